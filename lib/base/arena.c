@@ -1,0 +1,165 @@
+/* Memory for many small things that end together. */
+#include "base/arena.h"
+
+#include <stdarg.h>
+#include <stdio.h>
+
+#include "base/invariant.h"
+#include "base/memory.h"
+#include "base/units.h"
+
+enum {
+    ALIGNMENT = 8,
+    FIRST_BLOCK_BYTES = 960, /* with the header, the most that malloc serves from its fast cache */
+    BLOCK_MAX_BYTES = 64 * 1024,
+    FIRST_ARRAY_CAPACITY = 4,
+};
+
+struct block {
+    struct block *next;
+    uint8_t room[];
+};
+
+struct dependency {
+    struct dependency *next;
+    struct arena *arena;
+};
+
+struct arena {
+    size_t references;
+    size_t size;
+    uint8_t *unused;
+    size_t unused_bytes;
+    struct block *blocks;
+    struct dependency *dependencies;
+    uint8_t first_block[FIRST_BLOCK_BYTES];
+};
+
+struct arena *arena_create(void)
+{
+    struct arena *self = memory_allocate(sizeof(*self));
+
+    self->references = 1;
+    self->size = 0;
+    self->unused = self->first_block;
+    self->unused_bytes = sizeof(self->first_block);
+    self->blocks = NULL;
+    self->dependencies = NULL;
+    return self;
+}
+
+struct arena *arena_retain(struct arena *self)
+{
+    self->references++;
+    return self;
+}
+
+void arena_release(struct arena *self)
+{
+    if (self == NULL || --self->references > 0) {
+        return;
+    }
+
+    for (struct dependency *each = self->dependencies; each != NULL; each = each->next) {
+        arena_release(each->arena);
+    }
+    while (self->blocks != NULL) {
+        struct block *block = self->blocks;
+        self->blocks = block->next;
+        free(block);
+    }
+    free(self);
+}
+
+void arena_depend_on(struct arena *self, struct arena *other)
+{
+    struct dependency *dependency = arena_allocate(self, sizeof(*dependency));
+
+    *dependency = (struct dependency){.next = self->dependencies, .arena = arena_retain(other)};
+    self->dependencies = dependency;
+}
+
+static uint8_t *add_block(struct arena *self, size_t size)
+{
+    struct block *block = memory_allocate(sizeof(*block) + size);
+
+    block->next = self->blocks;
+    self->blocks = block;
+    return block->room;
+}
+
+void *arena_allocate(struct arena *self, size_t size)
+{
+    INVARIANT(size < SIZE_MAX / 2);
+    size = (size + ALIGNMENT - 1) / ALIGNMENT * ALIGNMENT;
+    self->size += size;
+
+    if (size > self->unused_bytes) {
+        size_t block_bytes = min_u64(self->size, BLOCK_MAX_BYTES);
+        if (size > block_bytes / 2) {
+            return add_block(self, size);
+        }
+        self->unused = add_block(self, block_bytes);
+        self->unused_bytes = block_bytes;
+    }
+
+    void *memory = self->unused;
+    self->unused += size;
+    self->unused_bytes -= size;
+    return memory;
+}
+
+void *arena_zeroed(struct arena *self, size_t count, size_t size)
+{
+    size_t total = 0;
+
+    INVARIANT(!__builtin_mul_overflow(count, size, &total));
+    return memset(arena_allocate(self, total), 0, total);
+}
+
+void *arena_copy(struct arena *self, const void *from, size_t size)
+{
+    void *copy = arena_allocate(self, size);
+
+    bytes_write(copy, bytes_of(from, size));
+    return copy;
+}
+
+Bytes arena_copy_bytes(struct arena *self, Bytes bytes)
+{
+    return bytes_of(arena_copy(self, bytes.data, bytes.len), bytes.len);
+}
+
+char *arena_print(struct arena *self, const char *format, ...)
+{
+    va_list arguments;
+
+    va_start(arguments, format);
+    int length = vsnprintf(NULL, 0, format, arguments);
+    va_end(arguments);
+    INVARIANT(length >= 0);
+
+    char *text = arena_allocate(self, (size_t)length + 1);
+    va_start(arguments, format);
+    vsnprintf(text, (size_t)length + 1, format, arguments);
+    va_end(arguments);
+    return text;
+}
+
+/* The capacity is not stored: it is always a power of two, so the count tells when it is used up.
+ */
+void *arena_grow(struct arena *self, void *array, size_t count, size_t element_size)
+{
+    if (count == 0) {
+        return arena_allocate(self, FIRST_ARRAY_CAPACITY * element_size);
+    }
+    if (count < FIRST_ARRAY_CAPACITY || (count & (count - 1)) != 0) {
+        return array;
+    }
+    return memcpy(arena_allocate(self, 2 * count * element_size), array, count * element_size);
+}
+
+size_t arena_size(const struct arena *self)
+{
+    return self->size;
+}

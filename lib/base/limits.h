@@ -1,0 +1,22 @@
+/* The limits that users can meet. The library, kvd and the workers all check the same ones. */
+#ifndef BASE_LIMITS_H
+#define BASE_LIMITS_H
+
+#include "base/units.h"
+
+#define KEY_MAX_BYTES (8 * KIB)
+#define VALUE_MAX_BYTES (16 * MIB)
+#define TRANSACTION_MAX_OPS 100000
+
+/* Holds separately for the keys and values that a transaction sends, writes and reads. */
+#define TRANSACTION_MAX_BYTES (64 * MIB)
+
+#define SHARDS_MAX 1024
+#define REPLICAS_MAX 7
+#define NAME_MAX_BYTES 63
+
+/* How long a shard keeps a reply for a repeat, and the longest that anything may be retried. */
+#define REPLY_KEPT_MS (10 * 60 * 1000)
+#define TIMEOUT_MAX_MS (5 * 60 * 1000)
+
+#endif

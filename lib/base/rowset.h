@@ -1,0 +1,51 @@
+/* Changes to an ordered set of rows, held in memory in key order. A zeroed struct is empty. */
+#ifndef BASE_ROWSET_H
+#define BASE_ROWSET_H
+
+#include "base/bytes.h"
+
+enum {
+    ROWSET_LEVELS = 12
+};
+
+/* No stored row has an empty value, so an empty value records that the row was deleted. */
+struct rowset_row {
+    Bytes key;
+    Bytes value;
+    uint64_t mark; /* for the owner's use */
+    struct rowset_row *next[];
+};
+
+struct rowset {
+    struct rowset_row *first[ROWSET_LEVELS];
+    size_t count;
+    size_t size_bytes; /* of heap, overhead included */
+    uint64_t insertions;
+    bool cleared; /* all older rows were deleted before these changes */
+};
+
+/* Adds or replaces a row. Key and value are copied. Rows stay in place until replaced or removed.
+ */
+struct rowset_row *rowset_put(struct rowset *self, Bytes key, Bytes value);
+
+/* Takes the row out of the set, if it is there; this does not record a deletion. */
+void rowset_remove(struct rowset *self, Bytes key);
+
+/* Each returns NULL if there is no such row. */
+const struct rowset_row *rowset_get(const struct rowset *self, Bytes key);
+const struct rowset_row *rowset_seek(const struct rowset *self, Bytes at_or_after);
+
+static inline const struct rowset_row *rowset_first(const struct rowset *self)
+{
+    return self->first[0];
+}
+
+static inline const struct rowset_row *rowset_next(const struct rowset_row *row)
+{
+    return row->next[0];
+}
+
+/* Frees the rows and leaves the set zeroed. */
+void rowset_release(struct rowset *self);
+
+#endif

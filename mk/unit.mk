@@ -1,0 +1,17 @@
+# Unit tests: each tests/unit/NAME_test.c is one Check program. Other files there are shared by all.
+
+UNIT_SOURCES := $(wildcard tests/unit/*_test.c)
+UNIT_PROGRAMS := $(UNIT_SOURCES:tests/unit/%.c=$(BUILD)/tests/%)
+UNIT_SUPPORT := $(BUILD)/tests/support.a
+
+$(UNIT_SUPPORT): $(call objects_of,$(filter-out $(UNIT_SOURCES),$(call sources_in,tests/unit)))
+	@mkdir -p $(@D)
+	@rm -f $@
+	$(AR) qcsT $@ $^
+
+$(BUILD)/tests/%_test: $(BUILD)/obj/tests/unit/%_test.o $(UNIT_SUPPORT) $(ARCHIVE)
+	$(LINK) $^ $(LIBS) $(shell pkg-config --libs check) -o $@
+
+.PHONY: test-unit
+test-unit: $(UNIT_PROGRAMS)
+	@failed=0; for program in $^; do $$program || failed=1; done; exit $$failed
