@@ -1,0 +1,12 @@
+/* The logic of coordinatord: transactions across shards, and a replica of the directory. */
+#ifndef COORDINATORD_SERVICE_H
+#define COORDINATORD_SERVICE_H
+
+#include "cluster/host.h"
+#include "replica/disk.h"
+
+/* Recovers from the disk. The three arguments must outlive the logic. */
+struct logic *coordinator_service_create(const struct settings *settings, struct host *host,
+                                         struct disk *disk);
+
+#endif

@@ -1,0 +1,25 @@
+/* The Redis protocol on the client port. */
+#ifndef KVD_RESP_SERVER_H
+#define KVD_RESP_SERVER_H
+
+#include "kvd/router.h"
+
+struct resp_server;
+
+struct resp_server *resp_server_create(const struct settings *settings, struct host *host,
+                                       struct router *router);
+
+/* After router_destroy(), so that no callback is still to come. */
+void resp_server_destroy(struct resp_server *self);
+
+/* The first bytes from a client open its session. */
+void resp_server_receive(struct resp_server *self, peer_id client, Bytes bytes);
+
+/* For any client, whichever protocol it spoke. */
+void resp_server_on_close(struct resp_server *self, peer_id client);
+
+/* Goes on with clients that had to wait for the router or for their own backlog, and returns the
+ * next deadline. */
+uint64_t resp_server_end_turn(struct resp_server *self);
+
+#endif

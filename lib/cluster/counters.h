@@ -1,0 +1,37 @@
+/* Events that a daemon counts: for its metrics, and for the simulator's report of rare paths. */
+#ifndef CLUSTER_COUNTERS_H
+#define CLUSTER_COUNTERS_H
+
+enum counter {
+    COUNTER_REQUESTS,
+    COUNTER_REQUEST_RETRIES,
+    COUNTER_READ_RESERVATIONS,
+    COUNTER_SAVED_REPLIES_USED,
+    COUNTER_LOCK_WAITS,
+    COUNTER_LOCK_RETRIES,
+    COUNTER_VOTES_COMMIT,
+    COUNTER_VOTES_FAILED,
+    COUNTER_VOTES_CONFLICT,
+    COUNTER_VOTES_REFUSED,
+    COUNTER_VOTES_REPEATED,
+    COUNTER_FENCED_REQUESTS,
+    COUNTER_TERMINATIONS,
+    COUNTER_RECOVERED_TXNS,
+    COUNTER_COMMITS,
+    COUNTER_ABORTS,
+    COUNTER_ELECTIONS_WON,
+    COUNTER_HANDOVERS,
+    COUNTER_CHECKPOINTS,
+    COUNTER_SNAPSHOTS_INSTALLED,
+    COUNTER_KEYS_EXPIRED,
+    COUNTER_COUNT,
+};
+
+struct counter_kind {
+    const char *name;
+    const char *help;
+};
+
+extern const struct counter_kind counter_kinds[COUNTER_COUNT];
+
+#endif

@@ -1,0 +1,98 @@
+/* All that a daemon's logic knows of the world, other than its disk (replica/disk.h).
+ *
+ * lib/daemon implements it with sockets and real clocks, and tests/sim with a seed. Everything here
+ * runs on one thread, and no call into the host calls back into the logic. */
+#ifndef CLUSTER_HOST_H
+#define CLUSTER_HOST_H
+
+#include "cluster/counters.h"
+#include "cluster/peer.h"
+#include "cluster/settings.h"
+
+/* Writes to disk, each with a crash point before and after it. */
+enum step {
+    STEP_JOURNAL_WRITE,    /* workerd: a request within one shard */
+    STEP_JOURNAL_VOTE,     /* workerd */
+    STEP_JOURNAL_OUTCOME,  /* workerd */
+    STEP_JOURNAL_FORGET,   /* workerd */
+    STEP_JOURNAL_START,    /* coordinatord: START-2PC */
+    STEP_JOURNAL_DECISION, /* coordinatord */
+    STEP_JOURNAL_END,      /* coordinatord */
+    STEP_JOURNAL_SNAPSHOT, /* the switch to a snapshot that has arrived */
+    STEP_CHECKPOINT,
+    STEP_COUNT,
+};
+
+enum moment {
+    MOMENT_BEFORE,
+    MOMENT_AFTER,
+};
+
+struct host {
+    /* Packs the message at once; it leaves when the turn ends. It may be lost, for instance if the
+     * link is down or far behind, and between daemons also late, overtaken or delivered twice. A
+     * daemon may send to itself. A seed is dialled when first sent to, and dropped when idle. */
+    void (*send)(struct host *self, peer_id to, enum message_type type, const void *message);
+
+    /* Bytes sent to this peer that the network has not yet taken. */
+    size_t (*backlog)(struct host *self, peer_id peer);
+
+    /* Tells the host who the daemons are; it keeps a link to each, and refuses all others. Until
+     * the first call there are only seeds, guests and clients. The host copies what it needs. */
+    void (*connect)(struct host *self, const Map *map, uint32_t own_node);
+
+    /* For clients: raw bytes to one that speaks RESP; holding back its input; and closing the
+     * connection once its output has gone. `link_changed` reports every close, this one too. */
+    void (*write)(struct host *self, peer_id client, Bytes bytes);
+    void (*set_reading)(struct host *self, peer_id client, bool reading);
+    void (*close)(struct host *self, peer_id client);
+
+    /* CLOCK_BOOTTIME, read afresh; the wall clock; and numbers that differ at each start. */
+    uint64_t (*now_us)(struct host *self);
+    uint64_t (*wall_us)(struct host *self);
+    uint64_t (*random)(struct host *self);
+
+    /* Kills the daemon if this crash point is armed. */
+    void (*reach)(struct host *self, enum step step, enum moment moment);
+
+    /* For kvd, which has no disk: a packed map, kept if possible. Empty if none is there. */
+    void (*save_map)(struct host *self, Bytes map);
+    Bytes (*load_map)(struct host *self, struct arena *arena);
+
+    uint64_t counters[COUNTER_COUNT];
+};
+
+struct envelope {
+    peer_id from; /* one of the message's permitted senders */
+    enum message_type type;
+    void *body;          /* unpacked but not validated; the receiver may change it */
+    size_t size_bytes;   /* when packed */
+    struct arena *arena; /* holds this body alone; retain it to keep the body */
+};
+
+/* A daemon, as its host sees it. A turn is any number of events and then one end_turn(). */
+struct logic {
+    void (*receive)(struct logic *self, const struct envelope *envelope);
+
+    /* A link completed its handshake, or ended. For clients, only the end is reported. */
+    void (*link_changed)(struct logic *self, peer_id peer, bool up);
+
+    /* kvd only: the next bytes from a client whose first byte was not that of a frame. They are
+     * valid during the call. */
+    void (*receive_bytes)(struct logic *self, peer_id client, Bytes bytes);
+
+    /* Does what is due. The host must start another turn by the time returned, when the disk makes
+     * progress, and when a backlog of over HOST_BACKLOG_BYTES falls below that. */
+    uint64_t (*end_turn)(struct logic *self);
+
+    /* Asks for an orderly stop. Called after each further turn until it returns true. */
+    bool (*stop)(struct logic *self);
+
+    /* Frees everything, and sends and stores nothing. */
+    void (*destroy)(struct logic *self);
+};
+
+/* Senders that can wait do so while a peer's backlog is above this. */
+#define HOST_BACKLOG_BYTES (2 * MIB)
+
+#endif

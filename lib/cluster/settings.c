@@ -1,0 +1,23 @@
+/* The default settings. */
+#include "cluster/settings.h"
+
+struct settings settings_default(void)
+{
+    struct settings settings = {
+        .node = NODE__INIT,
+        .shards = 64,
+        .replicas = 3,
+        .heartbeat_us = 100 * MILLISECOND_US,
+        .lease_us = 250 * MILLISECOND_US,
+        .election_us = 700 * MILLISECOND_US,
+        .lease_reads = true,
+        .request_timeout_us = 10 * SECOND_US,
+        .checkpoint_bytes = 16 * MIB,
+        .log_kept_bytes = 32 * MIB,
+        .snapshot_chunk_bytes = 512 * KIB,
+        .snapshot_bytes_per_s = 64 * MIB,
+    };
+
+    settings.node.weight = 1;
+    return settings;
+}

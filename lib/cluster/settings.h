@@ -1,0 +1,36 @@
+/* What a daemon's logic takes from the configuration file. */
+#ifndef CLUSTER_SETTINGS_H
+#define CLUSTER_SETTINGS_H
+
+#include "proto/message.h"
+
+struct settings {
+    const char *cluster_name;
+    Node node; /* name, zone, weight and addresses; no id */
+
+    /* Daemons to ask for a place in the map: the founders' coordinators, as a rule. */
+    const char *const *seeds;
+    size_t seed_count;
+
+    /* The first founder's coordinatord makes the cluster once every founder has asked to join. */
+    const char *const *founders;
+    size_t founder_count;
+    uint32_t shards;
+    uint32_t replicas;
+
+    uint64_t heartbeat_us;
+    uint64_t lease_us;    /* also the least time before a leader whose link broke is replaced */
+    uint64_t election_us; /* the least time before a silent leader is replaced */
+    bool lease_reads;     /* false: every strong read waits for a quorum round */
+    uint64_t request_timeout_us; /* for requests that name none */
+
+    size_t checkpoint_bytes; /* a checkpoint starts at this much overlay or journal */
+    size_t log_kept_bytes;   /* applied entries held for replicas that are behind, in all */
+    size_t snapshot_chunk_bytes;
+    size_t snapshot_bytes_per_s;
+};
+
+/* The defaults, with no names or addresses. */
+struct settings settings_default(void);
+
+#endif

@@ -1,0 +1,129 @@
+/* The table of messages, and the bounded packing and unpacking of any protobuf-c structure. */
+#include "proto/message.h"
+
+#include "base/invariant.h"
+
+enum {
+    SENDER_REPLICA = SENDER_WORKERD | SENDER_COORDINATORD,
+    SENDER_DAEMON = SENDER_KVD | SENDER_REPLICA,
+    SENDER_ANY = SENDER_DAEMON | SENDER_CLIENT | SENDER_GUEST | SENDER_SEED,
+};
+
+/* Unpacking may take this much, on top of twice the packed size. It leaves each operation of the
+ * largest transaction room for its structures, but not a frame packed with empty ones. */
+#define STRUCTURE_BUDGET_BYTES (TRANSACTION_MAX_OPS * KIB)
+
+static const struct message_kind kinds[MESSAGE_TYPE_LIMIT] = {
+    [MESSAGE_HELLO] = {"HELLO", &hello__descriptor, SENDER_ANY},
+    [MESSAGE_REFUSAL] = {"REFUSAL", &refusal__descriptor, SENDER_ANY},
+
+    [MESSAGE_REQUEST] = {"REQUEST", &request__descriptor, SENDER_CLIENT | SENDER_KVD},
+    [MESSAGE_REPLY] = {"REPLY", &reply__descriptor, SENDER_DAEMON},
+    [MESSAGE_ROUTES_REQ] = {"ROUTES-REQ", &question__descriptor, SENDER_CLIENT},
+    [MESSAGE_ROUTES] = {"ROUTES", &routes__descriptor, SENDER_KVD},
+    [MESSAGE_STATUS_REQ] = {"STATUS-REQ", &question__descriptor, SENDER_CLIENT | SENDER_DAEMON},
+    [MESSAGE_CLUSTER_REPORT] = {"CLUSTER-REPORT", &cluster_report__descriptor, SENDER_KVD},
+
+    [MESSAGE_VOTE_REQ] = {"VOTE-REQ", &vote_req__descriptor, SENDER_COORDINATORD},
+    [MESSAGE_VOTE_COMMIT] = {"VOTE-COMMIT", &vote__descriptor, SENDER_WORKERD},
+    [MESSAGE_VOTE_ABORT] = {"VOTE-ABORT", &vote__descriptor, SENDER_WORKERD},
+    [MESSAGE_GLOBAL_COMMIT] = {"GLOBAL-COMMIT", &txn_note__descriptor, SENDER_REPLICA},
+    [MESSAGE_GLOBAL_ABORT] = {"GLOBAL-ABORT", &txn_note__descriptor, SENDER_REPLICA},
+    [MESSAGE_ACK] = {"ACK", &txn_note__descriptor, SENDER_WORKERD},
+    [MESSAGE_DECISION_REQ] = {"DECISION-REQ", &txn_note__descriptor, SENDER_REPLICA},
+    [MESSAGE_DECISION] = {"DECISION", &decision__descriptor, SENDER_WORKERD},
+    [MESSAGE_FORGET] = {"FORGET", &forget__descriptor, SENDER_REPLICA},
+
+    [MESSAGE_RAFT] = {"RAFT", &raft_batch__descriptor, SENDER_REPLICA},
+    [MESSAGE_SNAPSHOT_CHUNK] = {"SNAPSHOT-CHUNK", &snapshot_chunk__descriptor, SENDER_REPLICA},
+    [MESSAGE_SNAPSHOT_ACK] = {"SNAPSHOT-ACK", &snapshot_ack__descriptor, SENDER_REPLICA},
+
+    [MESSAGE_JOIN] = {"JOIN", &join__descriptor, SENDER_GUEST | SENDER_REPLICA},
+    [MESSAGE_PULSE] = {"PULSE", &pulse__descriptor, SENDER_DAEMON},
+    [MESSAGE_MAP_REQ] = {"MAP-REQ", &question__descriptor, SENDER_DAEMON},
+    [MESSAGE_MAP] = {"MAP", &map__descriptor, SENDER_DAEMON | SENDER_SEED},
+    [MESSAGE_DAEMON_REPORT] = {"DAEMON-REPORT", &daemon_report__descriptor, SENDER_REPLICA},
+};
+
+const struct message_kind *message_kind(unsigned type)
+{
+    return type < MESSAGE_TYPE_LIMIT && kinds[type].name != NULL ? &kinds[type] : NULL;
+}
+
+struct budget {
+    struct arena *arena;
+    size_t left_bytes;
+};
+
+static void *allocate_within_budget(void *context, size_t size)
+{
+    struct budget *budget = context;
+
+    if (size > budget->left_bytes) {
+        return NULL;
+    }
+    budget->left_bytes -= size;
+    return arena_allocate(budget->arena, size);
+}
+
+static void leave_to_arena(void *context, void *memory)
+{
+    (void)context;
+    (void)memory;
+}
+
+static void *unpack(const ProtobufCMessageDescriptor *descriptor, Bytes packed,
+                    struct budget budget)
+{
+    ProtobufCAllocator allocator = {allocate_within_budget, leave_to_arena, &budget};
+
+    return protobuf_c_message_unpack(descriptor, &allocator, packed.len, packed.data);
+}
+
+void *message_unpack(const ProtobufCMessageDescriptor *descriptor, Bytes packed,
+                     struct arena *arena)
+{
+    return unpack(descriptor, packed,
+                  (struct budget){arena, 2 * packed.len + STRUCTURE_BUDGET_BYTES});
+}
+
+void *message_unpack_stored(const ProtobufCMessageDescriptor *descriptor, Bytes packed,
+                            struct arena *arena)
+{
+    void *message = unpack(descriptor, packed, (struct budget){arena, SIZE_MAX});
+
+    INVARIANT(message != NULL);
+    return message;
+}
+
+Bytes message_pack(const void *message, struct arena *arena)
+{
+    uint8_t *packed = arena_allocate(arena, protobuf_c_message_get_packed_size(message));
+
+    return bytes_of(packed, protobuf_c_message_pack(message, packed));
+}
+
+void message_append(const void *message, struct buffer *buffer)
+{
+    protobuf_c_message_pack(message,
+                            buffer_extend(buffer, protobuf_c_message_get_packed_size(message)));
+}
+
+void *message_copy(const void *message, struct arena *arena)
+{
+    struct buffer packed = {0};
+
+    message_append(message, &packed);
+    void *copy = message_unpack_stored(((const ProtobufCMessage *)message)->descriptor,
+                                       buffer_bytes(&packed), arena);
+    buffer_release(&packed);
+    return copy;
+}
+
+void *message_create(const ProtobufCMessageDescriptor *descriptor, struct arena *arena)
+{
+    void *message = arena_allocate(arena, descriptor->sizeof_message);
+
+    protobuf_c_message_init(descriptor, message);
+    return message;
+}
