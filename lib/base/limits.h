@@ -13,6 +13,8 @@
 
 #define SHARDS_MAX 1024
 #define REPLICAS_MAX 7
+#define NODES_MAX 256
+#define WEIGHT_MAX 1000
 #define NAME_MAX_BYTES 63
 
 /* How long a shard keeps a reply for a repeat, and the longest that anything may be retried. */
