@@ -1,0 +1,235 @@
+/* Parses a subcommand's options and arguments, and prints its help. */
+#include "cli/command.h"
+
+#include <ctype.h>
+#include <inttypes.h>
+#include <stdlib.h>
+
+#include "base/error.h"
+#include "base/limits.h"
+#include "cli/number.h"
+#include "cli/output.h"
+
+enum {
+    HELP_COLUMN = 26
+};
+
+struct given_option {
+    const char *name;
+    const char *value;
+};
+
+static const struct command_option cluster_options[] = {
+    {"servers", "HOST:PORT,...", "kvds to call (default: $RINGVOTE_SERVERS, or 127.0.0.1:7400)"},
+    {"timeout", "SECONDS", "how long to keep trying (default: 10; at most 300 is used)"},
+    {"json", NULL, "print the result as JSON"},
+    {0},
+};
+
+static const struct command_option common_options[] = {
+    {"help", NULL, "print this help"},
+    {0},
+};
+
+static void print_options(const struct command_option *options)
+{
+    for (const struct command_option *each = options; each != NULL && each->name != NULL; each++) {
+        int width = printf("  --%s %s", each->name, each->value != NULL ? each->value : "");
+        printf("%*s %s\n", width < HELP_COLUMN ? HELP_COLUMN - width : 0, "", each->help);
+    }
+}
+
+static void print_help(const struct command *command)
+{
+    printf("Usage: ringvote %s%s%s [OPTION...]\n\n%s\n", command->name,
+           command->arguments != NULL ? " " : "",
+           command->arguments != NULL ? command->arguments : "", command->summary);
+    if (command->details != NULL) {
+        printf("\n%s\n", command->details);
+    }
+
+    printf("\nOptions:\n");
+    print_options(command->options);
+    print_options(command->uses_cluster ? cluster_options : NULL);
+    print_options(common_options);
+}
+
+static const struct command_option *find_in(const struct command_option *options, Bytes name)
+{
+    for (const struct command_option *each = options; each != NULL && each->name != NULL; each++) {
+        if (bytes_equal(bytes_of_text(each->name), name)) {
+            return each;
+        }
+    }
+    return NULL;
+}
+
+static const struct command_option *find_option(const struct command *command, const char *word)
+{
+    if (strcmp(word, "-h") == 0) {
+        word = "--help";
+    }
+    if (word[1] != '-') {
+        return NULL;
+    }
+
+    Bytes name = bytes_of(word + 2, strcspn(word + 2, "="));
+    const struct command_option *option = find_in(command->options, name);
+    if (option == NULL && command->uses_cluster) {
+        option = find_in(cluster_options, name);
+    }
+    return option != NULL ? option : find_in(common_options, name);
+}
+
+/* A lone dash and a negative number are arguments. */
+static bool looks_like_option(const char *word)
+{
+    return word[0] == '-' && word[1] != '\0' && word[1] != '.' && !isdigit((unsigned char)word[1]);
+}
+
+/* Takes the option at `*position`, and moves that on if the next word is its value. */
+static bool take_option(struct invocation *self, char **words, size_t word_count, size_t *position,
+                        struct error *error)
+{
+    const char *word = words[*position];
+    const struct command_option *option = find_option(self->command, word);
+    if (option == NULL) {
+        return error_set(error,
+                         "%s has no option %s (an argument that starts with a dash goes "
+                         "after `--`)",
+                         self->command->name, output_quote(bytes_of_text(word), self->arena));
+    }
+    if (option_given(self, option->name)) {
+        return error_set(error, "--%s is given twice", option->name);
+    }
+
+    const char *equals = strchr(word, '=');
+    struct given_option given = {option->name, equals != NULL ? equals + 1 : ""};
+    if (option->value == NULL && equals != NULL) {
+        return error_set(error, "--%s takes no value", option->name);
+    }
+    if (option->value != NULL && equals == NULL) {
+        if (++*position == word_count) {
+            return error_set(error, "--%s needs a value: %s", option->name, option->value);
+        }
+        given.value = words[*position];
+    }
+
+    ARENA_APPEND(self->arena, self->options, self->option_count, given);
+    return true;
+}
+
+static bool parse_words(struct invocation *self, char **words, size_t word_count,
+                        struct error *error)
+{
+    bool options_ended = false;
+
+    for (size_t i = 0; i < word_count; i++) {
+        if (options_ended || !looks_like_option(words[i])) {
+            ARENA_APPEND(self->arena, self->arguments, self->argument_count, words[i]);
+        } else if (strcmp(words[i], "--") == 0) {
+            options_ended = true;
+        } else if (!take_option(self, words, word_count, &i, error)) {
+            return false;
+        }
+    }
+
+    const struct command *command = self->command;
+    bool too_few = self->argument_count < command->min_arguments;
+    if (!option_given(self, "help") && (too_few || self->argument_count > command->max_arguments)) {
+        return error_set(error, "too %s arguments: %s takes %s", too_few ? "few" : "many",
+                         command->name, command->arguments != NULL ? command->arguments : "none");
+    }
+    return true;
+}
+
+static bool open_client(struct invocation *self)
+{
+    int64_t timeout_ms = 0;
+    if (!option_seconds(self, "timeout", &timeout_ms)) {
+        return false;
+    }
+
+    struct rv_options options = RV_OPTIONS_INIT;
+    options.timeout_ms = (uint32_t)min_u64((uint64_t)timeout_ms, TIMEOUT_MAX_MS);
+    options.servers = option_text(self, "servers");
+
+    const char *source = "--servers";
+    const char *inherited = getenv("RINGVOTE_SERVERS");
+    if (options.servers == NULL && inherited != NULL && inherited[0] != '\0') {
+        source = "RINGVOTE_SERVERS";
+        options.servers = inherited;
+    }
+
+    struct error error;
+    self->client = rv_open(&options, error.text, sizeof(error.text));
+    if (self->client == NULL) {
+        complain(EXIT_USAGE, "%s: %s", source, error.text);
+    }
+    return self->client != NULL;
+}
+
+enum exit_code command_run(const struct command *command, char **words, size_t word_count)
+{
+    struct invocation invocation = {.command = command, .arena = arena_create()};
+    enum exit_code code = EXIT_USAGE;
+    struct error error;
+
+    if (!parse_words(&invocation, words, word_count, &error)) {
+        complain(code, "%s.\nSee `ringvote %s --help`.", error.text, command->name);
+    } else if (option_given(&invocation, "help")) {
+        print_help(command);
+        code = EXIT_DONE;
+    } else if (!command->uses_cluster || open_client(&invocation)) {
+        code = command->run(&invocation);
+    }
+
+    rv_close(invocation.client);
+    arena_release(invocation.arena);
+    return code;
+}
+
+bool option_given(const struct invocation *invocation, const char *name)
+{
+    return option_text(invocation, name) != NULL;
+}
+
+const char *option_text(const struct invocation *invocation, const char *name)
+{
+    for (size_t i = 0; i < invocation->option_count; i++) {
+        if (strcmp(invocation->options[i].name, name) == 0) {
+            return invocation->options[i].value;
+        }
+    }
+    return NULL;
+}
+
+bool option_number(const struct invocation *invocation, const char *name, int64_t min, int64_t max,
+                   int64_t *number)
+{
+    const char *text = option_text(invocation, name);
+    if (text == NULL) {
+        return true;
+    }
+
+    int64_t parsed = 0;
+    if (!parse_integer(bytes_of_text(text), &parsed) || parsed < min || parsed > max) {
+        complain(EXIT_USAGE, "--%s takes a whole number from %" PRId64 " to %" PRId64 ", not %s.",
+                 name, min, max, output_quote(bytes_of_text(text), invocation->arena));
+        return false;
+    }
+    *number = parsed;
+    return true;
+}
+
+bool option_seconds(const struct invocation *invocation, const char *name, int64_t *duration_ms)
+{
+    const char *text = option_text(invocation, name);
+
+    if (text != NULL && !parse_seconds(bytes_of_text(text), duration_ms)) {
+        complain(EXIT_USAGE, "--%s takes a number of seconds above 0, such as 30 or 0.5, not %s.",
+                 name, output_quote(bytes_of_text(text), invocation->arena));
+        return false;
+    }
+    return true;
+}

@@ -1,0 +1,70 @@
+/* A subcommand: its name, help and options, and the command line once it has been parsed. */
+#ifndef CLI_COMMAND_H
+#define CLI_COMMAND_H
+
+#include <stdio.h>
+
+#include "base/arena.h"
+#include "client/ringvote.h"
+
+/* Scripts depend on these. */
+enum exit_code {
+    EXIT_DONE = 0,
+    EXIT_NEGATIVE = 1,    /* key not found, condition failed, or a check found a fault */
+    EXIT_USAGE = 2,       /* bad usage, bad input or not permitted */
+    EXIT_UNAVAILABLE = 3, /* the cluster is unavailable; nothing changed */
+    EXIT_UNKNOWN = 4,     /* the outcome is unknown */
+};
+
+#define ANY_NUMBER SIZE_MAX
+
+struct command_option {
+    const char *name;  /* without the dashes; NULL ends a list */
+    const char *value; /* what the help calls its value, such as "SECONDS"; NULL for a switch */
+    const char *help;
+};
+
+struct invocation;
+
+struct command {
+    const char *name;      /* one word, or two as in "local up" */
+    const char *arguments; /* for the help: "KEY [VALUE]"; NULL if it takes none */
+    const char *summary;   /* a short line */
+    const char *details;   /* further lines for its own --help, or NULL */
+    size_t min_arguments;
+    size_t max_arguments;
+    const struct command_option *options; /* may be NULL */
+
+    /* It also takes --servers, --timeout and --json, and is given a client. */
+    bool uses_cluster;
+
+    enum exit_code (*run)(const struct invocation *invocation);
+};
+
+struct invocation {
+    const struct command *command;
+    char **arguments; /* what is left after the name and the options */
+    size_t argument_count;
+    struct given_option *options;
+    size_t option_count;
+
+    struct rv_client *client; /* if the command uses the cluster */
+    struct arena *arena;      /* released when the command has run */
+};
+
+/* Parses the words after the command's name, and runs it or prints its help. Options may come in
+ * any position, as `--name value` or `--name=value`, until `--`. */
+enum exit_code command_run(const struct command *command, char **words, size_t word_count);
+
+bool option_given(const struct invocation *invocation, const char *name);
+
+/* NULL if the option was not given. */
+const char *option_text(const struct invocation *invocation, const char *name);
+
+/* Each leaves its result as it is if the option was not given. For a bad value it tells the user
+ * and returns false. Seconds may have a fraction, and are above 0. */
+bool option_number(const struct invocation *invocation, const char *name, int64_t min, int64_t max,
+                   int64_t *number);
+bool option_seconds(const struct invocation *invocation, const char *name, int64_t *duration_ms);
+
+#endif
