@@ -34,8 +34,15 @@ SOURCES := $(filter-out $(MAINS),$(call sources_in,lib proto kvd workerd coordin
 ARCHIVE := $(BUILD)/internal.a
 PROGRAMS := $(patsubst $(BUILD)/bin/cli,$(BUILD)/bin/ringvote,$(MAINS:%/main.c=$(BUILD)/bin/%))
 
-.PHONY: all clean
-.SECONDARY:
+# Make sees only the times of files. So that it also sees new flags and deleted sources, each of
+# these is kept in a file under $(STAMPS), which is written only when it changes.
+STAMPS := $(BUILD)/stamps
+STAMP_compile := $(COMPILE) $(filter-out -Werror,$(WARNINGS))
+STAMP_link := $(LINK) $(PACKAGES) $(SOURCES)
+STAMP_protos := $(PROTOS)
+
+.PHONY: all clean always
+.PRECIOUS: $(BUILD)/obj/%.o $(STAMPS)/%
 .DELETE_ON_ERROR:
 
 all: $(PROGRAMS) $(ARCHIVE)
@@ -43,21 +50,27 @@ all: $(PROGRAMS) $(ARCHIVE)
 clean:
 	rm -rf build
 
-$(GENERATED_SOURCES) $(GENERATED_HEADERS) &: $(PROTOS)
+$(STAMPS)/%: always
+	@mkdir -p $(@D)
+	@text='$(subst ','\'',$(STAMP_$*))'; [ "$$text" = "$$(cat $@ 2>/dev/null)" ] || \
+	    printf '%s\n' "$$text" >$@
+
+$(GENERATED_SOURCES) $(GENERATED_HEADERS) &: $(PROTOS) $(STAMPS)/protos
+	@rm -rf $(BUILD)/gen/proto
 	@mkdir -p $(BUILD)/gen
 	protoc-c --c_out=$(BUILD)/gen $(PROTOS)
 
-$(BUILD)/gen/%.o: $(BUILD)/gen/%.c
+$(BUILD)/gen/%.o: $(BUILD)/gen/%.c $(STAMPS)/compile
 	$(COMPILE) -c $< -o $@
 
 # -MD and not -MMD: the generated headers count as system headers, and must still be tracked.
-$(BUILD)/obj/%.o: %.c | $(GENERATED_HEADERS)
+$(BUILD)/obj/%.o: %.c $(STAMPS)/compile | $(GENERATED_HEADERS)
 	@mkdir -p $(@D)
 	$(COMPILE) $(WARNINGS) -MD -MP -c $< -o $@
 
-$(ARCHIVE): $(call objects_of,$(SOURCES)) $(GENERATED_OBJECTS)
+$(ARCHIVE): $(call objects_of,$(SOURCES)) $(GENERATED_OBJECTS) $(STAMPS)/link
 	@rm -f $@
-	$(AR) qcsT $@ $^
+	$(AR) qcsT $@ $(filter %.o,$^)
 
 $(BUILD)/bin/ringvote: $(BUILD)/obj/cli/main.o $(ARCHIVE)
 	@mkdir -p $(@D)

@@ -1,0 +1,29 @@
+# `make test` and `make soak`. Other files in mk/ add their own to TEST_TARGETS and SOAK_TARGETS.
+
+PYTEST = RINGVOTE_BIN=$(BUILD)/bin PYTHONDONTWRITEBYTECODE=1 /usr/bin/python3 -m pytest -q -rfEs
+
+.PHONY: test soak test-cluster soak-cluster
+test:
+	@scripts/install-packages.sh build test
+	@$(MAKE) $(QUIETLY) $(PARALLEL) all $(UNIT_PROGRAMS)
+	@MAKE='$(MAKE)' scripts/run-tests.sh test-unit test-cluster $(TEST_TARGETS)
+
+soak:
+	@scripts/install-packages.sh build test
+	@$(MAKE) $(QUIETLY) $(PARALLEL) all
+	@MAKE='$(MAKE)' scripts/run-tests.sh soak-cluster $(SOAK_TARGETS)
+
+test-cluster: all
+	@$(PYTEST) -m 'not soak' tests/cluster
+
+soak-cluster: all
+	@$(PYTEST) -m soak tests/cluster
+
+# What ThreadSanitizer should see: the store's own tests, and daemons that flush and checkpoint.
+THREADED_PROGRAMS = $(filter $(BUILD)/tests/store% $(BUILD)/tests/journal%,$(UNIT_PROGRAMS))
+
+.PHONY: test-threads
+test-threads:
+	@$(MAKE) $(QUIETLY) $(PARALLEL) all $(THREADED_PROGRAMS)
+	@for program in $(THREADED_PROGRAMS); do $$program || exit 1; done
+	@$(PYTEST) -m 'not soak' tests/cluster/test_recovery.py

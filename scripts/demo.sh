@@ -1,0 +1,41 @@
+#!/bin/bash
+# Starts or reopens a local cluster, and shows a put, a get and a transfer across two shards.
+# Usage: demo.sh RINGVOTE [OPTION of `local up`]...
+set -eu -o pipefail
+
+ringvote=$1
+shift
+
+show() {
+    local word line="\$ ringvote"
+    for word in "$@"; do
+        [[ $word == *" "* ]] && word="'$word'"
+        line+=" $word"
+    done
+    printf '\n%s\n' "$line"
+    "$ringvote" "$@" | awk 1
+}
+
+show local up "$@"
+
+RINGVOTE_SERVERS=$("$ringvote" local ps | awk '$1 ~ /\.kvd$/ { print $4 }' | paste -s -d ,)
+export RINGVOTE_SERVERS
+first_server=${RINGVOTE_SERVERS%%,*}
+
+show put greeting 'hello, ring'
+show get greeting
+show locate alice
+show locate bob
+show txn 'put alice 100' 'put bob 0'
+show txn --trace 'add alice -50 min 0' 'add bob 50'
+
+cat <<END
+
+The cluster is still running. To use it:
+  export PATH="$(realpath "$(dirname "$ringvote")"):\$PATH" RINGVOTE_SERVERS=$RINGVOTE_SERVERS
+  ringvote status
+  ringvote local kill n2; ringvote get alice; ringvote local start n2
+  redis-cli -p ${first_server##*:} get bob
+To stop it and keep the data:
+  ringvote local down
+END

@@ -1,0 +1,51 @@
+"""The fixtures and markers of the tests against real processes."""
+
+import contextlib
+import os
+
+import pytest
+
+from harness import Cluster
+
+
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("root") and os.geteuid() != 0:
+        pytest.skip("needs root")
+
+
+@pytest.hookimpl(hookwrapper=True)
+def pytest_runtest_makereport(item, call):
+    """Adds the daemons' logs to the report of a failure."""
+    report = (yield).get_result()
+    if report.failed and call.when == "call":
+        values = getattr(item, "funcargs", {}).values()
+        clusters = {value for value in values if isinstance(value, Cluster)}
+        for cluster in clusters.union(getattr(item, "clusters", ())):
+            report.sections.append((f"logs in {cluster.dir}", cluster.log_tails()))
+
+
+@pytest.fixture
+def new_cluster(request):
+    """Makes clusters that are not up yet: `new_cluster().up(nodes=5, shards=8)`."""
+    request.node.clusters = []
+
+    with contextlib.ExitStack() as stack:
+
+        def make():
+            request.node.clusters.append(stack.enter_context(Cluster()))
+            return request.node.clusters[-1]
+
+        yield make
+
+
+@pytest.fixture
+def cluster(new_cluster):
+    """Three nodes with the default settings, for this test alone."""
+    return new_cluster().up()
+
+
+@pytest.fixture(scope="module")
+def shared_cluster():
+    """Three nodes for all the tests of a file that leave the daemons alone."""
+    with Cluster() as cluster:
+        yield cluster.up()
