@@ -1,0 +1,12 @@
+# Spin's exhaustive checks of the commit protocol, and of classic 2PC and 3PC beside it.
+
+MODEL_CHECK = /usr/bin/python3 tests/model/check.py
+TEST_TARGETS += test-model
+SOAK_TARGETS += soak-model
+
+.PHONY: test-model soak-model
+test-model:
+	@$(MODEL_CHECK)
+
+soak-model:
+	@$(MODEL_CHECK) --shards 3 --unreplicated 2 --no-traps
