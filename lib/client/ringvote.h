@@ -239,7 +239,8 @@ size_t rv_in_flight(const struct rv_client *client);
 
 /* Given one result for each key, all from one instant, adds operations to `txn` and returns true;
  * or returns false to change nothing. It may be called many times, so it should do nothing else. */
-typedef bool rv_update_function(void *context, const struct rv_result *values, struct rv_txn *txn);
+typedef bool rv_update_function(void *context, const struct rv_result *const *values,
+                                struct rv_txn *txn);
 
 /* Reads the keys, calls the function, and commits its operations if none of the keys has been
  * written, deleted or has expired since. If one has, it pauses briefly and starts again, and after

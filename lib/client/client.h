@@ -1,0 +1,29 @@
+/* What the rest of the library needs of a client, beyond ringvote.h. */
+#ifndef CLIENT_CLIENT_H
+#define CLIENT_CLIENT_H
+
+#include "client/driver.h"
+#include "client/ringvote.h"
+
+/* One run of a transaction. */
+struct flight;
+
+/* Cuts the tie to a transaction that is being destroyed. */
+void flight_abandon(struct flight *self);
+
+/* Starts a transaction that is not in flight, outside the user's limits and unseen by rv_poll().
+ * The caller must rv_wait() for it. */
+void client_start(struct rv_client *self, struct rv_txn *txn);
+
+/* Lets the time pass, while what is in flight goes on. */
+void client_pause(struct rv_client *self, uint64_t duration_us);
+
+/* Takes ownership of the transaction that rv_last() returns. */
+void client_set_last(struct rv_client *self, struct rv_txn *txn);
+
+uint32_t client_timeout_ms(const struct rv_client *self);
+
+/* NULL, with an error, in a process that only inherited the client. */
+struct driver *client_driver(const struct rv_client *self, struct error *error);
+
+#endif

@@ -1,0 +1,25 @@
+/* Runs the client's core on real sockets, the real clock and the kernel's randomness. */
+#ifndef CLIENT_DRIVER_H
+#define CLIENT_DRIVER_H
+
+#include "base/error.h"
+#include "client/core.h"
+
+struct driver;
+
+/* `servers` is "HOST:PORT,...". Returns NULL if it is malformed. */
+struct driver *driver_create(const char *servers, struct error *error);
+
+/* Ends the calls in flight, through their callbacks, and sends nothing more. */
+void driver_destroy(struct driver *self);
+
+struct client_core *driver_core(struct driver *self);
+
+/* Sends and receives until a callback sets `*done`, or until the time. Even if either is so
+ * already, it sends what is due. */
+void driver_run(struct driver *self, const bool *done, uint64_t until_us);
+
+uint64_t driver_now_us(void);
+uint64_t driver_random(void);
+
+#endif
