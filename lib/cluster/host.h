@@ -78,7 +78,8 @@ struct logic {
     void (*link_changed)(struct logic *self, peer_id peer, bool up);
 
     /* kvd only: the next bytes from a client whose first byte was not that of a frame. They are
-     * valid during the call. */
+     * valid during the call. Empty: the client will send no more, and is to be closed once it has
+     * its replies. */
     void (*receive_bytes)(struct logic *self, peer_id client, Bytes bytes);
 
     /* Does what is due. The host must start another turn by the time returned, when the disk makes

@@ -43,15 +43,21 @@ void frame_append_sized(struct buffer *out, enum message_type type, const void *
                     frame_checksum(type, bytes_of(payload, payload_bytes)));
 }
 
+bool frame_check_first_byte(uint8_t byte, struct error *error)
+{
+    return byte == FRAME_MAGIC ||
+           error_set(error, "not a Ringvote frame: it starts with byte 0x%02x, not 0x%02x", byte,
+                     FRAME_MAGIC);
+}
+
 bool frame_read_header(const uint8_t *bytes, size_t max_payload_bytes, struct frame_header *header,
                        struct error *error)
 {
     unsigned type = (unsigned)bytes[TYPE_OFFSET] << 8 | bytes[TYPE_OFFSET + 1];
     uint32_t payload_bytes = bytes_read_u32(bytes + LENGTH_OFFSET);
 
-    if (bytes[0] != FRAME_MAGIC) {
-        return error_set(error, "not a Ringvote frame: it starts with byte 0x%02x, not 0x%02x",
-                         bytes[0], FRAME_MAGIC);
+    if (!frame_check_first_byte(bytes[0], error)) {
+        return false;
     }
     if (bytes[RESERVED_OFFSET] != 0) {
         return error_set(error,

@@ -28,6 +28,9 @@ void frame_append(struct buffer *out, enum message_type type, const void *messag
 void frame_append_sized(struct buffer *out, enum message_type type, const void *message,
                         size_t payload_bytes);
 
+/* Tells garbage from a frame before a whole header has come. */
+bool frame_check_first_byte(uint8_t byte, struct error *error);
+
 /* Judges the FRAME_HEADER_BYTES at `bytes`, so that no payload need be buffered for a frame that
  * will be refused. On success the type is one that message_kind() knows. */
 bool frame_read_header(const uint8_t *bytes, size_t max_payload_bytes, struct frame_header *header,

@@ -1,0 +1,259 @@
+/* The life of a daemon: configuration, port, directory, recovery, turns, and an orderly stop. */
+#include "daemon/daemon.h"
+
+#include <errno.h>
+#include <sys/resource.h>
+#include <sys/signalfd.h>
+#include <systemd/sd-daemon.h>
+#include <unistd.h>
+
+#include "base/invariant.h"
+#include "daemon/arguments.h"
+#include "daemon/home.h"
+#include "daemon/log_output.h"
+#include "daemon/socket_host.h"
+
+/* Far less than REPLY_KEPT_MS less TIMEOUT_MAX_MS, the time that a request has to spare. */
+#define STALL_LIMIT_US (60 * SECOND_US)
+
+/* How long the logic gets for an orderly stop, and then the disk for its last writes. */
+#define STOP_WAIT_US (2 * SECOND_US)
+#define CLOSE_WAIT_S 10
+
+/* The watchdog is fed this many times in its period. */
+#define FEEDS_PER_WATCHDOG 3
+
+struct daemon {
+    const struct daemon_kind *kind;
+    const struct config *config;
+    bool fault_injection;
+
+    struct listener *listener;
+    struct home home;
+    struct loop *loop;
+    struct crash_trigger trigger;
+
+    uint64_t watchdog_us; /* 0 without systemd's watchdog */
+    bool stop_asked;
+};
+
+/* Done before any thread starts, so that these signals reach only the signalfd. The mask is set
+ * whole, because a daemon that replaced itself from a signal handler inherits that one's. */
+static int take_over_signals(void)
+{
+    sigset_t signals;
+
+    signal(SIGPIPE, SIG_IGN);
+    signal(SIGXFSZ, SIG_IGN);
+    sigemptyset(&signals);
+    sigaddset(&signals, SIGTERM);
+    sigaddset(&signals, SIGINT);
+    sigaddset(&signals, SIGHUP);
+    sigaddset(&signals, CRASH_POINT_SIGNAL);
+    sigprocmask(SIG_SETMASK, &signals, NULL);
+
+    int descriptor = signalfd(-1, &signals, SFD_NONBLOCK | SFD_CLOEXEC);
+    INVARIANT(descriptor >= 0);
+    return descriptor;
+}
+
+static size_t raise_descriptor_limit(void)
+{
+    struct rlimit limit = {0};
+
+    getrlimit(RLIMIT_NOFILE, &limit);
+    struct rlimit raised = {limit.rlim_max, limit.rlim_max};
+    return setrlimit(RLIMIT_NOFILE, &raised) == 0 ? raised.rlim_cur : limit.rlim_cur;
+}
+
+static void on_signal(int descriptor, short what, void *context)
+{
+    struct daemon *self = context;
+    struct signalfd_siginfo signal;
+
+    (void)what;
+    while (read(descriptor, &signal, sizeof(signal)) == sizeof(signal)) {
+        if (signal.ssi_signo == SIGHUP) {
+            log_info("ignoring SIGHUP: a changed configuration needs a restart");
+        } else if (signal.ssi_signo != CRASH_POINT_SIGNAL) {
+            self->stop_asked = true;
+        } else if (self->fault_injection) {
+            crash_trigger_arm_from(&self->trigger, self->home.directory, self->kind->role);
+        } else {
+            log_warning("not arming a crash point: started without --fault-injection");
+        }
+    }
+}
+
+static void on_disk_progress(int descriptor, short what, void *store)
+{
+    (void)descriptor;
+    (void)what;
+    store_clear_wake(store);
+}
+
+static void feed_watchdog(int descriptor, short what, void *context)
+{
+    const struct daemon *self = context;
+
+    (void)descriptor;
+    (void)what;
+    if (self->home.store == NULL ||
+        !store_is_stuck(self->home.store, self->watchdog_us / FEEDS_PER_WATCHDOG)) {
+        sd_notify(0, "WATCHDOG=1");
+    }
+}
+
+static void run_turns(struct daemon *self, struct socket_host *host, struct logic *logic)
+{
+    while (!self->stop_asked) {
+        socket_host_turn(host, NEVER);
+    }
+    sd_notify(0, "STOPPING=1");
+
+    /* The first turn does not wait: it is the one that acts on the request to stop. */
+    uint64_t give_up_us = loop_now_us() + STOP_WAIT_US;
+    for (uint64_t latest_us = 0; !logic->stop(logic) && loop_now_us() < give_up_us;
+         latest_us = give_up_us) {
+        socket_host_flush(host);
+        socket_host_turn(host, latest_us);
+    }
+    socket_host_flush(host);
+}
+
+static void watch_and_run(struct daemon *self, int signals, struct socket_host *host,
+                          struct logic *logic)
+{
+    struct store *store = self->home.store;
+    struct event *signalled =
+        loop_new_event(self->loop, signals, EV_READ | EV_PERSIST, on_signal, self);
+    struct event *watchdog = loop_new_event(self->loop, -1, EV_PERSIST, feed_watchdog, self);
+    struct event *progress = loop_new_event(self->loop, store != NULL ? store_wake_fd(store) : -1,
+                                            EV_READ | EV_PERSIST, on_disk_progress, store);
+
+    event_add(signalled, NULL);
+    if (store != NULL) {
+        event_add(progress, NULL);
+    }
+    if (sd_watchdog_enabled(0, &self->watchdog_us) > 0) {
+        loop_add_timed(watchdog, self->watchdog_us / FEEDS_PER_WATCHDOG);
+    }
+
+    log_info("Ringvote " RINGVOTE_VERSION " listens on %s, with its files in %s",
+             self->config->listen[self->kind->role], self->home.directory);
+    sd_notify(0, "READY=1");
+    run_turns(self, host, logic);
+
+    event_free(progress);
+    event_free(watchdog);
+    event_free(signalled);
+}
+
+static void serve(struct daemon *self, int signals)
+{
+    const struct config *config = self->config;
+    struct socket_host *host = socket_host_create(&(struct socket_host_options){
+        .role = self->kind->role,
+        .settings = &config->settings,
+        .loop = self->loop,
+        .listener = self->listener,
+        .trigger = &self->trigger,
+        .map_file = self->home.map_file,
+        .client_memory_bytes = config->client_memory_bytes,
+        .max_clients = config->max_clients,
+        .max_descriptors = raise_descriptor_limit(),
+    });
+
+    if (self->fault_injection) {
+        crash_trigger_arm_from(&self->trigger, self->home.directory, self->kind->role);
+    }
+    struct logic *logic =
+        self->kind->create_logic(&config->settings, socket_host_interface(host),
+                                 self->home.store != NULL ? store_disk(self->home.store) : NULL);
+    socket_host_start(host, logic);
+    watch_and_run(self, signals, host, logic);
+
+    /* A disk that hangs must not keep the process: dying now is as safe as dying at any time. */
+    alarm(CLOSE_WAIT_S);
+    logic->destroy(logic);
+    socket_host_destroy(host);
+}
+
+/* The port comes before the directory, so that a start that fails on it has changed nothing. */
+static enum daemon_status run(struct daemon *self, char **arguments)
+{
+    enum daemon_status status = DAEMON_STOPPED;
+    int signals = take_over_signals();
+    struct address address;
+    struct error error;
+
+    if (!address_parse(self->config->listen[self->kind->role], &address, &error) ||
+        (self->listener = listener_bind(&address, &error)) == NULL) {
+        log_error("%s", error.text);
+        status = DAEMON_MISUSED;
+    } else if ((self->loop = loop_create(STALL_LIMIT_US, &error)) == NULL) {
+        log_error("%s", error.text);
+        status = DAEMON_FAILED;
+    } else {
+        if (home_open(&self->home, self->config, self->kind->role, arguments, &status)) {
+            serve(self, signals);
+            home_close(&self->home);
+            log_info("stopped");
+        }
+        loop_destroy(self->loop);
+    }
+
+    listener_close(self->listener);
+    close(signals);
+    return status;
+}
+
+static enum daemon_status use_config(const struct daemon_kind *kind, const struct config *config,
+                                     const struct arguments *parsed, char **arguments)
+{
+    const char *name = peer_kind_name(kind->role);
+    struct daemon self = {
+        .kind = kind, .config = config, .fault_injection = parsed->fault_injection};
+
+    if (config->listen[kind->role] == NULL) {
+        log_error("%s: %s: expected a [%s] section on a node that runs one", name,
+                  parsed->config_path, name);
+        return DAEMON_MISUSED;
+    }
+    if (parsed->check_config) {
+        config_print(config, stdout);
+        return DAEMON_STOPPED;
+    }
+
+    log_output_start(config->settings.node.name, name, config->log_level);
+    return run(&self, arguments);
+}
+
+int daemon_main(const struct daemon_kind *kind, int argument_count, char **arguments)
+{
+    const char *name = peer_kind_name(kind->role);
+    struct arguments parsed;
+    struct config config;
+    struct error error;
+
+    if (!arguments_parse(argument_count, arguments, &parsed, &error)) {
+        log_error("%s: %s; see `%s --help`", name, error.text, name);
+        return DAEMON_MISUSED;
+    }
+    if (parsed.help) {
+        arguments_print_help(name, kind->summary);
+        return DAEMON_STOPPED;
+    }
+    if (parsed.version) {
+        printf("%s " RINGVOTE_VERSION "\n", name);
+        return DAEMON_STOPPED;
+    }
+    if (!config_read(parsed.config_path, &config, &error)) {
+        log_error("%s: %s", name, error.text);
+        return DAEMON_MISUSED;
+    }
+
+    enum daemon_status status = use_config(kind, &config, &parsed, arguments);
+    config_release(&config);
+    return (int)status;
+}

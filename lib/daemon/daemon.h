@@ -1,0 +1,19 @@
+/* The life of a daemon, from its command line to its exit status. */
+#ifndef DAEMON_DAEMON_H
+#define DAEMON_DAEMON_H
+
+#include "cluster/host.h"
+#include "replica/disk.h"
+
+struct daemon_kind {
+    enum peer_kind role;
+    const char *summary; /* one sentence, for --help */
+
+    /* `disk` is NULL for kvd. */
+    struct logic *(*create_logic)(const struct settings *settings, struct host *host,
+                                  struct disk *disk);
+};
+
+int daemon_main(const struct daemon_kind *kind, int argument_count, char **arguments);
+
+#endif

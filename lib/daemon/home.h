@@ -1,0 +1,39 @@
+/* A daemon's own directory, <data>/<daemon name>: its store or its map file, and the file `pid`. */
+#ifndef DAEMON_HOME_H
+#define DAEMON_HOME_H
+
+#include "daemon/config.h"
+#include "daemon/map_file.h"
+#include "store/store.h"
+
+/* The daemons' exit statuses. */
+enum daemon_status {
+    DAEMON_STOPPED = 0,
+    DAEMON_FAILED = 1,  /* I/O */
+    DAEMON_MISUSED = 2, /* starting again will not help; nothing was changed */
+};
+
+struct home {
+    char *directory;
+    char *pid_path;
+    struct store *store;       /* NULL for kvd */
+    struct map_file *map_file; /* NULL for the others */
+
+    /* For starting afresh when damage is found. Made beforehand: that may be in a signal handler.
+     */
+    char *program;
+    char **arguments;
+    char **environment;
+    struct arena *arena;
+};
+
+/* Locks and opens the directory. A damaged store is set aside, and a blank one takes its place; if
+ * the damage shows only later, the process first replaces itself, with the same `arguments`.
+ * On failure it logs the cause, sets `status`, and leaves nothing to close. `self` must not move.
+ */
+bool home_open(struct home *self, const struct config *config, enum peer_kind role,
+               char **arguments, enum daemon_status *status);
+
+void home_close(struct home *self);
+
+#endif

@@ -1,0 +1,350 @@
+/* The connection with one other daemon or one seed, through all its ups and downs.
+ *
+ * A peer may call while its link is up, as a new process. Either it has restarted and the old
+ * connection died in silence, or two processes claim one identity. So the newcomer waits as a
+ * contender while the old connection is probed: it gets in unless the old machine acknowledges. */
+#include "daemon/link.h"
+
+#include <stdio.h>
+
+#include "base/log.h"
+#include "base/memory.h"
+#include "net/frame.h"
+
+/* Time for the probe and one retransmission of it. */
+#define PROBE_US (400 * MILLISECOND_US)
+
+/* A link that breaks sooner than this is redialled no faster than one that never came up. */
+#define STEADY_US SECOND_US
+
+struct link {
+    const struct wiring *wiring;
+    peer_id peer;
+    char name[ADDRESS_TEXT_BYTES + sizeof(struct daemon_name)];
+    char address[ADDRESS_TEXT_BYTES]; /* empty while the link is not wanted */
+    bool dials;
+    struct dialer *dialer;
+    struct buffer held;
+
+    struct connection *connection;
+    bool up;
+    uint64_t up_since_us;
+    bool was_lost;
+    uint64_t process;
+
+    struct connection *contender;
+    uint64_t contender_process;
+    uint64_t acknowledged_before_probe;
+};
+
+static const struct connection_handlers link_handlers;
+
+static bool is_wanted(const struct link *self)
+{
+    return self->address[0] != '\0';
+}
+
+static void dial(struct link *self)
+{
+    struct address address;
+    struct error error;
+
+    if (address_parse(self->address, &address, &error)) {
+        dialer_start(self->dialer, &address);
+    } else {
+        log_warning("cannot dial %s: %s", self->name, error.text);
+    }
+}
+
+static void come_up(struct link *self, uint64_t process)
+{
+    self->up = true;
+    self->process = process;
+    connection_set_timeout(self->connection, NEVER);
+    self->up_since_us = loop_now_us();
+
+    wiring_write(self->connection, buffer_bytes(&self->held));
+    buffer_release(&self->held);
+
+    log_write(self->was_lost ? LOG_LEVEL_INFO : LOG_LEVEL_DEBUG, "the link to %s is up",
+              self->name);
+    self->was_lost = false;
+    self->wiring->logic->link_changed(self->wiring->logic, self->peer, true);
+}
+
+static void go_down(struct link *self, const char *reason)
+{
+    bool was_up = self->up;
+
+    self->connection = NULL;
+    self->up = false;
+    if (was_up && loop_now_us() - self->up_since_us >= STEADY_US) {
+        dialer_reset_backoff(self->dialer);
+    }
+    if (self->dials && is_wanted(self)) {
+        dial(self);
+    }
+
+    if (was_up) {
+        self->was_lost = is_wanted(self) && peer_kind(self->peer) != PEER_SEED;
+        log_write(self->was_lost ? LOG_LEVEL_INFO : LOG_LEVEL_DEBUG, "the link to %s is down: %s",
+                  self->name, reason);
+        self->wiring->logic->link_changed(self->wiring->logic, self->peer, false);
+    }
+}
+
+static void close_quietly(struct connection *connection)
+{
+    connection_close(connection, "replaced");
+    connection_abandon(connection);
+}
+
+static void answer(struct link *self, struct connection *connection, uint64_t process)
+{
+    if (self->connection != NULL) {
+        close_quietly(self->connection);
+        go_down(self, "it has called again");
+    }
+
+    self->connection = connection;
+    connection_hand_over(connection, &link_handlers, self);
+    connection_trust(connection);
+    wiring_send_hello(self->wiring, connection, self->peer);
+    come_up(self, process);
+}
+
+static struct connection *take_contender(struct link *self)
+{
+    struct connection *contender = self->contender;
+
+    self->contender = NULL;
+    return contender;
+}
+
+static void admit_contender(struct link *self)
+{
+    answer(self, take_contender(self), self->contender_process);
+}
+
+static void refuse(struct link *self, const char *reason)
+{
+    wiring_refuse(self->wiring, self->connection, self->name, reason);
+    connection_abandon(self->connection);
+    go_down(self, reason);
+}
+
+static void on_hello(struct link *self, const Hello *hello)
+{
+    struct error reason;
+
+    if (handshake_check_answer(self->wiring->handshake, hello, self->peer, &reason)) {
+        come_up(self, hello->process);
+    } else {
+        refuse(self, reason.text);
+    }
+}
+
+/* A seed that refuses a JOIN keeps the connection, and will be asked again. */
+static void on_refusal(struct link *self, const Refusal *refusal)
+{
+    complaints_log(self->wiring->complaints, "refused by %s: %s", self->name, refusal->message);
+    if (!self->up || peer_kind(self->peer) != PEER_SEED) {
+        connection_close(self->connection, "refused");
+    }
+}
+
+static size_t on_input(void *owner, Bytes input)
+{
+    struct link *self = owner;
+    struct envelope envelope;
+    struct error reason;
+    enum intake intake =
+        wiring_take_frame(input, self->up ? self->peer : PEER_NONE, &envelope, &reason);
+
+    if (intake == INTAKE_BAD) {
+        refuse(self, reason.text);
+    }
+    if (intake != INTAKE_FRAME) {
+        return 0;
+    }
+
+    /* A HELLO on a link that is up is a probe, and needs no answer. */
+    if (envelope.type == MESSAGE_REFUSAL) {
+        on_refusal(self, envelope.body);
+    } else if (envelope.type != MESSAGE_HELLO) {
+        wiring_deliver(self->wiring, &envelope);
+    } else if (!self->up) {
+        on_hello(self, envelope.body);
+    }
+    arena_release(envelope.arena);
+    return FRAME_HEADER_BYTES + envelope.size_bytes;
+}
+
+static void on_input_end(void *owner)
+{
+    struct link *self = owner;
+
+    connection_close(self->connection, "closed by the other side");
+}
+
+static void on_timeout(void *owner)
+{
+    struct link *self = owner;
+
+    connection_close(self->connection, "no answer to HELLO");
+}
+
+static void on_close(void *owner, const char *reason)
+{
+    struct link *self = owner;
+
+    go_down(self, reason);
+    if (self->contender != NULL && connection_output(self->contender) != NULL) {
+        admit_contender(self);
+    }
+}
+
+static const struct connection_handlers link_handlers = {on_input, on_input_end, on_timeout,
+                                                         on_close};
+
+static void on_contender_input_end(void *owner)
+{
+    close_quietly(take_contender(owner));
+}
+
+/* A caller waits for our HELLO, so only a REFUSAL or garbage can come now. */
+static size_t on_contender_input(void *owner, Bytes input)
+{
+    on_contender_input_end(owner);
+    return input.len;
+}
+
+static void on_probe_ended(void *owner)
+{
+    struct link *self = owner;
+    struct error reason;
+
+    if (!self->up || stream_acknowledged_bytes(connection_stream(self->connection)) <=
+                         self->acknowledged_before_probe) {
+        admit_contender(self);
+        return;
+    }
+
+    struct connection *contender = take_contender(self);
+    error_set(&reason, "another process is running as %s; was its data directory copied?",
+              self->name);
+    wiring_refuse(self->wiring, contender, self->name, reason.text);
+    connection_abandon(contender);
+}
+
+static void on_contender_close(void *owner, const char *reason)
+{
+    (void)reason;
+    take_contender(owner);
+}
+
+static const struct connection_handlers contender_handlers = {
+    on_contender_input, on_contender_input_end, on_probe_ended, on_contender_close};
+
+void link_adopt(struct link *self, struct connection *connection, uint64_t process)
+{
+    if (!is_wanted(self)) {
+        close_quietly(connection);
+        return;
+    }
+    if (self->contender != NULL) {
+        close_quietly(take_contender(self));
+    }
+    if (!self->up || process == self->process) {
+        answer(self, connection, process);
+        return;
+    }
+
+    self->contender = connection;
+    self->contender_process = process;
+    connection_hand_over(connection, &contender_handlers, self);
+    connection_set_timeout(connection, PROBE_US);
+
+    self->acknowledged_before_probe =
+        stream_acknowledged_bytes(connection_stream(self->connection));
+    wiring_send_hello(self->wiring, self->connection, self->peer);
+}
+
+static void on_connected(void *owner, int descriptor)
+{
+    struct link *self = owner;
+
+    self->connection = connection_open(self->wiring->pool, descriptor, &link_handlers, self);
+    connection_trust(self->connection);
+    connection_set_timeout(self->connection, HANDSHAKE_TIMEOUT_US);
+    wiring_send_hello(self->wiring, self->connection, self->peer);
+}
+
+struct link *link_create(const struct wiring *wiring, peer_id peer)
+{
+    struct link *self = memory_zeroed(1, sizeof(*self));
+
+    self->wiring = wiring;
+    self->peer = peer;
+    self->dialer = dialer_create(wiring->resolver, on_connected, self);
+    return self;
+}
+
+void link_destroy(struct link *self)
+{
+    dialer_destroy(self->dialer);
+    buffer_release(&self->held);
+    free(self);
+}
+
+peer_id link_peer(const struct link *self)
+{
+    return self->peer;
+}
+
+void link_retire(struct link *self)
+{
+    self->address[0] = '\0';
+    dialer_stop(self->dialer);
+    buffer_release(&self->held);
+
+    if (self->contender != NULL) {
+        close_quietly(take_contender(self));
+    }
+    if (self->connection != NULL) {
+        connection_close(self->connection, "no longer wanted");
+    }
+}
+
+void link_want(struct link *self, const char *address, bool dials)
+{
+    if (strcmp(self->address, address) == 0 && self->dials == dials) {
+        return;
+    }
+    link_retire(self);
+
+    self->dials = dials;
+    snprintf(self->address, sizeof(self->address), "%s", address);
+    if (peer_kind(self->peer) == PEER_SEED) {
+        snprintf(self->name, sizeof(self->name), "the seed %s", address);
+    } else {
+        snprintf(self->name, sizeof(self->name), "%s",
+                 handshake_name(self->wiring->handshake, self->peer).text);
+    }
+
+    /* Otherwise it dials once the old connection has been reported. */
+    if (dials && self->connection == NULL) {
+        dial(self);
+    }
+}
+
+struct connection *link_connection(const struct link *self)
+{
+    return self->up ? self->connection : NULL;
+}
+
+void link_hold(struct link *self, enum message_type type, const void *message)
+{
+    self->held.size = 0;
+    frame_append(&self->held, type, message);
+}

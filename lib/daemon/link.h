@@ -1,0 +1,33 @@
+/* The connection with one other daemon or one seed, through all its ups and downs. */
+#ifndef DAEMON_LINK_H
+#define DAEMON_LINK_H
+
+#include "daemon/wiring.h"
+
+struct link;
+
+/* It starts out unwanted. */
+struct link *link_create(const struct wiring *wiring, peer_id peer);
+
+/* Its connections must have been closed and reaped. */
+void link_destroy(struct link *self);
+
+peer_id link_peer(const struct link *self);
+
+/* Keeps the link up from now on, by dialling or by waiting for the peer to. If the address is a new
+ * one, the present connection ends. */
+void link_want(struct link *self, const char *address, bool dials);
+
+/* Ends the connection, and makes no other. */
+void link_retire(struct link *self);
+
+/* Takes over a connection whose HELLO has been accepted as this peer's, and answers it. */
+void link_adopt(struct link *self, struct connection *connection, uint64_t process);
+
+/* NULL unless the handshake is complete. */
+struct connection *link_connection(const struct link *self);
+
+/* Keeps one message, the latest, to be sent when the link comes up. */
+void link_hold(struct link *self, enum message_type type, const void *message);
+
+#endif

@@ -1,0 +1,344 @@
+/* The `struct host` of cluster/host.h, on real sockets and clocks. */
+#include "daemon/socket_host.h"
+
+#include <sys/random.h>
+#include <sys/time.h>
+
+#include "base/invariant.h"
+#include "base/log.h"
+#include "base/memory.h"
+#include "base/prng.h"
+#include "daemon/visitors.h"
+#include "net/frame.h"
+
+/* A message for a link that is further behind than this is dropped. One of any size is taken
+ * below it, so the largest always fits. */
+#define LINK_BACKLOG_MAX_BYTES (128 * MIB)
+
+/* Descriptors that visitors cannot take, for links and files: a part of all, within bounds. */
+enum {
+    RESERVE_PART = 4,
+    RESERVE_MIN = 32,
+    RESERVE_MAX = 1024,
+    VISITORS_MIN = 4,
+};
+
+struct socket_host {
+    struct host host; /* first, so that one pointer serves for both */
+    struct listener *listener;
+    struct map_file *map_file;
+    struct prng prng;
+
+    struct handshake handshake;
+    struct complaints complaints;
+    struct wiring wiring;
+    struct links *links;
+    struct visitors *visitors;
+
+    struct buffer to_self; /* frames */
+    uint64_t deadline_us;
+};
+
+static struct socket_host *from_interface(struct host *host)
+{
+    return (struct socket_host *)host;
+}
+
+static bool is_visitor(peer_id peer)
+{
+    return peer_kind(peer) == PEER_CLIENT || peer_kind(peer) == PEER_GUEST;
+}
+
+static bool is_self(const struct socket_host *self, peer_id peer)
+{
+    return peer != PEER_NONE && peer == handshake_own_peer(&self->handshake);
+}
+
+static struct connection *connection_of(const struct socket_host *self, peer_id peer)
+{
+    if (is_visitor(peer)) {
+        return visitors_connection(self->visitors, peer);
+    }
+
+    const struct link *link = links_find(self->links, peer);
+    return link != NULL ? link_connection(link) : NULL;
+}
+
+static void crash_now(void *trigger)
+{
+    crash_trigger_fire(trigger);
+}
+
+static void send_on(struct socket_host *self, struct connection *connection, enum message_type type,
+                    const void *message)
+{
+    const struct crash_trigger *trigger = self->wiring.trigger;
+
+    if (connection == NULL) {
+        return;
+    }
+    wiring_send(connection, type, message);
+    if (trigger->armed && crash_trigger_matches(trigger, CRASH_AFTER_SEND, type, message)) {
+        connection_when_written(connection, crash_now, (void *)trigger);
+    }
+}
+
+static void send_to_seed(struct socket_host *self, peer_id seed, enum message_type type,
+                         const void *message)
+{
+    struct link *link = links_use_seed(self->links, seed);
+
+    if (link != NULL && link_connection(link) == NULL) {
+        link_hold(link, type, message);
+    } else {
+        send_on(self, connection_of(self, seed), type, message);
+    }
+}
+
+static size_t host_backlog(struct host *host, peer_id peer)
+{
+    struct socket_host *self = from_interface(host);
+
+    if (is_self(self, peer)) {
+        return self->to_self.size;
+    }
+
+    const struct connection *connection = connection_of(self, peer);
+    return connection != NULL ? connection_backlog(connection) : 0;
+}
+
+static void host_send(struct host *host, peer_id to, enum message_type type, const void *message)
+{
+    struct socket_host *self = from_interface(host);
+
+    crash_trigger_reach(self->wiring.trigger, CRASH_BEFORE_SEND, type, message);
+    if (is_visitor(to)) {
+        send_on(self, visitors_answer(self->visitors, to), type, message);
+    } else if (host_backlog(host, to) > LINK_BACKLOG_MAX_BYTES) {
+        complaints_log(&self->complaints, "dropping messages for %s, which is far behind",
+                       handshake_name(&self->handshake, to).text);
+    } else if (is_self(self, to)) {
+        frame_append(&self->to_self, type, message);
+    } else if (peer_kind(to) == PEER_SEED) {
+        send_to_seed(self, to, type, message);
+    } else {
+        send_on(self, connection_of(self, to), type, message);
+    }
+}
+
+static void host_connect(struct host *host, const Map *map, uint32_t own_node)
+{
+    struct socket_host *self = from_interface(host);
+
+    handshake_set_map(&self->handshake, map, own_node);
+    links_follow_map(self->links);
+}
+
+static void host_write(struct host *host, peer_id client, Bytes bytes)
+{
+    struct connection *connection = visitors_connection(from_interface(host)->visitors, client);
+
+    if (connection != NULL) {
+        wiring_write(connection, bytes);
+    }
+}
+
+static void host_set_reading(struct host *host, peer_id client, bool reading)
+{
+    struct connection *connection = visitors_connection(from_interface(host)->visitors, client);
+
+    if (connection != NULL) {
+        connection_set_reading(connection, reading);
+    }
+}
+
+static void host_close(struct host *host, peer_id client)
+{
+    visitors_finish(from_interface(host)->visitors, client);
+}
+
+static uint64_t host_now_us(struct host *host)
+{
+    (void)host;
+    return loop_now_us();
+}
+
+static uint64_t host_wall_us(struct host *host)
+{
+    struct timeval now;
+
+    (void)host;
+    gettimeofday(&now, NULL);
+    return (uint64_t)now.tv_sec * SECOND_US + (uint64_t)now.tv_usec;
+}
+
+static uint64_t host_random(struct host *host)
+{
+    return prng_next(&from_interface(host)->prng);
+}
+
+static void host_reach(struct host *host, enum step step, enum moment moment)
+{
+    crash_trigger_reach(from_interface(host)->wiring.trigger,
+                        moment == MOMENT_BEFORE ? CRASH_BEFORE_STEP : CRASH_AFTER_STEP, step, NULL);
+}
+
+static void host_save_map(struct host *host, Bytes map)
+{
+    map_file_save(from_interface(host)->map_file, map);
+}
+
+static Bytes host_load_map(struct host *host, struct arena *arena)
+{
+    return map_file_load(from_interface(host)->map_file, arena);
+}
+
+static const struct host interface = {
+    .send = host_send,
+    .backlog = host_backlog,
+    .connect = host_connect,
+    .write = host_write,
+    .set_reading = host_set_reading,
+    .close = host_close,
+    .now_us = host_now_us,
+    .wall_us = host_wall_us,
+    .random = host_random,
+    .reach = host_reach,
+    .save_map = host_save_map,
+    .load_map = host_load_map,
+};
+
+static uint64_t draw_entropy(void)
+{
+    uint64_t number = 0;
+    ssize_t size = getrandom(&number, sizeof(number), 0);
+
+    INVARIANT(size == sizeof(number));
+    return number;
+}
+
+static size_t descriptors_for_visitors(size_t max_descriptors)
+{
+    size_t reserve = min_u64(max_u64(max_descriptors / RESERVE_PART, RESERVE_MIN), RESERVE_MAX);
+
+    return max_u64(max_descriptors, reserve + VISITORS_MIN) - reserve;
+}
+
+struct socket_host *socket_host_create(const struct socket_host_options *options)
+{
+    struct socket_host *self = memory_allocate(sizeof(*self));
+
+    *self = (struct socket_host){
+        .host = interface,
+        .listener = options->listener,
+        .map_file = options->map_file,
+        .prng = {draw_entropy()},
+        .handshake = {options->settings, options->role, draw_entropy(), NULL, 0, NULL},
+    };
+    self->wiring = (struct wiring){
+        .loop = options->loop,
+        .pool = connection_pool_create(options->loop, options->client_memory_bytes),
+        .resolver = resolver_create(options->loop),
+        .handshake = &self->handshake,
+        .trigger = options->trigger,
+        .complaints = &self->complaints,
+    };
+    self->links = links_create(&self->wiring);
+    self->visitors = visitors_create(&self->wiring, self->links, options->max_clients,
+                                     descriptors_for_visitors(options->max_descriptors));
+    return self;
+}
+
+struct host *socket_host_interface(struct socket_host *self)
+{
+    return &self->host;
+}
+
+void socket_host_start(struct socket_host *self, struct logic *logic)
+{
+    self->wiring.logic = logic;
+    listener_start(self->listener, self->wiring.loop, visitors_accept, self->visitors);
+}
+
+static void deliver_to_self(struct socket_host *self, Bytes frames)
+{
+    peer_id own = handshake_own_peer(&self->handshake);
+
+    while (frames.len > 0 && own != PEER_NONE) {
+        struct envelope envelope;
+        struct error reason;
+
+        if (wiring_take_frame(frames, own, &envelope, &reason) != INTAKE_FRAME) {
+            log_error("dropped messages from this daemon to itself: %s", reason.text);
+            return;
+        }
+        wiring_deliver(&self->wiring, &envelope);
+        arena_release(envelope.arena);
+
+        size_t used = FRAME_HEADER_BYTES + envelope.size_bytes;
+        frames = bytes_of(frames.data + used, frames.len - used);
+    }
+}
+
+/* A request that waited this long in a buffer may have been repeated and answered, and its saved
+ * reply forgotten: acting on it now could apply it twice. */
+static void drop_all_after_stall(struct socket_host *self)
+{
+    log_warning("this process did not run for a long time; closing all connections unread");
+    connection_pool_close_all(self->wiring.pool, "this process did not run for a long time");
+    listener_discard_waiting(self->listener);
+    buffer_release(&self->to_self);
+}
+
+void socket_host_turn(struct socket_host *self, uint64_t latest_us)
+{
+    struct wiring *wiring = &self->wiring;
+    struct buffer from_last_turn = self->to_self;
+
+    self->to_self = (struct buffer){0};
+    if (loop_wait(wiring->loop, min_u64(self->deadline_us, latest_us))) {
+        deliver_to_self(self, buffer_bytes(&from_last_turn));
+    } else {
+        drop_all_after_stall(self);
+    }
+    buffer_release(&from_last_turn);
+    connection_pool_reap(wiring->pool);
+
+    self->deadline_us = wiring->logic->end_turn(wiring->logic);
+    socket_host_flush(self);
+}
+
+void socket_host_flush(struct socket_host *self)
+{
+    if (connection_pool_flush(self->wiring.pool, HOST_BACKLOG_BYTES) || self->to_self.size > 0) {
+        self->deadline_us = 0;
+    }
+}
+
+static void ignore_link_change(struct logic *logic, peer_id peer, bool up)
+{
+    (void)logic;
+    (void)peer;
+    (void)up;
+}
+
+void socket_host_destroy(struct socket_host *self)
+{
+    struct logic deaf = {.link_changed = ignore_link_change};
+
+    if (self->wiring.logic != NULL) {
+        listener_stop(self->listener);
+    }
+    self->wiring.logic = &deaf;
+    links_retire_all(self->links);
+    connection_pool_close_all(self->wiring.pool, "stopping");
+    connection_pool_reap(self->wiring.pool);
+
+    visitors_destroy(self->visitors);
+    links_destroy(self->links);
+    resolver_destroy(self->wiring.resolver);
+    connection_pool_destroy(self->wiring.pool);
+    handshake_release(&self->handshake);
+    buffer_release(&self->to_self);
+    free(self);
+}

@@ -1,0 +1,366 @@
+/* The connections that a daemon accepts.
+ *
+ * When descriptors run short, the oldest connection that is not being served makes room: one that
+ * has not said who it is, or one that is on its way out. Some room is always left for those, so
+ * that a link can get in and a client that is one too many can be told so. */
+#include "daemon/visitors.h"
+
+#include <stdio.h>
+#include <sys/queue.h>
+
+#include "base/memory.h"
+#include "base/table.h"
+#include "net/frame.h"
+
+#define GUEST_IDLE_US (30 * SECOND_US)
+
+/* How long a client that has stopped sending is kept for its next answer. */
+#define LAST_ANSWER_US (TIMEOUT_MAX_MS * MILLISECOND_US)
+
+enum {
+    UNSERVED_ROOM_MAX = 256,
+    UNSERVED_ROOM_PART = 4,
+};
+
+struct visitor {
+    struct visitors *visitors;
+    struct connection *connection;
+    char origin[sizeof("a connection from ") + INET6_ADDRSTRLEN + sizeof("[]")];
+    peer_id peer; /* PEER_NONE for a stranger */
+    bool speaks_resp;
+    bool has_spoken;
+    bool input_ended;
+    uint64_t unanswered; /* frames from a client, each of which gets one answer */
+
+    enum standing {
+        SERVED,
+        UNSERVED,
+        GONE
+    } standing;
+    TAILQ_ENTRY(visitor) unserved_entry;
+};
+
+struct visitors {
+    const struct wiring *wiring;
+    struct links *links;
+    size_t max_connections;
+    size_t max_served;
+
+    struct table by_peer;
+    uint64_t last_number;
+    size_t counts[GONE + 1];
+    TAILQ_HEAD(, visitor) unserved;
+};
+
+static void set_standing(struct visitor *self, enum standing standing)
+{
+    struct visitors *visitors = self->visitors;
+
+    if (self->standing == UNSERVED) {
+        TAILQ_REMOVE(&visitors->unserved, self, unserved_entry);
+    }
+    if (standing == UNSERVED) {
+        TAILQ_INSERT_TAIL(&visitors->unserved, self, unserved_entry);
+    }
+    visitors->counts[self->standing]--;
+    visitors->counts[standing]++;
+    self->standing = standing;
+}
+
+static void stop_serving(struct visitor *self)
+{
+    if (self->standing == SERVED) {
+        set_standing(self, UNSERVED);
+    }
+}
+
+static void forget(struct visitor *self)
+{
+    set_standing(self, GONE);
+    self->visitors->counts[GONE]--;
+    table_remove(&self->visitors->by_peer, self->peer);
+    free(self);
+}
+
+static void finish(struct visitor *self)
+{
+    connection_finish(self->connection);
+    stop_serving(self);
+}
+
+static void refuse(struct visitor *self, const char *reason)
+{
+    wiring_refuse(self->visitors->wiring, self->connection, self->origin, reason);
+    stop_serving(self);
+}
+
+static bool admit(struct visitor *self, enum peer_kind kind, struct error *reason)
+{
+    struct visitors *visitors = self->visitors;
+
+    if (visitors->counts[SERVED] >= visitors->max_served) {
+        return error_set(reason,
+                         "max number of clients reached (%zu); see max_clients and the "
+                         "limit on open files",
+                         visitors->max_served);
+    }
+    set_standing(self, SERVED);
+    self->peer = peer_of(kind, ++visitors->last_number);
+    table_put(&visitors->by_peer, self->peer, self);
+    connection_set_timeout(self->connection, kind == PEER_GUEST ? GUEST_IDLE_US : NEVER);
+    return true;
+}
+
+static void welcome(struct visitor *self, enum peer_kind kind)
+{
+    const struct wiring *wiring = self->visitors->wiring;
+    struct error reason;
+
+    if (!admit(self, kind, &reason)) {
+        refuse(self, reason.text);
+        return;
+    }
+    wiring_send_hello(wiring, self->connection, self->peer);
+    if (kind == PEER_GUEST) {
+        wiring->logic->link_changed(wiring->logic, self->peer, true);
+    }
+}
+
+static void welcome_resp_client(struct visitor *self)
+{
+    struct error reason;
+
+    self->speaks_resp = true;
+    if (!admit(self, PEER_CLIENT, &reason)) {
+        complaints_log(self->visitors->wiring->complaints, "refused %s: %s", self->origin,
+                       reason.text);
+        wiring_write(self->connection, bytes_of_text("-ERR max number of clients reached\r\n"));
+        finish(self);
+    }
+}
+
+/* Frees the visitor if it becomes a link. */
+static void on_hello(struct visitor *self, const Hello *hello)
+{
+    struct visitors *visitors = self->visitors;
+    struct connection *connection = self->connection;
+    struct error reason;
+    enum verdict verdict = handshake_judge_caller(visitors->wiring->handshake, hello, &reason);
+
+    if (verdict == VERDICT_REFUSE) {
+        refuse(self, reason.text);
+        return;
+    }
+    if (hello->role == HELLO__ROLE__CLIENT || hello->node_id == 0) {
+        welcome(self, hello->role == HELLO__ROLE__CLIENT ? PEER_CLIENT : PEER_GUEST);
+        return;
+    }
+
+    struct link *link =
+        links_find(visitors->links, peer_of((enum peer_kind)hello->role, hello->node_id));
+    if (verdict == VERDICT_LATER || link == NULL) {
+        connection_close(connection, "not in the map yet");
+        return;
+    }
+    forget(self);
+    link_adopt(link, connection, hello->process);
+}
+
+static void on_frame(struct visitor *self, const struct envelope *envelope)
+{
+    const struct wiring *wiring = self->visitors->wiring;
+
+    if (envelope->type == MESSAGE_REFUSAL) {
+        complaints_log(wiring->complaints, "refused by %s: %s", self->origin,
+                       ((const Refusal *)envelope->body)->message);
+        connection_close(self->connection, "refused");
+    } else if (self->peer == PEER_NONE) {
+        on_hello(self, envelope->body);
+    } else if (envelope->type == MESSAGE_HELLO) {
+        refuse(self, "HELLO came twice");
+    } else {
+        if (peer_kind(self->peer) == PEER_GUEST) {
+            connection_set_timeout(self->connection, GUEST_IDLE_US);
+        } else {
+            self->unanswered++;
+        }
+        wiring_deliver(wiring, envelope);
+    }
+}
+
+static size_t take_frame(struct visitor *self, Bytes input)
+{
+    struct envelope envelope;
+    struct error reason;
+    enum intake intake = wiring_take_frame(input, self->peer, &envelope, &reason);
+
+    if (intake == INTAKE_BAD) {
+        refuse(self, reason.text);
+    }
+    if (intake != INTAKE_FRAME) {
+        return 0;
+    }
+    on_frame(self, &envelope);
+    arena_release(envelope.arena);
+    return FRAME_HEADER_BYTES + envelope.size_bytes;
+}
+
+/* The first byte says which protocol follows. */
+static void on_first_byte(struct visitor *self, uint8_t byte)
+{
+    self->has_spoken = true;
+    if (byte != FRAME_MAGIC && self->visitors->wiring->handshake->role == PEER_KVD) {
+        welcome_resp_client(self);
+    } else {
+        connection_set_timeout(self->connection, HANDSHAKE_TIMEOUT_US);
+    }
+}
+
+static size_t on_input(void *owner, Bytes input)
+{
+    struct visitor *self = owner;
+    struct logic *logic = self->visitors->wiring->logic;
+
+    if (!self->has_spoken) {
+        on_first_byte(self, input.data[0]);
+    }
+    if (!self->speaks_resp) {
+        return take_frame(self, input);
+    }
+    if (self->peer != PEER_NONE) {
+        logic->receive_bytes(logic, self->peer, input);
+    }
+    return input.len;
+}
+
+/* Only the logic knows whether a RESP client is still owed an answer. */
+static void on_input_end(void *owner)
+{
+    struct visitor *self = owner;
+    struct logic *logic = self->visitors->wiring->logic;
+
+    self->input_ended = true;
+    stop_serving(self);
+    connection_set_timeout(self->connection, LAST_ANSWER_US);
+
+    if (self->speaks_resp) {
+        logic->receive_bytes(logic, self->peer, bytes_of(NULL, 0));
+    } else if (self->unanswered == 0) {
+        finish(self);
+    }
+}
+
+static void on_timeout(void *owner)
+{
+    struct visitor *self = owner;
+
+    if (self->peer == PEER_NONE) {
+        refuse(self, "no HELLO came in time");
+    } else {
+        finish(self);
+    }
+}
+
+static void on_close(void *owner, const char *reason)
+{
+    struct visitor *self = owner;
+    const struct wiring *wiring = self->visitors->wiring;
+    peer_id peer = self->peer;
+
+    if (reason == connection_over_budget) {
+        complaints_log(wiring->complaints, "closed %s: %s", self->origin, reason);
+    }
+    forget(self);
+    if (peer != PEER_NONE) {
+        wiring->logic->link_changed(wiring->logic, peer, false);
+    }
+}
+
+static const struct connection_handlers handlers = {on_input, on_input_end, on_timeout, on_close};
+
+/* Without the port, so that one cause is one complaint. */
+static void describe_origin(struct visitor *self, const struct sockaddr *from)
+{
+    struct address_text address = address_of_socket(from);
+    int host_length = (int)(strrchr(address.text, ':') - address.text);
+
+    snprintf(self->origin, sizeof(self->origin), "a connection from %.*s", host_length,
+             address.text);
+}
+
+void visitors_accept(void *owner, int descriptor, const struct sockaddr *from)
+{
+    struct visitors *self = owner;
+
+    if (self->counts[SERVED] + self->counts[UNSERVED] >= self->max_connections) {
+        struct visitor *oldest = TAILQ_FIRST(&self->unserved);
+
+        connection_close(oldest->connection, "its descriptor was needed");
+        set_standing(oldest, GONE);
+    }
+
+    struct visitor *visitor = memory_allocate(sizeof(*visitor));
+    *visitor = (struct visitor){
+        .visitors = self,
+        .connection = connection_open(self->wiring->pool, descriptor, &handlers, visitor),
+        .standing = UNSERVED,
+    };
+    describe_origin(visitor, from);
+    TAILQ_INSERT_TAIL(&self->unserved, visitor, unserved_entry);
+    self->counts[UNSERVED]++;
+
+    /* Redis clients open their connections ahead of need, and say nothing until then. */
+    if (self->wiring->handshake->role != PEER_KVD) {
+        connection_set_timeout(visitor->connection, HANDSHAKE_TIMEOUT_US);
+    }
+}
+
+struct connection *visitors_connection(const struct visitors *self, peer_id peer)
+{
+    const struct visitor *visitor = table_get(&self->by_peer, peer);
+
+    return visitor != NULL ? visitor->connection : NULL;
+}
+
+struct connection *visitors_answer(struct visitors *self, peer_id peer)
+{
+    struct visitor *visitor = table_get(&self->by_peer, peer);
+
+    if (visitor == NULL) {
+        return NULL;
+    }
+    /* The timeout finishes the connection, after this answer has been added to its output. */
+    if (visitor->unanswered > 0 && --visitor->unanswered == 0 && visitor->input_ended) {
+        connection_set_timeout(visitor->connection, 0);
+    }
+    return visitor->connection;
+}
+
+void visitors_finish(struct visitors *self, peer_id peer)
+{
+    struct visitor *visitor = table_get(&self->by_peer, peer);
+
+    if (visitor != NULL) {
+        finish(visitor);
+    }
+}
+
+struct visitors *visitors_create(const struct wiring *wiring, struct links *links,
+                                 size_t max_served, size_t max_connections)
+{
+    struct visitors *self = memory_zeroed(1, sizeof(*self));
+    size_t room = min_u64(max_connections / UNSERVED_ROOM_PART + 1, UNSERVED_ROOM_MAX);
+
+    self->wiring = wiring;
+    self->links = links;
+    self->max_served = min_u64(max_served, max_connections - room);
+    self->max_connections = self->max_served + room;
+    TAILQ_INIT(&self->unserved);
+    return self;
+}
+
+void visitors_destroy(struct visitors *self)
+{
+    table_release(&self->by_peer);
+    free(self);
+}

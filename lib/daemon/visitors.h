@@ -1,0 +1,29 @@
+/* The connections that a daemon accepts. Each starts as a stranger, and its first bytes make it a
+ * client, a guest, or a link, which is handed on. */
+#ifndef DAEMON_VISITORS_H
+#define DAEMON_VISITORS_H
+
+#include "daemon/links.h"
+
+struct visitors;
+
+/* At most `max_served` clients and guests, and never more than `max_connections` descriptors. */
+struct visitors *visitors_create(const struct wiring *wiring, struct links *links,
+                                 size_t max_served, size_t max_connections);
+
+/* Their connections must have been closed and reaped. */
+void visitors_destroy(struct visitors *self);
+
+/* A listener_accepted, whose owner is the visitors. */
+void visitors_accept(void *owner, int descriptor, const struct sockaddr *from);
+
+/* The connection of a client or a guest; NULL once its end has been reported. */
+struct connection *visitors_connection(const struct visitors *self, peer_id peer);
+
+/* The same, for one answer that is about to be sent. */
+struct connection *visitors_answer(struct visitors *self, peer_id peer);
+
+/* Closes a client's connection once its output has gone. */
+void visitors_finish(struct visitors *self, peer_id peer);
+
+#endif
