@@ -99,7 +99,10 @@ static bool take_option(struct invocation *self, char **words, size_t word_count
                          "after `--`)",
                          self->command->name, output_quote(bytes_of_text(word), self->arena));
     }
-    if (option_given(self, option->name)) {
+
+    const char *repeatable = self->command->repeatable_option;
+    if (option_given(self, option->name) &&
+        (repeatable == NULL || strcmp(repeatable, option->name) != 0)) {
         return error_set(error, "--%s is given twice", option->name);
     }
 
@@ -196,8 +199,13 @@ bool option_given(const struct invocation *invocation, const char *name)
 
 const char *option_text(const struct invocation *invocation, const char *name)
 {
+    return option_text_at(invocation, name, 0);
+}
+
+const char *option_text_at(const struct invocation *invocation, const char *name, size_t index)
+{
     for (size_t i = 0; i < invocation->option_count; i++) {
-        if (strcmp(invocation->options[i].name, name) == 0) {
+        if (strcmp(invocation->options[i].name, name) == 0 && index-- == 0) {
             return invocation->options[i].value;
         }
     }

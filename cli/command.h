@@ -34,6 +34,7 @@ struct command {
     size_t min_arguments;
     size_t max_arguments;
     const struct command_option *options; /* may be NULL */
+    const char *repeatable_option;        /* the one that may be given more than once, or NULL */
 
     /* It also takes --servers, --timeout and --json, and is given a client. */
     bool uses_cluster;
@@ -60,6 +61,9 @@ bool option_given(const struct invocation *invocation, const char *name);
 
 /* NULL if the option was not given. */
 const char *option_text(const struct invocation *invocation, const char *name);
+
+/* For the repeatable option: count `index` up from 0 until this returns NULL. */
+const char *option_text_at(const struct invocation *invocation, const char *name, size_t index);
 
 /* Each leaves its result as it is if the option was not given. For a bad value it tells the user
  * and returns false. Seconds may have a fraction, and are above 0. */

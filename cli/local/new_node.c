@@ -1,0 +1,149 @@
+/* Writes a local node's configuration file, and takes a node back if its start fails. */
+#include "cli/local/new_node.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <ftw.h>
+#include <libgen.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include "daemon/config_keys.h"
+#include "net/address.h"
+
+enum {
+    NODE_DIRECTORY_MODE = 0777, /* less the umask */
+    WALK_DESCRIPTORS = 8,
+};
+
+const char *local_address(unsigned first_port, unsigned node_number, enum peer_kind daemon,
+                          struct arena *arena)
+{
+    return arena_print(arena, "127.0.0.1:%u",
+                       first_port + (daemon - PEER_KVD) * LOCAL_NODES_MAX + node_number - 1);
+}
+
+unsigned local_first_port(const struct local_node *node)
+{
+    struct address address;
+    struct error error;
+
+    if (node->config == NULL || !address_parse(node->config->listen[PEER_KVD], &address, &error) ||
+        address.port < node->number) {
+        return 0;
+    }
+    return address.port - node->number + 1;
+}
+
+/* Leaves out the keys that are empty or, given `defaults`, are as they are there. */
+static void print_section(struct buffer *text, const char *section, const struct config *config,
+                          const struct config *defaults)
+{
+    buffer_print(text, "\n[%s]\n", section);
+
+    for (const struct config_key *key = config_keys; key < config_keys + config_key_count; key++) {
+        if (strcmp(key->section, section) != 0) {
+            continue;
+        }
+
+        struct buffer value = {0};
+        struct buffer usual = {0};
+        config_key_show(key, config, &value);
+        if (defaults != NULL) {
+            config_key_show(key, defaults, &usual);
+        }
+
+        if (value.size > 0 && !bytes_equal(buffer_bytes(&value), buffer_bytes(&usual))) {
+            buffer_print(text, "%s = %s\n", key->name, (const char *)value.data);
+        }
+        buffer_release(&value);
+        buffer_release(&usual);
+    }
+}
+
+static void print_config(struct buffer *text, const struct new_node *node, struct arena *arena)
+{
+    buffer_print(text, "; A node of a local cluster. Its daemons read this file as they start.\n");
+    print_section(text, "cluster", node->shared, NULL);
+
+    buffer_print(text, "\n[node]\nname = n%u\n", node->number);
+    if (node->zone != NULL) {
+        buffer_print(text, "zone = %s\n", node->zone);
+    }
+    buffer_print(text, "weight = %u\ndata = .\n", node->weight);
+
+    enum peer_kind last = node->runs_coordinator ? PEER_COORDINATORD : PEER_WORKERD;
+    for (enum peer_kind kind = PEER_KVD; kind <= last; kind++) {
+        buffer_print(text, "\n[%s]\nlisten = %s\n", peer_kind_name(kind),
+                     local_address(node->first_port, node->number, kind, arena));
+    }
+
+    struct config defaults = {.settings = settings_default()};
+    print_section(text, "tuning", node->shared, &defaults);
+}
+
+static bool flush_directory_of(const char *path, struct arena *arena)
+{
+    int descriptor = open(dirname(arena_print(arena, "%s", path)), O_RDONLY | O_CLOEXEC);
+    bool flushed = descriptor >= 0 && fsync(descriptor) == 0;
+
+    if (descriptor >= 0) {
+        close(descriptor);
+    }
+    return flushed;
+}
+
+bool local_write_file(const char *path, const char *text, struct arena *arena, struct error *error)
+{
+    const char *draft = arena_print(arena, "%s.new", path);
+    FILE *file = fopen(draft, "we");
+    if (file == NULL) {
+        return error_set(error, "cannot write %s: %s", path, strerror(errno));
+    }
+
+    bool written = fputs(text, file) >= 0 && fflush(file) == 0 && fsync(fileno(file)) == 0 &&
+                   rename(draft, path) == 0 && flush_directory_of(path, arena);
+    if (!written) {
+        error_set(error, "cannot write %s: %s", path, strerror(errno));
+        unlink(draft);
+    }
+    fclose(file);
+    return written;
+}
+
+bool new_node_make(const char *cluster_directory, const struct new_node *node, struct arena *arena,
+                   struct error *error)
+{
+    const char *directory = arena_print(arena, "%s/n%u", cluster_directory, node->number);
+    if (mkdir(directory, NODE_DIRECTORY_MODE) != 0) {
+        return error_set(error, "cannot make %s: %s", directory, strerror(errno));
+    }
+
+    struct buffer text = {0};
+    print_config(&text, node, arena);
+    bool made = local_write_file(arena_print(arena, "%s/" LOCAL_CONFIG_FILE, directory),
+                                 (const char *)text.data, arena, error);
+    buffer_release(&text);
+
+    if (made && !flush_directory_of(directory, arena)) {
+        made = error_set(error, "cannot flush %s: %s", cluster_directory, strerror(errno));
+    }
+    if (!made) {
+        new_node_discard(cluster_directory, node->number, arena);
+    }
+    return made;
+}
+
+static int remove_entry(const char *path, const struct stat *status, int type, struct FTW *walk)
+{
+    (void)status;
+    (void)type;
+    (void)walk;
+    return remove(path);
+}
+
+void new_node_discard(const char *cluster_directory, unsigned number, struct arena *arena)
+{
+    nftw(arena_print(arena, "%s/n%u", cluster_directory, number), remove_entry, WALK_DESCRIPTORS,
+         FTW_DEPTH | FTW_PHYS | FTW_MOUNT);
+}

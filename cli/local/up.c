@@ -1,0 +1,251 @@
+/* Makes or reopens a local cluster, and waits until it serves. */
+#include "cli/local/up.h"
+
+#include <errno.h>
+#include <signal.h>
+#include <stdlib.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include "cli/local/deadline.h"
+#include "cli/local/launch.h"
+#include "cli/local/new_node.h"
+#include "cli/local/wishes.h"
+#include "cli/output.h"
+#include "cli/status.h"
+
+enum {
+    COORDINATORS = 3,
+    HEALTH_PATIENCE_MS = 30000,
+    QUESTION_TIMEOUT_MS = 2000,
+    QUESTION_INTERVAL_MS = 20,
+    DIRECTORY_MODE = 0777, /* less the umask */
+};
+
+enum readiness {
+    NOT_SERVING,
+    SERVING,
+    HEALTHY,
+};
+
+/* What this command has made, and must take back if it fails. */
+struct creation {
+    const char **directories; /* outermost first */
+    size_t directory_count;
+    unsigned nodes;
+};
+
+static bool make_directories(const char *path, struct creation *made, struct arena *arena,
+                             struct error *error)
+{
+    size_t length = 0;
+
+    do {
+        length += strspn(path + length, "/");
+        length += strcspn(path + length, "/");
+        const char *directory = arena_print(arena, "%.*s", (int)length, path);
+
+        if (mkdir(directory, DIRECTORY_MODE) == 0) {
+            ARENA_APPEND(arena, made->directories, made->directory_count, directory);
+        } else if (errno != EEXIST) {
+            return error_set(error, "cannot make the directory '%s': %s", directory,
+                             strerror(errno));
+        }
+    } while (path[length] != '\0');
+    return true;
+}
+
+static void take_back(const char *directory, const struct creation *made, struct arena *arena)
+{
+    for (unsigned number = 1; number <= made->nodes; number++) {
+        new_node_discard(directory, number, arena);
+    }
+    for (size_t i = made->directory_count; i > 0; i--) {
+        rmdir(made->directories[i - 1]);
+    }
+}
+
+static bool make_nodes(const char *directory, const struct wishes *wishes, struct creation *made,
+                       struct error *error)
+{
+    struct arena *arena = wishes->invocation->arena;
+    struct config shared = wishes->config;
+    struct settings *settings = &shared.settings;
+    const char **founders = NULL;
+    const char **seeds = NULL;
+
+    for (unsigned number = 1; number <= wishes->nodes; number++) {
+        ARENA_APPEND(arena, founders, settings->founder_count, arena_print(arena, "n%u", number));
+        if (number <= COORDINATORS) {
+            ARENA_APPEND(arena, seeds, settings->seed_count,
+                         local_address((unsigned)wishes->port, number, PEER_COORDINATORD, arena));
+        }
+    }
+    settings->founders = founders;
+    settings->seeds = seeds;
+    settings->cluster_name = arena_print(arena, "local-%08x", arc4random());
+
+    for (; made->nodes < wishes->nodes; made->nodes++) {
+        struct new_node node = {
+            .number = made->nodes + 1,
+            .first_port = (unsigned)wishes->port,
+            .weight = 1,
+            .runs_coordinator = made->nodes < COORDINATORS,
+            .shared = &shared,
+        };
+        if (!new_node_make(directory, &node, arena, error)) {
+            return false;
+        }
+    }
+    return true;
+}
+
+/* Unless it is HEALTHY, the error says what is wrong. */
+static enum readiness ask_node(const struct local_node *node, struct error *error)
+{
+    struct rv_options options = RV_OPTIONS_INIT;
+    options.servers = node->config->settings.node.client_address;
+    options.timeout_ms = QUESTION_TIMEOUT_MS;
+
+    struct arena *arena = arena_create();
+    struct rv_client *client = rv_open(&options, error->text, sizeof(error->text));
+    const struct health *health = client != NULL ? status_ask(client, arena, error) : NULL;
+    enum readiness readiness = NOT_SERVING;
+
+    if (health != NULL) {
+        readiness = health->healthy && health->routed ? HEALTHY : SERVING;
+        for (size_t shard = 0; shard < health->map->n_shards; shard++) {
+            readiness = health->shards[shard].leader != 0 ? readiness : NOT_SERVING;
+        }
+
+        const char *summary = health_summary(health, arena);
+        error_set(error, "%.*s", (int)strlen(summary) - 1, summary);
+    }
+    rv_close(client);
+    arena_release(arena);
+    return readiness;
+}
+
+/* Every kvd is asked, since the next command may go to any of them. */
+static bool await_service(const struct local_cluster *cluster, struct processes started,
+                          struct error *error)
+{
+    struct deadline deadline = deadline_in(HEALTH_PATIENCE_MS);
+    size_t next = 0;
+
+    while (next < cluster->node_count) {
+        enum readiness readiness = ask_node(cluster->nodes[next], error);
+
+        if (!launch_check_alive(started, error)) {
+            return false;
+        }
+        if (readiness == HEALTHY) {
+            next++;
+        } else if (deadline_left_ms(deadline) > 0) {
+            poll(NULL, 0, QUESTION_INTERVAL_MS);
+        } else if (readiness == SERVING) {
+            complain(EXIT_DONE, "%s.", error->text);
+            return true;
+        } else {
+            return error_wrap(error, "the cluster is not serving after %d s",
+                              HEALTH_PATIENCE_MS / 1000);
+        }
+    }
+    return true;
+}
+
+static bool resume_all(const struct local_cluster *cluster, struct arena *arena,
+                       struct error *error)
+{
+    struct processes running;
+    bool resumed = processes_find(cluster->daemons, &running, arena, error) &&
+                   processes_signal(running, SIGCONT, error);
+
+    processes_release(&running);
+    return resumed;
+}
+
+static enum exit_code start(const struct local_cluster *cluster, struct arena *arena,
+                            struct error *error)
+{
+    struct processes started;
+    if (!launch_daemons(cluster->daemons, NULL, &started, arena, error)) {
+        return EXIT_USAGE;
+    }
+
+    bool serving = resume_all(cluster, arena, error) && await_service(cluster, started, error);
+    if (!serving) {
+        struct error ignored;
+        processes_kill(started, &ignored);
+    }
+    processes_release(&started);
+    return serving ? EXIT_DONE : EXIT_UNAVAILABLE;
+}
+
+static enum exit_code bring_up(const char *directory, const struct wishes *wishes,
+                               struct creation *made, struct error *error)
+{
+    struct arena *arena = wishes->invocation->arena;
+    struct local_cluster cluster;
+    if (!local_cluster_read(directory, &cluster, arena, error)) {
+        return EXIT_USAGE;
+    }
+
+    bool is_new = cluster.node_count == 0;
+    bool described = is_new ? make_nodes(directory, wishes, made, error) &&
+                                  local_cluster_read(directory, &cluster, arena, error)
+                            : wishes_match(wishes, &cluster, error);
+    enum exit_code code = described ? start(&cluster, arena, error) : EXIT_USAGE;
+
+    if (code == EXIT_DONE) {
+        printf("%s cluster of %zu %s in %s is serving on %s\n", is_new ? "A new" : "The",
+               cluster.node_count, cluster.node_count == 1 ? "node" : "nodes", cluster.directory,
+               local_cluster_servers(&cluster, arena));
+    }
+    return code;
+}
+
+static enum exit_code run_up(const struct invocation *invocation)
+{
+    struct wishes wishes;
+    if (!wishes_read(invocation, &wishes)) {
+        return EXIT_USAGE;
+    }
+
+    const char *directory = local_directory(invocation);
+    struct creation made = {0};
+    struct error error;
+    int lock = make_directories(directory, &made, invocation->arena, &error)
+                   ? local_lock(directory, &error)
+                   : -1;
+    enum exit_code code = lock >= 0 ? bring_up(directory, &wishes, &made, &error) : EXIT_USAGE;
+
+    if (code != EXIT_DONE) {
+        take_back(directory, &made, invocation->arena);
+        complain(code, "%s.\n%s", error.text,
+                 made.nodes > 0 ? "No cluster was made. (--port chooses other ports.)"
+                                : "Nothing was started.");
+    }
+    if (lock >= 0) {
+        close(lock);
+    }
+    return code;
+}
+
+const struct command local_up_command = {
+    .name = "local up",
+    .summary = "Make or reopen a cluster on this machine, and wait until it serves",
+    .details = "For a cluster that exists, options may be left out, and may not differ.",
+    .options =
+        (const struct command_option[]){
+            LOCAL_DIR_OPTION,
+            {"nodes", "N", "how many nodes (default: 3)"},
+            {"port", "P", "n1's client port; all others are below P+300 (default: 7400)"},
+            {"replicas", "N", "copies of each shard, at most one on each node (default: 3)"},
+            {"shards", "Q", "how many shards (default: 64)"},
+            {"set", "KEY=VALUE", "an entry for each node's [tuning]; may be repeated"},
+            {0},
+        },
+    .repeatable_option = "set",
+    .run = run_up,
+};

@@ -1,0 +1,208 @@
+/* ringvote status, locate and txns. */
+#include "cli/status.h"
+
+#include <inttypes.h>
+
+#include "cli/output.h"
+#include "client/ask.h"
+#include "cluster/txn_list.h"
+#include "ring/map.h"
+
+static ClusterReport *ask_report(struct rv_client *client, struct arena *arena, struct error *error)
+{
+    Question question = QUESTION__INIT;
+
+    return client_ask(client, MESSAGE_STATUS_REQ, &question, MESSAGE_CLUSTER_REPORT, arena, error);
+}
+
+struct health *status_ask(struct rv_client *client, struct arena *arena, struct error *error)
+{
+    const ClusterReport *report = ask_report(client, arena, error);
+
+    return report != NULL ? health_assess(report, arena, error) : NULL;
+}
+
+static enum exit_code complain_of_silence(const struct error *error)
+{
+    return complain(EXIT_UNAVAILABLE, "%s", error->text);
+}
+
+/* Of a column of names or zones, with the given heading. */
+static int column_width(const Map *map, bool zones)
+{
+    size_t width = strlen(zones ? "ZONE" : "NODE");
+
+    for (size_t i = 0; i < map->n_nodes; i++) {
+        width = max_u64(width, strlen(zones ? map->nodes[i]->zone : map->nodes[i]->name));
+    }
+    return (int)width;
+}
+
+static void print_nodes(const struct health *health)
+{
+    static const char *const states[] = {
+        [DAEMON_NOT_PRESENT] = "-", [DAEMON_DOWN] = "DOWN", [DAEMON_UP] = "up"};
+    int name_width = column_width(health->map, false);
+    int zone_width = column_width(health->map, true);
+
+    printf("%-*s  %-*s  WEIGHT  STATE    KVD   WORKERD  COORDINATORD  REPLICAS  LEADS  ADDRESS\n",
+           name_width, "NODE", zone_width, "ZONE");
+
+    for (size_t i = 0; i < health->map->n_nodes; i++) {
+        const struct node_health *each = &health->nodes[i];
+        const Node *node = each->node;
+
+        printf("%-*s  %-*s  %6u  %-7s  %-4s  %-7s  %-12s  %8zu  %5zu  %s\n", name_width, node->name,
+               zone_width, node->zone[0] != '\0' ? node->zone : "-", node->weight,
+               health_state_name(node), states[each->daemons[PEER_KVD]],
+               states[each->daemons[PEER_WORKERD]], states[each->daemons[PEER_COORDINATORD]],
+               each->replicas, each->leads, node->client_address);
+    }
+}
+
+static void print_group(const Map *map, uint32_t leader, const Membership *membership)
+{
+    printf("leader %s, replicas", leader != 0 ? map_node_name(map, leader) : "none");
+
+    for (size_t i = 0; i < membership->n_voters; i++) {
+        printf(" %s", map_node_name(map, member_node(membership->voters[i])));
+    }
+}
+
+static void print_shards(const struct health *health)
+{
+    for (size_t i = 0; i < health->map->n_shards; i++) {
+        const struct group_health *shard = &health->shards[i];
+
+        printf("shard %zu: ", i);
+        print_group(health->map, shard->leader, shard->membership);
+        printf(", keys %" PRIu64 "%s%s\n", shard->keys,
+               shard->whole ? "" : ", a replica is missing or behind",
+               shard->settled ? "" : ", moving");
+    }
+}
+
+static enum exit_code run_status(const struct invocation *invocation)
+{
+    struct error error;
+    const struct health *health = status_ask(invocation->client, invocation->arena, &error);
+    if (health == NULL) {
+        return complain_of_silence(&error);
+    }
+
+    if (option_given(invocation, "json")) {
+        output_json(health_json(health));
+    } else {
+        printf("%s\n\n", health_summary(health, invocation->arena));
+        print_nodes(health);
+        printf("\nShards: %zu. Keys: %" PRIu64 ". Transactions in doubt: %" PRIu64 ".\n",
+               health->map->n_shards, health->keys, health->in_doubt);
+
+        if (option_given(invocation, "shards")) {
+            printf("\n");
+            print_shards(health);
+        }
+    }
+    return health->healthy ? EXIT_DONE : EXIT_NEGATIVE;
+}
+
+static enum exit_code run_locate(const struct invocation *invocation)
+{
+    Bytes key = bytes_of_text(invocation->arguments[0]);
+    if (key.len > KEY_MAX_BYTES) {
+        return complain(EXIT_USAGE, "the key has %zu bytes, and the limit is %" PRIu64 " KiB.",
+                        key.len, KEY_MAX_BYTES / KIB);
+    }
+
+    struct error error;
+    const Routes *routes = client_ask_routes(invocation->client, invocation->arena, &error);
+    if (routes == NULL) {
+        return complain_of_silence(&error);
+    }
+
+    const Map *map = routes->map;
+    uint32_t shard = ring_shard_of(key, (uint32_t)map->n_shards);
+    const Membership *membership = map->shards[shard]->membership;
+
+    if (option_given(invocation, "json")) {
+        output_json(
+            json_pack("{sI so* so}", "shard", (json_int_t)shard, "leader",
+                      health_json_node_name(map, routes->leaders[shard]), "replicas",
+                      health_json_member_names(map, membership->voters, membership->n_voters)));
+    } else {
+        printf("shard %u: ", shard);
+        print_group(map, routes->leaders[shard], membership);
+        printf("\n");
+    }
+    return EXIT_DONE;
+}
+
+static void print_txn(const struct txn_row *row, const Map *map)
+{
+    printf("%-32s  %-11s  %-7s  %-5s  %7.3f ", row->id, map_node_name(map, row->coordinator),
+           row->state, row->ended ? "yes" : "no", (double)row->age_us / SECOND_US);
+
+    for (size_t i = 0; i < row->participant_count; i++) {
+        printf(" %u:%s", row->participants[i].shard, row->participants[i].state);
+    }
+    printf("\n");
+}
+
+static enum exit_code run_txns(const struct invocation *invocation)
+{
+    struct error error;
+    const ClusterReport *report = ask_report(invocation->client, invocation->arena, &error);
+    const struct health *health =
+        report != NULL ? health_assess(report, invocation->arena, &error) : NULL;
+    if (health == NULL) {
+        return complain_of_silence(&error);
+    }
+
+    struct txn_list list = txn_list_gather(report, invocation->arena);
+    if (option_given(invocation, "json")) {
+        output_json(json_pack("{sI so}", "in_doubt", (json_int_t)health->in_doubt, "transactions",
+                              txn_list_json(list, health->map)));
+        return EXIT_DONE;
+    }
+
+    if (list.count == 0) {
+        printf("No transaction across shards is open, and no daemon recalls a recent one.\n");
+        return EXIT_DONE;
+    }
+    printf("%-32s  COORDINATOR  STATE    ENDED  AGE (s)  SHARDS\n", "TRANSACTION");
+    for (size_t i = 0; i < list.count; i++) {
+        print_txn(&list.rows[i], health->map);
+    }
+    return EXIT_DONE;
+}
+
+static const struct command status_command = {
+    .name = "status",
+    .summary = "Say whether all is well, and show the nodes",
+    .details = "Exits 1, after its report, unless every daemon is up and every shard has a leader\n"
+               "and all its replicas.",
+    .options = (const struct command_option[]){{"shards", NULL, "also list every shard"}, {0}},
+    .uses_cluster = true,
+    .run = run_status,
+};
+
+static const struct command locate_command = {
+    .name = "locate",
+    .arguments = "KEY",
+    .summary = "Show a key's shard, its leader and its replicas",
+    .min_arguments = 1,
+    .max_arguments = 1,
+    .uses_cluster = true,
+    .run = run_locate,
+};
+
+static const struct command txns_command = {
+    .name = "txns",
+    .summary = "List transactions in flight or in doubt, and recent outcomes",
+    .details = "Only transactions across shards appear, and only a sample from each daemon.",
+    .uses_cluster = true,
+    .run = run_txns,
+};
+
+const struct command *const status_commands[] = {&status_command, &locate_command, &txns_command,
+                                                 NULL};

@@ -1,0 +1,205 @@
+/* Works out the state of each node and group from what the daemons said of themselves. */
+#include "cluster/health.h"
+
+#include "ring/map.h"
+
+/* What the replicas of one group reported. */
+struct sightings {
+    uint64_t *members;
+    size_t member_count;
+    const ReplicaReport *leader; /* of those that claim to lead, the one in the latest term */
+};
+
+static struct node_health *find_node(const struct health *self, uint32_t id)
+{
+    for (size_t i = 0; i < self->map->n_nodes; i++) {
+        if (self->map->nodes[i]->id == id) {
+            return &self->nodes[i];
+        }
+    }
+    return NULL;
+}
+
+static void mark_up(struct health *self, uint32_t id, enum peer_kind daemon)
+{
+    struct node_health *node = find_node(self, id);
+
+    if (node != NULL && node->daemons[daemon] == DAEMON_DOWN) {
+        node->daemons[daemon] = DAEMON_UP;
+    }
+}
+
+static bool holds_replicas(const DaemonReport *daemon)
+{
+    return daemon->role == HELLO__ROLE__WORKERD || daemon->role == HELLO__ROLE__COORDINATORD;
+}
+
+static void assess_nodes(struct health *self, const ClusterReport *report)
+{
+    for (size_t i = 0; i < self->map->n_nodes; i++) {
+        struct node_health *node = &self->nodes[i];
+
+        node->node = self->map->nodes[i];
+        node->daemons[PEER_KVD] = DAEMON_DOWN;
+        node->daemons[PEER_WORKERD] = DAEMON_DOWN;
+        if (node->node->coordinator_address[0] != '\0') {
+            node->daemons[PEER_COORDINATORD] = DAEMON_DOWN;
+        }
+    }
+
+    mark_up(self, report->node, PEER_KVD);
+    for (size_t i = 0; i < report->n_daemons; i++) {
+        const DaemonReport *daemon = report->daemons[i];
+        struct node_health *node = find_node(self, daemon->node);
+        if (node == NULL || !holds_replicas(daemon)) {
+            continue;
+        }
+
+        mark_up(self, daemon->node, (enum peer_kind)daemon->role);
+        node->disk_full |= daemon->disk_full;
+        for (size_t heard = 0; heard < daemon->n_kvds_up; heard++) {
+            mark_up(self, daemon->kvds_up[heard], PEER_KVD);
+        }
+    }
+
+    for (size_t i = 0; i < self->map->n_nodes; i++) {
+        struct node_health *node = &self->nodes[i];
+
+        node->up = node->daemons[PEER_KVD] == DAEMON_UP && node->daemons[PEER_WORKERD] == DAEMON_UP;
+        self->healthy &= node->up && node->daemons[PEER_COORDINATORD] != DAEMON_DOWN;
+        self->settled &= node->node->state != NODE__STATE__LEAVING;
+    }
+}
+
+static void note_replica(struct sightings *group, const ReplicaReport *replica, struct arena *arena)
+{
+    ARENA_APPEND(arena, group->members, group->member_count, replica->member);
+
+    if (replica->leader && (group->leader == NULL || replica->term > group->leader->term)) {
+        group->leader = replica;
+    }
+}
+
+/* By shard number, with the directory after the last shard. */
+static struct sightings *gather_sightings(const ClusterReport *report, size_t shard_count,
+                                          struct arena *arena)
+{
+    struct sightings *groups = arena_zeroed(arena, shard_count + 1, sizeof(*groups));
+
+    for (size_t i = 0; i < report->n_daemons; i++) {
+        const DaemonReport *daemon = report->daemons[i];
+
+        for (size_t j = 0; j < daemon->n_replicas; j++) {
+            const ReplicaReport *replica = daemon->replicas[j];
+
+            if (daemon->role == HELLO__ROLE__COORDINATORD) {
+                note_replica(&groups[shard_count], replica, arena);
+            } else if (replica->group < shard_count) {
+                note_replica(&groups[replica->group], replica, arena);
+            }
+        }
+    }
+    return groups;
+}
+
+static struct group_health assess_group(const Placement *placement, const struct sightings *seen)
+{
+    const ReplicaReport *leader = seen->leader;
+    const Membership *membership =
+        leader != NULL && leader->membership != NULL ? leader->membership : placement->membership;
+    size_t present = 0;
+    size_t lagging = 0;
+    size_t on_target = 0;
+
+    for (size_t i = 0; i < membership->n_voters; i++) {
+        uint64_t voter = membership->voters[i];
+
+        present += members_contain(seen->members, seen->member_count, voter);
+        lagging += leader != NULL && members_contain(leader->lagging, leader->n_lagging, voter);
+        on_target += members_contain(placement->target, placement->n_target, voter);
+    }
+
+    struct group_health group = {
+        .membership = membership,
+        .has_majority = present > membership->n_voters / 2,
+        .whole = present == membership->n_voters && present >= placement->n_target && lagging == 0,
+        .settled = on_target == placement->n_target && on_target == membership->n_voters &&
+                   membership->n_learners == 0,
+    };
+
+    /* A leader learns only after a while that it has lost its majority. */
+    if (leader != NULL && group.has_majority) {
+        group.leader = member_node(leader->member);
+        group.keys = leader->key_count;
+    }
+    return group;
+}
+
+static void count_shard(struct health *self, const struct group_health *shard,
+                        const ReplicaReport *leader)
+{
+    for (size_t i = 0; i < shard->membership->n_voters; i++) {
+        struct node_health *node = find_node(self, member_node(shard->membership->voters[i]));
+
+        if (node != NULL) {
+            node->replicas++;
+            node->leads += node->node->id == shard->leader;
+        }
+    }
+
+    self->healthy &= shard->leader != 0 && shard->whole;
+    self->settled &= shard->settled;
+    self->keys += shard->keys;
+    if (leader != NULL) {
+        self->in_doubt += leader->prepared;
+        self->outcomes += leader->outcomes;
+    }
+}
+
+struct health *health_assess(const ClusterReport *report, struct arena *arena, struct error *error)
+{
+    const Map *map = report->routes != NULL ? report->routes->map : NULL;
+    if (map == NULL) {
+        error_set(error, "the node that answered has not joined a cluster yet; a new cluster "
+                         "forms once all of its founders are running");
+        return NULL;
+    }
+    if (!map_validate(map, error)) {
+        error_wrap(error, "the node that answered sent a bad map");
+        return NULL;
+    }
+
+    struct health *self = arena_allocate(arena, sizeof(*self));
+    *self = (struct health){
+        .map = map,
+        .nodes = arena_zeroed(arena, map->n_nodes, sizeof(*self->nodes)),
+        .shards = arena_zeroed(arena, map->n_shards, sizeof(*self->shards)),
+        .healthy = true,
+        .settled = true,
+        .routed = report->routes->n_leaders == map->n_shards,
+    };
+    assess_nodes(self, report);
+
+    const struct sightings *seen = gather_sightings(report, map->n_shards, arena);
+    for (size_t shard = 0; shard < map->n_shards; shard++) {
+        self->shards[shard] = assess_group(map->shards[shard], &seen[shard]);
+        count_shard(self, &self->shards[shard], seen[shard].leader);
+        self->routed = self->routed && report->routes->leaders[shard] == self->shards[shard].leader;
+    }
+
+    self->directory = assess_group(map->directory, &seen[map->n_shards]);
+    self->settled &= self->directory.settled;
+    return self;
+}
+
+const char *health_state_name(const Node *node)
+{
+    static const char *const names[] = {
+        [NODE__STATE__ACTIVE] = "active",
+        [NODE__STATE__DRAINED] = "drained",
+        [NODE__STATE__LEAVING] = "leaving",
+        [NODE__STATE__FAILED] = "failed",
+    };
+
+    return names[node->state];
+}

@@ -1,0 +1,65 @@
+/* What a CLUSTER-REPORT says about the cluster as a whole, for `ringvote status` and the like. */
+#ifndef CLUSTER_HEALTH_H
+#define CLUSTER_HEALTH_H
+
+#include <jansson.h>
+
+#include "base/error.h"
+#include "cluster/peer.h"
+
+enum daemon_state {
+    DAEMON_NOT_PRESENT, /* the node does not run one */
+    DAEMON_DOWN,
+    DAEMON_UP,
+};
+
+struct node_health {
+    const Node *node;
+    enum daemon_state daemons[PEER_COORDINATORD + 1]; /* by enum peer_kind, from PEER_KVD */
+    bool up;                                          /* its kvd and its workerd are */
+    bool disk_full;
+    size_t replicas;
+    size_t leads;
+};
+
+struct group_health {
+    const Membership *membership; /* the leader's, or else the map's */
+    uint32_t leader;              /* a node id; 0 if none leads with a majority */
+    bool has_majority;
+    bool whole;   /* it has all its voters, and each keeps up */
+    bool settled; /* it is where it should be */
+    uint64_t keys;
+};
+
+struct health {
+    const Map *map;
+    struct node_health *nodes;   /* in the map's order */
+    struct group_health *shards; /* by shard number */
+    struct group_health directory;
+
+    bool healthy; /* every daemon is up, and every shard has a leader and is whole */
+    bool settled; /* no move or repair is left */
+    bool routed;  /* the kvd that answered knows each shard's leader */
+
+    /* Sums of what the leaders of the shards reported. */
+    uint64_t in_doubt;
+    uint64_t outcomes;
+    uint64_t keys;
+};
+
+/* The report need not have been validated. Returns NULL if it has no map or a bad one. The result
+ * is in the arena, and points into the report. */
+struct health *health_assess(const ClusterReport *report, struct arena *arena, struct error *error);
+
+/* One plain sentence: all is well, or the worst that is wrong and what to do about it. */
+const char *health_summary(const struct health *self, struct arena *arena);
+
+/* "active", "drained", "leaving" or "failed". */
+const char *health_state_name(const Node *node);
+
+/* Each returns a new reference. The first is what `ringvote status --json` prints. */
+json_t *health_json(const struct health *self);
+json_t *health_json_node_name(const Map *map, uint32_t node); /* null for node 0 */
+json_t *health_json_member_names(const Map *map, const uint64_t *members, size_t count);
+
+#endif

@@ -1,0 +1,96 @@
+/* The cluster's health as JSON. Scripts depend on these names. */
+#include "cluster/health.h"
+
+#include "ring/map.h"
+
+json_t *health_json_node_name(const Map *map, uint32_t node)
+{
+    return node != 0 ? json_string(map_node_name(map, node)) : json_null();
+}
+
+json_t *health_json_member_names(const Map *map, const uint64_t *members, size_t count)
+{
+    json_t *names = json_array();
+
+    for (size_t i = 0; i < count; i++) {
+        json_array_append_new(names, health_json_node_name(map, member_node(members[i])));
+    }
+    return names;
+}
+
+static void set_count(json_t *object, const char *name, uint64_t count)
+{
+    json_object_set_new(object, name, json_integer((json_int_t)count));
+}
+
+static json_t *describe_node(const struct node_health *health)
+{
+    const Node *node = health->node;
+    json_t *daemons = json_object();
+
+    for (enum peer_kind kind = PEER_KVD; kind <= PEER_COORDINATORD; kind++) {
+        if (health->daemons[kind] != DAEMON_NOT_PRESENT) {
+            json_object_set_new(daemons, peer_kind_name(kind),
+                                json_boolean(health->daemons[kind] == DAEMON_UP));
+        }
+    }
+
+    json_t *object = json_object();
+    json_object_set_new(object, "name", json_string(node->name));
+    json_object_set_new(object, "zone", json_string(node->zone));
+    set_count(object, "weight", node->weight);
+    json_object_set_new(object, "up", json_boolean(health->up));
+    set_count(object, "replicas", health->replicas);
+    set_count(object, "leads", health->leads);
+    json_object_set_new(object, "state", json_string(health_state_name(node)));
+    json_object_set_new(object, "address", json_string(node->client_address));
+    json_object_set_new(object, "disk_full", json_boolean(health->disk_full));
+    json_object_set_new(object, "daemons", daemons);
+    return object;
+}
+
+static json_t *describe_group(json_t *object, const Map *map, const struct group_health *group)
+{
+    const Membership *membership = group->membership;
+
+    json_object_set_new(object, "leader", health_json_node_name(map, group->leader));
+    json_object_set_new(object, "replicas",
+                        health_json_member_names(map, membership->voters, membership->n_voters));
+    json_object_set_new(object, "whole", json_boolean(group->whole));
+    json_object_set_new(object, "settled", json_boolean(group->settled));
+    return object;
+}
+
+json_t *health_json(const struct health *self)
+{
+    const Map *map = self->map;
+
+    json_t *nodes = json_array();
+    for (size_t i = 0; i < map->n_nodes; i++) {
+        json_array_append_new(nodes, describe_node(&self->nodes[i]));
+    }
+
+    json_t *shards = json_array();
+    for (size_t i = 0; i < map->n_shards; i++) {
+        json_t *shard = json_object();
+        set_count(shard, "id", i);
+        set_count(describe_group(shard, map, &self->shards[i]), "keys", self->shards[i].keys);
+        json_array_append_new(shards, shard);
+    }
+
+    struct arena *scratch = arena_create();
+    json_t *object = json_object();
+    json_object_set_new(object, "summary", json_string(health_summary(self, scratch)));
+    arena_release(scratch);
+
+    json_object_set_new(object, "healthy", json_boolean(self->healthy));
+    json_object_set_new(object, "settled", json_boolean(self->settled));
+    set_count(object, "in_doubt", self->in_doubt);
+    set_count(object, "outcomes", self->outcomes);
+    set_count(object, "keys", self->keys);
+    set_count(object, "epoch", map->epoch);
+    json_object_set_new(object, "nodes", nodes);
+    json_object_set_new(object, "shards", shards);
+    json_object_set_new(object, "directory", describe_group(json_object(), map, &self->directory));
+    return object;
+}

@@ -1,0 +1,232 @@
+/* What `ringvote status` and `ringvote txns` make of the daemons' reports. */
+#include "cluster/health.h"
+#include "cluster/txn_list.h"
+#include "tests/unit/ring_sample.h"
+#include "tests/unit/suite.h"
+
+enum {
+    NODES = 3,
+    SHARDS = 6,
+};
+
+static struct arena *arena;
+static ClusterReport *report;
+
+static void add_replica(DaemonReport *daemon, uint32_t group, const Placement *placement)
+{
+    ReplicaReport *replica = message_create(&replica_report__descriptor, arena);
+
+    replica->group = group;
+    replica->member = member_of(1, daemon->node);
+    replica->leader = replica->member == placement->target[0];
+    replica->term = 1;
+    replica->key_count = 10;
+    ARENA_APPEND(arena, daemon->replicas, daemon->n_replicas, replica);
+}
+
+static DaemonReport *add_daemon(uint32_t node, Hello__Role role)
+{
+    static uint32_t all_kvds[NODES] = {1, 2, 3};
+    DaemonReport *daemon = message_create(&daemon_report__descriptor, arena);
+
+    daemon->node = node;
+    daemon->role = role;
+    daemon->kvds_up = all_kvds;
+    daemon->n_kvds_up = NODES;
+    ARENA_APPEND(arena, report->daemons, report->n_daemons, daemon);
+    return daemon;
+}
+
+/* A healthy cluster, as n1's kvd reports it. The workers come first, in order. */
+static void set_up(void)
+{
+    arena = arena_create();
+    report = message_create(&cluster_report__descriptor, arena);
+    report->node = 1;
+    report->routes = message_create(&routes__descriptor, arena);
+    report->routes->map = sample_map(NODES, SHARDS, NODES, arena);
+
+    for (uint32_t node = 1; node <= NODES; node++) {
+        DaemonReport *worker = add_daemon(node, HELLO__ROLE__WORKERD);
+        for (uint32_t shard = 0; shard < SHARDS; shard++) {
+            add_replica(worker, shard, report->routes->map->shards[shard]);
+        }
+    }
+    for (uint32_t node = 1; node <= NODES; node++) {
+        add_replica(add_daemon(node, HELLO__ROLE__COORDINATORD), 0, report->routes->map->directory);
+    }
+}
+
+static void tear_down(void)
+{
+    arena_release(arena);
+}
+
+static const struct health *assess(const char *expected_words)
+{
+    struct error error;
+    const struct health *health = health_assess(report, arena, &error);
+    ck_assert_ptr_nonnull(health);
+
+    const char *summary = health_summary(health, arena);
+    ck_assert_msg(strstr(summary, expected_words) != NULL, "%s", summary);
+    return health;
+}
+
+static ReplicaReport *leader_of(size_t shard)
+{
+    uint32_t node = member_node(report->routes->map->shards[shard]->target[0]);
+
+    return report->daemons[node - 1]->replicas[shard];
+}
+
+START_TEST(a_whole_cluster_is_healthy_and_counts_each_key_and_vote_once)
+{
+    leader_of(0)->prepared = 2;
+    leader_of(1)->prepared = 1;
+    const struct health *health = assess("All is well: ");
+
+    ck_assert(health->healthy && health->settled);
+    ck_assert_uint_eq(health->in_doubt, 3);
+    ck_assert_uint_eq(health->keys, 60);
+    ck_assert_uint_eq(health->nodes[2].replicas, SHARDS);
+    ck_assert_uint_eq(health->nodes[2].leads, SHARDS / NODES);
+}
+END_TEST
+
+START_TEST(a_kvd_that_nobody_hears_is_down_unless_it_is_the_one_that_answers)
+{
+    for (size_t i = 0; i < report->n_daemons; i++) {
+        report->daemons[i]->n_kvds_up = 0;
+    }
+    const struct health *health =
+        assess("n2.kvd and n3.kvd are not answering, but every shard is serving: start them.");
+
+    ck_assert(!health->healthy && health->nodes[0].up && !health->nodes[1].up);
+}
+END_TEST
+
+START_TEST(without_coordinators_the_nodes_are_up_but_the_cluster_is_not_healthy)
+{
+    report->n_daemons = NODES;
+    const struct health *health = assess("transactions across shards cannot run");
+
+    ck_assert(!health->healthy && health->settled && health->nodes[0].up);
+}
+END_TEST
+
+START_TEST(a_leader_without_a_majority_does_not_count)
+{
+    report->n_daemons = 1;
+    report->daemons[0]->n_kvds_up = 0;
+    const struct health *health = assess(
+        "6 of 6 shards have no majority and cannot serve, because n2 and n3 are not answering");
+
+    ck_assert_uint_eq(health->nodes[0].leads, 0);
+}
+END_TEST
+
+START_TEST(of_two_leaders_the_later_term_wins)
+{
+    ReplicaReport *rival = report->daemons[member_node(leader_of(0)->member) % NODES]->replicas[0];
+    rival->leader = true;
+    rival->term = 2;
+
+    ck_assert_uint_eq(assess("All is well")->shards[0].leader, member_node(rival->member));
+}
+END_TEST
+
+START_TEST(a_lagging_or_missing_replica_is_unhealthy)
+{
+    leader_of(0)->lagging = &report->routes->map->shards[0]->target[1];
+    leader_of(0)->n_lagging = 1;
+    ck_assert(!assess("1 of 6 shards has a replica that is missing or behind")->healthy);
+
+    report->daemons[member_node(leader_of(SHARDS - 1)->member) % NODES]->n_replicas--;
+    ck_assert(!assess("2 of 6 shards have a replica")->healthy);
+}
+END_TEST
+
+START_TEST(a_move_is_healthy_but_not_settled)
+{
+    report->routes->map->shards[3]->target[2] = member_of(2, 4);
+    const struct health *health = assess("1 of 6 shards has a replica on the move");
+
+    ck_assert(health->healthy && !health->settled);
+}
+END_TEST
+
+START_TEST(a_full_disk_is_named)
+{
+    report->daemons[1]->disk_full = true;
+    ck_assert(assess("The disk is full on n2")->nodes[1].disk_full);
+}
+END_TEST
+
+START_TEST(reports_of_unknown_nodes_and_shards_are_ignored)
+{
+    add_replica(add_daemon(77, HELLO__ROLE__WORKERD), SHARDS_MAX, report->routes->map->directory);
+    add_daemon(1, (Hello__Role)99);
+
+    ck_assert(assess("All is well")->healthy);
+}
+END_TEST
+
+START_TEST(a_report_without_a_map_is_an_error)
+{
+    struct error error;
+    report->routes = NULL;
+
+    ck_assert_ptr_null(health_assess(report, arena, &error));
+    ck_assert_ptr_nonnull(strstr(error.text, "not joined"));
+}
+END_TEST
+
+static TxnReport *add_txn(DaemonReport *daemon, uint64_t sequence, char *state)
+{
+    static uint32_t participants[] = {4, 5};
+    TxnReport *txn = message_create(&txn_report__descriptor, arena);
+
+    txn->txn = message_create(&txn_id__descriptor, arena);
+    txn->txn->origin = member_of(123, 2);
+    txn->txn->sequence = sequence;
+    txn->state = state;
+    txn->participants = participants;
+    txn->n_participants = 2;
+    ARENA_APPEND(arena, daemon->txns, daemon->n_txns, txn);
+    return txn;
+}
+
+START_TEST(each_transaction_is_one_row_and_open_ones_come_first)
+{
+    add_txn(report->daemons[NODES + 1], 7, "COMMIT")->ended = true;
+    add_txn(report->daemons[NODES + 1], 8, "WAIT");
+    add_txn(report->daemons[0], 8, "READY")->shard = 5;
+
+    json_t *rows = txn_list_json(txn_list_gather(report, arena), report->routes->map);
+    char *first = json_dumps(json_array_get(rows, 0), JSON_COMPACT);
+
+    ck_assert_uint_eq(json_array_size(rows), 2);
+    ck_assert_str_eq(first, "{\"id\":\"00000000007b0002-8\",\"coordinator\":\"n2\","
+                            "\"state\":\"WAIT\",\"ended\":false,\"age_ms\":0,\"shards\":"
+                            "[{\"id\":4,\"state\":\"INIT\"},{\"id\":5,\"state\":\"READY\"}]}");
+    free(first);
+    json_decref(rows);
+}
+END_TEST
+
+void add_tests(TCase *tests)
+{
+    tcase_add_checked_fixture(tests, set_up, tear_down);
+    tcase_add_test(tests, a_whole_cluster_is_healthy_and_counts_each_key_and_vote_once);
+    tcase_add_test(tests, a_kvd_that_nobody_hears_is_down_unless_it_is_the_one_that_answers);
+    tcase_add_test(tests, without_coordinators_the_nodes_are_up_but_the_cluster_is_not_healthy);
+    tcase_add_test(tests, a_leader_without_a_majority_does_not_count);
+    tcase_add_test(tests, of_two_leaders_the_later_term_wins);
+    tcase_add_test(tests, a_lagging_or_missing_replica_is_unhealthy);
+    tcase_add_test(tests, a_move_is_healthy_but_not_settled);
+    tcase_add_test(tests, a_full_disk_is_named);
+    tcase_add_test(tests, reports_of_unknown_nodes_and_shards_are_ignored);
+    tcase_add_test(tests, a_report_without_a_map_is_an_error);
+    tcase_add_test(tests, each_transaction_is_one_row_and_open_ones_come_first);
+}
