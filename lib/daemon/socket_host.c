@@ -32,7 +32,7 @@ struct socket_host {
     struct handshake handshake;
     struct complaints complaints;
     struct wiring wiring;
-    struct links *links;
+    struct mesh *mesh;
     struct visitors *visitors;
 
     struct buffer to_self; /* frames */
@@ -60,7 +60,7 @@ static struct connection *connection_of(const struct socket_host *self, peer_id 
         return visitors_connection(self->visitors, peer);
     }
 
-    const struct link *link = links_find(self->links, peer);
+    const struct link *link = mesh_find(self->mesh, peer);
     return link != NULL ? link_connection(link) : NULL;
 }
 
@@ -86,7 +86,7 @@ static void send_on(struct socket_host *self, struct connection *connection, enu
 static void send_to_seed(struct socket_host *self, peer_id seed, enum message_type type,
                          const void *message)
 {
-    struct link *link = links_use_seed(self->links, seed);
+    struct link *link = mesh_use_seed(self->mesh, seed);
 
     if (link != NULL && link_connection(link) == NULL) {
         link_hold(link, type, message);
@@ -131,7 +131,7 @@ static void host_connect(struct host *host, const Map *map, uint32_t own_node)
     struct socket_host *self = from_interface(host);
 
     handshake_set_map(&self->handshake, map, own_node);
-    links_follow_map(self->links);
+    mesh_follow_map(self->mesh);
 }
 
 static void host_write(struct host *host, peer_id client, Bytes bytes)
@@ -243,8 +243,8 @@ struct socket_host *socket_host_create(const struct socket_host_options *options
         .trigger = options->trigger,
         .complaints = &self->complaints,
     };
-    self->links = links_create(&self->wiring);
-    self->visitors = visitors_create(&self->wiring, self->links, options->max_clients,
+    self->mesh = mesh_create(&self->wiring);
+    self->visitors = visitors_create(&self->wiring, self->mesh, options->max_clients,
                                      descriptors_for_visitors(options->max_descriptors));
     return self;
 }
@@ -330,12 +330,12 @@ void socket_host_destroy(struct socket_host *self)
         listener_stop(self->listener);
     }
     self->wiring.logic = &deaf;
-    links_retire_all(self->links);
+    mesh_retire_all(self->mesh);
     connection_pool_close_all(self->wiring.pool, "stopping");
     connection_pool_reap(self->wiring.pool);
 
     visitors_destroy(self->visitors);
-    links_destroy(self->links);
+    mesh_destroy(self->mesh);
     resolver_destroy(self->wiring.resolver);
     connection_pool_destroy(self->wiring.pool);
     handshake_release(&self->handshake);

@@ -42,7 +42,7 @@ struct visitor {
 
 struct visitors {
     const struct wiring *wiring;
-    struct links *links;
+    struct mesh *mesh;
     size_t max_connections;
     size_t max_served;
 
@@ -157,7 +157,7 @@ static void on_hello(struct visitor *self, const Hello *hello)
     }
 
     struct link *link =
-        links_find(visitors->links, peer_of((enum peer_kind)hello->role, hello->node_id));
+        mesh_find(visitors->mesh, peer_of((enum peer_kind)hello->role, hello->node_id));
     if (verdict == VERDICT_LATER || link == NULL) {
         connection_close(connection, "not in the map yet");
         return;
@@ -345,14 +345,14 @@ void visitors_finish(struct visitors *self, peer_id peer)
     }
 }
 
-struct visitors *visitors_create(const struct wiring *wiring, struct links *links,
-                                 size_t max_served, size_t max_connections)
+struct visitors *visitors_create(const struct wiring *wiring, struct mesh *mesh, size_t max_served,
+                                 size_t max_connections)
 {
     struct visitors *self = memory_zeroed(1, sizeof(*self));
     size_t room = min_u64(max_connections / UNSERVED_ROOM_PART + 1, UNSERVED_ROOM_MAX);
 
     self->wiring = wiring;
-    self->links = links;
+    self->mesh = mesh;
     self->max_served = min_u64(max_served, max_connections - room);
     self->max_connections = self->max_served + room;
     TAILQ_INIT(&self->unserved);

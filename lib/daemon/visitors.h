@@ -3,13 +3,13 @@
 #ifndef DAEMON_VISITORS_H
 #define DAEMON_VISITORS_H
 
-#include "daemon/links.h"
+#include "daemon/mesh.h"
 
 struct visitors;
 
 /* At most `max_served` clients and guests, and never more than `max_connections` descriptors. */
-struct visitors *visitors_create(const struct wiring *wiring, struct links *links,
-                                 size_t max_served, size_t max_connections);
+struct visitors *visitors_create(const struct wiring *wiring, struct mesh *mesh, size_t max_served,
+                                 size_t max_connections);
 
 /* Their connections must have been closed and reaped. */
 void visitors_destroy(struct visitors *self);

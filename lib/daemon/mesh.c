@@ -1,6 +1,6 @@
 /* All the links of a daemon. A link is made when it is first needed, and retired but never freed:
  * node ids bound their number. */
-#include "daemon/links.h"
+#include "daemon/mesh.h"
 
 #include "base/memory.h"
 #include "base/table.h"
@@ -9,7 +9,7 @@
 #define SEED_IDLE_US (5 * SECOND_US)
 #define SEED_CHECK_US SECOND_US
 
-struct links {
+struct mesh {
     const struct wiring *wiring;
     struct table by_peer;
 
@@ -17,14 +17,14 @@ struct links {
     struct event *seed_timer;
 };
 
-struct link *links_find(const struct links *self, peer_id peer)
+struct link *mesh_find(const struct mesh *self, peer_id peer)
 {
     return table_get(&self->by_peer, peer);
 }
 
-static struct link *find_or_create(struct links *self, peer_id peer)
+static struct link *find_or_create(struct mesh *self, peer_id peer)
 {
-    struct link *link = links_find(self, peer);
+    struct link *link = mesh_find(self, peer);
 
     if (link == NULL) {
         link = link_create(self->wiring, peer);
@@ -47,7 +47,7 @@ static const char *wanted_address(const struct handshake *handshake, peer_id pee
 }
 
 /* Some daemons dial nobody, and so would never hear a refusal. */
-static void check_own_address(const struct links *self)
+static void check_own_address(const struct mesh *self)
 {
     const struct handshake *handshake = self->wiring->handshake;
     const Node *node = map_node(handshake->map, handshake->own_node);
@@ -62,7 +62,7 @@ static void check_own_address(const struct links *self)
     }
 }
 
-void links_follow_map(struct links *self)
+void mesh_follow_map(struct mesh *self)
 {
     const struct handshake *handshake = self->wiring->handshake;
     size_t position = 0;
@@ -89,7 +89,7 @@ void links_follow_map(struct links *self)
     check_own_address(self);
 }
 
-void links_retire_all(struct links *self)
+void mesh_retire_all(struct mesh *self)
 {
     size_t position = 0;
 
@@ -98,7 +98,7 @@ void links_retire_all(struct links *self)
     }
 }
 
-struct link *links_use_seed(struct links *self, peer_id seed)
+struct link *mesh_use_seed(struct mesh *self, peer_id seed)
 {
     const struct settings *settings = self->wiring->handshake->settings;
     uint64_t position = peer_number(seed);
@@ -118,7 +118,7 @@ struct link *links_use_seed(struct links *self, peer_id seed)
 
 static void retire_idle_seeds(int descriptor, short what, void *context)
 {
-    struct links *self = context;
+    struct mesh *self = context;
 
     (void)descriptor;
     (void)what;
@@ -130,14 +130,14 @@ static void retire_idle_seeds(int descriptor, short what, void *context)
             loop_add_timed(self->seed_timer, SEED_CHECK_US);
         } else {
             self->seed_used_us[i] = 0;
-            link_retire(links_find(self, peer_of(PEER_SEED, i)));
+            link_retire(mesh_find(self, peer_of(PEER_SEED, i)));
         }
     }
 }
 
-struct links *links_create(const struct wiring *wiring)
+struct mesh *mesh_create(const struct wiring *wiring)
 {
-    struct links *self = memory_zeroed(1, sizeof(*self));
+    struct mesh *self = memory_zeroed(1, sizeof(*self));
 
     self->wiring = wiring;
     self->seed_used_us =
@@ -146,7 +146,7 @@ struct links *links_create(const struct wiring *wiring)
     return self;
 }
 
-void links_destroy(struct links *self)
+void mesh_destroy(struct mesh *self)
 {
     size_t position = 0;
 
