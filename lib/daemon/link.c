@@ -274,7 +274,7 @@ static void on_connected(void *owner, int descriptor)
 {
     struct link *self = owner;
 
-    self->connection = connection_open(self->wiring->pool, descriptor, &link_handlers, self);
+    self->connection = connection_pool_add(self->wiring->pool, descriptor, &link_handlers, self);
     connection_trust(self->connection);
     connection_set_timeout(self->connection, HANDSHAKE_TIMEOUT_US);
     wiring_send_hello(self->wiring, self->connection, self->peer);

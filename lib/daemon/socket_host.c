@@ -104,7 +104,7 @@ static size_t host_backlog(struct host *host, peer_id peer)
     }
 
     const struct connection *connection = connection_of(self, peer);
-    return connection != NULL ? connection_backlog(connection) : 0;
+    return connection != NULL ? connection_unsent_bytes(connection) : 0;
 }
 
 static void host_send(struct host *host, peer_id to, enum message_type type, const void *message)

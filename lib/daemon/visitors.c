@@ -302,7 +302,7 @@ void visitors_accept(void *owner, int descriptor, const struct sockaddr *from)
     struct visitor *visitor = memory_allocate(sizeof(*visitor));
     *visitor = (struct visitor){
         .visitors = self,
-        .connection = connection_open(self->wiring->pool, descriptor, &handlers, visitor),
+        .connection = connection_pool_add(self->wiring->pool, descriptor, &handlers, visitor),
         .standing = UNSERVED,
     };
     describe_origin(visitor, from);

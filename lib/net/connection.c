@@ -167,7 +167,7 @@ static void end_input(struct connection *self)
 
     if (self->state == STATE_OPEN) {
         self->handlers->on_input_end(self->owner);
-    } else if (connection_backlog(self) == 0) {
+    } else if (connection_unsent_bytes(self) == 0) {
         connection_close(self, "finished");
     }
 }
@@ -227,8 +227,8 @@ static void on_timer(int descriptor, short what, void *context)
     }
 }
 
-struct connection *connection_open(struct connection_pool *pool, int descriptor,
-                                   const struct connection_handlers *handlers, void *owner)
+struct connection *connection_pool_add(struct connection_pool *pool, int descriptor,
+                                       const struct connection_handlers *handlers, void *owner)
 {
     struct connection *self = memory_allocate(sizeof(*self));
 
@@ -284,11 +284,11 @@ void connection_when_written(struct connection *self, void (*callback)(void *), 
     if (self->on_written == NULL) {
         self->on_written = callback;
         self->written_context = context;
-        self->written_mark = self->stream.written_bytes + connection_backlog(self);
+        self->written_mark = self->stream.written_bytes + connection_unsent_bytes(self);
     }
 }
 
-size_t connection_backlog(const struct connection *self)
+size_t connection_unsent_bytes(const struct connection *self)
 {
     return self->output.size - self->output_sent;
 }
@@ -340,7 +340,7 @@ void connection_finish(struct connection *self)
 /* The rest is moved only once it is the smaller part, so that no byte moves often. */
 static void drop_sent_output(struct connection *self)
 {
-    size_t backlog = connection_backlog(self);
+    size_t backlog = connection_unsent_bytes(self);
 
     if (backlog == 0 && self->trusted && self->output.capacity <= KEPT_OUTPUT_BYTES) {
         self->output.size = 0;
@@ -360,7 +360,7 @@ static void drop_sent_output(struct connection *self)
 
 static void write_once(struct connection *self)
 {
-    Bytes unsent = bytes_of(self->output.data + self->output_sent, connection_backlog(self));
+    Bytes unsent = bytes_of(self->output.data + self->output_sent, connection_unsent_bytes(self));
     size_t size = 0;
 
     if (stream_write(&self->stream, unsent, &size) == STREAM_FAILED) {
@@ -381,7 +381,7 @@ static void write_once(struct connection *self)
 
 static void go_on_finishing(struct connection *self)
 {
-    if (connection_backlog(self) > 0) {
+    if (connection_unsent_bytes(self) > 0) {
         loop_add_timed(self->timer, DRAIN_TIMEOUT_US);
     } else if (self->input_ended) {
         connection_close(self, "finished");
@@ -397,7 +397,7 @@ bool connection_pool_flush(struct connection_pool *self, size_t backlog_mark_byt
 
     while (!TAILQ_EMPTY(&self->to_flush) && !loop_has_stalled(self->loop)) {
         struct connection *connection = TAILQ_FIRST(&self->to_flush);
-        size_t backlog = connection_backlog(connection);
+        size_t backlog = connection_unsent_bytes(connection);
 
         TAILQ_REMOVE(&self->to_flush, connection, flush_entry);
         connection->flush_due = false;
@@ -407,8 +407,8 @@ bool connection_pool_flush(struct connection_pool *self, size_t backlog_mark_byt
         if (connection->state == STATE_FINISHING) {
             go_on_finishing(connection);
         }
-        relieved |=
-            backlog >= backlog_mark_bytes && connection_backlog(connection) <= backlog_mark_bytes;
+        relieved |= backlog >= backlog_mark_bytes &&
+                    connection_unsent_bytes(connection) <= backlog_mark_bytes;
     }
     return relieved || !TAILQ_EMPTY(&self->closed);
 }

@@ -45,8 +45,8 @@ void connection_pool_reap(struct connection_pool *self);
 void connection_pool_close_all(struct connection_pool *self, const char *reason);
 
 /* Takes the descriptor, and starts to read. */
-struct connection *connection_open(struct connection_pool *pool, int descriptor,
-                                   const struct connection_handlers *handlers, void *owner);
+struct connection *connection_pool_add(struct connection_pool *pool, int descriptor,
+                                       const struct connection_handlers *handlers, void *owner);
 
 /* Allowed inside on_input(): the rest of the input goes to the new owner. */
 void connection_hand_over(struct connection *self, const struct connection_handlers *handlers,
@@ -66,7 +66,7 @@ void connection_commit(struct connection *self);
 void connection_when_written(struct connection *self, void (*callback)(void *), void *context);
 
 /* Output that the network has not yet taken. */
-size_t connection_backlog(const struct connection *self);
+size_t connection_unsent_bytes(const struct connection *self);
 
 const struct stream *connection_stream(const struct connection *self);
 
