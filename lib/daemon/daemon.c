@@ -16,7 +16,7 @@
 /* Far less than REPLY_KEPT_MS less TIMEOUT_MAX_MS, the time that a request has to spare. */
 #define STALL_LIMIT_US (60 * SECOND_US)
 
-/* How long the logic gets for an orderly stop, and then the disk for its last writes. */
+/* How long the logic gets for an orderly stop, and then kvd's disk for the last map. */
 #define STOP_WAIT_US (2 * SECOND_US)
 #define CLOSE_WAIT_S 10
 
@@ -172,6 +172,14 @@ static void serve(struct daemon *self, int signals)
                                  self->home.store != NULL ? store_disk(self->home.store) : NULL);
     socket_host_start(host, logic);
     watch_and_run(self, signals, host, logic);
+
+    /* The store's threads may be writing rows that the logic owns, and the store cannot close while
+     * the logic holds readers, so neither can go first. All that was acknowledged is on disk. */
+    if (self->home.store != NULL) {
+        home_remove_pid(&self->home);
+        log_info("stopped");
+        _exit(DAEMON_STOPPED);
+    }
 
     /* A disk that hangs must not keep the process: dying now is as safe as dying at any time. */
     alarm(CLOSE_WAIT_S);

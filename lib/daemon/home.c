@@ -127,10 +127,15 @@ bool home_open(struct home *self, const struct config *config, enum peer_kind ro
     return true;
 }
 
+void home_remove_pid(const struct home *self)
+{
+    unlink(self->pid_path);
+}
+
 void home_close(struct home *self)
 {
     /* While the lock is held, so that it cannot be our successor's file. */
-    unlink(self->pid_path);
+    home_remove_pid(self);
 
     store_close(self->store);
     map_file_close(self->map_file);

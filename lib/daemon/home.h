@@ -34,6 +34,9 @@ struct home {
 bool home_open(struct home *self, const struct config *config, enum peer_kind role,
                char **arguments, enum daemon_status *status);
 
+/* For a process that ends without home_close(). */
+void home_remove_pid(const struct home *self);
+
 void home_close(struct home *self);
 
 #endif

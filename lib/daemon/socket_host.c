@@ -136,7 +136,7 @@ static void host_connect(struct host *host, const Map *map, uint32_t own_node)
 
 static void host_write(struct host *host, peer_id client, Bytes bytes)
 {
-    struct connection *connection = visitors_connection(from_interface(host)->visitors, client);
+    struct connection *connection = visitors_answer(from_interface(host)->visitors, client);
 
     if (connection != NULL) {
         wiring_write(connection, bytes);

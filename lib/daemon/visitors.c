@@ -14,8 +14,8 @@
 
 #define GUEST_IDLE_US (30 * SECOND_US)
 
-/* How long a client that has stopped sending is kept for its next answer. */
-#define LAST_ANSWER_US (TIMEOUT_MAX_MS * MILLISECOND_US)
+/* A request that times out is answered within this much more. */
+#define ANSWER_SLACK_US SECOND_US
 
 enum {
     UNSERVED_ROOM_MAX = 256,
@@ -233,6 +233,16 @@ static size_t on_input(void *owner, Bytes input)
     return input.len;
 }
 
+/* For a client that has stopped sending. RESP names no timeout, so its commands get the default. */
+static void await_next_answer(struct visitor *self)
+{
+    uint64_t timeout_us = self->speaks_resp
+                              ? self->visitors->wiring->handshake->settings->request_timeout_us
+                              : TIMEOUT_MAX_MS * MILLISECOND_US;
+
+    connection_set_timeout(self->connection, timeout_us + ANSWER_SLACK_US);
+}
+
 /* Only the logic knows whether a RESP client is still owed an answer. */
 static void on_input_end(void *owner)
 {
@@ -241,7 +251,7 @@ static void on_input_end(void *owner)
 
     self->input_ended = true;
     stop_serving(self);
-    connection_set_timeout(self->connection, LAST_ANSWER_US);
+    await_next_answer(self);
 
     if (self->speaks_resp) {
         logic->receive_bytes(logic, self->peer, bytes_of(NULL, 0));
@@ -332,6 +342,8 @@ struct connection *visitors_answer(struct visitors *self, peer_id peer)
     /* The timeout finishes the connection, after this answer has been added to its output. */
     if (visitor->unanswered > 0 && --visitor->unanswered == 0 && visitor->input_ended) {
         connection_set_timeout(visitor->connection, 0);
+    } else if (visitor->input_ended) {
+        await_next_answer(visitor);
     }
     return visitor->connection;
 }

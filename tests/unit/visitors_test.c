@@ -181,6 +181,18 @@ START_TEST(the_logic_hears_when_a_resp_client_stops_sending)
 }
 END_TEST
 
+START_TEST(a_resp_client_that_has_left_is_closed_even_if_the_logic_never_does)
+{
+    kvd->settings.request_timeout_us = MILLISECOND_US;
+    fake_daemon_start(kvd);
+    int socket = caller_connect(kvd);
+    caller_write(socket, bytes_of_text("PI"));
+    shutdown(socket, SHUT_WR);
+
+    caller_expect_end(socket);
+}
+END_TEST
+
 START_TEST(a_client_that_stops_reading_is_closed_at_the_memory_limit)
 {
     Bytes block = bytes_of(memory_zeroed(MIB, 1), MIB);
@@ -320,6 +332,7 @@ void add_tests(TCase *tests)
     tcase_add_test(tests, frames_are_held_back_while_reading_is_off);
     tcase_add_test(tests, a_client_that_half_closes_gets_its_replies);
     tcase_add_test(tests, the_logic_hears_when_a_resp_client_stops_sending);
+    tcase_add_test(tests, a_resp_client_that_has_left_is_closed_even_if_the_logic_never_does);
     tcase_add_test(tests, a_client_that_stops_reading_is_closed_at_the_memory_limit);
     tcase_add_test(tests, unfinished_frames_count_by_what_has_come_and_the_oldest_goes_first);
     tcase_add_test(tests, silent_connections_make_room_for_a_client);
