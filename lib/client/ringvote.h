@@ -116,7 +116,7 @@ struct rv_result {
     struct rv_bytes key;
     struct rv_bytes value; /* get, and a scan with values. No NUL follows it. */
     bool found;            /* the key existed before the operation */
-    int64_t number;        /* add: the sum */
+    int64_t number;        /* add: the sum; append: the new length */
     uint64_t version;      /* get, put, add; it only grows, and is 0 for an absent key */
     int64_t expiry_ms;     /* get: since 1970, by the cluster's clock; 0 for never */
 };
@@ -144,6 +144,9 @@ size_t rv_txn_del(struct rv_txn *txn, struct rv_bytes key);
 /* The key expires after `ttl_ms`, or never if that is 0. Expire does nothing to an absent key. */
 size_t rv_txn_put(struct rv_txn *txn, struct rv_bytes key, struct rv_bytes value, int64_t ttl_ms);
 size_t rv_txn_expire(struct rv_txn *txn, struct rv_bytes key, int64_t ttl_ms);
+
+/* Adds bytes to the end of a value; an absent key counts as empty. */
+size_t rv_txn_append(struct rv_txn *txn, struct rv_bytes key, struct rv_bytes value);
 
 /* Adds to a value that is a decimal number; an absent key counts as 0. The transaction fails unless
  * the sum is from `min` to `max`. For no bounds, pass INT64_MIN and INT64_MAX. */

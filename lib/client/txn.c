@@ -89,7 +89,7 @@ Op *txn_append(struct rv_txn *self, Op__Kind kind, Bytes key, Bytes value)
     op->kind = kind;
     op->key = arena_copy_bytes(self->arena, key);
     op->value = arena_copy_bytes(self->arena, value);
-    if (kind == OP__KIND__PUT || kind == OP__KIND__CHECK_VALUE) {
+    if (kind == OP__KIND__PUT || kind == OP__KIND__APPEND || kind == OP__KIND__CHECK_VALUE) {
         op->checksum = checksum_of(value);
     }
 
@@ -120,6 +120,12 @@ size_t rv_txn_put(struct rv_txn *txn, struct rv_bytes key, struct rv_bytes value
     Op *op = txn_append(txn, OP__KIND__PUT, bytes_from_public(key), bytes_from_public(value));
 
     op->expiry_ms = ttl_ms;
+    return txn->op_count - 1;
+}
+
+size_t rv_txn_append(struct rv_txn *txn, struct rv_bytes key, struct rv_bytes value)
+{
+    txn_append(txn, OP__KIND__APPEND, bytes_from_public(key), bytes_from_public(value));
     return txn->op_count - 1;
 }
 

@@ -1,0 +1,347 @@
+/* The drill's data. A list is a value of decimal numbers, each followed by a space. */
+#include "cli/drill/ledger.h"
+
+#include <inttypes.h>
+#include <stdarg.h>
+#include <stdio.h>
+
+#include "base/arena.h"
+#include "base/memory.h"
+#include "base/prng.h"
+#include "base/units.h"
+#include "cli/number.h"
+
+enum {
+    ACCOUNTS = 16,
+    OPENING_BALANCE = 1000,
+    AMOUNT_MAX = 300,
+
+    /* The lists in use move on, so that reads stay short. */
+    OPEN_LISTS = 16,
+    TRANSACTIONS_PER_LIST = 32,
+
+    KEYS_PER_BATCH = 500,
+    KEY_BYTES = 128,
+    ELEMENT_BYTES = 24,
+    ELEMENTS_MAX = LEDGER_TRANSACTIONS_MAX * LEDGER_LIST_OPS_MAX,
+};
+
+static const enum errand_kind MIX[] = {
+    ERRAND_LISTS,    ERRAND_LISTS,    ERRAND_LISTS,    ERRAND_LISTS,
+    ERRAND_TRANSFER, ERRAND_TRANSFER, ERRAND_TRANSFER, ERRAND_AUDIT,
+};
+
+struct ledger {
+    const char *prefix;
+    struct prng prng;
+    struct history *history;
+    uint64_t transaction_count;
+    int64_t balances[ACCOUNTS]; /* after all acknowledged transfers */
+    bool *awaited;              /* by element: acknowledged, and not yet found by the last reads */
+    struct ledger_tally tally;
+    char key[KEY_BYTES];
+};
+
+struct ledger *ledger_create(const char *prefix, uint64_t seed)
+{
+    struct ledger *self = memory_zeroed(1, sizeof(*self));
+
+    self->prefix = prefix;
+    self->prng.state = seed;
+    self->history = history_create();
+    self->awaited = memory_zeroed(ELEMENTS_MAX, sizeof(*self->awaited));
+    return self;
+}
+
+void ledger_destroy(struct ledger *self)
+{
+    history_destroy(self->history);
+    free(self->awaited);
+    free(self);
+}
+
+const struct ledger_tally *ledger_tally(const struct ledger *self)
+{
+    return &self->tally;
+}
+
+__attribute__((format(printf, 2, 3))) static void note_violation(struct ledger *self,
+                                                                 const char *format, ...)
+{
+    if (self->tally.violation[0] == '\0') {
+        va_list arguments;
+
+        va_start(arguments, format);
+        vsnprintf(self->tally.violation, sizeof(self->tally.violation), format, arguments);
+        va_end(arguments);
+    }
+}
+
+/* Valid until the next call. */
+static struct rv_bytes key_of(struct ledger *self, const char *kind, uint64_t number)
+{
+    snprintf(self->key, sizeof(self->key), "%s%s/%" PRIu64, self->prefix, kind, number);
+    return rv_text(self->key);
+}
+
+static uint64_t list_count(const struct ledger *self)
+{
+    return self->transaction_count / TRANSACTIONS_PER_LIST + OPEN_LISTS;
+}
+
+static enum rv_status run_step(struct rv_client *client, struct rv_txn *txn, struct error *error)
+{
+    enum rv_status status = rv_run(client, txn);
+
+    if (status != RV_OK) {
+        error_set(error, "%s", rv_txn_message(txn));
+    }
+    return status;
+}
+
+enum rv_status ledger_open(struct ledger *self, struct rv_client *client, struct error *error)
+{
+    struct rv_txn *txn = rv_txn_create();
+
+    for (size_t i = 0; i < ACCOUNTS; i++) {
+        self->balances[i] = OPENING_BALANCE;
+        rv_txn_add(txn, key_of(self, "account", i), OPENING_BALANCE, 0, INT64_MAX);
+    }
+
+    enum rv_status status = run_step(client, txn, error);
+    rv_txn_destroy(txn);
+    return status;
+}
+
+static void plan_list_op(struct ledger *self, struct errand *errand, enum history_op_kind kind)
+{
+    struct history_op op = {
+        .kind = kind,
+        .key = errand->id / TRANSACTIONS_PER_LIST + prng_below(&self->prng, OPEN_LISTS),
+        .element = errand->id * LEDGER_LIST_OPS_MAX + errand->op_count,
+    };
+
+    if (kind == HISTORY_APPEND) {
+        char element[ELEMENT_BYTES];
+
+        snprintf(element, sizeof(element), "%" PRIu64 " ", op.element);
+        rv_txn_append(errand->txn, key_of(self, "list", op.key), rv_text(element));
+    } else {
+        rv_txn_get(errand->txn, key_of(self, "list", op.key));
+    }
+    errand->ops[errand->op_count++] = op;
+}
+
+static void plan_transfer(struct ledger *self, struct errand *errand)
+{
+    errand->source = prng_below(&self->prng, ACCOUNTS);
+    errand->target = (errand->source + 1 + prng_below(&self->prng, ACCOUNTS - 1)) % ACCOUNTS;
+    errand->amount = 1 + (int64_t)prng_below(&self->prng, AMOUNT_MAX);
+
+    plan_list_op(self, errand, HISTORY_APPEND);
+    rv_txn_add(errand->txn, key_of(self, "account", errand->source), -errand->amount, 0, INT64_MAX);
+    rv_txn_add(errand->txn, key_of(self, "account", errand->target), errand->amount, 0, INT64_MAX);
+}
+
+static void plan_audit(struct ledger *self, struct rv_txn *txn)
+{
+    for (size_t i = 0; i < ACCOUNTS; i++) {
+        rv_txn_get(txn, key_of(self, "account", i));
+    }
+}
+
+bool ledger_begin(struct ledger *self, struct errand *errand, uint64_t now_us)
+{
+    if (self->transaction_count == LEDGER_TRANSACTIONS_MAX) {
+        return false;
+    }
+
+    *errand = (struct errand){
+        .kind = MIX[prng_below(&self->prng, COUNT_OF(MIX))],
+        .id = self->transaction_count++,
+        .invoked_us = now_us,
+        .txn = rv_txn_create(),
+    };
+
+    if (errand->kind == ERRAND_TRANSFER) {
+        plan_transfer(self, errand);
+    } else if (errand->kind == ERRAND_AUDIT) {
+        plan_audit(self, errand->txn);
+    } else {
+        for (uint64_t left = 1 + prng_below(&self->prng, LEDGER_LIST_OPS_MAX); left > 0; left--) {
+            plan_list_op(self, errand, prng_below(&self->prng, 2) ? HISTORY_APPEND : HISTORY_READ);
+        }
+    }
+    return true;
+}
+
+static void parse_list(struct ledger *self, struct rv_bytes value, struct history_op *op,
+                       struct arena *arena)
+{
+    uint64_t *list = NULL;
+
+    for (Bytes rest = bytes_of(value.data, value.size); rest.len > 0;) {
+        const uint8_t *space = memchr(rest.data, ' ', rest.len);
+        size_t length = space != NULL ? (size_t)(space - rest.data) : 0;
+        int64_t element;
+
+        if (!parse_integer(bytes_of(rest.data, length), &element) || element < 0 ||
+            element >= ELEMENTS_MAX) {
+            note_violation(self, "list %" PRIu64 " holds something that nobody appended", op->key);
+            break;
+        }
+        ARENA_APPEND(arena, list, op->list_count, (uint64_t)element);
+        rest = bytes_of(space + 1, rest.len - length - 1);
+    }
+    op->list = list;
+}
+
+/* With `expected`, checks each balance and not only their sum. */
+static void check_audit(struct ledger *self, const struct rv_txn *txn, const int64_t *expected)
+{
+    const int64_t money = (int64_t)ACCOUNTS * OPENING_BALANCE;
+    int64_t total = 0;
+
+    for (size_t i = 0; i < ACCOUNTS; i++) {
+        struct rv_bytes value = rv_txn_result(txn, i)->value;
+        int64_t balance;
+
+        if (!parse_integer(bytes_of(value.data, value.size), &balance) || balance < 0 ||
+            balance > money) {
+            note_violation(self, "account %zu is missing, or holds what no transfer put there", i);
+            return;
+        }
+        if (expected != NULL && balance != expected[i]) {
+            note_violation(self, "account %zu holds %" PRId64 ", but its transfers leave %" PRId64,
+                           i, balance, expected[i]);
+        }
+        total += balance;
+    }
+
+    if (total != money) {
+        note_violation(self, "the accounts add up to %" PRId64 " and not to %" PRId64, total,
+                       money);
+    }
+}
+
+static void record_success(struct ledger *self, struct errand *errand, struct arena *arena)
+{
+    bool wrote = false;
+
+    for (size_t i = 0; i < errand->op_count; i++) {
+        if (errand->ops[i].kind == HISTORY_APPEND) {
+            self->awaited[errand->ops[i].element] = true;
+            wrote = true;
+        } else {
+            parse_list(self, rv_txn_result(errand->txn, i)->value, &errand->ops[i], arena);
+        }
+    }
+    self->tally.commits += wrote;
+    self->tally.reads += !wrote;
+
+    if (errand->kind == ERRAND_TRANSFER) {
+        self->balances[errand->source] -= errand->amount;
+        self->balances[errand->target] += errand->amount;
+    } else if (errand->kind == ERRAND_AUDIT) {
+        check_audit(self, errand->txn, NULL);
+    }
+}
+
+void ledger_end(struct ledger *self, struct errand *errand, uint64_t now_us)
+{
+    struct arena *arena = arena_create();
+    enum rv_status status = rv_txn_status(errand->txn);
+    struct history_transaction record = {
+        .id = errand->id,
+        .invoked_us = errand->invoked_us,
+        .completed_us = now_us,
+        .ops = errand->ops,
+        .op_count = errand->op_count,
+    };
+
+    if (status == RV_OK) {
+        record.outcome = HISTORY_OK;
+        record_success(self, errand, arena);
+    } else if (status == RV_UNKNOWN || status == RV_PENDING) {
+        record.outcome = HISTORY_UNKNOWN;
+        self->tally.unknown++;
+    } else {
+        record.outcome = HISTORY_FAILED;
+        self->tally.not_applied++;
+    }
+    history_add(self->history, &record);
+
+    arena_release(arena);
+    rv_txn_destroy(errand->txn);
+    errand->txn = NULL;
+}
+
+/* The last reads count as beginning after everything else has ended. */
+static void record_last_read(struct ledger *self, uint64_t key, struct rv_bytes value)
+{
+    struct arena *arena = arena_create();
+    struct history_op op = {.kind = HISTORY_READ, .key = key};
+
+    parse_list(self, value, &op, arena);
+    for (size_t i = 0; i < op.list_count; i++) {
+        self->awaited[op.list[i]] = false;
+    }
+    history_add(self->history, &(struct history_transaction){self->transaction_count + key,
+                                                             HISTORY_OK, NEVER, NEVER, &op, 1});
+    arena_release(arena);
+}
+
+/* Reads or deletes the keys of one kind, a batch at a time. */
+static bool visit_keys(struct ledger *self, struct rv_client *client, const char *kind,
+                       uint64_t count, bool erase, struct error *error)
+{
+    bool done = true;
+
+    for (uint64_t first = 0; first < count && done; first += KEYS_PER_BATCH) {
+        uint64_t end = min_u64(first + KEYS_PER_BATCH, count);
+        struct rv_txn *txn = rv_txn_create();
+
+        for (uint64_t number = first; number < end; number++) {
+            (erase ? rv_txn_del : rv_txn_get)(txn, key_of(self, kind, number));
+        }
+        done = run_step(client, txn, error) == RV_OK;
+
+        for (uint64_t number = first; number < end && done && !erase; number++) {
+            record_last_read(self, number, rv_txn_result(txn, number - first)->value);
+        }
+        rv_txn_destroy(txn);
+    }
+    return done;
+}
+
+bool ledger_close(struct ledger *self, struct rv_client *client, struct error *error)
+{
+    struct history_verdict verdict;
+    bool read_all = visit_keys(self, client, "list", list_count(self), false, error);
+
+    if (!history_check(self->history, &verdict)) {
+        note_violation(self, "%s: %s", history_anomaly_name(verdict.anomaly), verdict.explanation);
+    }
+    if (!read_all) {
+        return false;
+    }
+
+    for (size_t element = 0; element < ELEMENTS_MAX; element++) {
+        self->tally.lost += self->awaited[element];
+    }
+
+    struct rv_txn *txn = rv_txn_create();
+    plan_audit(self, txn);
+    read_all = run_step(client, txn, error) == RV_OK;
+    if (read_all) {
+        check_audit(self, txn, self->tally.unknown == 0 ? self->balances : NULL);
+    }
+    rv_txn_destroy(txn);
+    return read_all;
+}
+
+bool ledger_erase(struct ledger *self, struct rv_client *client, struct error *error)
+{
+    return visit_keys(self, client, "account", ACCOUNTS, true, error) &&
+           visit_keys(self, client, "list", list_count(self), true, error);
+}

@@ -1,0 +1,22 @@
+/* What a drill found, for people and for scripts. */
+#ifndef CLI_DRILL_VERDICT_H
+#define CLI_DRILL_VERDICT_H
+
+#include "cli/command.h"
+#include "cli/drill/ledger.h"
+
+struct verdict {
+    int64_t seed;
+    uint64_t elapsed_us;
+    uint64_t faults;
+    uint64_t kills;
+    uint64_t longest_stall_us;
+    struct ledger_tally tally;
+    bool interrupted;
+    bool read_back;        /* every key was read at the end, so `tally.lost` is known */
+    const char *violation; /* NULL if there was none */
+};
+
+void verdict_print(const struct verdict *self, bool as_json);
+
+#endif
