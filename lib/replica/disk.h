@@ -66,7 +66,8 @@ struct disk {
     struct disk_reader *(*open_reader)(struct disk *self);
     void (*close_reader)(struct disk *self, struct disk_reader *reader);
 
-    /* What these return is valid until the next call with the same reader. */
+    /* What these return is valid until the next call with the same reader, and a value no longer
+     * than the turn. */
     bool (*get)(struct disk_reader *reader, struct disk_place place, Bytes key, Bytes *value);
     bool (*seek)(struct disk_reader *reader, struct disk_place place, Bytes at_or_after, Bytes *key,
                  Bytes *value);

@@ -61,7 +61,8 @@ struct store *store_open(const struct store_options *options, struct store_error
 /* Valid until store_close(). */
 struct disk *store_disk(struct store *self);
 
-/* Becomes readable when progress() changes. Call store_clear_wake(), and only then progress(). */
+/* Becomes readable when progress() changes. Call store_clear_wake(), and only then progress().
+ * Values that readers returned before store_clear_wake() are not valid after it. */
 int store_wake_fd(const struct store *self);
 void store_clear_wake(struct store *self);
 

@@ -1,0 +1,368 @@
+/* The data file's thread: it writes batches and, between them, drops tables and scrubs. */
+#include "store/checkpointer.h"
+
+#include <errno.h>
+#include <sys/eventfd.h>
+
+#include "base/memory.h"
+#include "store/pages.h"
+#include "store/tree.h"
+#include "store/writer.h"
+
+#define DROP_STEP_BYTES (2 * MIB)
+#define RELEASE_THRESHOLD_BYTES (256 * KIB)
+#define STARVED_RETRY_US SECOND_US
+
+/* A file up to this size is verified whole before anything is served from it. */
+#define VERIFIED_AT_OPEN_BYTES (32 * MIB)
+
+#define SCRUB_STEP_BYTES (256 * KIB)
+#define SCRUB_REST_US (60 * SECOND_US) /* between passes */
+
+struct queued_batch {
+    struct queued_batch *next;
+    const struct disk_batch *batch;
+    uint64_t journaled_bytes; /* when it was queued */
+};
+
+struct doomed_table {
+    struct doomed_table *next;
+    uint32_t table;
+};
+
+struct checkpointer {
+    struct environment *file;
+    struct room *room;
+    struct journal *journal;
+    struct writer writer;
+
+    /* Under the writer's mutex. The caller bounds the queue: it holds each batch's rows. */
+    struct queued_batch *queue;
+    uint64_t scrub_bytes_per_s;
+    uint64_t scrub_due_us;
+
+    /* The thread's. */
+    const struct disk_batch *batch; /* in the commit under way */
+    struct doomed_table *doomed;
+    bool drop_finishes; /* with the commit under way */
+    uint64_t last_commit;
+    uint64_t pinned_bytes;
+    struct scrub scrub;
+
+    _Atomic uint64_t durable_batches;
+    _Atomic uint64_t scrubbed_bytes;
+    _Atomic uint64_t scrub_passes;
+};
+
+static struct rows begin_change(struct checkpointer *self, MDB_cursor *cursor, uint64_t commit)
+{
+    struct rows rows = {self->file, cursor, &self->scrub, .commit = commit};
+
+    if (commit == 1) {
+        rows_create(&rows);
+    } else {
+        rows_read_seal(&rows, commit - 1);
+    }
+    self->last_commit = commit;
+    return rows;
+}
+
+static void change_nothing(void *context, MDB_cursor *cursor, uint64_t commit)
+{
+    struct rows rows = begin_change(context, cursor, commit);
+
+    rows_seal(&rows);
+}
+
+static void change_by_batch(void *context, MDB_cursor *cursor, uint64_t commit)
+{
+    struct checkpointer *self = context;
+    struct rows rows = begin_change(self, cursor, commit);
+
+    for (size_t i = 0; i < self->batch->part_count; i++) {
+        tree_write(&rows, &self->batch->parts[i]);
+    }
+    rows_seal(&rows);
+}
+
+static void change_by_drop(void *context, MDB_cursor *cursor, uint64_t commit)
+{
+    struct checkpointer *self = context;
+    struct rows rows = begin_change(self, cursor, commit);
+
+    self->drop_finishes = tree_drop(&rows, self->doomed->table, DROP_STEP_BYTES);
+    rows_seal(&rows);
+}
+
+static bool commit(struct checkpointer *self, environment_change *change, uint64_t dirty_bytes)
+{
+    bool written = writer_commit(&self->writer, self->file, change, self, dirty_bytes);
+
+    if (written) {
+        pages_witness(self->file);
+    } else {
+        self->scrub = (struct scrub){0}; /* its sum has followed changes that were undone */
+    }
+    self->room->data.starved = !written;
+    return written;
+}
+
+/* Pages that an old reader keeps from being used again count as live. Those of the last two
+ * commits do not: any reader holds them for a moment. */
+static void review_room(struct checkpointer *self)
+{
+    self->pinned_bytes =
+        pages_freed_bytes(self->file, environment_oldest_view(self->file), self->last_commit - 1);
+    self->room->data.live_bytes = pages_live_bytes(self->file) + self->pinned_bytes;
+    room_review(self->room);
+}
+
+static void drop_some(struct checkpointer *self)
+{
+    struct doomed_table *doomed = self->doomed;
+
+    if (commit(self, change_by_drop, 0) && self->drop_finishes) {
+        self->doomed = doomed->next;
+        free(doomed);
+    }
+}
+
+static bool writes_to_doomed_table(const struct checkpointer *self, const struct disk_batch *batch)
+{
+    for (const struct doomed_table *each = self->doomed; each != NULL; each = each->next) {
+        for (size_t i = 0; i < batch->part_count; i++) {
+            if (batch->parts[i].place.table == each->table) {
+                return true;
+            }
+        }
+    }
+    return false;
+}
+
+static uint64_t dirty_bytes_of(const struct disk_batch *batch)
+{
+    uint64_t bytes = 0;
+
+    for (size_t i = 0; i < batch->part_count; i++) {
+        const struct rowset *rows = batch->parts[i].rows;
+        bytes += rows->size_bytes + rows->count * STORED_VALUE_MAX_BYTES;
+    }
+    return bytes;
+}
+
+static void doom_tables(struct checkpointer *self, const struct disk_batch *batch)
+{
+    for (size_t i = 0; i < batch->dropped_table_count; i++) {
+        struct doomed_table *doomed = memory_allocate(sizeof(*doomed));
+
+        *doomed = (struct doomed_table){self->doomed, batch->dropped_tables[i]};
+        self->doomed = doomed;
+    }
+}
+
+static void write_batch(struct checkpointer *self, struct queued_batch *queued)
+{
+    self->batch = queued->batch;
+    if (!commit(self, change_by_batch, dirty_bytes_of(self->batch))) {
+        return;
+    }
+
+    /* LMDB uses a commit's freed pages again only in the commit after next. With an empty one in
+     * between, the file needs room for two copies of what a batch changes, not three. */
+    if (pages_freed_bytes(self->file, self->last_commit, UINT64_MAX) > RELEASE_THRESHOLD_BYTES) {
+        commit(self, change_nothing, 0);
+        self->room->data.starved = false;
+    }
+
+    doom_tables(self, self->batch);
+    journal_trim(self->journal, self->batch->trim_through);
+    self->room->checkpointed_bytes = queued->journaled_bytes;
+    review_room(self);
+
+    pthread_mutex_lock(&self->writer.mutex);
+    self->queue = queued->next;
+    pthread_mutex_unlock(&self->writer.mutex);
+    free(queued);
+
+    self->durable_batches++;
+    eventfd_write(self->room->wake_fd, 1);
+}
+
+static uint64_t verify(struct checkpointer *self, uint64_t limit_bytes)
+{
+    environment_open_view(self->file, &self->file->own_view);
+
+    struct rows rows = {self->file, self->file->own_view.cursor, .scrub = &self->scrub};
+    self->last_commit = self->file->own_view.commit;
+    rows_read_seal(&rows, self->last_commit);
+    uint64_t verified_bytes = rows_scrub(&rows, limit_bytes);
+
+    environment_close_view(self->file, &self->file->own_view);
+    return verified_bytes;
+}
+
+static void scrub_if_due(struct checkpointer *self)
+{
+    uint64_t now_us = writer_now_us();
+
+    pthread_mutex_lock(&self->writer.mutex);
+    bool due = self->scrub_due_us <= now_us;
+    if (due) {
+        self->scrub_due_us = now_us + SCRUB_STEP_BYTES * SECOND_US / self->scrub_bytes_per_s;
+    }
+    pthread_mutex_unlock(&self->writer.mutex);
+    if (!due) {
+        return;
+    }
+
+    self->scrubbed_bytes += verify(self, SCRUB_STEP_BYTES);
+    if (self->scrub.next.size == 0) {
+        pthread_mutex_lock(&self->writer.mutex);
+        self->scrub_due_us = max_u64(self->scrub_due_us, now_us + SCRUB_REST_US);
+        pthread_mutex_unlock(&self->writer.mutex);
+        self->scrub_passes++;
+    }
+}
+
+/* Returns false when it is time to stop. */
+static bool await_work(struct checkpointer *self, struct queued_batch **next)
+{
+    struct writer *writer = &self->writer;
+    bool starved = self->room->data.starved;
+    uint64_t poll_us = NEVER;
+
+    if (starved || self->room->full || self->pinned_bytes > 0) {
+        poll_us = writer_now_us() + (starved ? STARVED_RETRY_US : ROOM_POLL_US);
+    }
+
+    pthread_mutex_lock(&writer->mutex);
+    for (;;) {
+        uint64_t work_us = self->queue != NULL || self->doomed != NULL ? 0 : self->scrub_due_us;
+        uint64_t due_us =
+            starved ? poll_us : min_u64(work_us, min_u64(poll_us, writer->shed_at_us));
+        if (writer->stopping || due_us <= writer_now_us()) {
+            break;
+        }
+        writer_sleep(writer, due_us);
+    }
+    *next = self->queue;
+    bool stop = writer->stopping && (self->queue == NULL || starved);
+    pthread_mutex_unlock(&writer->mutex);
+    return !stop;
+}
+
+static void *run(void *context)
+{
+    struct checkpointer *self = context;
+    struct queued_batch *next = NULL;
+
+    while (await_work(self, &next)) {
+        /* Dropping goes first when the batch would be caught up in it, or needs the room. */
+        bool must_drop =
+            self->room->data.starved || (next != NULL && writes_to_doomed_table(self, next->batch));
+
+        if (self->doomed != NULL && (next == NULL || must_drop)) {
+            drop_some(self);
+        } else if (next != NULL) {
+            write_batch(self, next);
+        }
+
+        review_room(self);
+        scrub_if_due(self);
+        writer_ask_to_shed_if_due(&self->writer, self->room->wake_fd);
+    }
+    return NULL;
+}
+
+struct checkpointer *checkpointer_create(struct environment *file, struct room *room,
+                                         struct journal *journal)
+{
+    struct checkpointer *self = memory_zeroed(1, sizeof(*self));
+
+    self->file = file;
+    self->room = room;
+    self->journal = journal;
+    self->scrub_due_us = NEVER;
+    writer_init(&self->writer);
+    return self;
+}
+
+void checkpointer_load(struct checkpointer *self, bool blank)
+{
+    if (blank) {
+        bool written = environment_write(self->file, change_nothing, self);
+        environment_require(self->file, written ? 0 : ENOSPC, "write");
+    }
+
+    uint64_t live_bytes = pages_live_bytes(self->file);
+    verify(self, live_bytes <= VERIFIED_AT_OPEN_BYTES ? UINT64_MAX : 0);
+    self->room->data.live_bytes = live_bytes;
+    pages_witness(self->file);
+}
+
+void checkpointer_start(struct checkpointer *self)
+{
+    writer_start(&self->writer, "checkpoint", run, self);
+}
+
+void checkpointer_destroy(struct checkpointer *self)
+{
+    writer_stop(&self->writer);
+    writer_release(&self->writer);
+
+    while (self->queue != NULL) {
+        struct queued_batch *queued = self->queue;
+        self->queue = queued->next;
+        free(queued);
+    }
+    while (self->doomed != NULL) {
+        struct doomed_table *doomed = self->doomed;
+        self->doomed = doomed->next;
+        free(doomed);
+    }
+    free(self);
+}
+
+void checkpointer_write(struct checkpointer *self, const struct disk_batch *batch)
+{
+    struct queued_batch *queued = memory_allocate(sizeof(*queued));
+    struct queued_batch **end = &self->queue;
+
+    *queued = (struct queued_batch){.batch = batch, .journaled_bytes = self->room->journaled_bytes};
+
+    pthread_mutex_lock(&self->writer.mutex);
+    while (*end != NULL) {
+        end = &(*end)->next;
+    }
+    *end = queued;
+    writer_unlock_and_wake(&self->writer);
+}
+
+uint64_t checkpointer_durable_batches(const struct checkpointer *self)
+{
+    return self->durable_batches;
+}
+
+void checkpointer_scrub(struct checkpointer *self, uint64_t bytes_per_second)
+{
+    pthread_mutex_lock(&self->writer.mutex);
+    self->scrub_bytes_per_s = bytes_per_second;
+    self->scrub_due_us = bytes_per_second > 0 ? 0 : NEVER;
+    writer_unlock_and_wake(&self->writer);
+}
+
+void checkpointer_shed_if_asked(struct checkpointer *self)
+{
+    writer_shed_if_asked(&self->writer, self->file);
+}
+
+bool checkpointer_is_stuck(const struct checkpointer *self, uint64_t limit_us)
+{
+    return writer_is_stuck(&self->writer, limit_us);
+}
+
+void checkpointer_add_stats(const struct checkpointer *self, struct store_stats *stats)
+{
+    stats->scrubbed_bytes = self->scrubbed_bytes;
+    stats->scrub_passes = self->scrub_passes;
+}

@@ -1,0 +1,149 @@
+/* The file that says whose store this is. */
+#include "store/identity.h"
+
+#include <errno.h>
+#include <inttypes.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <sys/random.h>
+#include <unistd.h>
+
+#include "base/checksum.h"
+#include "store/directory.h"
+
+#define DRAFT_FILE IDENTITY_FILE ".new"
+
+/* Every format keeps the `format` line and this last one, so that damage and a newer format can
+ * always be told apart. */
+#define CHECKSUM_LINE "checksum %08" PRIx32 "\n"
+
+enum {
+    FORMAT_VERSION = 1,
+    TEXT_BYTES = 4096,
+    FIELD_BYTES = 256,
+    CHECKSUM_LINE_BYTES = sizeof("checksum 01234567\n") - 1,
+    DECIMAL = 10,
+    HEXADECIMAL = 16,
+};
+
+struct field {
+    char text[FIELD_BYTES];
+};
+
+static bool checksum_holds(const char *text)
+{
+    size_t size = strlen(text);
+    char expected[CHECKSUM_LINE_BYTES + 1];
+
+    if (size < CHECKSUM_LINE_BYTES) {
+        return false;
+    }
+    size -= CHECKSUM_LINE_BYTES;
+    snprintf(expected, sizeof(expected), CHECKSUM_LINE, checksum_of(bytes_of(text, size)));
+    return strcmp(text + size, expected) == 0;
+}
+
+/* What follows "NAME " on a line, or nothing. */
+static struct field field_of(const char *text, const char *name)
+{
+    struct field field;
+
+    snprintf(field.text, sizeof(field.text), "\n%s ", name);
+    const char *line = strstr(text, field.text);
+    const char *value = line != NULL ? line + strlen(field.text) : "";
+
+    snprintf(field.text, sizeof(field.text), "%.*s", (int)strcspn(value, "\n"), value);
+    return field;
+}
+
+static void check_owner(const struct alarm *alarm, const char *text, const char *kind,
+                        const char *expected)
+{
+    struct field owner = field_of(text, kind);
+
+    if (strcmp(owner.text, expected) != 0) {
+        alarm_raise(alarm, STORE_MISUSED, IDENTITY_FILE,
+                    "this data directory belongs to %s \"%s\", not to %s \"%s\". Nothing was "
+                    "changed. Correct the configuration, or use an empty directory.",
+                    kind, owner.text, kind, expected);
+    }
+}
+
+static uint64_t check_text(const struct alarm *alarm, const struct store_options *options,
+                           const char *text)
+{
+    if (!checksum_holds(text)) {
+        alarm_raise(alarm, STORE_DAMAGED, IDENTITY_FILE, "its checksum is wrong");
+    }
+
+    struct field format = field_of(text, "format");
+    if (strtoull(format.text, NULL, DECIMAL) != FORMAT_VERSION) {
+        alarm_raise(alarm, STORE_MISUSED, IDENTITY_FILE,
+                    "the store has format %s, and this version of Ringvote reads only format %d. "
+                    "Nothing was changed. Run a newer version.",
+                    format.text, FORMAT_VERSION);
+    }
+
+    check_owner(alarm, text, "cluster", options->cluster_name);
+    check_owner(alarm, text, "node", options->node_name);
+    check_owner(alarm, text, "daemon", options->daemon_name);
+
+    struct field id = field_of(text, "id");
+    return strtoull(id.text, NULL, HEXADECIMAL);
+}
+
+uint64_t identity_check(const struct alarm *alarm, const struct store_options *options)
+{
+    int fd = alarm->directory_fd;
+    char text[TEXT_BYTES];
+
+    if (directory_read(fd, IDENTITY_FILE, text, sizeof(text))) {
+        return check_text(alarm, options, text);
+    }
+    if (errno != ENOENT) {
+        alarm_raise(alarm, errno == EIO ? STORE_IO : STORE_MISUSED, IDENTITY_FILE,
+                    "cannot read: %s", strerror(errno));
+    }
+
+    bool has_data = directory_has(fd, JOURNAL_FILE) || directory_has(fd, DATA_FILE);
+    if (has_data && !directory_has(fd, DRAFT_FILE)) {
+        alarm_raise(alarm, STORE_DAMAGED, IDENTITY_FILE, "it is missing");
+    }
+    return 0;
+}
+
+uint64_t identity_draft(const struct alarm *alarm, const struct store_options *options)
+{
+    uint64_t id = 0;
+
+    while (id == 0) {
+        if (getrandom(&id, sizeof(id), 0) < 0 && errno != EINTR) {
+            alarm_raise(alarm, STORE_IO, DRAFT_FILE, "cannot draw an id: %s", strerror(errno));
+        }
+    }
+
+    struct buffer text = {0};
+    buffer_print(&text, "Ringvote store. Do not edit.\nformat %d\nid %016" PRIx64 "\n",
+                 FORMAT_VERSION, id);
+    buffer_print(&text, "cluster %s\nnode %s\ndaemon %s\n", options->cluster_name,
+                 options->node_name, options->daemon_name);
+    buffer_print(&text, CHECKSUM_LINE, checksum_of(buffer_bytes(&text)));
+
+    directory_clear(alarm->directory_fd);
+    bool written = directory_write_durably(alarm->directory_fd, DRAFT_FILE, buffer_bytes(&text));
+    buffer_release(&text);
+    if (!written) {
+        alarm_raise(alarm, errno == EACCES || errno == EROFS ? STORE_MISUSED : STORE_IO, DRAFT_FILE,
+                    "cannot write: %s", strerror(errno));
+    }
+    return id;
+}
+
+void identity_confirm(const struct alarm *alarm)
+{
+    int fd = alarm->directory_fd;
+
+    if (fsync(fd) != 0 || renameat(fd, DRAFT_FILE, fd, IDENTITY_FILE) != 0 || fsync(fd) != 0) {
+        alarm_raise(alarm, STORE_IO, IDENTITY_FILE, "cannot write: %s", strerror(errno));
+    }
+}

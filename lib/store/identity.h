@@ -1,0 +1,16 @@
+/* The file that says whose store this is. LMDB takes an empty file for a new database, so only
+ * this one can tell a blank store from one that has lost its data. Failures raise the alarm. */
+#ifndef STORE_IDENTITY_H
+#define STORE_IDENTITY_H
+
+#include "store/alarm.h"
+
+/* The store's id, or 0 if there is no store here yet. */
+uint64_t identity_check(const struct alarm *alarm, const struct store_options *options);
+
+/* Making a store: draft the identity, which draws the id; make the other files; then confirm.
+ * A crash before the confirmation leaves a directory that counts as blank. */
+uint64_t identity_draft(const struct alarm *alarm, const struct store_options *options);
+void identity_confirm(const struct alarm *alarm);
+
+#endif

@@ -1,0 +1,27 @@
+/* An LMDB file seen as pages: which are in use, and whether its own records of that are sound.
+ * All of this is for the file's writer. */
+#ifndef STORE_PAGES_H
+#define STORE_PAGES_H
+
+#include "store/environment.h"
+
+/* Before LMDB opens the file. Given a damaged meta page, it would quietly use the older one. */
+void pages_check_meta(struct environment *file);
+
+/* After it has: every page must be either in use or free. */
+void pages_check_accounts(struct environment *file);
+
+/* After a commit: notes it in a file of its own, which shows up a later roll-back or truncation.
+ * The note is not flushed. A power cut may leave it behind the truth, but never ahead. */
+void pages_witness(struct environment *file);
+
+/* Writes zeros a little ahead of the last page. A flush of blocks that were written before is
+ * cheaper, because the file system has nothing of its own to commit. */
+void pages_write_ahead(struct environment *file);
+
+uint64_t pages_live_bytes(const struct environment *file);
+
+/* The pages freed by the commits from `first` up to, but not including, `end`. */
+uint64_t pages_freed_bytes(struct environment *file, uint64_t first, uint64_t end);
+
+#endif

@@ -1,0 +1,108 @@
+/* The reserve of disk space, and the word "full". */
+#include "store/room.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <sys/eventfd.h>
+#include <sys/stat.h>
+#include <sys/statvfs.h>
+
+#include "base/limits.h"
+
+#define JOURNAL_RESERVE_BYTES (4 * MIB)
+#define DATA_RESERVE_BYTES (2 * MIB)
+
+/* A delete copies a whole page before it frees anything. This much is kept for such copies. */
+#define DELETE_RESERVE_BYTES (32 * MIB)
+
+/* Left unallocated: for a record larger than the reserve, and for the machine's other files. */
+#define HEADROOM_MAX_BYTES (4 * TRANSACTION_MAX_BYTES)
+#define STEP_BYTES MIB
+
+enum {
+    HEADROOM_SHARE = 8, /* of a small file system */
+    STAT_BLOCK_BYTES = 512,
+    NEW_ROW_FACTOR = 2, /* pages may be half empty */
+    COPY_FACTOR = 16,   /* a page is copied for each changed row of about 256 bytes */
+};
+
+void room_init(struct room *self, int journal_fd, int data_fd, int wake_fd)
+{
+    self->journal.fd = journal_fd;
+    self->data.fd = data_fd;
+    pthread_mutex_init(&self->mutex, NULL);
+    self->wake_fd = wake_fd;
+}
+
+static uint64_t spare_bytes(int fd)
+{
+    struct statvfs file_system;
+
+    if (fstatvfs(fd, &file_system) != 0) {
+        return 0;
+    }
+
+    uint64_t free_bytes = file_system.f_bavail * file_system.f_frsize;
+    uint64_t headroom_bytes =
+        min_u64(file_system.f_blocks * file_system.f_frsize / HEADROOM_SHARE, HEADROOM_MAX_BYTES);
+    return free_bytes - min_u64(free_bytes, headroom_bytes);
+}
+
+static bool top_up(struct room_file *file, uint64_t reserve_bytes)
+{
+    uint64_t wanted_bytes = file->live_bytes + reserve_bytes;
+    struct stat status;
+
+    /* An earlier run, or a write that outgrew the reserve, may have allocated more than we know. */
+    if (wanted_bytes > file->allocated_bytes && fstat(file->fd, &status) == 0) {
+        uint64_t steps = (uint64_t)status.st_blocks * STAT_BLOCK_BYTES / STEP_BYTES;
+        file->allocated_bytes = max_u64(file->allocated_bytes, steps * STEP_BYTES);
+    }
+    if (wanted_bytes <= file->allocated_bytes) {
+        return true;
+    }
+
+    uint64_t growth_bytes = ((wanted_bytes - file->allocated_bytes) / STEP_BYTES + 1) * STEP_BYTES;
+    if (growth_bytes > spare_bytes(file->fd)) {
+        return false;
+    }
+    if (fallocate(file->fd, FALLOC_FL_KEEP_SIZE, (off_t)file->allocated_bytes,
+                  (off_t)growth_bytes) != 0) {
+        /* Where nothing can be allocated ahead, the headroom is the only reserve. */
+        return errno == EOPNOTSUPP;
+    }
+    file->allocated_bytes += growth_bytes;
+    return true;
+}
+
+static uint64_t data_reserve_bytes(const struct room *self)
+{
+    uint64_t checkpointed_bytes = self->checkpointed_bytes;
+    uint64_t pending_bytes = self->journaled_bytes - checkpointed_bytes;
+    uint64_t copied_bytes =
+        min_u64(self->data.live_bytes, DELETE_RESERVE_BYTES + COPY_FACTOR * pending_bytes);
+
+    return DATA_RESERVE_BYTES + NEW_ROW_FACTOR * pending_bytes + copied_bytes;
+}
+
+static void review(struct room *self)
+{
+    bool journal_has_room = top_up(&self->journal, JOURNAL_RESERVE_BYTES) && !self->journal.starved;
+    bool data_has_room = top_up(&self->data, data_reserve_bytes(self)) && !self->data.starved;
+    bool full = !journal_has_room || !data_has_room;
+
+    if (atomic_exchange(&self->full, full) != full) {
+        eventfd_write(self->wake_fd, 1);
+    }
+}
+
+void room_review(struct room *self)
+{
+    /* The journal's thread must not wait for the other: whoever has the mutex reviews for both. */
+    self->review_wanted = true;
+    while (self->review_wanted && pthread_mutex_trylock(&self->mutex) == 0) {
+        self->review_wanted = false;
+        review(self);
+        pthread_mutex_unlock(&self->mutex);
+    }
+}

@@ -1,0 +1,43 @@
+/* The reserve of disk space, and the word "full". For any thread.
+ *
+ * The reserve lies in the two files themselves, as free pages and as blocks allocated past their
+ * ends, so no other program can take it. The disk is full when it cannot be topped up. */
+#ifndef STORE_ROOM_H
+#define STORE_ROOM_H
+
+#include <pthread.h>
+#include <stdatomic.h>
+#include <stdbool.h>
+
+#include "base/units.h"
+
+/* How often a writer looks again while the disk is full. */
+#define ROOM_POLL_US (200 * MILLISECOND_US)
+
+struct room_file {
+    int fd;
+    _Atomic uint64_t live_bytes; /* in pages that cannot be used again yet; set by its writer */
+    _Atomic bool starved;        /* its last write found no room; set by its writer */
+    uint64_t allocated_bytes;
+};
+
+struct room {
+    struct room_file journal;
+    struct room_file data;
+
+    /* Their difference is what the next checkpoints have to write. */
+    _Atomic uint64_t journaled_bytes;
+    _Atomic uint64_t checkpointed_bytes;
+
+    pthread_mutex_t mutex;
+    _Atomic bool review_wanted;
+    _Atomic bool full;
+    int wake_fd;
+};
+
+void room_init(struct room *self, int journal_fd, int data_fd, int wake_fd);
+
+/* Tops up the reserve if it needs it, and sets `full`. A change is signalled on `wake_fd`. */
+void room_review(struct room *self);
+
+#endif

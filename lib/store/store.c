@@ -1,0 +1,273 @@
+/* Opens a data directory, and presents its parts as one `struct disk`. */
+#include "store/store.h"
+
+#include <errno.h>
+#include <sys/eventfd.h>
+#include <sys/stat.h>
+#include <sys/statvfs.h>
+#include <unistd.h>
+
+#include "base/memory.h"
+#include "store/checkpointer.h"
+#include "store/directory.h"
+#include "store/identity.h"
+#include "store/tree.h"
+
+struct store {
+    struct disk disk; /* first, so that it converts back */
+    struct alarm alarm;
+    struct environment journal_file;
+    struct environment data_file;
+    struct room room;
+    struct journal *journal;
+    struct checkpointer *checkpointer;
+    int wake_fd;
+};
+
+struct disk_reader {
+    struct view view;
+    struct environment *file;
+    struct tree_results results;
+};
+
+static struct store *store_of(struct disk *disk)
+{
+    return (struct store *)disk;
+}
+
+static void append(struct disk *disk, uint64_t number, struct buffer *record)
+{
+    journal_append(store_of(disk)->journal, number, record);
+}
+
+static bool replay(struct disk *disk, uint64_t number, Bytes *record)
+{
+    return journal_replay(store_of(disk)->journal, number, record);
+}
+
+static void write_batch(struct disk *disk, const struct disk_batch *batch)
+{
+    checkpointer_write(store_of(disk)->checkpointer, batch);
+}
+
+static struct disk_progress progress(struct disk *disk)
+{
+    struct store *self = store_of(disk);
+
+    return (struct disk_progress){
+        .durable_record = journal_durable_record(self->journal),
+        .durable_batches = checkpointer_durable_batches(self->checkpointer),
+        .full = self->room.full,
+    };
+}
+
+static struct disk_reader *open_reader(struct disk *disk)
+{
+    struct environment *file = &store_of(disk)->data_file;
+    struct disk_reader *reader = memory_allocate(sizeof(*reader));
+
+    environment_open_view(file, &reader->view);
+    reader->file = file;
+    reader->results.value = (struct buffer){0};
+    return reader;
+}
+
+static void close_reader(struct disk *disk, struct disk_reader *reader)
+{
+    environment_close_view(&store_of(disk)->data_file, &reader->view);
+    buffer_release(&reader->results.value);
+    free(reader);
+}
+
+static struct rows rows_of(const struct disk_reader *reader)
+{
+    return (struct rows){.file = reader->file, .cursor = reader->view.cursor};
+}
+
+static bool get(struct disk_reader *reader, struct disk_place place, Bytes key, Bytes *value)
+{
+    struct rows rows = rows_of(reader);
+
+    return tree_get(&rows, place, key, &reader->results, value);
+}
+
+static bool seek(struct disk_reader *reader, struct disk_place place, Bytes at_or_after, Bytes *key,
+                 Bytes *value)
+{
+    struct rows rows = rows_of(reader);
+
+    return tree_seek(&rows, place, at_or_after, &reader->results, key, value);
+}
+
+static uint32_t next_table(struct disk_reader *reader, uint32_t after)
+{
+    struct rows rows = rows_of(reader);
+
+    return tree_next_table(&rows, after);
+}
+
+static struct store *create(const struct store_options *options, int directory_fd)
+{
+    struct store *self = memory_zeroed(1, sizeof(*self));
+
+    self->disk = (struct disk){
+        .append = append,
+        .replay = replay,
+        .write = write_batch,
+        .progress = progress,
+        .open_reader = open_reader,
+        .close_reader = close_reader,
+        .get = get,
+        .seek = seek,
+        .next_table = next_table,
+    };
+    self->alarm = (struct alarm){
+        .directory_fd = directory_fd,
+        .directory = memory_copy_text(options->directory),
+        .on_fatal = options->on_fatal,
+        .context = options->context,
+    };
+    self->wake_fd = -1;
+
+    environment_init(&self->journal_file, &self->alarm, JOURNAL_FILE);
+    environment_init(&self->data_file, &self->alarm, DATA_FILE);
+    self->journal = journal_create(&self->journal_file, &self->room);
+    self->checkpointer = checkpointer_create(&self->data_file, &self->room, self->journal);
+    return self;
+}
+
+static bool load(struct store *self, const struct store_options *options, struct store_error *error)
+{
+    uint64_t id = identity_check(&self->alarm, options);
+    bool blank = id == 0;
+
+    if (directory_is_marked(self->alarm.directory_fd, &error->reason)) {
+        error->failure = STORE_DAMAGED;
+        return false;
+    }
+
+    self->wake_fd = eventfd(0, EFD_NONBLOCK | EFD_CLOEXEC);
+    environment_require(&self->journal_file, self->wake_fd < 0 ? errno : 0, "make an eventfd");
+
+    self->disk.store_id = blank ? identity_draft(&self->alarm, options) : id;
+    environment_open(&self->journal_file, self->disk.store_id, blank);
+    environment_open(&self->data_file, self->disk.store_id, blank);
+    journal_load(self->journal, blank);
+    checkpointer_load(self->checkpointer, blank);
+    if (blank) {
+        identity_confirm(&self->alarm);
+    }
+    return true;
+}
+
+/* Turns an alarm into an error, so that the daemon can still choose what to do about it. */
+static bool try_load(struct store *self, const struct store_options *options,
+                     struct store_error *error)
+{
+    sigjmp_buf way_back;
+
+    self->alarm.error = error;
+    self->alarm.way_back = &way_back;
+    if (sigsetjmp(way_back, true) != 0) {
+        self->alarm.way_back = NULL;
+        return false;
+    }
+
+    bool loaded = load(self, options, error);
+    self->alarm.way_back = NULL;
+    return loaded;
+}
+
+struct store *store_open(const struct store_options *options, struct store_error *error)
+{
+    int directory_fd = directory_lock(options->directory, &error->reason);
+    if (directory_fd < 0) {
+        error->failure = STORE_MISUSED;
+        return NULL;
+    }
+
+    struct store *self = create(options, directory_fd);
+    alarm_install();
+    if (!try_load(self, options, error)) {
+        store_close(self);
+        return NULL;
+    }
+
+    room_init(&self->room, self->journal_file.fd, self->data_file.fd, self->wake_fd);
+    room_review(&self->room);
+    journal_start(self->journal);
+    checkpointer_start(self->checkpointer);
+    return self;
+}
+
+struct disk *store_disk(struct store *self)
+{
+    return &self->disk;
+}
+
+int store_wake_fd(const struct store *self)
+{
+    return self->wake_fd;
+}
+
+void store_clear_wake(struct store *self)
+{
+    eventfd_t count = 0;
+
+    eventfd_read(self->wake_fd, &count);
+    journal_shed_if_asked(self->journal);
+    checkpointer_shed_if_asked(self->checkpointer);
+}
+
+bool store_is_stuck(const struct store *self, uint64_t limit_us)
+{
+    return journal_is_stuck(self->journal, limit_us) ||
+           checkpointer_is_stuck(self->checkpointer, limit_us);
+}
+
+static uint64_t size_of(const struct environment *file)
+{
+    struct stat status;
+
+    return fstat(file->fd, &status) == 0 ? (uint64_t)status.st_size : 0;
+}
+
+struct store_stats store_stats(const struct store *self)
+{
+    struct statvfs file_system;
+    struct store_stats stats = {
+        .journal_bytes = size_of(&self->journal_file),
+        .data_bytes = size_of(&self->data_file),
+    };
+
+    if (fstatvfs(self->alarm.directory_fd, &file_system) == 0) {
+        stats.free_bytes = file_system.f_bavail * file_system.f_frsize;
+    }
+    journal_add_stats(self->journal, &stats);
+    checkpointer_add_stats(self->checkpointer, &stats);
+    return stats;
+}
+
+void store_scrub(struct store *self, uint64_t bytes_per_second)
+{
+    checkpointer_scrub(self->checkpointer, bytes_per_second);
+}
+
+void store_close(struct store *self)
+{
+    if (self == NULL) {
+        return;
+    }
+
+    checkpointer_destroy(self->checkpointer);
+    journal_destroy(self->journal);
+    environment_close(&self->data_file);
+    environment_close(&self->journal_file);
+
+    if (self->wake_fd >= 0) {
+        close(self->wake_fd);
+    }
+    close(self->alarm.directory_fd);
+    free(self->alarm.directory);
+    free(self);
+}

@@ -1,0 +1,24 @@
+/* The tables, spaces, long keys and large values of replica/disk.h, built from small rows. */
+#ifndef STORE_TREE_H
+#define STORE_TREE_H
+
+#include "store/rows.h"
+
+/* Where results that lie in several rows are put together. Others point into the file's map. */
+struct tree_results {
+    struct buffer value;
+    uint8_t key[DISK_KEY_MAX_BYTES];
+};
+
+bool tree_get(struct rows *rows, struct disk_place place, Bytes key, struct tree_results *results,
+              Bytes *value);
+bool tree_seek(struct rows *rows, struct disk_place place, Bytes at_or_after,
+               struct tree_results *results, Bytes *key, Bytes *value);
+uint32_t tree_next_table(struct rows *rows, uint32_t after);
+
+void tree_write(struct rows *rows, const struct disk_part *part);
+
+/* Deletes about `limit_bytes` of the table. True if nothing is left. */
+bool tree_drop(struct rows *rows, uint32_t table, uint64_t limit_bytes);
+
+#endif
