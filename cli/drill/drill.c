@@ -99,7 +99,6 @@ static bool await_recovery(struct drill *self, struct error *error)
                              PATIENCE_US / SECOND_US);
         }
     }
-    hold(self);
     return true;
 }
 
@@ -119,6 +118,7 @@ static bool run_rounds(struct drill *self, struct error *error)
 
         if (good && prng_below(&self->faults.prng, HASTY_ONE_IN) != 0) {
             good = await_recovery(self, error);
+            hold(self);
         }
     }
     return good;

@@ -180,7 +180,7 @@ static void parse_list(struct ledger *self, struct rv_bytes value, struct histor
 {
     uint64_t *list = NULL;
 
-    for (Bytes rest = bytes_of(value.data, value.size); rest.len > 0;) {
+    for (Bytes rest = bytes_of(value.data, value.size); rest.data != NULL && rest.len > 0;) {
         const uint8_t *space = memchr(rest.data, ' ', rest.len);
         size_t length = space != NULL ? (size_t)(space - rest.data) : 0;
         int64_t element;

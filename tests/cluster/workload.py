@@ -27,7 +27,7 @@ TRANSACTIONS_PER_LIST = 32
 RECONNECT_PAUSE_S = 0.02
 
 # The one error that promises that nothing was applied.
-NOT_APPLIED = "CLUSTERDOWN"
+NOT_APPLIED = "UNAVAILABLE nothing was written"
 
 Transfer = collections.namedtuple("Transfer", "source target amount")
 
