@@ -205,6 +205,17 @@ static enum exit_code bring_up(const char *directory, const struct wishes *wishe
     return code;
 }
 
+static const char *aftermath(const struct creation *made, const struct error *error)
+{
+    if (made->nodes == 0) {
+        return "Nothing was started.";
+    }
+    if (strstr(error->text, "in use") != NULL) {
+        return "No cluster was made. Choose other ports with --port.";
+    }
+    return "No cluster was made.";
+}
+
 static enum exit_code run_up(const struct invocation *invocation)
 {
     struct wishes wishes;
@@ -222,9 +233,7 @@ static enum exit_code run_up(const struct invocation *invocation)
 
     if (code != EXIT_DONE) {
         take_back(directory, &made, invocation->arena);
-        complain(code, "%s.\n%s", error.text,
-                 made.nodes > 0 ? "No cluster was made. (--port chooses other ports.)"
-                                : "Nothing was started.");
+        complain(code, "%s.\n%s", error.text, aftermath(&made, &error));
     }
     if (lock >= 0) {
         close(lock);

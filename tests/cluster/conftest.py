@@ -2,10 +2,16 @@
 
 import contextlib
 import os
+import signal
 
 import pytest
 
 from harness import Cluster
+
+
+def pytest_configure():
+    # The daemons are detached, so a run that is told to end must still tear them down.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
 
 
 def pytest_runtest_setup(item):

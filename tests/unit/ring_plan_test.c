@@ -326,7 +326,7 @@ START_TEST(the_directory_follows_the_coordinators)
 
     uint64_t expected[] = {member_of(5, 2), member_of(1, 3), member_of(5, 4)};
     ck_assert_uint_eq(map->directory->n_target, COUNT_OF(expected));
-    ck_assert_mem_eq(map->directory->target, expected, sizeof(expected));
+    ck_assert_int_eq(memcmp(map->directory->target, expected, sizeof(expected)), 0);
     ck_assert_uint_eq(map->directory->target_epoch, 5);
 }
 END_TEST
