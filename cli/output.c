@@ -54,20 +54,27 @@ static bool wide_characters_are_safe(Bytes bytes)
     return is_text;
 }
 
-static void append_escaped(struct buffer *out, Bytes bytes)
+static bool is_shown(uint8_t byte, bool wide_is_safe)
 {
-    bool keep_wide = wide_characters_are_safe(bytes);
+    return byte < ASCII_LIMIT ? isprint(byte) : wide_is_safe;
+}
+
+static void append_escaped(struct buffer *out, Bytes bytes, uint8_t quote)
+{
+    static const char digits[] = "0123456789abcdef";
+    bool wide_is_safe = wide_characters_are_safe(bytes);
 
     for (size_t i = 0; i < bytes.len; i++) {
         uint8_t byte = bytes.data[i];
-        if (byte == '"' || byte == '\\') {
+        if (byte == quote || byte == '\\') {
             buffer_print(out, "\\%c", byte);
-        } else if (byte == '\n') {
-            buffer_print(out, "\\n");
-        } else if (byte < ASCII_LIMIT ? isprint(byte) : keep_wide) {
+        } else if (byte == '\n' || byte == '\t') {
+            buffer_print(out, "\\%c", byte == '\n' ? 'n' : 't');
+        } else if (is_shown(byte, wide_is_safe)) {
             *buffer_extend(out, 1) = byte;
         } else {
-            buffer_print(out, "\\x%02x", byte);
+            const char escape[] = {'\\', 'x', digits[byte >> 4], digits[byte & 0xf]};
+            buffer_append(out, bytes_of(escape, sizeof(escape)));
         }
     }
 }
@@ -77,7 +84,7 @@ const char *output_quote(Bytes bytes, struct arena *arena)
     struct buffer text = {0};
 
     buffer_print(&text, "\"");
-    append_escaped(&text, bytes_of(bytes.data, min_u64(bytes.len, QUOTED_MAX_BYTES)));
+    append_escaped(&text, bytes_of(bytes.data, min_u64(bytes.len, QUOTED_MAX_BYTES)), '"');
     buffer_print(&text, "\"%s", bytes.len > QUOTED_MAX_BYTES ? "..." : "");
 
     const char *quoted = arena_copy(arena, text.data, text.size + 1);
@@ -92,18 +99,30 @@ void output_bytes(Bytes bytes)
     }
 }
 
-void output_word(Bytes bytes)
+static bool is_plain(Bytes bytes)
 {
+    bool wide_is_safe = wide_characters_are_safe(bytes);
+
+    for (size_t i = 0; i < bytes.len; i++) {
+        if (!is_shown(bytes.data[i], wide_is_safe)) {
+            return false;
+        }
+    }
+    return !bytes_start_with(bytes, bytes_of_text("$'"));
+}
+
+void output_field(Bytes bytes)
+{
+    if (is_plain(bytes)) {
+        output_bytes(bytes);
+        return;
+    }
+
     struct buffer text = {0};
-
-    append_escaped(&text, bytes);
-    bool plain = bytes.len > 0 && text.size == bytes.len && bytes.data[0] != '#' &&
-                 memchr(bytes.data, ' ', bytes.len) == NULL &&
-                 memchr(bytes.data, '\'', bytes.len) == NULL;
-
-    fputs(plain ? "" : "\"", stdout);
+    buffer_print(&text, "$'");
+    append_escaped(&text, bytes, '\'');
+    buffer_print(&text, "'");
     output_bytes(buffer_bytes(&text));
-    fputs(plain ? "" : "\"", stdout);
     buffer_release(&text);
 }
 

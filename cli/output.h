@@ -16,9 +16,9 @@ const char *output_quote(Bytes bytes, struct arena *arena);
 /* Prints the bytes as they are. */
 void output_bytes(Bytes bytes);
 
-/* Prints the bytes as one word of one line: as they are if they are plain text without spaces, and
- * otherwise in double quotes with the escapes that `ringvote txn` reads. */
-void output_word(Bytes bytes);
+/* Prints the bytes with no tab or newline among them: as they are if they are plain text, and
+ * otherwise as $'...' with the escapes that a shell and `ringvote txn` read. */
+void output_field(Bytes bytes);
 
 /* Prints the value on one line, and releases it. */
 void output_json(json_t *value);

@@ -111,7 +111,7 @@ static bool print_table(const struct selection *selection, struct processes runn
         printf("%-16s  %-7s  %-6s  %-15s  ", daemon->name,
                process != NULL ? arena_print(selection->arena, "%d", process->pid) : "-",
                state_of(process), daemon->address != NULL ? daemon->address : "?");
-        output_word(bytes_of_text(daemon->directory));
+        output_field(bytes_of_text(daemon->directory));
         printf("\n");
     }
     return true;

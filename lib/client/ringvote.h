@@ -63,6 +63,8 @@ enum rv_failure {
     RV_FAILURE_TXN_TOO_LARGE = 7,
     RV_FAILURE_DISK_FULL = 8,
     RV_FAILURE_TOKEN_REUSED = 9, /* the token was used for other operations */
+    RV_FAILURE_DAMAGED_RECORD = 10,
+    RV_FAILURE_NEWER_RECORD = 11, /* the key was written by a newer version of Ringvote */
 };
 
 enum rv_read {

@@ -176,14 +176,10 @@ static void take_page(const struct rv_scan *self, struct cursor *cursor, const R
         kept++;
     }
 
-    /* The least key after any other is that key and a zero byte. */
-    if (kept > 0) {
-        cursor->next_key.size = 0;
-        buffer_append(&cursor->next_key, page->items[kept - 1]->key);
-        *buffer_extend(&cursor->next_key, 1) = 0;
-    }
-
     bool was_cut = kept < page->n_items;
+    cursor->next_key.size = 0;
+    buffer_append(&cursor->next_key, was_cut ? page->items[kept]->key : page->value);
+
     cursor->more = was_cut || page->more;
     cursor->page_items =
         was_cut ? max_u64(kept, 1) : min_u64(PAGE_GROWTH * cursor->page_items, PAGE_MAX_ITEMS);

@@ -13,7 +13,7 @@ _Static_assert(RV_KEY_MAX_BYTES == KEY_MAX_BYTES && RV_VALUE_MAX_BYTES == VALUE_
                    RV_TXN_MAX_BYTES == TRANSACTION_MAX_BYTES &&
                    RV_TXN_MAX_OPS == TRANSACTION_MAX_OPS,
                "ringvote.h states the limits");
-_Static_assert((int)RV_FAILURE_TOKEN_REUSED == (int)FAILURE__REASON__TOKEN_REUSED &&
+_Static_assert((int)RV_FAILURE_NEWER_RECORD == (int)FAILURE__REASON__UNKNOWN_RECORD &&
                    (int)RV_READ_STALE == (int)REQUEST__READ__STALE,
                "ringvote.h numbers these as the protocol does");
 
