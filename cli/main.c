@@ -5,7 +5,9 @@
 #include "base/memory.h"
 #include "cli/command.h"
 #include "cli/data.h"
+#include "cli/local/commands.h"
 #include "cli/output.h"
+#include "cli/status.h"
 
 struct section {
     const char *title;
@@ -14,6 +16,8 @@ struct section {
 
 static const struct section sections[] = {
     {"Data", data_commands},
+    {"A cluster on this machine", local_commands},
+    {"Operating", status_commands},
 };
 
 /* Whether the command's name is `word`, or starts with that word. */
