@@ -1,0 +1,62 @@
+"""The data commands against a real cluster."""
+
+import random
+
+import pytest
+
+from harness import wait_until
+
+MIB = 1 << 20
+
+
+@pytest.fixture
+def run(shared_cluster):
+    return shared_cluster.run
+
+
+def test_the_largest_key_and_value_come_back_exactly_and_larger_are_refused(run):
+    key, value = "L" * 8192, random.Random(1).randbytes(16 * MIB)
+    run("put", key, input=value, text=False)
+    assert run("get", key, text=False).stdout == value
+    assert len(run("scan", "L", "--values", "--json").stdout) > len(value)
+    assert "8 KiB" in run("put", key + "L", "v", expect=2).stderr
+    assert "16 MiB" in run("put", "k", input="x" * (16 * MIB + 1), expect=2).stderr
+
+
+def test_transactions_work_up_to_their_limits(run):
+    assert run("txn", input="add many 1\n" * 100_000).stdout.endswith("\t100000\n")
+    assert ":100001:" in run("txn", input="add many 1\n" * 100_001, expect=2).stderr
+    large = "".join(f"put B{i} {'x' * (16 * MIB - 2)}\n" for i in range(4))
+    run("txn", "--timeout", 60, input=large)
+    assert "64 MiB" in run("txn", input=large + "get k", expect=2).stderr
+
+
+def test_bytes_that_are_not_text_are_base64_in_json(run, shared_cluster):
+    run("put", b"\xff", input=b"\0\xfe", text=False)
+    item = shared_cluster.json("get", b"\xff")
+    assert (item["key_base64"], item["value_base64"]) == ("/w==", "AP4=")
+
+
+def test_a_repeat_with_a_token_is_applied_once(run):
+    assert [run("add", "once", -5, "--token", "t").stdout for _ in range(2)] == ["-5\n"] * 2
+    run("add", "once", 1, "--token", "t", expect=2)
+
+
+def test_a_failed_condition_changes_nothing_and_is_named(run):
+    run("put", "c", "1", "--if-absent")
+    run("put", "c", "2", "--if-absent", expect=1)
+    assert "operation 2" in run("txn", "put d 1", "add c -2 min 0", expect=1).stderr
+    run("del", "d", expect=1)
+    assert run("get", "c").stdout == "1"
+
+
+def test_a_key_expires(run):
+    run("put", "brief", "v", "--ttl", 0.2)
+    wait_until(lambda: run("get", "brief", expect=(0, 1)).returncode == 1, "the expiry")
+
+
+def test_a_scan_is_in_byte_order_across_shards_and_pages(run):
+    keys = sorted(f"s/{number}" for number in range(5000))
+    run("txn", input="".join(f"put {key} v\n" for key in keys))
+    assert run("scan", "s/").stdout.split() == keys
+    assert run("scan", "--limit", 1, "s/", "--values").stdout == "s/0\tv\n"

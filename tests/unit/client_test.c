@@ -1,0 +1,185 @@
+/* The client's core against a scripted host, and the text form of transactions. */
+#include "cli/script.h"
+#include "client/core.h"
+#include "client/session.h"
+#include "client/txn.h"
+#include "tests/unit/suite.h"
+
+static struct arena *arena;
+static struct client_core *core;
+static uint64_t clock_us, draws;
+static link_id dialled, used;
+static Request *sent;
+static Reply__Status ended;
+
+static void dial(struct client_host *host, link_id link, const char *address)
+{
+    (void)host, (void)address;
+    dialled = link;
+}
+
+static void record(struct client_host *host, link_id link, enum message_type type, const void *body)
+{
+    (void)host;
+    if (type == MESSAGE_REQUEST) {
+        used = link;
+        sent = message_copy(body, arena);
+    }
+}
+
+static size_t backlog(struct client_host *host, link_id link)
+{
+    (void)host, (void)link;
+    return 0;
+}
+
+static void drop(struct client_host *host, link_id link)
+{
+    (void)host, (void)link;
+}
+
+static uint64_t now_us(struct client_host *host)
+{
+    (void)host;
+    return clock_us;
+}
+
+static uint64_t draw(struct client_host *host)
+{
+    (void)host;
+    return ++draws;
+}
+
+static void on_end(void *context, const struct client_outcome *outcome)
+{
+    (void)context;
+    ended = ((Reply *)outcome->message)->status;
+}
+
+static void set_up(void)
+{
+    static struct client_host host = {dial, record, backlog, drop, now_us, draw};
+
+    arena = arena_create();
+    core = client_core_create(&host, (const char *[]){"a:1", "b:1"}, 2);
+}
+
+static void tear_down(void)
+{
+    client_core_destroy(core);
+    arena_release(arena);
+}
+
+/* Lets time pass, in which every dial succeeds. */
+static void run_for(uint64_t duration_ms)
+{
+    for (uint64_t i = 0; i < duration_ms; i++, clock_us += MILLISECOND_US) {
+        dialled = 0;
+        client_core_end_turn(core);
+        if (dialled != 0) {
+            client_core_on_opened(core, dialled, 1, 0);
+        }
+    }
+}
+
+static void start(Op__Kind kind)
+{
+    struct rv_txn *txn = rv_txn_create();
+    struct arena *own = arena_create();
+
+    txn_append(txn, kind, bytes_of_text("k"), bytes_of(NULL, 0));
+    client_core_submit(core, txn_begin(txn, 0, own), own, on_end, NULL);
+    rv_txn_destroy(txn);
+    arena_release(own);
+    run_for(2);
+}
+
+/* The result is a found value with a wrong checksum, which only a get looks at. */
+static void answer(Reply__Status status)
+{
+    Reply *reply = message_create(&reply__descriptor, arena);
+    Result *result = message_create(&result__descriptor, arena);
+
+    result->found = true;
+    ARENA_APPEND(arena, reply->results, reply->n_results, result);
+    reply->call = sent->call;
+    reply->status = status;
+    client_core_on_message(core, used, MESSAGE_REPLY, reply, arena);
+}
+
+START_TEST(a_silent_kvd_is_passed_over_with_the_same_id)
+{
+    start(OP__KIND__DEL);
+    const char *token = token_format(sent->id, arena);
+    link_id first = used;
+
+    run_for(1000);
+    ck_assert_uint_ne(used, first);
+    ck_assert_str_eq(token_format(sent->id, arena), token);
+    ck_assert_str_eq(token_format(token_parse(token, arena), arena), token);
+    answer(REPLY__STATUS__DONE);
+    ck_assert_int_eq(ended, REPLY__STATUS__DONE);
+}
+END_TEST
+
+START_TEST(a_write_that_was_only_refused_is_not_applied_and_frees_its_session)
+{
+    start(OP__KIND__DEL);
+    answer(REPLY__STATUS__UNAVAILABLE);
+    client_core_give_up(core);
+    ck_assert_int_eq(ended, REPLY__STATUS__UNAVAILABLE);
+
+    start(OP__KIND__DEL);
+    ck_assert_uint_eq(sent->id->sequence, 2);
+}
+END_TEST
+
+START_TEST(a_lost_attempt_stays_unknown_and_retires_its_session)
+{
+    start(OP__KIND__DEL);
+    client_core_on_closed(core, used, "reset");
+    run_for(2);
+    answer(REPLY__STATUS__UNAVAILABLE);
+    client_core_give_up(core);
+    ck_assert_int_eq(ended, REPLY__STATUS__UNKNOWN);
+
+    start(OP__KIND__DEL);
+    ck_assert_uint_eq(sent->id->sequence, 1);
+}
+END_TEST
+
+START_TEST(a_read_never_yields_a_damaged_value_and_is_never_unknown)
+{
+    start(OP__KIND__GET);
+    answer(REPLY__STATUS__DONE);
+    run_for(10001);
+    ck_assert_int_eq(ended, REPLY__STATUS__UNAVAILABLE);
+}
+END_TEST
+
+START_TEST(transaction_lines_are_quoted_as_in_a_shell_and_bad_ones_refused)
+{
+    struct script script = {.txn = rv_txn_create(), .arena = arena};
+    const char *bad[] = {"get",     "put k a b", "put k 'a", "add k 1 min",
+                         "add k x", "check k",   "x k"};
+    const char *good = "PUT 'a b'\\ \"#\\\"\"$'\\x41\\n' v ttl 0.5 # note";
+    struct error error;
+
+    ck_assert(script_add_line(&script, bytes_of_text(good), 1, &error));
+    ck_assert(bytes_equal(script.steps[0].key, bytes_of_text("a b #\"A\n")));
+    for (size_t i = 0; i < sizeof(bad) / sizeof(*bad); i++) {
+        ck_assert_msg(!script_add_line(&script, bytes_of_text(bad[i]), 2, &error), "%s", bad[i]);
+    }
+    rv_txn_destroy(script.txn);
+}
+END_TEST
+
+void add_tests(TCase *tests)
+{
+    tcase_add_checked_fixture(tests, set_up, tear_down);
+    tcase_add_test(tests, a_silent_kvd_is_passed_over_with_the_same_id);
+    tcase_add_test(tests, a_write_that_was_only_refused_is_not_applied_and_frees_its_session);
+    tcase_add_test(tests, a_lost_attempt_stays_unknown_and_retires_its_session);
+    tcase_add_test(tests, a_read_never_yields_a_damaged_value_and_is_never_unknown);
+    tcase_add_test(tests, transaction_lines_are_quoted_as_in_a_shell_and_bad_ones_refused);
+}
