@@ -20,7 +20,7 @@ enum {
 
 static const struct op_kind kinds[] = {
     [OP__KIND__GET] = {"get", run_get, .need = NEED_VALUE},
-    [OP__KIND__INSPECT] = {"inspect", run_inspect, .need = NEED_LENGTH},
+    [OP__KIND__INSPECT] = {"inspect", run_inspect, NEED_LENGTH, .flags = OP__FLAG__TIME_LEFT},
     [OP__KIND__PUT] = {"put", run_put, NEED_LENGTH, PUT_FLAGS, .writes = true, .has_value = true},
     [OP__KIND__DEL] = {"del", run_del, NEED_LENGTH, DEL_FLAGS, .writes = true},
     [OP__KIND__ADD] = {"add", run_add, NEED_VERIFIED, BOUNDS, .writes = true},

@@ -70,9 +70,11 @@ Failure__Reason run_get(struct draft *draft, struct draft_key *key, const Op *op
 Failure__Reason run_inspect(struct draft *draft, struct draft_key *key, const Op *op,
                             Result *result)
 {
-    (void)draft;
-    (void)op;
-    result->number = (int64_t)key->record.value.len;
+    if (!(op->flags & OP__FLAG__TIME_LEFT)) {
+        result->number = (int64_t)key->record.value.len;
+    } else if (key->record.expiry_ms != 0) {
+        result->number = key->record.expiry_ms - draft->source->now_ms;
+    }
     result->version = key->record.version;
     result->expiry_ms = key->record.expiry_ms;
     return FAILURE__REASON__NONE;

@@ -1,0 +1,36 @@
+/* A connection's state, and the way out for its replies. */
+#include "kvd/resp/client.h"
+
+#include <stdlib.h>
+
+#define OUTPUT_KEPT_BYTES (256 * KIB)
+
+struct output *client_begin_output(struct resp_client *self)
+{
+    self->shared->output.resp3 = self->resp3;
+    return &self->shared->output;
+}
+
+void client_send_output(struct resp_client *self)
+{
+    struct host *host = self->shared->host;
+    struct buffer *buffer = &self->shared->output.buffer;
+
+    if (buffer->size > 0 && !self->closed) {
+        host->write(host, self->peer, buffer_bytes(buffer));
+    }
+
+    buffer->size = 0;
+    if (buffer->capacity > OUTPUT_KEPT_BYTES) {
+        buffer_release(buffer);
+    }
+}
+
+void client_reset(struct resp_client *self)
+{
+    transaction_release(&self->transaction);
+    free(self->name);
+    self->name = NULL;
+    self->resp3 = false;
+    self->stale_reads = false;
+}

@@ -1,0 +1,156 @@
+/* The commands with which clients and tools ask about the server. */
+#include <ctype.h>
+#include <inttypes.h>
+
+#include "base/memory.h"
+#include "kv/number.h"
+#include "kvd/resp/command_table.h"
+#include "kvd/resp/glob.h"
+
+/* Redis's settings that say something true of Ringvote. */
+static const struct {
+    const char *name;
+    const char *value;
+} parameters[] = {
+    {"appendfsync", "always"},
+    {"appendonly", "yes"},
+    {"cluster-enabled", "no"},
+    {"databases", "1"},
+    {"maxmemory", "0"},
+    {"maxmemory-policy", "noeviction"},
+    {"notify-keyspace-events", ""},
+    {"proto-max-bulk-len", "16777216"},
+    {"save", ""},
+    {"timeout", "0"},
+};
+
+static void answer_config_get(struct call *call, struct output *out)
+{
+    bool wanted[COUNT_OF(parameters)] = {0};
+    size_t count = 0;
+
+    for (size_t i = 2; i < call->args.count; i++) {
+        Bytes pattern = call->args.at[i];
+        for (size_t letter = 0; letter < pattern.len; letter++) {
+            pattern.data[letter] = (uint8_t)tolower(pattern.data[letter]);
+        }
+        for (size_t each = 0; each < COUNT_OF(parameters); each++) {
+            if (!wanted[each] && glob_matches(pattern, bytes_of_text(parameters[each].name))) {
+                wanted[each] = true;
+                count++;
+            }
+        }
+    }
+
+    output_map(out, count);
+    for (size_t each = 0; each < COUNT_OF(parameters); each++) {
+        if (wanted[each]) {
+            output_text(out, parameters[each].name);
+            output_text(out, parameters[each].value);
+        }
+    }
+}
+
+/* Adds a section's heading, if the call asks for that section. */
+static bool begin_section(const struct call *call, const char *title, struct buffer *text)
+{
+    bool wanted = call->args.count == 1;
+
+    for (size_t i = 1; i < call->args.count; i++) {
+        Bytes word = call->args.at[i];
+        wanted |= arg_is(word, title) || arg_is(word, "all") || arg_is(word, "default") ||
+                  arg_is(word, "everything");
+    }
+    if (wanted) {
+        buffer_print(text, "%s# %s\r\n", text->size > 0 ? "\r\n" : "", title);
+    }
+    return wanted;
+}
+
+static void answer_info(struct call *call, struct output *out)
+{
+    const struct resp_shared *shared = call->client->shared;
+    uint64_t uptime_us = shared->host->now_us(shared->host) - shared->started_us;
+    struct buffer text = {0};
+
+    if (begin_section(call, "Server", &text)) {
+        buffer_print(&text,
+                     "redis_version:" REDIS_VERSION "\r\nredis_mode:standalone\r\n"
+                     "ringvote_version:" RINGVOTE_VERSION "\r\nringvote_node:%s\r\n"
+                     "ringvote_shards:%" PRIu32 "\r\nuptime_in_seconds:%" PRIu64 "\r\n",
+                     shared->settings->node.name, router_shard_count(shared->router),
+                     uptime_us / SECOND_US);
+    }
+    if (begin_section(call, "Clients", &text)) {
+        buffer_print(&text, "connected_clients:%zu\r\nblocked_clients:0\r\n",
+                     shared->clients.count);
+    }
+    if (begin_section(call, "Memory", &text)) {
+        buffer_print(&text, "maxmemory:0\r\nmaxmemory_policy:noeviction\r\n");
+    }
+    if (begin_section(call, "Persistence", &text)) {
+        buffer_print(&text, "loading:%d\r\naof_enabled:1\r\n",
+                     router_shard_count(shared->router) == 0);
+    }
+    if (begin_section(call, "Stats", &text)) {
+        buffer_print(&text,
+                     "total_connections_received:%" PRIu64 "\r\ntotal_commands_processed:%" PRIu64
+                     "\r\nevicted_clients:%" PRIu64 "\r\n",
+                     shared->connections_received, shared->commands_processed,
+                     shared->clients_evicted);
+    }
+    if (begin_section(call, "Replication", &text)) {
+        buffer_print(&text, "role:master\r\nconnected_slaves:0\r\n");
+    }
+    if (begin_section(call, "Cluster", &text)) {
+        buffer_print(&text, "cluster_enabled:0\r\n");
+    }
+
+    /* No count of keys: clients send INFO to see if a node is up, so it must not need every shard.
+     */
+    begin_section(call, "Keyspace", &text);
+    output_verbatim(out, buffer_bytes(&text));
+    buffer_release(&text);
+}
+
+static void answer_time(struct call *call, struct output *out)
+{
+    uint64_t now_us = (uint64_t)router_time_ms(call->client->shared->router) * MILLISECOND_US;
+
+    output_array(out, 2);
+    output_text(out, arena_print(call->arena, "%" PRIu64, now_us / SECOND_US));
+    output_text(out, arena_print(call->arena, "%" PRIu64, now_us % SECOND_US));
+}
+
+/* Every acknowledged write is on a majority already, so there is nothing to wait for. */
+static void answer_wait(struct call *call, struct output *out)
+{
+    const struct settings *settings = call->client->shared->settings;
+    int64_t wanted = 0;
+    int64_t timeout_ms = 0;
+
+    if (!number_parse_integer(call->args.at[1], &wanted)) {
+        output_error(out, ERROR_NOT_INTEGER);
+    } else if (!number_parse_integer(call->args.at[2], &timeout_ms)) {
+        output_error(out, "ERR timeout is not an integer or out of range");
+    } else if (timeout_ms < 0) {
+        output_error(out, "ERR timeout is negative");
+    } else {
+        output_integer(out, (int64_t)min_u64(settings->replicas, settings->founder_count) / 2);
+    }
+}
+
+/* clang-format off */
+const struct command info_commands[] = {
+    {"info", -1, 0, {0}, NULL, answer_info, .summary = "Describe this node"},
+    {"time", 1, 0, {0}, NULL, answer_time, .summary = "The time by which keys expire"},
+    {"wait", 3, 0, {0}, NULL, answer_wait,
+     .summary = "How many followers are sure to have each acknowledged write"},
+    {"config", -2, COMMAND_HAS_SUBCOMMANDS, {0}, .summary = "Commands on settings"},
+    {"config|get", -3, COMMAND_IS_SUBCOMMAND, {0}, NULL, answer_config_get,
+     .summary = "Read the settings that match some patterns"},
+    {"config|help", 2, COMMAND_IS_SUBCOMMAND, {0}, NULL, answer_help,
+     .summary = "List the subcommands"},
+    {0},
+};
+/* clang-format on */

@@ -1,0 +1,377 @@
+/* The sessions of Redis clients: their input, their turns at the router, and their memory. */
+#include "kvd/resp/server.h"
+
+#include <inttypes.h>
+#include <sys/queue.h>
+
+#include "base/log.h"
+#include "base/memory.h"
+#include "kvd/resp/batch.h"
+#include "kvd/resp/command_table.h"
+
+/* How far a client may run ahead of the cluster before it is no longer read. */
+#define READ_AHEAD_BYTES (32 * KIB)
+
+/* For all clients' unread input, queued commands and watches. */
+#define HELD_MAX_BYTES (256 * MIB)
+
+#define ROUTER_POLL_US (5 * MILLISECOND_US)
+
+TAILQ_HEAD(session_queue, session);
+
+struct session {
+    struct resp_client client; /* first, so that a client is also its session */
+    struct parser parser;
+    struct buffer input;
+    size_t input_used;
+    struct batch *batch; /* in flight */
+    size_t held_bytes;
+    bool paused;
+    bool has_spoken;
+    bool hung_up; /* the host has reported the close */
+
+    struct session_queue *queue; /* in which it waits, if any */
+    TAILQ_ENTRY(session) link;
+};
+
+struct resp_server {
+    struct resp_shared shared;          /* first, likewise */
+    struct session_queue await_router;  /* it is full */
+    struct session_queue await_backlog; /* the client is behind in reading its replies */
+    const struct session *has_turn;
+    size_t held_bytes;
+};
+
+static struct resp_server *server_of(const struct session *session)
+{
+    return (struct resp_server *)session->client.shared;
+}
+
+struct resp_server *resp_server_create(const struct settings *settings, struct host *host,
+                                       struct router *router)
+{
+    struct resp_server *self = memory_zeroed(1, sizeof(*self));
+
+    self->shared = (struct resp_shared){
+        .settings = settings, .host = host, .router = router, .started_us = host->now_us(host)};
+    command_table_build(&self->shared.commands);
+    TAILQ_INIT(&self->await_router);
+    TAILQ_INIT(&self->await_backlog);
+    return self;
+}
+
+static void session_free(struct session *self)
+{
+    if (self->batch != NULL) {
+        batch_destroy(self->batch);
+    }
+    client_reset(&self->client);
+    buffer_release(&self->input);
+    free(self);
+}
+
+void resp_server_destroy(struct resp_server *self)
+{
+    size_t position = 0;
+
+    for (struct session *each; (each = table_next(&self->shared.clients, &position)) != NULL;) {
+        session_free(each);
+    }
+    table_release(&self->shared.clients);
+    table_release(&self->shared.commands);
+    cursors_release(&self->shared.cursors);
+    buffer_release(&self->shared.output.buffer);
+    free(self);
+}
+
+/* Moves the session to this queue, or with NULL to none. */
+static void wait_in(struct session *self, struct session_queue *queue)
+{
+    if (self->queue != NULL) {
+        TAILQ_REMOVE(self->queue, self, link);
+    }
+    self->queue = queue;
+    if (queue != NULL) {
+        TAILQ_INSERT_TAIL(queue, self, link);
+    }
+}
+
+static bool is_behind(const struct session *self)
+{
+    struct host *host = self->client.shared->host;
+
+    return !self->client.closed && host->backlog(host, self->client.peer) > HOST_BACKLOG_BYTES;
+}
+
+static bool may_start_batch(struct session *self)
+{
+    struct resp_server *server = server_of(self);
+
+    if (self->batch != NULL || self->queue != NULL || self->client.finished) {
+        return false;
+    }
+
+    bool others_wait = !TAILQ_EMPTY(&server->await_router) && server->has_turn != self;
+    if (is_behind(self)) {
+        wait_in(self, &server->await_backlog);
+    } else if (others_wait || router_is_full(server->shared.router)) {
+        wait_in(self, &server->await_router);
+    }
+    return self->queue == NULL;
+}
+
+static void finish_with_error(struct session *self, const char *text)
+{
+    output_error(client_begin_output(&self->client), text);
+    client_send_output(&self->client);
+    self->client.finished = true;
+}
+
+/* A web page can make a browser send a request to this port, with commands in its body. */
+static bool is_http(const struct session *self, Bytes input, struct args args)
+{
+    bool is_request_line = !self->has_spoken && input.data[0] != '*' && args.count == 3 &&
+                           bytes_start_with(args.at[2], bytes_of_text("HTTP/"));
+
+    return is_request_line || arg_is(args.at[0], "post") || arg_is(args.at[0], "host:");
+}
+
+/* Offers the batch the command at the start of the input. Returns its size, or 0 if it stays. */
+static size_t take_command(struct session *self, Bytes input, struct batch *batch,
+                           struct arena *arena)
+{
+    struct error error;
+    struct args args = {0};
+    enum parse_status status = parser_measure(&self->parser, input, &error);
+    size_t size = self->parser.size_bytes;
+
+    if (status == PARSE_INCOMPLETE || !batch_has_room(batch, size)) {
+        return 0;
+    }
+
+    /* The commands before a broken one are answered first; then it is met again. */
+    if (status == PARSE_BROKEN || !parser_split(&self->parser, input, arena, &args, &error)) {
+        if (batch_is_empty(batch)) {
+            error_wrap(&error, "ERR Protocol error");
+            finish_with_error(self, error.text);
+        }
+        return 0;
+    }
+    if (args.count > 0 && is_http(self, input, args)) {
+        self->client.finished = batch_is_empty(batch);
+        return 0;
+    }
+    if (args.count > 0 && !batch_add(batch, args)) {
+        return 0;
+    }
+
+    self->has_spoken |= args.count > 0;
+    self->parser = (struct parser){0};
+    return size;
+}
+
+static run_callback on_batch_done;
+
+/* Runs the commands in the input until one has to wait. Returns how many bytes were used. */
+static size_t run_commands(struct session *self, Bytes input)
+{
+    size_t used = 0;
+
+    while (used < input.len && may_start_batch(self)) {
+        struct arena *arena = arena_create();
+        struct batch *batch = batch_create(&self->client, arena);
+        size_t used_before = used;
+        size_t size = 0;
+
+        do {
+            size = take_command(self, bytes_of(input.data + used, input.len - used), batch, arena);
+            used += size;
+        } while (size > 0);
+
+        if (batch_start(batch, on_batch_done)) {
+            self->batch = batch;
+        } else {
+            batch_destroy(batch);
+        }
+        if (used == used_before) {
+            break;
+        }
+    }
+    return used;
+}
+
+static void run_buffered_commands(struct session *self)
+{
+    struct buffer *input = &self->input;
+
+    if (input->size == 0) {
+        return;
+    }
+    self->input_used += run_commands(
+        self, bytes_of(input->data + self->input_used, input->size - self->input_used));
+
+    /* The rest moves to a buffer of its own size, so an idle session holds none. */
+    if (self->input_used >= input->size - self->input_used) {
+        struct buffer rest = {0};
+        if (self->input_used < input->size) {
+            buffer_append(&rest,
+                          bytes_of(input->data + self->input_used, input->size - self->input_used));
+        }
+        buffer_release(input);
+        *input = rest;
+        self->input_used = 0;
+    }
+}
+
+/* Many clients send a whole pipeline before they read any reply. Such a client would wait for ever
+ * if it were not read until it read, so it may run much further ahead. */
+static void pace_input(struct session *self)
+{
+    struct host *host = self->client.shared->host;
+    bool waits = self->batch != NULL || self->queue != NULL;
+    size_t limit =
+        self->queue == &server_of(self)->await_backlog ? COMMAND_MAX_BYTES : READ_AHEAD_BYTES;
+    bool paused = waits && self->input.size - self->input_used >= limit;
+
+    if (paused != self->paused && !self->client.closed) {
+        self->paused = paused;
+        host->set_reading(host, self->client.peer, !paused);
+    }
+}
+
+/* Draws the consequences of whatever has happened to the session. May free it. */
+static void settle(struct session *self)
+{
+    struct resp_server *server = server_of(self);
+    struct resp_client *client = &self->client;
+
+    if (client->finished) {
+        wait_in(self, NULL);
+        buffer_release(&self->input);
+        self->input_used = 0;
+        transaction_release(&client->transaction);
+    }
+    if (client->finished && !client->closed) {
+        client->closed = true;
+        server->shared.host->close(server->shared.host, client->peer);
+    }
+    pace_input(self);
+
+    server->held_bytes -= self->held_bytes;
+    if (self->hung_up && self->batch == NULL && self->queue == NULL) {
+        table_remove(&server->shared.clients, client->peer);
+        session_free(self);
+        return;
+    }
+    self->held_bytes = self->input.size + transaction_size(&client->transaction);
+    server->held_bytes += self->held_bytes;
+}
+
+static void resume(struct session *self)
+{
+    wait_in(self, NULL);
+    run_buffered_commands(self);
+    settle(self);
+}
+
+static void on_batch_done(struct resp_client *client)
+{
+    struct session *self = (struct session *)client;
+
+    batch_destroy(self->batch);
+    self->batch = NULL;
+    resume(self);
+}
+
+/* Making clients wait would not do: each may need to send more before it can give anything back. */
+static void evict_largest(struct resp_server *self)
+{
+    size_t position = 0;
+    struct session *largest = table_next(&self->shared.clients, &position);
+
+    for (struct session *each; (each = table_next(&self->shared.clients, &position)) != NULL;) {
+        largest = each->held_bytes > largest->held_bytes ? each : largest;
+    }
+    log_warning("closing Redis client %" PRIu64 ": it holds %zu bytes of unfinished commands, and "
+                "all clients together may hold %" PRIu64 " MiB",
+                peer_number(largest->client.peer), largest->held_bytes, HELD_MAX_BYTES / MIB);
+
+    /* With a batch in flight, an error would be taken for its reply. */
+    if (largest->batch == NULL) {
+        finish_with_error(largest,
+                          "OOM clients' unfinished commands are past the limit of 256 MiB");
+    }
+    largest->client.finished = true;
+    self->shared.clients_evicted++;
+    settle(largest);
+}
+
+static struct session *open_session(struct resp_server *self, peer_id client)
+{
+    struct session *session = table_get(&self->shared.clients, client);
+
+    if (session == NULL) {
+        session = memory_zeroed(1, sizeof(*session));
+        session->client.shared = &self->shared;
+        session->client.peer = client;
+        session->client.connected_us = self->shared.host->now_us(self->shared.host);
+        table_put(&self->shared.clients, client, session);
+        self->shared.connections_received++;
+    }
+    return session;
+}
+
+void resp_server_receive(struct resp_server *self, peer_id client, Bytes bytes)
+{
+    struct session *session = open_session(self, client);
+
+    if (session->input.size > 0) {
+        buffer_append(&session->input, bytes);
+        run_buffered_commands(session);
+    } else {
+        size_t used = run_commands(session, bytes);
+        if (used < bytes.len) {
+            buffer_append(&session->input, bytes_of(bytes.data + used, bytes.len - used));
+        }
+    }
+    settle(session);
+
+    while (self->held_bytes > HELD_MAX_BYTES) {
+        evict_largest(self);
+    }
+}
+
+/* As in Redis, the whole commands that came before the close still run, unless the client had
+ * stopped reading their replies. */
+void resp_server_on_close(struct resp_server *self, peer_id client)
+{
+    struct session *session = table_get(&self->shared.clients, client);
+
+    if (session != NULL) {
+        session->hung_up = true;
+        session->client.closed = true;
+        session->client.finished |= session->queue == &self->await_backlog;
+        settle(session);
+    }
+}
+
+uint64_t resp_server_end_turn(struct resp_server *self)
+{
+    struct host *host = self->shared.host;
+
+    for (struct session *each = TAILQ_FIRST(&self->await_backlog), *next; each != NULL;
+         each = next) {
+        next = TAILQ_NEXT(each, link);
+        if (!is_behind(each)) {
+            resume(each);
+        }
+    }
+
+    while (!TAILQ_EMPTY(&self->await_router) && !router_is_full(self->shared.router)) {
+        struct session *first = TAILQ_FIRST(&self->await_router);
+        self->has_turn = first;
+        resume(first);
+        self->has_turn = NULL;
+    }
+    return TAILQ_EMPTY(&self->await_router) ? NEVER : host->now_us(host) + ROUTER_POLL_US;
+}
