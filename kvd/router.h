@@ -43,11 +43,12 @@ bool router_has_coordinator(const struct router *self);
 
 /* Whether so much is under way that clients should wait. */
 bool router_is_full(const struct router *self);
+bool router_is_idle(const struct router *self);
 
 void router_on_reply(struct router *self, const struct envelope *envelope);
-void router_on_link_changed(struct router *self, peer_id peer);
 
-/* Sends what is due, and returns the next deadline. */
-uint64_t router_end_turn(struct router *self);
+/* Sends what is due and ends what is out of time; call it again by router_deadline_us(). */
+void router_end_turn(struct router *self);
+uint64_t router_deadline_us(const struct router *self);
 
 #endif

@@ -1,0 +1,147 @@
+/* Makes a new cluster's first map. */
+#include "coordinatord/founding.h"
+
+#include "base/checksum.h"
+#include "base/log.h"
+#include "base/memory.h"
+#include "ring/map.h"
+
+/* The latest JOIN of one daemon. */
+struct applicant {
+    struct arena *arena;
+    const Join *join;
+    peer_id guest;
+};
+
+struct founder {
+    struct applicant by_role[PEER_COORDINATORD + 1];
+};
+
+struct founding {
+    const struct settings *settings;
+    struct host *host;
+    struct roster *roster;
+    struct founder *founders;
+};
+
+static void note(struct founding *self, peer_id from, const Join *join)
+{
+    for (size_t i = 0; i < self->settings->founder_count; i++) {
+        if (strcmp(self->settings->founders[i], join->node->name) == 0) {
+            struct applicant *applicant = &self->founders[i].by_role[join->role];
+            arena_release(applicant->arena);
+            applicant->arena = arena_create();
+            applicant->join = message_copy(join, applicant->arena);
+            applicant->guest = from;
+        }
+    }
+}
+
+struct founding *founding_create(const struct settings *settings, struct host *host,
+                                 struct roster *roster)
+{
+    if (roster_map(roster) != NULL || settings->founder_count == 0 ||
+        strcmp(settings->founders[0], settings->node.name) != 0) {
+        return NULL;
+    }
+
+    struct founding *self = memory_allocate(sizeof(*self));
+    *self = (struct founding){
+        .settings = settings,
+        .host = host,
+        .roster = roster,
+        .founders = memory_zeroed(settings->founder_count, sizeof(*self->founders)),
+    };
+
+    Join own = atlas_join_request(roster_atlas(roster));
+    note(self, PEER_NONE, &own);
+    return self;
+}
+
+void founding_destroy(struct founding *self)
+{
+    if (self == NULL) {
+        return;
+    }
+    for (size_t i = 0; i < self->settings->founder_count; i++) {
+        for (int role = PEER_KVD; role <= PEER_COORDINATORD; role++) {
+            arena_release(self->founders[i].by_role[role].arena);
+        }
+    }
+    free(self->founders);
+    free(self);
+}
+
+static bool is_blank(const Join *join)
+{
+    return join != NULL && join->blank && join->store != 0;
+}
+
+/* NULL until the founder's daemons are all there. */
+static Node *node_of(const struct founder *founder, struct arena *arena)
+{
+    const Join *worker = founder->by_role[PEER_WORKERD].join;
+    const Join *coordinator = founder->by_role[PEER_COORDINATORD].join;
+
+    if (!is_blank(worker)) {
+        return NULL;
+    }
+
+    Node *node = message_copy(worker->node, arena);
+    node->worker_store = worker->store;
+    if (*node->coordinator_address == '\0') {
+        return node;
+    }
+    node->coordinator_store = is_blank(coordinator) ? coordinator->store : 0;
+    return node->coordinator_store != 0 ? node : NULL;
+}
+
+/* The id follows from the stores, so that founding again after a crash gives the same map. */
+static Map *make_map(const struct founding *self, struct arena *arena)
+{
+    const struct settings *settings = self->settings;
+    Node **nodes = arena_zeroed(arena, settings->founder_count, sizeof(*nodes));
+    uint64_t cluster_id = 0;
+
+    for (size_t i = 0; i < settings->founder_count; i++) {
+        nodes[i] = node_of(&self->founders[i], arena);
+        if (nodes[i] == NULL) {
+            return NULL;
+        }
+        cluster_id = hash_bytes(message_pack(nodes[i], arena), cluster_id);
+    }
+    return map_found(nodes, settings->founder_count, settings->shards, settings->replicas,
+                     cluster_id | 1, arena);
+}
+
+static void announce(struct founding *self, const Map *map)
+{
+    log_info("founded cluster %s with %zu nodes and %zu shards", self->settings->cluster_name,
+             map->n_nodes, map->n_shards);
+    roster_adopt(self->roster, map);
+
+    for (size_t i = 0; i < self->settings->founder_count; i++) {
+        for (int role = PEER_KVD; role <= PEER_COORDINATORD; role++) {
+            peer_id guest = self->founders[i].by_role[role].guest;
+            if (guest != PEER_NONE) {
+                self->host->send(self->host, guest, MESSAGE_MAP, map);
+            }
+        }
+    }
+}
+
+void founding_on_join(struct founding *self, peer_id from, const Join *join)
+{
+    if (roster_map(self->roster) != NULL || join->node == NULL || join->role < HELLO__ROLE__KVD ||
+        join->role > HELLO__ROLE__COORDINATORD) {
+        return;
+    }
+    note(self, from, join);
+
+    struct arena *arena = arena_create();
+    const Map *map = make_map(self, arena);
+    if (map != NULL) {
+        announce(self, map);
+    }
+    arena_release(arena);
+}

@@ -1,0 +1,22 @@
+/* Makes a new cluster's first map, on the first founder's coordinatord.
+ *
+ * It waits until every founder's workerd and coordinatord has said that it never had a map. So a
+ * founder that comes back with an empty disk cannot found the cluster a second time. */
+#ifndef COORDINATORD_FOUNDING_H
+#define COORDINATORD_FOUNDING_H
+
+#include "cluster/roster.h"
+
+struct founding;
+
+/* NULL unless this daemon is the one to do it. */
+struct founding *founding_create(const struct settings *settings, struct host *host,
+                                 struct roster *roster);
+
+/* NULL is allowed. */
+void founding_destroy(struct founding *self);
+
+/* Once all are there, gives the map to the roster and to those who asked. */
+void founding_on_join(struct founding *self, peer_id from, const Join *join);
+
+#endif

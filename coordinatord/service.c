@@ -1,0 +1,122 @@
+/* The logic of coordinatord: hands each message to the transactions or to the directory. */
+#include "coordinatord/service.h"
+
+#include "base/memory.h"
+#include "coordinatord/founding.h"
+#include "coordinatord/transactions.h"
+#include "replica/groups.h"
+
+struct service {
+    struct logic logic;
+    struct host *host;
+    struct groups *groups;
+    struct founding *founding; /* NULL unless this daemon is to found the cluster */
+
+    struct txn_journal journal;
+    struct coordinator *coordinator;
+    struct transactions *transactions;
+};
+
+/* The founding map stands until the directory changes it, so its leader has nothing to do. */
+static void on_directory_event(void *context, struct replica *replica)
+{
+    (void)context;
+    (void)replica;
+}
+
+static void on_status_req(struct service *self, const struct envelope *envelope)
+{
+    DaemonReport *report = groups_report(self->groups, envelope->arena);
+
+    report->call = ((const Question *)envelope->body)->call;
+    coordinator_report(self->coordinator, report, envelope->arena);
+    self->host->send(self->host, envelope->from, MESSAGE_DAEMON_REPORT, report);
+}
+
+static void receive(struct logic *logic, const struct envelope *envelope)
+{
+    struct service *self = (struct service *)logic;
+
+    switch (envelope->type) {
+    case MESSAGE_REQUEST:
+        transactions_on_request(self->transactions, envelope);
+        break;
+    case MESSAGE_VOTE_COMMIT:
+    case MESSAGE_VOTE_ABORT:
+    case MESSAGE_DECISION:
+    case MESSAGE_ACK:
+        coordinator_receive(self->coordinator, envelope);
+        break;
+    case MESSAGE_STATUS_REQ:
+        on_status_req(self, envelope);
+        break;
+    case MESSAGE_JOIN:
+        groups_receive(self->groups, envelope);
+        if (self->founding != NULL) {
+            founding_on_join(self->founding, envelope->from, envelope->body);
+        }
+        break;
+    default:
+        groups_receive(self->groups, envelope);
+        break;
+    }
+}
+
+static void link_changed(struct logic *logic, peer_id peer, bool up)
+{
+    groups_link_changed(((struct service *)logic)->groups, peer, up);
+}
+
+static uint64_t end_turn(struct logic *logic)
+{
+    struct service *self = (struct service *)logic;
+
+    groups_catch_up(self->groups);
+    uint64_t deadline_us = transactions_end_turn(self->transactions);
+    deadline_us = min_u64(deadline_us, coordinator_end_turn(self->coordinator));
+    return min_u64(deadline_us, groups_end_turn(self->groups));
+}
+
+static bool stop(struct logic *logic)
+{
+    struct service *self = (struct service *)logic;
+
+    return groups_stop(self->groups) && transactions_are_idle(self->transactions);
+}
+
+static void destroy(struct logic *logic)
+{
+    struct service *self = (struct service *)logic;
+
+    transactions_destroy(self->transactions);
+    coordinator_destroy(self->coordinator);
+    founding_destroy(self->founding);
+    groups_destroy(self->groups);
+    free(self);
+}
+
+struct logic *coordinator_service_create(const struct settings *settings, struct host *host,
+                                         struct disk *disk)
+{
+    struct service *self = memory_zeroed(1, sizeof(*self));
+    struct replica_hooks hooks = {on_directory_event, on_directory_event, on_directory_event, self};
+
+    self->logic = (struct logic){
+        .receive = receive,
+        .link_changed = link_changed,
+        .end_turn = end_turn,
+        .stop = stop,
+        .destroy = destroy,
+    };
+    self->host = host;
+    self->groups = groups_create(settings, host, disk, PEER_COORDINATORD, hooks);
+
+    struct roster *roster = groups_roster(self->groups);
+    self->founding = founding_create(settings, host, roster);
+    txn_journal_open(&self->journal, groups_storage(self->groups), disk->store_id);
+    self->coordinator = coordinator_create(host, roster, txn_journal_writer(&self->journal));
+    self->transactions = transactions_create(host, roster, self->coordinator, &self->journal);
+    host->counters[COUNTER_RECOVERED_TXNS] +=
+        txn_journal_recover(&self->journal, self->coordinator);
+    return &self->logic;
+}

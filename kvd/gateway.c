@@ -1,0 +1,109 @@
+/* The logic of kvd: joins the two client protocols to the router and the roster. */
+#include "kvd/gateway.h"
+
+#include "base/memory.h"
+#include "cluster/roster.h"
+#include "kvd/native.h"
+#include "kvd/resp/server.h"
+
+struct gateway {
+    struct logic logic;
+    struct host *host;
+    struct roster *roster;
+    struct router *router;
+    struct native_server *native;
+    struct resp_server *resp;
+};
+
+static void receive(struct logic *logic, const struct envelope *envelope)
+{
+    struct gateway *self = (struct gateway *)logic;
+
+    if (peer_kind(envelope->from) == PEER_CLIENT || envelope->type == MESSAGE_DAEMON_REPORT) {
+        native_server_receive(self->native, envelope);
+    } else if (envelope->type == MESSAGE_REPLY) {
+        router_on_reply(self->router, envelope);
+    } else {
+        roster_receive(self->roster, envelope);
+    }
+}
+
+static void receive_bytes(struct logic *logic, peer_id client, Bytes bytes)
+{
+    resp_server_receive(((struct gateway *)logic)->resp, client, bytes);
+}
+
+static void link_changed(struct logic *logic, peer_id peer, bool up)
+{
+    struct gateway *self = (struct gateway *)logic;
+
+    if (peer_kind(peer) == PEER_CLIENT) {
+        native_server_on_close(self->native, peer);
+        resp_server_on_close(self->resp, peer);
+    } else {
+        roster_link_changed(self->roster, peer, up);
+    }
+}
+
+static void save_new_map(struct gateway *self)
+{
+    const Map *map = roster_take_new_map(self->roster);
+
+    if (map != NULL) {
+        struct buffer packed = {0};
+        message_append(map, &packed);
+        self->host->save_map(self->host, buffer_bytes(&packed));
+        buffer_release(&packed);
+    }
+}
+
+/* The router's timeouts let clients go on, and what they then submit has deadlines of its own. */
+static uint64_t end_turn(struct logic *logic)
+{
+    struct gateway *self = (struct gateway *)logic;
+
+    save_new_map(self);
+    uint64_t deadline_us = roster_end_turn(self->roster);
+    router_end_turn(self->router);
+    deadline_us = min_u64(deadline_us, native_server_end_turn(self->native));
+    deadline_us = min_u64(deadline_us, resp_server_end_turn(self->resp));
+    return min_u64(deadline_us, router_deadline_us(self->router));
+}
+
+static bool stop(struct logic *logic)
+{
+    return router_is_idle(((struct gateway *)logic)->router);
+}
+
+static void destroy(struct logic *logic)
+{
+    struct gateway *self = (struct gateway *)logic;
+
+    router_destroy(self->router);
+    native_server_destroy(self->native);
+    resp_server_destroy(self->resp);
+    roster_destroy(self->roster);
+    free(self);
+}
+
+struct logic *gateway_create(const struct settings *settings, struct host *host)
+{
+    struct gateway *self = memory_allocate(sizeof(*self));
+    struct arena *arena = arena_create();
+
+    self->logic = (struct logic){
+        .receive = receive,
+        .link_changed = link_changed,
+        .receive_bytes = receive_bytes,
+        .end_turn = end_turn,
+        .stop = stop,
+        .destroy = destroy,
+    };
+    self->host = host;
+    self->roster = roster_create(settings, host, PEER_KVD, 0, host->load_map(host, arena));
+    self->router = router_create(settings, host, self->roster);
+    self->native = native_server_create(host, self->roster, self->router);
+    self->resp = resp_server_create(settings, host, self->router);
+    arena_release(arena);
+    return &self->logic;
+}

@@ -1,0 +1,210 @@
+/* Clients that speak Ringvote's own protocol. */
+#include "kvd/native.h"
+
+#include <sys/queue.h>
+
+#include "base/memory.h"
+#include "base/table.h"
+#include "cluster/survey.h"
+
+/* A client's requests run side by side up to this number. The rest wait their turn, and while any
+ * do, no more is read from it. */
+enum {
+    RUNNING_MAX = 1024
+};
+
+/* A client whose replies are large runs only as many requests as make up this much. */
+#define EXPECTED_MAX_BYTES (16 * MIB)
+
+struct client {
+    struct native_server *server;
+    peer_id peer;
+    bool closed;
+    size_t running;
+    size_t reply_bytes; /* a recent high */
+    STAILQ_HEAD(, question) waiting;
+    TAILQ_ENTRY(client) link; /* in `stalled`, while any wait */
+};
+
+struct question {
+    STAILQ_ENTRY(question) link;
+    struct client *client;
+    struct envelope envelope;
+};
+
+struct native_server {
+    struct host *host;
+    struct roster *roster;
+    struct router *router;
+    struct survey *survey;
+    struct table clients; /* closed ones stay until their requests have ended */
+    TAILQ_HEAD(, client) stalled;
+};
+
+static void on_surveyed(void *context, peer_id asker, ClusterReport *report)
+{
+    struct native_server *self = context;
+
+    self->host->send(self->host, asker, MESSAGE_CLUSTER_REPORT, report);
+}
+
+struct native_server *native_server_create(struct host *host, struct roster *roster,
+                                           struct router *router)
+{
+    struct native_server *self = memory_allocate(sizeof(*self));
+
+    *self = (struct native_server){.host = host, .roster = roster, .router = router};
+    self->survey = survey_create(host, roster, on_surveyed, self);
+    TAILQ_INIT(&self->stalled);
+    return self;
+}
+
+static void drop_waiting(struct client *client)
+{
+    struct question *question;
+
+    while ((question = STAILQ_FIRST(&client->waiting)) != NULL) {
+        STAILQ_REMOVE_HEAD(&client->waiting, link);
+        arena_release(question->envelope.arena);
+    }
+}
+
+void native_server_destroy(struct native_server *self)
+{
+    size_t position = 0;
+
+    for (struct client *client; (client = table_next(&self->clients, &position)) != NULL;) {
+        drop_waiting(client);
+        free(client);
+    }
+    table_release(&self->clients);
+    survey_destroy(self->survey);
+    free(self);
+}
+
+static void forget_if_done(struct client *client)
+{
+    if (client->closed && client->running == 0) {
+        table_remove(&client->server->clients, client->peer);
+        free(client);
+    }
+}
+
+static void on_reply(void *context, Reply *reply, struct arena *arena)
+{
+    const struct question *question = context;
+    struct client *client = question->client;
+    struct host *host = client->server->host;
+
+    reply->call = ((const Request *)question->envelope.body)->call;
+    if (!client->closed) {
+        host->send(host, client->peer, MESSAGE_REPLY, reply);
+    }
+    client->reply_bytes = max_u64(arena_size(arena), client->reply_bytes / 2);
+    client->running--;
+    forget_if_done(client);
+}
+
+static void answer(struct native_server *self, struct question *question)
+{
+    const struct envelope *envelope = &question->envelope;
+
+    if (envelope->type == MESSAGE_REQUEST) {
+        Request *request = envelope->body;
+        request->age = NULL;
+        request->reserve = false;
+        question->client->running++;
+        router_submit(self->router, request, envelope->arena, on_reply, question);
+    } else if (envelope->type == MESSAGE_ROUTES_REQ) {
+        Routes *routes = survey_routes(self->roster, envelope->arena);
+        routes->call = ((const Question *)envelope->body)->call;
+        self->host->send(self->host, envelope->from, MESSAGE_ROUTES, routes);
+    } else if (envelope->type == MESSAGE_STATUS_REQ &&
+               !survey_ask(self->survey, envelope->from,
+                           ((const Question *)envelope->body)->call)) {
+        self->host->close(self->host, envelope->from);
+    }
+}
+
+static bool may_ask(const struct native_server *self, const struct client *client)
+{
+    return !router_is_full(self->router) && client->running < RUNNING_MAX &&
+           client->running * client->reply_bytes < EXPECTED_MAX_BYTES &&
+           self->host->backlog(self->host, client->peer) <= HOST_BACKLOG_BYTES;
+}
+
+static struct client *client_for(struct native_server *self, peer_id peer)
+{
+    struct client *client = table_get(&self->clients, peer);
+
+    if (client == NULL) {
+        client = memory_allocate(sizeof(*client));
+
+        /* Until its replies show otherwise, they are taken to be large. */
+        *client = (struct client){.server = self, .peer = peer, .reply_bytes = MIB};
+        STAILQ_INIT(&client->waiting);
+        table_put(&self->clients, peer, client);
+    }
+    return client;
+}
+
+void native_server_receive(struct native_server *self, const struct envelope *envelope)
+{
+    if (envelope->type == MESSAGE_DAEMON_REPORT) {
+        survey_on_report(self->survey, envelope);
+        return;
+    }
+
+    struct client *client = client_for(self, envelope->from);
+    struct question *question = arena_allocate(envelope->arena, sizeof(*question));
+    *question = (struct question){.client = client, .envelope = *envelope};
+    if (STAILQ_EMPTY(&client->waiting)) {
+        if (may_ask(self, client)) {
+            answer(self, question);
+            return;
+        }
+        TAILQ_INSERT_TAIL(&self->stalled, client, link);
+        self->host->set_reading(self->host, client->peer, false);
+    }
+    arena_retain(envelope->arena);
+    STAILQ_INSERT_TAIL(&client->waiting, question, link);
+}
+
+void native_server_on_close(struct native_server *self, peer_id client)
+{
+    struct client *known = table_get(&self->clients, client);
+
+    if (known == NULL) {
+        return;
+    }
+    if (!STAILQ_EMPTY(&known->waiting)) {
+        TAILQ_REMOVE(&self->stalled, known, link);
+        drop_waiting(known);
+    }
+    known->closed = true;
+    forget_if_done(known);
+}
+
+static void resume(struct native_server *self, struct client *client)
+{
+    struct question *question;
+
+    while ((question = STAILQ_FIRST(&client->waiting)) != NULL && may_ask(self, client)) {
+        STAILQ_REMOVE_HEAD(&client->waiting, link);
+        answer(self, question);
+        arena_release(question->envelope.arena);
+    }
+    if (question == NULL) {
+        TAILQ_REMOVE(&self->stalled, client, link);
+        self->host->set_reading(self->host, client->peer, true);
+    }
+}
+
+uint64_t native_server_end_turn(struct native_server *self)
+{
+    for (struct client *client = TAILQ_FIRST(&self->stalled), *next; client; client = next) {
+        next = TAILQ_NEXT(client, link);
+        resume(self, client);
+    }
+    return survey_end_turn(self->survey);
+}

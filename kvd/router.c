@@ -1,0 +1,308 @@
+/* Carries a request to its shards and back. */
+#include "kvd/router.h"
+
+#include "base/memory.h"
+#include "base/prng.h"
+#include "kvd/sessions.h"
+#include "kvd/wide_read.h"
+
+/* Past either, clients wait. */
+enum {
+    JOBS_MAX = 8192
+};
+#define JOBS_MAX_BYTES (32 * MIB)
+
+#define NO_MAP_RETRY_US (20 * MILLISECOND_US)
+
+struct job {
+    struct call call; /* for the whole request */
+    TAILQ_ENTRY(job) link;
+    struct router *router;
+    struct arena *arena;
+    router_callback *callback;
+    void *context;
+
+    Age age;
+    struct session *session; /* NULL unless it has an id of the router's */
+    struct split split;      /* empty within one shard */
+    struct wide_read *wide_read;
+    struct trace trace;
+};
+
+TAILQ_HEAD(job_list, job);
+
+struct router {
+    const struct settings *settings;
+    struct host *host;
+    struct roster *roster;
+    struct calls *calls;
+    struct sessions sessions;
+    struct prng prng;
+
+    struct job_list started;
+    struct job_list unstarted; /* invalid, or there is no map yet */
+    size_t job_count;
+    size_t jobs_bytes;
+};
+
+struct router *router_create(const struct settings *settings, struct host *host,
+                             struct roster *roster)
+{
+    struct router *self = memory_allocate(sizeof(*self));
+
+    *self = (struct router){
+        .settings = settings,
+        .host = host,
+        .roster = roster,
+        .calls = calls_create(host, roster),
+        .prng = {host->random(host)},
+    };
+    TAILQ_INIT(&self->started);
+    TAILQ_INIT(&self->unstarted);
+    return self;
+}
+
+static void free_job(struct job *job)
+{
+    if (job->wide_read != NULL) {
+        wide_read_release(job->wide_read);
+    }
+    split_release(&job->split);
+    arena_release(job->arena);
+}
+
+void router_destroy(struct router *self)
+{
+    calls_destroy(self->calls);
+    TAILQ_CONCAT(&self->started, &self->unstarted, link);
+    for (struct job *job = TAILQ_FIRST(&self->started), *next; job != NULL; job = next) {
+        next = TAILQ_NEXT(job, link);
+        free_job(job);
+    }
+    sessions_release(&self->sessions);
+    free(self);
+}
+
+Age router_new_age(struct router *self)
+{
+    Age age = AGE__INIT;
+
+    age.time_us = roster_time_us(self->roster);
+    age.tie_break = prng_next(&self->prng);
+    return age;
+}
+
+uint32_t router_shard_count(const struct router *self)
+{
+    const Map *map = roster_map(self->roster);
+
+    return map != NULL ? (uint32_t)map->n_shards : 0;
+}
+
+int64_t router_time_ms(const struct router *self)
+{
+    return (int64_t)(roster_time_us(self->roster) / MILLISECOND_US);
+}
+
+bool router_has_coordinator(const struct router *self)
+{
+    return calls_have_coordinator(self->calls);
+}
+
+bool router_is_full(const struct router *self)
+{
+    return self->job_count >= JOBS_MAX || self->jobs_bytes >= JOBS_MAX_BYTES;
+}
+
+bool router_is_idle(const struct router *self)
+{
+    return self->job_count == 0;
+}
+
+/* The job is on no list any more. */
+static void conclude(struct job *job, Reply *reply, struct arena *arena)
+{
+    struct router *self = job->router;
+
+    self->job_count--;
+    self->jobs_bytes -= job->call.size_bytes;
+    if (job->session != NULL) {
+        sessions_return(&self->sessions, job->session);
+    }
+    job->callback(job->context, reply, arena);
+    free_job(job);
+}
+
+static void on_answered(struct call *call, Reply *reply, struct arena *arena)
+{
+    struct job *job = call->context;
+    peer_id own = roster_self(job->router->roster);
+
+    reply->redirected = job->split.count == 0 && call->request.read != REQUEST__READ__STALE &&
+                        peer_node(call->route.peer) != peer_node(own);
+    if (call->trace != NULL) {
+        reply->trace = job->trace.events;
+        reply->n_trace = job->trace.count;
+        if (arena != job->arena) {
+            arena_depend_on(arena, job->arena);
+        }
+    }
+    TAILQ_REMOVE(&job->router->started, job, link);
+    conclude(job, reply, arena);
+}
+
+/* There is no check that a whole shard is unchanged, so such a read takes locks instead. */
+static bool needs_coordinator(const struct job *job)
+{
+    const Request *request = &job->call.request;
+
+    if (job->call.writes) {
+        return true;
+    }
+    for (size_t i = 0; i < request->n_ops && request->read != REQUEST__READ__STALE; i++) {
+        if (op_is_on_whole_shard(request->ops[i])) {
+            return true;
+        }
+    }
+    return false;
+}
+
+static void start(struct router *self, struct job *job)
+{
+    struct call *call = &job->call;
+    Request *request = &call->request;
+    uint32_t shard_count = router_shard_count(self);
+
+    TAILQ_INSERT_TAIL(&self->started, job, link);
+    call->writes = ops_write(request->ops, request->n_ops);
+    call->shard = split_shard_of(request->ops[0], shard_count);
+    call->trace = request->trace ? &job->trace : NULL;
+    if (!split_is_within(request->ops + 1, request->n_ops - 1, call->shard, shard_count)) {
+        job->split = split_ops(request->ops, request->n_ops, shard_count, job->arena);
+    }
+
+    if (job->split.count > 0 && !needs_coordinator(job)) {
+        job->wide_read = wide_read_start(self->calls, self->host, call, &job->split, job->arena);
+        return;
+    }
+    if (job->split.count > 0) {
+        call->split = &job->split;
+        call->trace = NULL;
+    }
+
+    /* A locked read is done afresh, whatever id it came with: its reply was never promised again.
+     */
+    if (call->writes ? request->id == NULL : call->split != NULL) {
+        job->session = sessions_borrow(&self->sessions, self->host);
+        request->id = &job->session->id;
+    }
+    calls_start(self->calls, call);
+}
+
+static bool is_valid(const struct router *self, const Request *request, struct error *error)
+{
+    static const uint8_t any_session[SESSION_BYTES];
+    RequestId stand_in = REQUEST_ID__INIT;
+    Request with_id = *request;
+
+    stand_in.session = bytes_of(any_session, sizeof(any_session));
+    stand_in.sequence = 1;
+    with_id.id = request->id != NULL ? request->id : &stand_in;
+    return request_validate(&with_id, router_shard_count(self), error);
+}
+
+static bool is_in_cluster(const struct router *self)
+{
+    return roster_self(self->roster) != PEER_NONE;
+}
+
+void router_submit(struct router *self, Request *request, struct arena *arena,
+                   router_callback *callback, void *context)
+{
+    struct job *job = arena_allocate(arena, sizeof(*job));
+    uint64_t now_us = self->host->now_us(self->host);
+    uint64_t timeout_us = request->timeout_ms > 0 ? request->timeout_ms * MILLISECOND_US
+                                                  : self->settings->request_timeout_us;
+
+    *job = (struct job){
+        .call =
+            {
+                .request = *request,
+                .size_bytes = arena_size(arena),
+                .deadline_us = now_us + min_u64(timeout_us, TIMEOUT_MAX_MS * MILLISECOND_US),
+                .callback = on_answered,
+                .context = job,
+            },
+        .router = self,
+        .arena = arena_retain(arena),
+        .callback = callback,
+        .context = context,
+        .age = request->age != NULL ? *request->age : router_new_age(self),
+        .trace = {.roster = self->roster, .arena = arena, .started_us = now_us},
+    };
+    job->call.request.age = &job->age;
+    self->host->counters[COUNTER_REQUESTS]++;
+    self->job_count++;
+    self->jobs_bytes += job->call.size_bytes;
+
+    struct error error;
+    if (is_in_cluster(self) && is_valid(self, request, &error)) {
+        start(self, job);
+    } else {
+        TAILQ_INSERT_TAIL(&self->unstarted, job, link);
+    }
+}
+
+void router_on_reply(struct router *self, const struct envelope *envelope)
+{
+    calls_on_reply(self->calls, envelope);
+}
+
+static void refuse(struct job *job, Reply__Status status, const char *message)
+{
+    Reply *reply = message_create(&reply__descriptor, job->arena);
+
+    reply->status = status;
+    reply->message = arena_print(job->arena, "%s", message);
+    conclude(job, reply, job->arena);
+}
+
+static void review_unstarted(struct router *self)
+{
+    uint64_t now_us = self->host->now_us(self->host);
+    struct job_list jobs = TAILQ_HEAD_INITIALIZER(jobs);
+    struct error error;
+
+    TAILQ_CONCAT(&jobs, &self->unstarted, link);
+    for (struct job *job = TAILQ_FIRST(&jobs), *next; job != NULL; job = next) {
+        next = TAILQ_NEXT(job, link);
+        if (!is_in_cluster(self) && now_us < job->call.deadline_us) {
+            TAILQ_INSERT_TAIL(&self->unstarted, job, link);
+        } else if (!is_in_cluster(self)) {
+            refuse(job, REPLY__STATUS__UNAVAILABLE, "this node has not joined a cluster yet");
+        } else if (is_valid(self, &job->call.request, &error)) {
+            start(self, job);
+        } else {
+            refuse(job, REPLY__STATUS__BAD_REQUEST, error.text);
+        }
+    }
+}
+
+void router_end_turn(struct router *self)
+{
+    if (!TAILQ_EMPTY(&self->unstarted)) {
+        review_unstarted(self);
+    }
+    calls_end_turn(self->calls);
+}
+
+uint64_t router_deadline_us(const struct router *self)
+{
+    uint64_t deadline_us = calls_deadline_us(self->calls);
+
+    if (TAILQ_EMPTY(&self->unstarted)) {
+        return deadline_us;
+    }
+    uint64_t pause_us = is_in_cluster(self) ? 0 : NO_MAP_RETRY_US;
+    return min_u64(deadline_us, self->host->now_us(self->host) + pause_us);
+}

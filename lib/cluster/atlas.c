@@ -1,0 +1,176 @@
+/* A daemon's copy of the map. */
+#include "cluster/atlas.h"
+
+#include "base/log.h"
+#include "base/memory.h"
+#include "ring/map.h"
+
+/* The daemons of a new cluster start together, so the first requests come quickly. */
+#define JOIN_FIRST_US (20 * MILLISECOND_US)
+#define JOIN_MAX_US SECOND_US
+#define JOIN_SLOWDOWN 10
+
+#define FETCH_INTERVAL_US (50 * MILLISECOND_US)
+
+struct atlas {
+    const struct settings *settings;
+    struct host *host;
+    enum peer_kind role;
+    uint64_t store_id;
+
+    struct arena *arena;
+    Map *map;
+    const Node *own_node;
+
+    uint64_t joining_since_us; /* NEVER while there is no need to join */
+    uint64_t join_at_us;
+    uint64_t fetch_at_us;
+};
+
+struct atlas *atlas_create(const struct settings *settings, struct host *host, enum peer_kind role,
+                           uint64_t store_id)
+{
+    struct atlas *self = memory_allocate(sizeof(*self));
+
+    *self = (struct atlas){
+        .settings = settings,
+        .host = host,
+        .role = role,
+        .store_id = store_id,
+        .joining_since_us = NEVER,
+    };
+    return self;
+}
+
+void atlas_destroy(struct atlas *self)
+{
+    arena_release(self->arena);
+    free(self);
+}
+
+static bool is_acceptable(const struct atlas *self, const Map *map)
+{
+    struct error error;
+
+    if (map->epoch <= atlas_epoch(self)) {
+        return false;
+    }
+    if (!map_validate(map, &error)) {
+        log_warning("ignoring a map: %s", error.text);
+        return false;
+    }
+    return self->map == NULL ||
+           (map->cluster_id == self->map->cluster_id && map->n_shards == self->map->n_shards);
+}
+
+bool atlas_adopt(struct atlas *self, const Map *map)
+{
+    if (!is_acceptable(self, map)) {
+        return false;
+    }
+
+    arena_release(self->arena);
+    self->arena = arena_create();
+    self->map = message_copy(map, self->arena);
+    self->own_node = map_node_named(self->map, self->settings->node.name);
+
+    if (self->own_node != NULL) {
+        self->host->connect(self->host, self->map, self->own_node->id);
+    }
+    return true;
+}
+
+const Map *atlas_map(const struct atlas *self)
+{
+    return self->map;
+}
+
+uint64_t atlas_epoch(const struct atlas *self)
+{
+    return self->map != NULL ? self->map->epoch : 0;
+}
+
+const Node *atlas_own_node(const struct atlas *self)
+{
+    return self->own_node;
+}
+
+static bool is_registered(const struct atlas *self)
+{
+    const Node *node = self->own_node;
+
+    if (node == NULL || self->role == PEER_KVD) {
+        return node != NULL;
+    }
+    return self->store_id ==
+           (self->role == PEER_WORKERD ? node->worker_store : node->coordinator_store);
+}
+
+/* A store that replaced a lost one must not take up the lost one's members: it has forgotten their
+ * votes and their entries. */
+bool atlas_owns(const struct atlas *self, uint64_t member)
+{
+    const Node *node = self->own_node;
+
+    if (!is_registered(self) || member_node(member) != node->id) {
+        return false;
+    }
+    return member_epoch(member) >=
+           (self->role == PEER_WORKERD ? node->worker_since : node->coordinator_since);
+}
+
+Join atlas_join_request(const struct atlas *self)
+{
+    Join join = JOIN__INIT;
+
+    join.node = (Node *)&self->settings->node;
+    join.role = (Hello__Role)self->role;
+    join.store = self->store_id;
+    join.blank = self->map == NULL;
+    return join;
+}
+
+void atlas_send_map(struct atlas *self, peer_id to)
+{
+    if (self->map != NULL) {
+        self->host->send(self->host, to, MESSAGE_MAP, self->map);
+    }
+}
+
+void atlas_hear_of(struct atlas *self, peer_id peer, uint64_t epoch)
+{
+    if (epoch <= atlas_epoch(self)) {
+        return;
+    }
+
+    uint64_t now_us = self->host->now_us(self->host);
+    if (now_us >= self->fetch_at_us) {
+        Question question = QUESTION__INIT;
+        self->host->send(self->host, peer, MESSAGE_MAP_REQ, &question);
+        self->fetch_at_us = now_us + FETCH_INTERVAL_US;
+    }
+}
+
+uint64_t atlas_end_turn(struct atlas *self, bool hears_anyone)
+{
+    if (is_registered(self) && hears_anyone) {
+        self->joining_since_us = NEVER;
+        return NEVER;
+    }
+
+    uint64_t now_us = self->host->now_us(self->host);
+    if (self->joining_since_us == NEVER) {
+        self->joining_since_us = now_us;
+        self->join_at_us = is_registered(self) ? now_us + JOIN_MAX_US : now_us;
+    }
+    if (now_us >= self->join_at_us) {
+        Join join = atlas_join_request(self);
+        for (size_t i = 0; i < self->settings->seed_count; i++) {
+            self->host->send(self->host, peer_of(PEER_SEED, i), MESSAGE_JOIN, &join);
+        }
+
+        uint64_t pause_us = JOIN_FIRST_US + (now_us - self->joining_since_us) / JOIN_SLOWDOWN;
+        self->join_at_us = now_us + min_u64(pause_us, JOIN_MAX_US);
+    }
+    return self->join_at_us;
+}

@@ -1,0 +1,38 @@
+/* A daemon's copy of the map: how it asks for a place in it, and how newer ones spread. */
+#ifndef CLUSTER_ATLAS_H
+#define CLUSTER_ATLAS_H
+
+#include "cluster/host.h"
+
+struct atlas;
+
+/* `store_id` is 0 for kvd. */
+struct atlas *atlas_create(const struct settings *settings, struct host *host, enum peer_kind role,
+                           uint64_t store_id);
+void atlas_destroy(struct atlas *self);
+
+/* Copies the map if it is valid, of this cluster, and newer. */
+bool atlas_adopt(struct atlas *self, const Map *map);
+
+/* NULL until there is one. Valid until the next is adopted. */
+const Map *atlas_map(const struct atlas *self);
+uint64_t atlas_epoch(const struct atlas *self);
+
+/* This daemon's node; NULL until the map has it. */
+const Node *atlas_own_node(const struct atlas *self);
+
+/* Whether a member of a group in this daemon's role was planned for this very store. */
+bool atlas_owns(const struct atlas *self, uint64_t member);
+
+/* What this daemon sends in JOIN. It points into the settings. */
+Join atlas_join_request(const struct atlas *self);
+
+void atlas_send_map(struct atlas *self, peer_id to);
+
+/* A peer has the map of this epoch: fetch it if it is newer. */
+void atlas_hear_of(struct atlas *self, peer_id peer, uint64_t epoch);
+
+/* Asks the seeds while the map lacks this daemon, or leads to nobody. Returns the next deadline. */
+uint64_t atlas_end_turn(struct atlas *self, bool hears_anyone);
+
+#endif

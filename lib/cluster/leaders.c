@@ -1,0 +1,72 @@
+/* Who leads each of a set of groups. */
+#include "cluster/leaders.h"
+
+#include "base/memory.h"
+
+struct leader leaders_get(const struct leaders *self, uint32_t group)
+{
+    return group < self->count ? self->by_group[group] : (struct leader){0};
+}
+
+bool leaders_claim(struct leaders *self, uint32_t group, uint32_t node, uint64_t term)
+{
+    struct leader known = leaders_get(self, group);
+
+    if (group >= SHARDS_MAX || term < known.term || (term == known.term && node == known.node)) {
+        return false;
+    }
+
+    if (group >= self->count) {
+        self->by_group = memory_resize(self->by_group, group + 1, sizeof(*self->by_group));
+        memset(self->by_group + self->count, 0,
+               (group + 1 - self->count) * sizeof(*self->by_group));
+        self->count = group + 1;
+    }
+    self->by_group[group] = (struct leader){.node = node, .term = term};
+    return true;
+}
+
+bool leaders_resign(struct leaders *self, uint32_t group, uint32_t node)
+{
+    if (group >= self->count || self->by_group[group].node != node) {
+        return false;
+    }
+    self->by_group[group].node = 0;
+    return true;
+}
+
+bool leaders_hear(struct leaders *self, uint32_t node, const Pulse *pulse)
+{
+    size_t count = min_u64(pulse->n_led_groups, pulse->n_led_terms);
+    bool changed = false;
+
+    for (size_t i = 0; i < count; i++) {
+        changed |= leaders_claim(self, pulse->led_groups[i], node, pulse->led_terms[i]);
+    }
+
+    size_t next = 0;
+    for (uint32_t group = 0; group < self->count; group++) {
+        if (next < count && pulse->led_groups[next] == group) {
+            next++;
+        } else {
+            changed |= leaders_resign(self, group, node);
+        }
+    }
+    return changed;
+}
+
+void leaders_describe(const struct leaders *self, uint32_t node, Pulse *pulse, struct arena *arena)
+{
+    for (uint32_t group = 0; group < self->count; group++) {
+        if (self->by_group[group].node == node) {
+            ARENA_APPEND(arena, pulse->led_groups, pulse->n_led_groups, group);
+            ARENA_APPEND(arena, pulse->led_terms, pulse->n_led_terms, self->by_group[group].term);
+        }
+    }
+}
+
+void leaders_release(struct leaders *self)
+{
+    free(self->by_group);
+    *self = (struct leaders){0};
+}

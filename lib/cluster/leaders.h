@@ -1,0 +1,32 @@
+/* Who leads each of a set of groups, going by what the leaders themselves announce. */
+#ifndef CLUSTER_LEADERS_H
+#define CLUSTER_LEADERS_H
+
+#include "proto/message.h"
+
+struct leader {
+    uint32_t node; /* 0 if the leader of `term` has given up */
+    uint64_t term;
+};
+
+/* A zeroed struct knows of none. */
+struct leaders {
+    struct leader *by_group;
+    size_t count;
+};
+
+struct leader leaders_get(const struct leaders *self, uint32_t group);
+
+/* A claim for an older term than the one known is ignored. Returns whether anything changed. */
+bool leaders_claim(struct leaders *self, uint32_t group, uint32_t node, uint64_t term);
+bool leaders_resign(struct leaders *self, uint32_t group, uint32_t node);
+
+/* The node leads the groups in its pulse, which ascend, and no others. */
+bool leaders_hear(struct leaders *self, uint32_t node, const Pulse *pulse);
+
+/* Lists the node's groups in a pulse. */
+void leaders_describe(const struct leaders *self, uint32_t node, Pulse *pulse, struct arena *arena);
+
+void leaders_release(struct leaders *self);
+
+#endif

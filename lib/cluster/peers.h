@@ -1,0 +1,48 @@
+/* Which other daemons are alive, going by their links and their pulses. */
+#ifndef CLUSTER_PEERS_H
+#define CLUSTER_PEERS_H
+
+#include "base/table.h"
+#include "cluster/peer.h"
+
+#define PULSE_INTERVAL_US (500 * MILLISECOND_US)
+
+struct peer {
+    peer_id id;
+    bool linked;
+    bool up;           /* linked, and heard lately */
+    uint64_t links;    /* how often a link was made */
+    uint64_t heard_us; /* its last pulse, or else when it entered our map */
+    uint64_t pulse_serial;
+    bool disk_full;
+    Pulse__Fitness fitness;
+    struct buffer unheard; /* peer ids that it does not hear */
+};
+
+/* A zeroed struct has none. */
+struct peers {
+    struct table by_id;
+    struct peer **all; /* in the map's order */
+    size_t count;
+};
+
+/* Keeps a peer for each daemon in the map that `own` has a link to. */
+void peers_follow_map(struct peers *self, const Map *map, peer_id own, uint64_t now_us);
+
+/* NULL for anyone else. */
+struct peer *peers_find(const struct peers *self, peer_id id);
+
+void peer_link_changed(struct peer *self, bool up);
+
+/* False for a pulse that a later one has overtaken. */
+bool peer_hear(struct peer *self, const Pulse *pulse, uint64_t now_us);
+
+/* Marks the silent ones as down, and returns whether there were any. */
+bool peers_notice_silence(struct peers *self, uint64_t now_us);
+
+/* Whether some daemon that others hear is out of touch with `own`, in either direction. */
+bool peers_suggest_cut(const struct peers *self, peer_id own);
+
+void peers_release(struct peers *self);
+
+#endif

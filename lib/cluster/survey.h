@@ -1,0 +1,26 @@
+/* Asks every workerd and coordinatord for its report, and puts the answers together. */
+#ifndef CLUSTER_SURVEY_H
+#define CLUSTER_SURVEY_H
+
+#include "cluster/roster.h"
+
+struct survey;
+
+/* The report is valid during the call. */
+typedef void survey_callback(void *context, peer_id asker, ClusterReport *report);
+
+struct survey *survey_create(struct host *host, struct roster *roster, survey_callback *callback,
+                             void *context);
+void survey_destroy(struct survey *self);
+
+/* The callback gets a report that was gathered after this call, with `call` in it. Those who ask
+ * during one round share the next. False if too many wait. */
+bool survey_ask(struct survey *self, peer_id asker, uint64_t call);
+
+void survey_on_report(struct survey *self, const struct envelope *envelope);
+uint64_t survey_end_turn(struct survey *self);
+
+/* The map, as clients may see it, and the leaders; in the arena. */
+Routes *survey_routes(const struct roster *roster, struct arena *arena);
+
+#endif

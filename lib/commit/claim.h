@@ -1,0 +1,34 @@
+/* The locks that one request needs in one shard. */
+#ifndef COMMIT_CLAIM_H
+#define COMMIT_CLAIM_H
+
+#include "proto/message.h"
+
+/* Stored in Prepared.shard_lock. */
+enum shard_lock {
+    SHARD_LOCK_NONE = 0,
+    SHARD_LOCK_SHARED = 1,
+    SHARD_LOCK_EXCLUSIVE = 2,
+};
+
+/* A lock is named by the XXH3 of its key. Keys that collide share a lock, which is harmless. */
+struct lock_names {
+    uint64_t *sorted;
+    size_t count;
+};
+
+struct claim {
+    struct lock_names shared;
+    struct lock_names exclusive;
+    enum shard_lock shard;
+};
+
+/* A request's id, if it has one, is locked too: so a repeat finds an attempt that is in doubt. */
+struct claim claim_for(Op *const *ops, size_t op_count, const RequestId *id, struct arena *arena);
+
+/* Turns the shared locks on keys into exclusive ones. */
+void claim_make_exclusive(struct claim *self, struct arena *arena);
+
+bool claims_conflict(const struct claim *a, const struct claim *b);
+
+#endif

@@ -1,0 +1,428 @@
+/* The coordinator's side of two-phase commit. */
+#include "commit/coordinator.h"
+
+#include <sys/queue.h>
+
+#include "base/memory.h"
+#include "commit/forgetting.h"
+#include "commit/txn_id.h"
+
+enum {
+    OPEN_TXNS_MAX = 65536,
+    ENDED_TXNS_KEPT = 32,
+    REPORTED_TXNS_MAX = 256
+};
+
+#define RESEND_FIRST_US (250 * MILLISECOND_US)
+#define RESEND_MAX_US SECOND_US
+#define SCAN_INTERVAL_US (50 * MILLISECOND_US)
+
+/* One participant. */
+struct part {
+    Decision__State vote; /* INVALID until it has answered */
+    bool acknowledged;
+    struct route route; /* by which the latest message went */
+};
+
+struct txn {
+    TAILQ_ENTRY(txn) link;
+    struct arena *arena;
+    TxnId id;
+    Decision__State decision; /* INVALID in WAIT */
+    struct txn_observer observer;
+
+    uint32_t *participants;
+    struct part *parts;
+    size_t count;
+    size_t awaited; /* votes in WAIT, and then ACKs */
+
+    VoteReq *requests; /* NULL once it asks with DECISION-REQ instead */
+    struct arena *request_arena;
+
+    uint64_t begun_us;
+    uint64_t ended_us;
+    uint64_t resend_at_us;
+    uint64_t resend_after_us;
+};
+
+TAILQ_HEAD(txn_list, txn);
+
+struct coordinator {
+    struct host *host;
+    struct roster *roster;
+    struct coordinator_journal journal;
+
+    struct table by_id;
+    struct txn_list open;
+    struct txn_list ended; /* for `ringvote txns` only */
+    size_t ended_count;
+    struct forgetting forgetting;
+
+    uint64_t routes_version;
+    uint64_t scan_at_us;
+};
+
+struct coordinator *coordinator_create(struct host *host, struct roster *roster,
+                                       struct coordinator_journal journal)
+{
+    struct coordinator *self = memory_allocate(sizeof(*self));
+
+    *self = (struct coordinator){.host = host, .roster = roster, .journal = journal};
+    TAILQ_INIT(&self->open);
+    TAILQ_INIT(&self->ended);
+    return self;
+}
+
+static void release_requests(struct txn *txn)
+{
+    arena_release(txn->request_arena);
+    txn->request_arena = NULL;
+    txn->requests = NULL;
+}
+
+static void release_all(struct txn_list *list)
+{
+    for (struct txn *txn = TAILQ_FIRST(list), *next; txn != NULL; txn = next) {
+        next = TAILQ_NEXT(txn, link);
+        release_requests(txn);
+        arena_release(txn->arena);
+    }
+}
+
+void coordinator_destroy(struct coordinator *self)
+{
+    release_all(&self->open);
+    release_all(&self->ended);
+    table_release(&self->by_id);
+    forgetting_release(&self->forgetting);
+    free(self);
+}
+
+bool coordinator_is_full(const struct coordinator *self)
+{
+    return self->by_id.count >= OPEN_TXNS_MAX;
+}
+
+void txn_detach(struct txn *self)
+{
+    self->observer = (struct txn_observer){0};
+}
+
+static void write_journal(struct coordinator *self, const struct txn *txn, enum step step)
+{
+    OpenTxn open = OPEN_TXN__INIT;
+
+    open.participants = txn->participants;
+    open.n_participants = txn->count;
+    open.decision = txn->decision;
+    if (self->journal.write != NULL) {
+        self->journal.write(self->journal.context, step, &txn->id, &open);
+    }
+}
+
+static void observe(struct txn *txn, enum message_type type, size_t position, peer_id worker,
+                    const struct envelope *received)
+{
+    if (txn->observer.on_message != NULL) {
+        txn->observer.on_message(txn->observer.context, type, position, worker, received);
+    }
+}
+
+static enum message_type next_message(const struct txn *txn)
+{
+    if (txn->decision == DECISION__STATE__INVALID) {
+        return txn->requests != NULL ? MESSAGE_VOTE_REQ : MESSAGE_DECISION_REQ;
+    }
+    return txn->decision == DECISION__STATE__COMMIT ? MESSAGE_GLOBAL_COMMIT : MESSAGE_GLOBAL_ABORT;
+}
+
+static void send_to(struct coordinator *self, struct txn *txn, size_t position)
+{
+    enum message_type type = next_message(txn);
+    peer_id leader = txn->parts[position].route.peer;
+    TxnNote note = TXN_NOTE__INIT;
+
+    note.txn = &txn->id;
+    note.shard = txn->participants[position];
+    note.too_old = txn->decision == DECISION__STATE__TOO_OLD;
+    if (type != MESSAGE_GLOBAL_COMMIT) {
+        note.participants = txn->participants;
+        note.n_participants = txn->count;
+    }
+
+    const void *message = type == MESSAGE_VOTE_REQ ? (void *)&txn->requests[position] : &note;
+    self->host->send(self->host, leader, type, message);
+    observe(txn, type, position, leader, NULL);
+}
+
+/* To each participant that has yet to answer: to all of them, or to those with a new leader. */
+static void send_awaited(struct coordinator *self, struct txn *txn, bool to_all)
+{
+    for (size_t i = 0; i < txn->count; i++) {
+        struct part *part = &txn->parts[i];
+        if (txn->decision == DECISION__STATE__INVALID ? part->vote != DECISION__STATE__INVALID
+                                                      : part->acknowledged) {
+            continue;
+        }
+
+        struct route route = roster_shard_leader(self->roster, txn->participants[i]);
+        bool is_due = to_all || !route_equal(route, part->route);
+        part->route = route;
+        if (is_due && route.peer != PEER_NONE) {
+            send_to(self, txn, i);
+        }
+    }
+}
+
+static void start_phase(struct coordinator *self, struct txn *txn, uint64_t resend_after_us)
+{
+    txn->awaited = txn->count;
+    txn->resend_after_us = resend_after_us;
+    txn->resend_at_us = self->host->now_us(self->host) + resend_after_us;
+    send_awaited(self, txn, true);
+}
+
+static struct txn *open_txn(struct coordinator *self, const TxnId *id, const uint32_t *participants,
+                            size_t count)
+{
+    struct arena *arena = arena_create();
+    struct txn *txn = arena_allocate(arena, sizeof(*txn));
+
+    *txn = (struct txn){
+        .arena = arena,
+        .id = TXN_ID__INIT,
+        .participants = arena_copy(arena, participants, count * sizeof(*participants)),
+        .parts = arena_zeroed(arena, count, sizeof(*txn->parts)),
+        .count = count,
+        .begun_us = self->host->now_us(self->host),
+    };
+    txn->id.origin = id->origin;
+    txn->id.sequence = id->sequence;
+    table_put(&self->by_id, txn_id_hash(id), txn);
+    TAILQ_INSERT_TAIL(&self->open, txn, link);
+    return txn;
+}
+
+struct txn *coordinator_begin(struct coordinator *self, VoteReq *requests, struct arena *arena,
+                              struct txn_observer observer)
+{
+    struct txn *txn =
+        open_txn(self, requests->txn, requests->participants, requests->n_participants);
+
+    txn->requests = requests;
+    txn->request_arena = arena_retain(arena);
+    txn->observer = observer;
+    write_journal(self, txn, STEP_JOURNAL_START);
+    start_phase(self, txn, requests->patience_ms * MILLISECOND_US / 2);
+    return txn;
+}
+
+bool coordinator_adopt(struct coordinator *self, const TxnId *id, const uint32_t *participants,
+                       size_t count, Decision__State decision)
+{
+    if (coordinator_is_full(self) || table_get(&self->by_id, txn_id_hash(id)) != NULL) {
+        return false;
+    }
+
+    struct txn *txn = open_txn(self, id, participants, count);
+    txn->decision = decision;
+    start_phase(self, txn, RESEND_FIRST_US);
+    return true;
+}
+
+static void decide(struct coordinator *self, struct txn *txn, Decision__State decision)
+{
+    txn->decision = decision;
+    release_requests(txn);
+    self->host->counters[COUNTER_COMMITS] += decision == DECISION__STATE__COMMIT;
+    self->host->counters[COUNTER_ABORTS] += decision == DECISION__STATE__ABORT;
+    write_journal(self, txn, STEP_JOURNAL_DECISION);
+    start_phase(self, txn, RESEND_FIRST_US);
+
+    if (txn->observer.on_decided != NULL) {
+        txn->observer.on_decided(txn->observer.context, decision);
+    }
+}
+
+/* Any state but READY settles it. READY does so only once every participant has said it. */
+static void on_vote(struct coordinator *self, struct txn *txn, struct part *part,
+                    Decision__State vote)
+{
+    bool is_news = part->vote == DECISION__STATE__INVALID;
+
+    if (is_news) {
+        part->vote = vote;
+    }
+    if (txn->decision != DECISION__STATE__INVALID) {
+        return;
+    }
+
+    if (vote != DECISION__STATE__READY) {
+        decide(self, txn, vote);
+    } else if (is_news && --txn->awaited == 0) {
+        decide(self, txn, DECISION__STATE__COMMIT);
+    }
+}
+
+static void keep_for_report(struct coordinator *self, struct txn *txn)
+{
+    TAILQ_INSERT_HEAD(&self->ended, txn, link);
+    if (self->ended_count < ENDED_TXNS_KEPT) {
+        self->ended_count++;
+        return;
+    }
+
+    struct txn *oldest = TAILQ_LAST(&self->ended, txn_list);
+    TAILQ_REMOVE(&self->ended, oldest, link);
+    arena_release(oldest->arena);
+}
+
+/* Only when every participant has the outcome may any of them forget it. */
+static void on_ack(struct coordinator *self, struct txn *txn, struct part *part)
+{
+    if (txn->decision == DECISION__STATE__INVALID || part->acknowledged) {
+        return;
+    }
+    part->acknowledged = true;
+    if (--txn->awaited > 0) {
+        return;
+    }
+
+    txn->ended_us = self->host->now_us(self->host);
+    write_journal(self, txn, STEP_JOURNAL_END);
+    forgetting_add(&self->forgetting, &txn->id, txn->participants, txn->count, txn->ended_us);
+    table_remove(&self->by_id, txn_id_hash(&txn->id));
+    TAILQ_REMOVE(&self->open, txn, link);
+    keep_for_report(self, txn);
+
+    if (txn->observer.on_ended != NULL) {
+        txn->observer.on_ended(txn->observer.context);
+    }
+}
+
+struct statement {
+    const TxnId *id;
+    uint32_t shard;
+    Decision__State vote; /* INVALID in an ACK */
+};
+
+static struct statement statement_in(const struct envelope *envelope)
+{
+    const Vote *vote = envelope->body;
+    const Decision *decision = envelope->body;
+    const TxnNote *ack = envelope->body;
+
+    switch (envelope->type) {
+    case MESSAGE_VOTE_COMMIT:
+        return (struct statement){vote->txn, vote->shard, DECISION__STATE__READY};
+    case MESSAGE_VOTE_ABORT:
+        return (struct statement){vote->txn, vote->shard, DECISION__STATE__ABORT};
+    case MESSAGE_ACK:
+        return (struct statement){ack->txn, ack->shard, DECISION__STATE__INVALID};
+    default:
+        if (decision->state < DECISION__STATE__READY ||
+            decision->state > DECISION__STATE__TOO_OLD) {
+            return (struct statement){0};
+        }
+        return (struct statement){decision->txn, decision->shard, decision->state};
+    }
+}
+
+void coordinator_receive(struct coordinator *self, const struct envelope *envelope)
+{
+    struct statement said = statement_in(envelope);
+    struct txn *txn = said.id != NULL ? table_get(&self->by_id, txn_id_hash(said.id)) : NULL;
+
+    if (txn == NULL || !txn_id_equal(&txn->id, said.id)) {
+        return;
+    }
+
+    size_t position = 0;
+    while (position < txn->count && txn->participants[position] != said.shard) {
+        position++;
+    }
+    if (position == txn->count) {
+        return;
+    }
+
+    observe(txn, envelope->type, position, envelope->from, envelope);
+    if (envelope->type == MESSAGE_ACK) {
+        on_ack(self, txn, &txn->parts[position]);
+    } else {
+        on_vote(self, txn, &txn->parts[position], said.vote);
+    }
+}
+
+/* A timeout alone never aborts: the missing vote may be a yes that others will see. DECISION-REQ
+ * gets that yes, or else a replicated no. */
+static void resend(struct coordinator *self, struct txn *txn, uint64_t now_us)
+{
+    if (txn->requests != NULL &&
+        now_us - txn->begun_us >= txn->requests->patience_ms * MILLISECOND_US) {
+        release_requests(txn);
+    }
+    send_awaited(self, txn, true);
+    txn->resend_at_us = now_us + txn->resend_after_us;
+    txn->resend_after_us = min_u64(2 * txn->resend_after_us, RESEND_MAX_US);
+}
+
+uint64_t coordinator_end_turn(struct coordinator *self)
+{
+    if (TAILQ_EMPTY(&self->open) && self->forgetting.arena == NULL) {
+        return NEVER;
+    }
+
+    uint64_t now_us = self->host->now_us(self->host);
+    bool rerouted = self->routes_version != roster_routes_version(self->roster);
+    if (rerouted || now_us >= self->scan_at_us) {
+        struct txn *txn;
+        TAILQ_FOREACH (txn, &self->open, link) {
+            if (now_us >= txn->resend_at_us) {
+                resend(self, txn, now_us);
+            } else if (rerouted) {
+                send_awaited(self, txn, false);
+            }
+        }
+        self->routes_version = roster_routes_version(self->roster);
+        self->scan_at_us = now_us + SCAN_INTERVAL_US;
+    }
+    return min_u64(self->scan_at_us,
+                   forgetting_end_turn(&self->forgetting, self->host, self->roster, now_us));
+}
+
+static TxnReport *report_txn(const struct txn *txn, uint64_t now_us, struct arena *arena)
+{
+    static const char *const states[] = {
+        [DECISION__STATE__INVALID] = "WAIT",
+        [DECISION__STATE__COMMIT] = "COMMIT",
+        [DECISION__STATE__ABORT] = "ABORT",
+        [DECISION__STATE__TOO_OLD] = "UNKNOWN",
+    };
+    TxnReport *report = message_create(&txn_report__descriptor, arena);
+
+    report->txn = (TxnId *)&txn->id;
+    report->state = (char *)states[txn->decision];
+    report->participants = txn->participants;
+    report->n_participants = txn->count;
+    report->age_us = now_us - txn->begun_us;
+    report->ended = txn->ended_us != 0;
+    for (size_t i = 0; i < txn->count; i++) {
+        ARENA_APPEND(arena, report->votes, report->n_votes, txn->parts[i].vote);
+    }
+    return report;
+}
+
+void coordinator_report(const struct coordinator *self, DaemonReport *report, struct arena *arena)
+{
+    const struct txn_list *lists[] = {&self->ended, &self->open};
+    uint64_t now_us = self->host->now_us(self->host);
+    const struct txn *txn;
+
+    for (size_t i = 0; i < COUNT_OF(lists); i++) {
+        TAILQ_FOREACH (txn, lists[i], link) {
+            if (report->n_txns < REPORTED_TXNS_MAX) {
+                ARENA_APPEND(arena, report->txns, report->n_txns, report_txn(txn, now_us, arena));
+            }
+        }
+    }
+}

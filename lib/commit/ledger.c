@@ -1,0 +1,205 @@
+/* A shard as its leader works on it. */
+#include "commit/ledger.h"
+
+#include "base/memory.h"
+
+/* Whoever still wants an answer after this long has asked again. */
+#define ANSWER_KEPT_US (10 * SECOND_US)
+
+struct held_answer {
+    TAILQ_ENTRY(held_answer) link;
+    struct answer answer;
+    uint64_t durable_index;
+    uint64_t applied_index;
+    uint64_t round;
+    uint64_t since_us;
+};
+
+struct ledger {
+    struct host *host;
+    struct roster *roster;
+    struct replica *replica;
+    struct locks *locks;
+    struct deletions deletions;
+    TAILQ_HEAD(, held_answer) answers;
+    uint64_t ticked_us;
+};
+
+struct ledger *ledger_create(struct host *host, struct roster *roster, struct replica *replica)
+{
+    struct ledger *self = memory_allocate(sizeof(*self));
+
+    *self = (struct ledger){
+        .host = host,
+        .roster = roster,
+        .replica = replica,
+        .locks = locks_create(),
+        .ticked_us = host->now_us(host),
+    };
+    self->deletions.known_after = ledger_version_at(self, replica_applied(replica)->index);
+    TAILQ_INIT(&self->answers);
+    return self;
+}
+
+static void drop_answers_before(struct ledger *self, uint64_t time_us)
+{
+    struct held_answer *held;
+
+    while ((held = TAILQ_FIRST(&self->answers)) != NULL && held->since_us < time_us) {
+        TAILQ_REMOVE(&self->answers, held, link);
+        arena_release(held->answer.arena);
+    }
+}
+
+void ledger_destroy(struct ledger *self)
+{
+    drop_answers_before(self, NEVER);
+    deletions_release(&self->deletions);
+    locks_destroy(self->locks);
+    free(self);
+}
+
+struct host *ledger_host(const struct ledger *self)
+{
+    return self->host;
+}
+
+struct replica *ledger_replica(const struct ledger *self)
+{
+    return self->replica;
+}
+
+struct locks *ledger_locks(const struct ledger *self)
+{
+    return self->locks;
+}
+
+uint64_t ledger_version_at(const struct ledger *self, uint64_t index)
+{
+    return replica_applied(self->replica)->version_base + index;
+}
+
+/* Every replica must store what the leader accepts, so one full disk is enough. */
+static bool is_any_disk_full(const struct ledger *self)
+{
+    const Membership *membership = replica_status(self->replica)->membership;
+
+    for (size_t i = 0; i < membership->n_voters; i++) {
+        if (roster_disk_is_full(self->roster, replica_peer(self->replica, membership->voters[i]))) {
+            return true;
+        }
+    }
+    return false;
+}
+
+struct kv_source ledger_source(struct ledger *self, struct reading *reading)
+{
+    *reading = (struct reading){
+        .view = replica_pending_view(self->replica),
+        .deletions = &self->deletions,
+    };
+
+    struct kv_source source = reading_source(reading);
+    source.key_count = replica_pending_key_count(self->replica);
+    source.version = ledger_version_at(self, replica_status(self->replica)->last_index + 1);
+    source.now_ms = (int64_t)(roster_time_us(self->roster) / MILLISECOND_US);
+    source.disk_full = is_any_disk_full(self);
+    return source;
+}
+
+bool ledger_get(struct ledger *self, Row__Space space, Bytes key, Bytes *value)
+{
+    struct view view = replica_pending_view(self->replica);
+
+    return view_get(&view, space, key, value);
+}
+
+void ledger_replicate(struct ledger *self, const Changes *changes, Row *rows, size_t row_count,
+                      enum step step)
+{
+    Changes all = changes != NULL ? *changes : (Changes)CHANGES__INIT;
+    Row **joined = memory_allocate((all.n_rows + row_count) * sizeof(*joined));
+
+    for (size_t i = 0; i < all.n_rows; i++) {
+        joined[i] = all.rows[i];
+    }
+    for (size_t i = 0; i < row_count; i++) {
+        joined[all.n_rows++] = &rows[i];
+    }
+    all.rows = joined;
+
+    uint64_t index = replica_propose(self->replica, &all);
+    replica_note_step(self->replica, step);
+    deletions_note(&self->deletions, &all, ledger_version_at(self, index));
+    free(joined);
+}
+
+void ledger_delete_expired(struct ledger *self, const Changes *expired)
+{
+    self->host->counters[COUNTER_KEYS_EXPIRED] += (uint64_t)-expired->key_delta;
+    ledger_replicate(self, expired, NULL, 0, STEP_JOURNAL_WRITE);
+}
+
+static bool is_due(const struct ledger *self, const struct held_answer *held,
+                   uint64_t durable_index)
+{
+    return held->durable_index <= durable_index &&
+           held->applied_index <= replica_applied(self->replica)->index &&
+           held->round <= replica_status(self->replica)->confirmed_round;
+}
+
+static void send_answer(struct ledger *self, const struct answer *answer)
+{
+    self->host->send(self->host, answer->to, answer->type, answer->message);
+}
+
+static void send_or_hold(struct ledger *self, struct held_answer held)
+{
+    if (is_due(self, &held, replica_durable_index(self->replica))) {
+        send_answer(self, &held.answer);
+        return;
+    }
+
+    held.since_us = self->ticked_us;
+    struct held_answer *kept = arena_copy(arena_retain(held.answer.arena), &held, sizeof(held));
+    TAILQ_INSERT_TAIL(&self->answers, kept, link);
+}
+
+void ledger_answer_once_replicated(struct ledger *self, struct answer answer)
+{
+    uint64_t last_index = replica_status(self->replica)->last_index;
+
+    send_or_hold(self, (struct held_answer){.answer = answer, .durable_index = last_index});
+}
+
+void ledger_answer_read(struct ledger *self, struct answer answer, uint64_t index,
+                        bool may_use_lease)
+{
+    uint64_t round = replica_confirm_leadership(self->replica, may_use_lease);
+
+    send_or_hold(self,
+                 (struct held_answer){.answer = answer, .applied_index = index, .round = round});
+}
+
+void ledger_advance(struct ledger *self)
+{
+    uint64_t durable_index = replica_durable_index(self->replica);
+
+    for (struct held_answer *held = TAILQ_FIRST(&self->answers), *next; held; held = next) {
+        next = TAILQ_NEXT(held, link);
+        if (is_due(self, held, durable_index)) {
+            TAILQ_REMOVE(&self->answers, held, link);
+            send_answer(self, &held->answer);
+            arena_release(held->answer.arena);
+        }
+    }
+}
+
+void ledger_tick(struct ledger *self, uint64_t now_us)
+{
+    self->ticked_us = now_us;
+    locks_expire_reservations(self->locks, now_us);
+    if (now_us > ANSWER_KEPT_US) {
+        drop_answers_before(self, now_us - ANSWER_KEPT_US);
+    }
+}

@@ -1,0 +1,333 @@
+/* The participant's side of two-phase commit. */
+#include "commit/participant.h"
+
+#include <inttypes.h>
+
+#include "base/log.h"
+#include "base/memory.h"
+#include "commit/txn_id.h"
+#include "commit/votes.h"
+
+enum {
+    REPORTED_TXNS_MAX = 256
+};
+
+/* A takeover retries by itself; this only restarts one that found no room. */
+#define TAKEOVER_REPEAT_US SECOND_US
+
+struct participant {
+    struct votes votes;
+    struct ledger *ledger;
+    struct roster *roster;
+    struct coordinator *stand_in;
+};
+
+struct participant *participant_create(struct ledger *ledger, struct roster *roster,
+                                       struct coordinator *stand_in)
+{
+    struct participant *self = memory_allocate(sizeof(*self));
+
+    *self = (struct participant){.ledger = ledger, .roster = roster, .stand_in = stand_in};
+    votes_load(&self->votes, ledger);
+    return self;
+}
+
+void participant_destroy(struct participant *self)
+{
+    votes_release(&self->votes);
+    free(self);
+}
+
+static uint32_t shard_of(const struct ledger *ledger)
+{
+    return replica_group(ledger_replica(ledger));
+}
+
+static void count(const struct ledger *ledger, enum counter counter)
+{
+    ledger_host(ledger)->counters[counter]++;
+}
+
+/* The reply, if not NULL, lives in the arena. */
+static void answer_vote(const struct vote *vote, Vote__Reason reason, const SavedReply *reply,
+                        struct arena *arena)
+{
+    struct ledger *ledger = vote->work.ledger;
+    Vote *message = message_create(&vote__descriptor, arena);
+
+    message->txn = arena_copy(arena, &vote->txn, sizeof(vote->txn));
+    message->shard = shard_of(ledger);
+    message->reason = reason;
+    if (reply != NULL) {
+        message->results = reply->results;
+        message->n_results = reply->n_results;
+        message->failure = reply->failure;
+    }
+
+    enum message_type type = vote->state == VOTE_READY ? MESSAGE_VOTE_COMMIT : MESSAGE_VOTE_ABORT;
+    ledger_answer_once_replicated(
+        ledger, (struct answer){txn_id_coordinator(&vote->txn), type, message, arena});
+}
+
+static void answer_decision(struct participant *self, const struct envelope *question, TxnId *txn,
+                            Decision__State state)
+{
+    Decision *decision = message_create(&decision__descriptor, question->arena);
+
+    decision->txn = txn;
+    decision->shard = shard_of(self->ledger);
+    decision->state = state;
+    if (state == DECISION__STATE__TOO_OLD) {
+        count(self->ledger, COUNTER_FENCED_REQUESTS);
+    }
+    ledger_answer_once_replicated(
+        self->ledger, (struct answer){question->from, MESSAGE_DECISION, decision, question->arena});
+}
+
+static Decision__State state_of(const struct vote *vote)
+{
+    if (vote->state == VOTE_READY) {
+        return DECISION__STATE__READY;
+    }
+    return vote->state == VOTE_COMMIT ? DECISION__STATE__COMMIT : DECISION__STATE__ABORT;
+}
+
+static void vote_yes(struct vote *vote, const struct work_result *result)
+{
+    count(vote->work.ledger, COUNTER_VOTES_COMMIT);
+    vote_replicate_yes(vote, result);
+    answer_vote(vote, VOTE__REASON__NONE, result->reply, vote->work.arena);
+}
+
+/* A no is replicated before it is told, or a re-sent VOTE-REQ could turn it into a yes. */
+static void vote_no(struct vote *vote, Vote__Reason reason, SavedReply *reply, bool saves_reply)
+{
+    static const enum counter counters[] = {
+        [VOTE__REASON__FAILED] = COUNTER_VOTES_FAILED,
+        [VOTE__REASON__CONFLICT] = COUNTER_VOTES_CONFLICT,
+        [VOTE__REASON__REFUSED] = COUNTER_VOTES_REFUSED,
+        [VOTE__REASON__REPEATED] = COUNTER_VOTES_REPEATED,
+        [VOTE__REASON__SUPERSEDED] = COUNTER_VOTES_REPEATED,
+    };
+    struct arena *arena =
+        vote->work.arena != NULL ? arena_retain(vote->work.arena) : arena_create();
+
+    count(vote->work.ledger, counters[reason]);
+    vote_replicate_no(vote, saves_reply ? reply : NULL);
+    answer_vote(vote, reason, reply, arena);
+    arena_release(arena);
+}
+
+static void try_to_vote(struct lock_owner *owner)
+{
+    struct vote *vote = (struct vote *)owner;
+    struct work_result result;
+
+    switch (work_attempt(&vote->work, &result)) {
+    case WORK_WAITING:
+        return;
+    case WORK_EVALUATED:
+        if (result.reply->failure == NULL) {
+            vote_yes(vote, &result);
+        } else {
+            vote_no(vote, VOTE__REASON__FAILED, result.reply, true);
+        }
+        break;
+    case WORK_REPEATED:
+        vote_no(vote, result.reply->failure != NULL ? VOTE__REASON__FAILED : VOTE__REASON__REPEATED,
+                result.reply, false);
+        break;
+    case WORK_SUPERSEDED:
+        vote_no(vote, VOTE__REASON__SUPERSEDED, NULL, false);
+        break;
+    case WORK_MUST_DIE:
+        /* Its reservation stays for the retry. */
+        vote_no(vote, VOTE__REASON__CONFLICT, NULL, false);
+        return;
+    }
+    locks_end_reservation(ledger_locks(vote->work.ledger), &owner->age);
+}
+
+static void begin_vote(struct participant *self, const VoteReq *request, struct arena *arena)
+{
+    struct vote *vote =
+        votes_add(&self->votes, request->txn, request->participants, request->n_participants);
+
+    vote->overdue_at_us = vote->since_us + request->patience_ms * MILLISECOND_US;
+    vote->work.arena = arena_retain(arena);
+    vote->work.ops = request->ops;
+    vote->work.op_count = request->n_ops;
+    vote->work.id = request->request;
+    vote->work.fingerprint = request->fingerprint;
+    vote->work.lock.age = *request->age;
+    vote->work.lock.try_again = try_to_vote;
+    try_to_vote(&vote->work.lock);
+}
+
+/* A transaction behind the fence may have been forgotten here. Voting on it afresh could apply it
+ * twice, or commit what others have aborted. */
+static void on_vote_req(struct participant *self, const struct envelope *envelope)
+{
+    const VoteReq *request = envelope->body;
+    const struct vote *vote = votes_find(&self->votes, request->txn);
+
+    if (vote == NULL && votes_is_fenced(&self->votes, request->txn)) {
+        answer_decision(self, envelope, request->txn, DECISION__STATE__TOO_OLD);
+    } else if (vote == NULL) {
+        begin_vote(self, request, envelope->arena);
+    } else if (vote->state == VOTE_READY) {
+        answer_vote(vote, VOTE__REASON__NONE, vote->prepared->reply, vote->work.arena);
+    } else if (vote->state != VOTE_INIT) {
+        answer_decision(self, envelope, request->txn, state_of(vote));
+    }
+}
+
+/* Returns the vote, having made it a no if there was none yet; NULL if it is behind the fence. */
+static struct vote *refuse_unless_voted(struct participant *self, const TxnNote *note)
+{
+    struct vote *vote = votes_find(&self->votes, note->txn);
+
+    if (vote == NULL && !votes_is_fenced(&self->votes, note->txn)) {
+        vote = votes_add(&self->votes, note->txn, note->participants, note->n_participants);
+    }
+    if (vote != NULL && vote->state == VOTE_INIT) {
+        vote_no(vote, VOTE__REASON__REFUSED, NULL, false);
+    }
+    return vote;
+}
+
+/* Someone asks how a transaction ended. If this shard has not voted, it must refuse for good before
+ * it answers: otherwise a late VOTE-REQ could commit what the asker has aborted. */
+static void on_decision_req(struct participant *self, const struct envelope *envelope)
+{
+    const TxnNote *note = envelope->body;
+    const struct vote *vote = refuse_unless_voted(self, note);
+
+    answer_decision(self, envelope, note->txn,
+                    vote != NULL ? state_of(vote) : DECISION__STATE__TOO_OLD);
+}
+
+static void acknowledge(struct participant *self, const struct envelope *envelope)
+{
+    TxnNote *ack = envelope->body;
+
+    ack->n_participants = 0;
+    ledger_answer_once_replicated(
+        self->ledger, (struct answer){envelope->from, MESSAGE_ACK, ack, envelope->arena});
+}
+
+static void on_global_commit(struct participant *self, const struct envelope *envelope)
+{
+    const TxnNote *note = envelope->body;
+    struct vote *vote = votes_find(&self->votes, note->txn);
+
+    /* Only a deposed leader can lack the yes that a commit rests on. */
+    if (vote != NULL ? vote->state == VOTE_INIT : !votes_is_fenced(&self->votes, note->txn)) {
+        return;
+    }
+    if (vote != NULL && vote->state == VOTE_READY) {
+        vote_replicate_outcome(vote, true);
+    }
+    acknowledge(self, envelope);
+}
+
+/* With `too_old`, the transaction may have committed and been forgotten somewhere. Then every
+ * participant has that outcome already, and nobody is left in READY to take this for a no. */
+static void on_global_abort(struct participant *self, const struct envelope *envelope)
+{
+    const TxnNote *note = envelope->body;
+    struct vote *vote = refuse_unless_voted(self, note);
+
+    if (vote != NULL && vote->state == VOTE_READY) {
+        vote_replicate_outcome(vote, false);
+    }
+    if (vote != NULL && vote->state == VOTE_COMMIT && !note->too_old) {
+        log_error("shard %u was told to abort transaction %016" PRIx64 ".%" PRIx64
+                  ", which it has committed",
+                  shard_of(self->ledger), vote->txn.origin, vote->txn.sequence);
+    }
+    acknowledge(self, envelope);
+}
+
+void participant_receive(struct participant *self, const struct envelope *envelope)
+{
+    const Forget *forget = envelope->body;
+
+    switch (envelope->type) {
+    case MESSAGE_VOTE_REQ:
+        on_vote_req(self, envelope);
+        break;
+    case MESSAGE_DECISION_REQ:
+        on_decision_req(self, envelope);
+        break;
+    case MESSAGE_GLOBAL_COMMIT:
+        on_global_commit(self, envelope);
+        break;
+    case MESSAGE_GLOBAL_ABORT:
+        on_global_abort(self, envelope);
+        break;
+    case MESSAGE_FORGET:
+        votes_forget(&self->votes, forget->txns, forget->n_txns);
+        break;
+    default:
+        break;
+    }
+}
+
+static bool is_overdue(const struct participant *self, const struct vote *vote, uint64_t now_us)
+{
+    return now_us >= vote->overdue_at_us ||
+           (vote->state == VOTE_READY &&
+            !roster_is_linked(self->roster, txn_id_coordinator(&vote->txn)));
+}
+
+void participant_tick(struct participant *self, uint64_t now_us)
+{
+    struct vote *vote;
+
+    TAILQ_FOREACH (vote, &self->votes.all, link) {
+        if (!is_overdue(self, vote, now_us)) {
+            continue;
+        }
+        if (vote->state == VOTE_INIT) {
+            vote_no(vote, VOTE__REASON__CONFLICT, NULL, false);
+            continue;
+        }
+
+        /* Even this shard's own state is asked for, since what is here may not be replicated yet.
+         */
+        if (coordinator_adopt(self->stand_in, &vote->txn, vote->participants,
+                              vote->participant_count, DECISION__STATE__INVALID)) {
+            count(self->ledger, COUNTER_TERMINATIONS);
+        }
+        vote->overdue_at_us = now_us + TAKEOVER_REPEAT_US;
+    }
+}
+
+static TxnReport *report_vote(const struct vote *vote, struct arena *arena)
+{
+    struct host *host = ledger_host(vote->work.ledger);
+    TxnReport *report = message_create(&txn_report__descriptor, arena);
+
+    report->txn = (TxnId *)&vote->txn;
+    report->state = "READY";
+    report->participants = (uint32_t *)vote->participants;
+    report->n_participants = vote->participant_count;
+    report->age_us = host->now_us(host) - vote->since_us;
+    report->shard = shard_of(vote->work.ledger);
+    return report;
+}
+
+void participant_report(const struct participant *self, ReplicaReport *replica,
+                        DaemonReport *daemon, struct arena *arena)
+{
+    const struct vote *vote;
+
+    TAILQ_FOREACH (vote, &self->votes.all, link) {
+        replica->prepared += vote->state == VOTE_READY;
+        replica->outcomes += vote->state == VOTE_COMMIT || vote->state == VOTE_ABORT;
+        if (vote->state == VOTE_READY && daemon->n_txns < REPORTED_TXNS_MAX) {
+            ARENA_APPEND(arena, daemon->txns, daemon->n_txns, report_vote(vote, arena));
+        }
+    }
+}

@@ -1,0 +1,263 @@
+/* What one shard knows of each transaction. */
+#include "commit/votes.h"
+
+#include "base/invariant.h"
+#include "base/memory.h"
+#include "commit/txn_id.h"
+
+/* How long a live coordinator gets to find a new leader. */
+#define INHERITED_PATIENCE_US (300 * MILLISECOND_US)
+
+/* How long an outcome waits for FORGET: ample time for the other ACKs and the next batch. */
+#define OUTCOME_PATIENCE_US (1500 * MILLISECOND_US)
+
+static const Bytes deleted = {0};
+
+static uint64_t now_us(const struct votes *self)
+{
+    struct host *host = ledger_host(self->ledger);
+
+    return host->now_us(host);
+}
+
+struct vote *votes_find(const struct votes *self, const TxnId *txn)
+{
+    struct vote *vote = table_get(&self->by_id, txn_id_hash(txn));
+
+    INVARIANT(vote == NULL || txn_id_equal(&vote->txn, txn));
+    return vote;
+}
+
+struct vote *votes_add(struct votes *self, const TxnId *txn, const uint32_t *participants,
+                       size_t participant_count)
+{
+    size_t list_bytes = participant_count * sizeof(*participants);
+    struct vote *vote = memory_allocate(sizeof(*vote) + list_bytes);
+
+    *vote = (struct vote){
+        .work = {.ledger = self->ledger, .lock.holds = true},
+        .votes = self,
+        .txn = TXN_ID__INIT,
+        .since_us = now_us(self),
+        .participant_count = participant_count,
+    };
+    vote->txn.origin = txn->origin;
+    vote->txn.sequence = txn->sequence;
+    vote->overdue_at_us = vote->since_us + INHERITED_PATIENCE_US;
+    bytes_write((uint8_t *)vote->participants, bytes_of(participants, list_bytes));
+
+    table_put(&self->by_id, txn_id_hash(txn), vote);
+    TAILQ_INSERT_TAIL(&self->all, vote, link);
+    return vote;
+}
+
+static void end_work(struct vote *self)
+{
+    locks_release(ledger_locks(self->work.ledger), &self->work.lock);
+    arena_release(self->work.arena);
+    self->work.arena = NULL;
+    self->prepared = NULL;
+}
+
+static void remove_vote(struct votes *self, struct vote *vote)
+{
+    end_work(vote);
+    table_remove(&self->by_id, txn_id_hash(&vote->txn));
+    TAILQ_REMOVE(&self->all, vote, link);
+    free(vote);
+}
+
+static void enter_ready(struct vote *self, Prepared *prepared)
+{
+    self->state = VOTE_READY;
+    self->prepared = prepared;
+    locks_hold(ledger_locks(self->work.ledger), &self->work.lock);
+}
+
+static void load_prepared(struct votes *self, const Row *row)
+{
+    struct arena *arena = arena_create();
+    Prepared *prepared = message_unpack_stored(&prepared__descriptor, row->value, arena);
+    TxnId txn = txn_id_from_key(row->key);
+    struct vote *vote = votes_add(self, &txn, prepared->participants, prepared->n_participants);
+
+    vote->work.arena = arena;
+    vote->work.lock.age = *prepared->age;
+    vote->work.lock.claim = (struct claim){
+        .shared = {prepared->shared_locks, prepared->n_shared_locks},
+        .exclusive = {prepared->exclusive_locks, prepared->n_exclusive_locks},
+        .shard = (enum shard_lock)prepared->shard_lock,
+    };
+    enter_ready(vote, prepared);
+}
+
+static void load_outcome(struct votes *self, const Row *row)
+{
+    struct arena *arena = arena_create();
+    const Outcome *outcome = message_unpack_stored(&outcome__descriptor, row->value, arena);
+    TxnId txn = txn_id_from_key(row->key);
+    struct vote *vote = votes_add(self, &txn, outcome->participants, outcome->n_participants);
+
+    vote->state = outcome->committed ? VOTE_COMMIT : VOTE_ABORT;
+    arena_release(arena);
+}
+
+static void load_space(struct votes *self, Row__Space space,
+                       void (*load)(struct votes *, const Row *))
+{
+    struct view view = replica_view(ledger_replica(self->ledger));
+    struct view_cursor cursor = {.space = space};
+    Row row;
+
+    while (view_next_in_space(&view, &cursor, &row)) {
+        INVARIANT(row.key.len == TXN_KEY_BYTES);
+        load(self, &row);
+    }
+    buffer_release(&cursor.key);
+}
+
+void votes_load(struct votes *self, struct ledger *ledger)
+{
+    *self = (struct votes){.ledger = ledger};
+    TAILQ_INIT(&self->all);
+    load_space(self, ROW__SPACE__PREPARED, load_prepared);
+    load_space(self, ROW__SPACE__OUTCOMES, load_outcome);
+}
+
+void votes_release(struct votes *self)
+{
+    for (struct vote *vote = TAILQ_FIRST(&self->all), *next; vote != NULL; vote = next) {
+        next = TAILQ_NEXT(vote, link);
+        remove_vote(self, vote);
+    }
+    table_release(&self->by_id);
+}
+
+static Bytes fence_key(const struct txn_key *key)
+{
+    return bytes_of(key->bytes, sizeof(uint64_t));
+}
+
+bool votes_is_fenced(const struct votes *self, const TxnId *txn)
+{
+    struct txn_key key = txn_key_of(txn);
+    Bytes fence;
+
+    return ledger_get(self->ledger, ROW__SPACE__FENCES, fence_key(&key), &fence) &&
+           txn->sequence <= bytes_read_u64(fence.data);
+}
+
+void vote_replicate_yes(struct vote *self, const struct work_result *result)
+{
+    struct work *work = &self->work;
+    const struct claim *claim = &work->lock.claim;
+    Prepared *prepared = message_create(&prepared__descriptor, work->arena);
+
+    INVARIANT(self->state == VOTE_INIT);
+    prepared->participants = self->participants;
+    prepared->n_participants = self->participant_count;
+    prepared->age = &work->lock.age;
+    prepared->shared_locks = claim->shared.sorted;
+    prepared->n_shared_locks = claim->shared.count;
+    prepared->exclusive_locks = claim->exclusive.sorted;
+    prepared->n_exclusive_locks = claim->exclusive.count;
+    prepared->shard_lock = claim->shard;
+    prepared->changes = arena_copy(work->arena, &result->changes, sizeof(result->changes));
+    prepared->session = work->id->session;
+    prepared->reply = result->reply;
+
+    struct txn_key key = txn_key_of(&self->txn);
+    struct buffer packed = {0};
+    message_append(prepared, &packed);
+    Row row = row_of(ROW__SPACE__PREPARED, txn_key_bytes(&key), buffer_bytes(&packed));
+    ledger_replicate(work->ledger, NULL, &row, 1, STEP_JOURNAL_VOTE);
+    buffer_release(&packed);
+    enter_ready(self, prepared);
+}
+
+/* `reply`, if not NULL, is saved under `session`. */
+static void replicate_end(struct vote *self, bool committed, Bytes session, SavedReply *reply)
+{
+    struct ledger *ledger = self->work.ledger;
+    struct arena *arena = arena_create();
+    struct txn_key key = txn_key_of(&self->txn);
+    Outcome outcome = OUTCOME__INIT;
+    Row rows[3];
+    size_t row_count = 0;
+
+    outcome.participants = self->participants;
+    outcome.n_participants = self->participant_count;
+    outcome.committed = committed;
+    rows[row_count++] =
+        row_of(ROW__SPACE__OUTCOMES, txn_key_bytes(&key), message_pack(&outcome, arena));
+    if (self->state == VOTE_READY) {
+        rows[row_count++] = row_of(ROW__SPACE__PREPARED, txn_key_bytes(&key), deleted);
+    }
+    if (reply != NULL && !work_is_superseded(ledger, session, reply->sequence, arena)) {
+        rows[row_count++] = work_reply_row(ledger, session, reply, arena);
+    }
+    ledger_replicate(ledger, committed ? self->prepared->changes : NULL, rows, row_count,
+                     self->state == VOTE_READY ? STEP_JOURNAL_OUTCOME : STEP_JOURNAL_VOTE);
+    arena_release(arena);
+
+    end_work(self);
+    self->state = committed ? VOTE_COMMIT : VOTE_ABORT;
+    self->overdue_at_us = now_us(self->votes) + OUTCOME_PATIENCE_US;
+}
+
+void vote_replicate_no(struct vote *self, SavedReply *failure)
+{
+    INVARIANT(self->state == VOTE_INIT);
+    replicate_end(self, false, failure != NULL ? self->work.id->session : deleted, failure);
+}
+
+void vote_replicate_outcome(struct vote *self, bool committed)
+{
+    INVARIANT(self->state == VOTE_READY);
+    replicate_end(self, committed, self->prepared->session,
+                  committed ? self->prepared->reply : NULL);
+}
+
+/* One row for each origin, with the highest sequence. */
+static void raise_fence(struct votes *self, const TxnId *txn, struct rowset *fences)
+{
+    struct txn_key key = txn_key_of(txn);
+    const struct rowset_row *raised = rowset_get(fences, fence_key(&key));
+    bool is_higher = raised != NULL ? txn->sequence > bytes_read_u64(raised->value.data)
+                                    : !votes_is_fenced(self, txn);
+
+    if (is_higher) {
+        rowset_put(fences, fence_key(&key),
+                   bytes_of(key.bytes + sizeof(uint64_t), sizeof(uint64_t)));
+    }
+}
+
+void votes_forget(struct votes *self, TxnId *const *txns, size_t count)
+{
+    struct arena *arena = arena_create();
+    struct rowset fences = {0};
+    Row *rows = NULL;
+    size_t row_count = 0;
+
+    for (size_t i = 0; i < count; i++) {
+        struct vote *vote = votes_find(self, txns[i]);
+        if (vote == NULL || vote->state == VOTE_INIT || vote->state == VOTE_READY) {
+            continue;
+        }
+
+        struct txn_key key = txn_key_of(txns[i]);
+        Bytes kept_key = arena_copy_bytes(arena, txn_key_bytes(&key));
+        ARENA_APPEND(arena, rows, row_count, row_of(ROW__SPACE__OUTCOMES, kept_key, deleted));
+        raise_fence(self, txns[i], &fences);
+        remove_vote(self, vote);
+    }
+    for (const struct rowset_row *row = rowset_first(&fences); row; row = rowset_next(row)) {
+        ARENA_APPEND(arena, rows, row_count, row_of(ROW__SPACE__FENCES, row->key, row->value));
+    }
+
+    if (row_count > 0) {
+        ledger_replicate(self->ledger, NULL, rows, row_count, STEP_JOURNAL_FORGET);
+    }
+    rowset_release(&fences);
+    arena_release(arena);
+}

@@ -1,0 +1,132 @@
+/* The steps that a request within one shard and a transaction's part share. */
+#include "commit/work.h"
+
+#include "kv/op.h"
+
+static SavedReply *saved_reply(struct ledger *ledger, Bytes session, struct arena *arena)
+{
+    Bytes packed;
+
+    if (!ledger_get(ledger, ROW__SPACE__REPLIES, session, &packed)) {
+        return NULL;
+    }
+    return message_unpack_stored(&saved_reply__descriptor, packed, arena);
+}
+
+static enum work_status repeat(struct work *self, SavedReply *saved, struct work_result *result)
+{
+    if (saved->sequence > self->id->sequence) {
+        return WORK_SUPERSEDED;
+    }
+
+    if (saved->fingerprint != self->fingerprint) {
+        saved->n_results = 0;
+        saved->failure = message_create(&failure__descriptor, self->arena);
+        saved->failure->reason = FAILURE__REASON__TOKEN_REUSED;
+    }
+    ledger_host(self->ledger)->counters[COUNTER_SAVED_REPLIES_USED]++;
+    result->reply = saved;
+    return WORK_REPEATED;
+}
+
+static void make_claim(struct work *self)
+{
+    if (!self->has_claim) {
+        self->lock.claim = claim_for(self->ops, self->op_count, self->id, self->arena);
+        self->has_claim = true;
+    }
+}
+
+static enum work_status pass_locks(struct work *self)
+{
+    struct locks *locks = ledger_locks(self->ledger);
+
+    if (locks_are_idle(locks) && !self->lock.holds && !self->needs_claim) {
+        return WORK_EVALUATED;
+    }
+
+    make_claim(self);
+    switch (locks_judge(locks, &self->lock)) {
+    case LOCK_WAIT:
+        ledger_host(self->ledger)->counters[COUNTER_LOCK_WAITS] += locks_wait(locks, &self->lock);
+        return WORK_WAITING;
+    case LOCK_DIE:
+        return WORK_MUST_DIE;
+    default:
+        return WORK_EVALUATED;
+    }
+}
+
+static uint64_t evaluate(struct work *self, struct kv_evaluation *evaluation)
+{
+    const struct replica *replica = ledger_replica(self->ledger);
+    struct reading reading;
+    struct kv_source source = ledger_source(self->ledger, &reading);
+
+    kv_evaluate(&source, self->ops, self->op_count, self->arena, evaluation);
+    for (size_t i = 0; i < self->op_count; i++) {
+        if (op_is_on_whole_shard(self->ops[i])) {
+            return replica_status(replica)->last_index;
+        }
+    }
+    return max_u64(replica_applied(replica)->index, reading.view.newest_mark);
+}
+
+static enum work_status evaluate_past_expiries(struct work *self, struct work_result *result)
+{
+    struct kv_evaluation evaluation;
+
+    result->read_index = evaluate(self, &evaluation);
+    while (evaluation.expired.n_rows > 0) {
+        /* Deleting an expired key is a write, even when a read finds it. */
+        make_claim(self);
+        claim_make_exclusive(&self->lock.claim, self->arena);
+        enum work_status status = pass_locks(self);
+        if (status != WORK_EVALUATED) {
+            return status;
+        }
+
+        ledger_delete_expired(self->ledger, &evaluation.expired);
+        result->read_index = evaluate(self, &evaluation);
+    }
+
+    SavedReply *reply = message_create(&saved_reply__descriptor, self->arena);
+    reply->sequence = self->id != NULL ? self->id->sequence : 0;
+    reply->fingerprint = self->fingerprint;
+    reply->failure = evaluation.failure;
+    if (evaluation.failure == NULL) {
+        reply->results = evaluation.results;
+        reply->n_results = self->op_count;
+        result->changes = evaluation.changes;
+    }
+    result->reply = reply;
+    return WORK_EVALUATED;
+}
+
+enum work_status work_attempt(struct work *self, struct work_result *result)
+{
+    *result = (struct work_result){.changes = CHANGES__INIT};
+
+    SavedReply *saved =
+        self->id != NULL ? saved_reply(self->ledger, self->id->session, self->arena) : NULL;
+    if (saved != NULL && saved->sequence >= self->id->sequence) {
+        return repeat(self, saved, result);
+    }
+
+    enum work_status status = pass_locks(self);
+    return status == WORK_EVALUATED ? evaluate_past_expiries(self, result) : status;
+}
+
+Row work_reply_row(struct ledger *ledger, Bytes session, SavedReply *reply, struct arena *arena)
+{
+    reply->saved_at_ms = replica_uptime_ms(ledger_replica(ledger));
+    return row_of(ROW__SPACE__REPLIES, session, message_pack(reply, arena));
+}
+
+bool work_is_superseded(struct ledger *ledger, Bytes session, uint64_t sequence,
+                        struct arena *arena)
+{
+    const SavedReply *saved = saved_reply(ledger, session, arena);
+
+    return saved != NULL && saved->sequence > sequence;
+}

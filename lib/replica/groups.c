@@ -1,0 +1,435 @@
+/* All the Raft groups of one daemon. */
+#include "replica/groups.h"
+
+#include "base/memory.h"
+#include "replica/hosting.h"
+#include "replica/leadership.h"
+#include "replica/outbox.h"
+#include "replica/report.h"
+#include "replica/retention.h"
+#include "replica/snapshot_receiver.h"
+#include "ring/map.h"
+
+#define MAP_KEY "map"
+
+/* Balancing can wait, so it pauses only a few groups at a time. */
+enum {
+    HANDOVERS_PER_HEARTBEAT = 16
+};
+
+struct groups {
+    struct replica_services services;
+    struct storage *storage;
+    struct hosting hosting;
+    struct snapshot_sender *snapshot_sender;
+    struct snapshot_receiver *snapshot_receiver;
+    struct retention retention;
+
+    struct agenda awake;
+    struct agenda unflushed; /* waiting for the journal */
+    struct agenda throttled; /* waiting for room on a link */
+    uint64_t last_record[SHARDS_MAX];
+
+    uint64_t stored_epoch;
+    uint64_t heartbeat_at_us;
+    uint64_t timeout_at_us; /* no later than any group's deadline */
+    bool stopping;
+};
+
+static uint64_t clock_us(const struct groups *self)
+{
+    return self->services.host->now_us(self->services.host);
+}
+
+struct groups *groups_create(const struct settings *settings, struct host *host, struct disk *disk,
+                             enum peer_kind role, struct replica_hooks hooks)
+{
+    struct groups *self = memory_zeroed(1, sizeof(*self));
+    struct arena *arena = arena_create();
+    struct recovered *recovered;
+
+    self->storage = storage_open(settings, host, disk, arena, &recovered);
+    struct view local = storage_local_view(self->storage);
+    Bytes map;
+    if (!view_get(&local, ROW__SPACE__SETTINGS, bytes_of_text(MAP_KEY), &map)) {
+        map = bytes_of(NULL, 0);
+    }
+
+    self->services = (struct replica_services){
+        .settings = settings,
+        .host = host,
+        .roster = roster_create(settings, host, role, disk->store_id, map),
+        .role = role,
+        .tree = storage_tree(self->storage),
+        .journal = storage_journal(self->storage),
+        .awake = &self->awake,
+        .hooks = hooks,
+    };
+    self->stored_epoch = atlas_epoch(roster_atlas(self->services.roster));
+    self->snapshot_sender = snapshot_sender_create(&self->services);
+    self->snapshot_receiver = snapshot_receiver_create(&self->services);
+    self->hosting.services = &self->services;
+    self->hosting.storage = self->storage;
+    hosting_recover(&self->hosting, recovered);
+    arena_release(arena);
+    return self;
+}
+
+void groups_destroy(struct groups *self)
+{
+    snapshot_sender_destroy(self->snapshot_sender);
+    snapshot_receiver_destroy(self->snapshot_receiver);
+    hosting_release(&self->hosting);
+    roster_destroy(self->services.roster);
+    storage_destroy(self->storage);
+    free(self);
+}
+
+struct roster *groups_roster(const struct groups *self)
+{
+    return self->services.roster;
+}
+
+struct storage *groups_storage(const struct groups *self)
+{
+    return self->storage;
+}
+
+struct replica *groups_replica(const struct groups *self, uint32_t group)
+{
+    return group < SHARDS_MAX ? self->hosting.replicas[group] : NULL;
+}
+
+uint32_t groups_limit(const struct groups *self)
+{
+    return (uint32_t)self->hosting.group_limit;
+}
+
+static void follow_map(struct groups *self)
+{
+    const Map *map = roster_take_new_map(self->services.roster);
+
+    if (map == NULL) {
+        return;
+    }
+    if (map->epoch > self->stored_epoch) {
+        struct buffer packed = {0};
+        message_append(map, &packed);
+        Row row = row_of(ROW__SPACE__SETTINGS, bytes_of_text(MAP_KEY), buffer_bytes(&packed));
+        storage_put_local(self->storage, &row);
+        buffer_release(&packed);
+        self->stored_epoch = map->epoch;
+    }
+
+    size_t group_count = self->services.role == PEER_WORKERD ? map->n_shards : 1;
+    for (uint32_t group = 0; group < group_count; group++) {
+        struct replica *replica = groups_replica(self, group);
+        if (replica != NULL && hosting_is_unwanted(&self->hosting, replica)) {
+            snapshot_sender_cancel(self->snapshot_sender, replica);
+            snapshot_receiver_cancel(self->snapshot_receiver, replica);
+            hosting_retire(&self->hosting, replica);
+        }
+        hosting_adopt(&self->hosting, group);
+    }
+    self->heartbeat_at_us = 0;
+}
+
+static bool is_from(const struct groups *self, const struct envelope *envelope, uint64_t member)
+{
+    return envelope->from == peer_of(self->services.role, member_node(member));
+}
+
+static void on_raft_batch(struct groups *self, const struct envelope *envelope)
+{
+    const RaftBatch *batch = envelope->body;
+    bool takes_entries = storage_pressure(self->storage) != PRESSURE_CRITICAL;
+    uint64_t now_us = clock_us(self);
+
+    for (size_t i = 0; i < batch->n_messages; i++) {
+        const RaftMessage *message = batch->messages[i];
+        struct replica *replica = groups_replica(self, message->group);
+
+        if (replica != NULL && is_from(self, envelope, message->from) &&
+            (takes_entries || message->n_entries == 0)) {
+            raft_receive(replica_raft(replica), message, now_us);
+            replica_settle(replica);
+        }
+    }
+}
+
+static void on_snapshot_chunk(struct groups *self, const struct envelope *envelope)
+{
+    const SnapshotChunk *chunk = envelope->body;
+    struct replica *replica = groups_replica(self, chunk->group);
+
+    if (replica != NULL && is_from(self, envelope, chunk->from)) {
+        snapshot_receiver_on_chunk(self->snapshot_receiver, replica, chunk);
+    }
+}
+
+void groups_receive(struct groups *self, const struct envelope *envelope)
+{
+    switch (envelope->type) {
+    case MESSAGE_RAFT:
+        on_raft_batch(self, envelope);
+        break;
+    case MESSAGE_SNAPSHOT_CHUNK:
+        on_snapshot_chunk(self, envelope);
+        break;
+    case MESSAGE_SNAPSHOT_ACK:
+        snapshot_sender_on_ack(self->snapshot_sender, envelope->body);
+        break;
+    default:
+        roster_receive(self->services.roster, envelope);
+        break;
+    }
+}
+
+static void tell_of_link(struct replica *replica, const uint64_t *members, size_t count,
+                         peer_id peer, bool up, uint64_t now_us)
+{
+    for (size_t i = 0; i < count; i++) {
+        if (replica_peer(replica, members[i]) == peer) {
+            raft_link_changed(replica_raft(replica), members[i], up, now_us);
+        }
+    }
+}
+
+void groups_link_changed(struct groups *self, peer_id peer, bool up)
+{
+    roster_link_changed(self->services.roster, peer, up);
+    if (peer_kind(peer) != self->services.role) {
+        return;
+    }
+
+    uint64_t now_us = clock_us(self);
+    for (uint32_t group = 0; group < groups_limit(self); group++) {
+        struct replica *replica = groups_replica(self, group);
+        if (replica != NULL) {
+            const Membership *members = replica_status(replica)->membership;
+            tell_of_link(replica, members->voters, members->n_voters, peer, up, now_us);
+            tell_of_link(replica, members->learners, members->n_learners, peer, up, now_us);
+            replica_settle(replica);
+        }
+    }
+    if (up) {
+        self->heartbeat_at_us = 0;
+    }
+}
+
+static void note_flushes(struct groups *self, uint64_t now_us)
+{
+    uint64_t durable_record = journal_durable_record(self->services.journal);
+    uint16_t groups[SHARDS_MAX];
+    size_t count = agenda_take(&self->unflushed, groups);
+
+    for (size_t i = 0; i < count; i++) {
+        struct replica *replica = groups_replica(self, groups[i]);
+        if (replica == NULL) {
+            continue;
+        }
+        raft_flushed(replica_raft(replica), durable_record, now_us);
+        replica_settle(replica);
+        if (self->last_record[groups[i]] > durable_record) {
+            agenda_add(&self->unflushed, groups[i]);
+        }
+    }
+}
+
+static void run_timeouts(struct groups *self, uint64_t now_us)
+{
+    self->timeout_at_us = NEVER;
+    for (uint32_t group = 0; group < groups_limit(self); group++) {
+        struct replica *replica = groups_replica(self, group);
+        if (replica == NULL) {
+            continue;
+        }
+        if (now_us >= replica_status(replica)->deadline_us) {
+            raft_tick(replica_raft(replica), now_us);
+            replica_settle(replica);
+        } else {
+            self->timeout_at_us =
+                min_u64(self->timeout_at_us, replica_status(replica)->deadline_us);
+        }
+    }
+}
+
+static void beat(struct groups *self, uint64_t now_us)
+{
+    const struct replica_services *services = &self->services;
+    bool unfit = self->stopping || storage_is_stuck(self->storage, now_us);
+    size_t handovers_left = unfit ? SHARDS_MAX : HANDOVERS_PER_HEARTBEAT;
+
+    roster_announce_condition(services->roster, storage_is_full(self->storage), unfit);
+    for (uint32_t group = 0; group < groups_limit(self); group++) {
+        struct replica *replica = groups_replica(self, group);
+        if (replica == NULL) {
+            continue;
+        }
+
+        raft_set_rank(replica_raft(replica),
+                      leadership_rank(services, replica, replica_member(replica)));
+        if (replica_status(replica)->role == RAFT_LEADER) {
+            raft_heartbeat(replica_raft(replica), now_us);
+            replica_settle(replica);
+        }
+        if (replica_is_serving(replica)) {
+            snapshot_sender_offer(self->snapshot_sender, replica, now_us);
+            handovers_left -= handovers_left > 0 && leadership_hand_over(services, replica, now_us);
+        }
+    }
+    retention_trim(&self->retention, services, self->hosting.replicas, groups_limit(self),
+                   self->snapshot_sender, now_us);
+}
+
+bool groups_catch_up(struct groups *self)
+{
+    uint64_t now_us = clock_us(self);
+
+    if (storage_poll(self->storage, now_us)) {
+        note_flushes(self, now_us);
+    }
+    snapshot_receiver_advance(self->snapshot_receiver, now_us);
+    follow_map(self);
+
+    bool beats = now_us >= self->heartbeat_at_us;
+    if (beats) {
+        uint64_t interval_us = self->services.settings->heartbeat_us;
+        self->heartbeat_at_us = (now_us / interval_us + 1) * interval_us;
+        beat(self, now_us);
+    }
+    if (beats || now_us >= self->timeout_at_us) {
+        run_timeouts(self, now_us);
+    }
+    return beats;
+}
+
+/* A hook may wake further groups, which join the end of the agenda. */
+static void advance_leaders(struct groups *self)
+{
+    const struct replica_hooks *hooks = &self->services.hooks;
+
+    for (size_t i = 0; i < self->awake.count; i++) {
+        struct replica *replica = groups_replica(self, self->awake.groups[i]);
+        if (replica != NULL && replica_is_serving(replica)) {
+            hooks->advance(hooks->context, replica);
+        }
+    }
+}
+
+static void take_output(struct groups *self, struct replica *replica, struct outbox *outbox)
+{
+    const struct raft_status *status = replica_status(replica);
+    uint64_t confirmed_round = status->confirmed_round;
+    uint32_t group = replica_group(replica);
+
+    outbox->throttled = false;
+    struct raft_ready ready = replica_take_output(replica, outbox_throttle(outbox), outbox->arena);
+    for (size_t i = 0; i < ready.message_count; i++) {
+        outbox_add(outbox, ready.messages[i]);
+    }
+
+    if (ready.store) {
+        self->last_record[group] = journal_next_record(self->services.journal);
+        agenda_add(&self->unflushed, group);
+    }
+    if (outbox->throttled) {
+        agenda_add(&self->throttled, group);
+    }
+    if (status->confirmed_round != confirmed_round) {
+        agenda_add(&self->awake, group);
+    }
+    self->timeout_at_us = min_u64(self->timeout_at_us, status->deadline_us);
+}
+
+static void store_and_send(struct groups *self)
+{
+    uint16_t groups[SHARDS_MAX];
+    size_t count = agenda_take(&self->throttled, groups);
+
+    for (size_t i = 0; i < count; i++) {
+        agenda_add(&self->awake, groups[i]);
+    }
+    count = agenda_take(&self->awake, groups);
+    if (count == 0) {
+        return;
+    }
+
+    struct outbox outbox = {
+        .host = self->services.host,
+        .role = self->services.role,
+        .arena = arena_create(),
+    };
+    for (size_t i = 0; i < count; i++) {
+        struct replica *replica = groups_replica(self, groups[i]);
+        if (replica != NULL) {
+            take_output(self, replica, &outbox);
+        }
+    }
+    outbox_send(&outbox);
+    arena_release(outbox.arena);
+}
+
+static void start_checkpoint(struct groups *self, uint64_t now_us)
+{
+    struct arena *arena = arena_create();
+
+    for (uint32_t group = 0; group < groups_limit(self); group++) {
+        struct replica *replica = groups_replica(self, group);
+        GroupUpdate *changed = replica != NULL ? replica_describe_changes(replica, arena) : NULL;
+        if (changed != NULL) {
+            storage_save_group(self->storage, changed);
+        }
+    }
+    arena_release(arena);
+    storage_start_checkpoint(self->storage, now_us);
+}
+
+uint64_t groups_end_turn(struct groups *self)
+{
+    advance_leaders(self);
+    follow_map(self);
+
+    /* Pulses go first: whoever hears from a new leader has then heard its clock too. */
+    uint64_t deadline_us = roster_end_turn(self->services.roster);
+    store_and_send(self);
+
+    uint64_t now_us = clock_us(self);
+    if (storage_checkpoint_is_due(self->storage, now_us)) {
+        start_checkpoint(self, now_us);
+    }
+    deadline_us = min_u64(deadline_us, journal_end_turn(self->services.journal, false, now_us));
+    deadline_us = min_u64(deadline_us, snapshot_sender_end_turn(self->snapshot_sender, now_us));
+    deadline_us = min_u64(deadline_us, min_u64(self->heartbeat_at_us, self->timeout_at_us));
+    return self->awake.count > 0 ? now_us : deadline_us;
+}
+
+bool groups_stop(struct groups *self)
+{
+    if (!self->stopping) {
+        self->stopping = true;
+        beat(self, clock_us(self));
+    }
+    for (uint32_t group = 0; group < groups_limit(self); group++) {
+        const struct replica *replica = groups_replica(self, group);
+        if (replica != NULL && replica_is_serving(replica) &&
+            leadership_has_successor(&self->services, replica)) {
+            return false;
+        }
+    }
+    return true;
+}
+
+DaemonReport *groups_report(const struct groups *self, struct arena *arena)
+{
+    DaemonReport *report = report_daemon(&self->services, arena);
+
+    for (uint32_t group = 0; group < groups_limit(self); group++) {
+        const struct replica *replica = groups_replica(self, group);
+        if (replica != NULL) {
+            ARENA_APPEND(arena, report->replicas, report->n_replicas,
+                         report_replica(replica, clock_us(self), arena));
+        }
+    }
+    return report;
+}

@@ -1,0 +1,43 @@
+/* All the Raft groups of one daemon, on one journal and one tree, with the roster that they need.
+ *
+ * workerd holds shards in it, and coordinatord the directory. In one turn, all groups together cost
+ * one frame to each peer and one journal record. */
+#ifndef REPLICA_GROUPS_H
+#define REPLICA_GROUPS_H
+
+#include "replica/replica.h"
+#include "replica/storage.h"
+
+struct groups;
+
+/* Recovers from the disk. No hook is called before the first event. */
+struct groups *groups_create(const struct settings *settings, struct host *host, struct disk *disk,
+                             enum peer_kind role, struct replica_hooks hooks);
+
+/* Calls no hooks. */
+void groups_destroy(struct groups *self);
+
+struct roster *groups_roster(const struct groups *self);
+struct storage *groups_storage(const struct groups *self);
+
+/* NULL if the group is not here. Every group that is here is below groups_limit(). */
+struct replica *groups_replica(const struct groups *self, uint32_t group);
+uint32_t groups_limit(const struct groups *self);
+
+/* Takes Raft's messages and snapshots, and passes all others to the roster. */
+void groups_receive(struct groups *self, const struct envelope *envelope);
+void groups_link_changed(struct groups *self, peer_id peer, bool up);
+
+/* A turn ends in two steps, and between them the daemon does its own work. The first acts on the
+ * disk's progress, a new map and timeouts, and returns whether a heartbeat interval has passed. The
+ * second stores and sends, and returns the next deadline. */
+bool groups_catch_up(struct groups *self);
+uint64_t groups_end_turn(struct groups *self);
+
+/* Hands over what it leads, and returns whether that is done as far as it can be. */
+bool groups_stop(struct groups *self);
+
+/* The groups and the daemon's condition, in the arena. */
+DaemonReport *groups_report(const struct groups *self, struct arena *arena);
+
+#endif

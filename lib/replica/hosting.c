@@ -1,0 +1,118 @@
+/* Which replicas a daemon holds. */
+#include "replica/hosting.h"
+
+#include "replica/leadership.h"
+#include "ring/map.h"
+
+static void add_replica(struct hosting *self, const GroupUpdate *stored, struct overlay *overlay)
+{
+    self->replicas[stored->group] = replica_create(self->services, stored, overlay);
+    self->group_limit = max_u64(self->group_limit, stored->group + 1);
+}
+
+void hosting_recover(struct hosting *self, const struct recovered *recovered)
+{
+    struct tree *tree = self->services->tree;
+
+    for (uint32_t group = 0; group < SHARDS_MAX; group++) {
+        const GroupUpdate *stored = recovered->groups[group];
+        if (stored == NULL) {
+            continue;
+        }
+        if (stored->reset->table == LOCAL_TABLE) {
+            self->retired[group] = stored->reset->member;
+            storage_save_group(self->storage, stored);
+        } else {
+            add_replica(self, stored, tree_open_table(tree, stored->reset->table));
+        }
+    }
+    tree_drop_unopened(tree);
+}
+
+void hosting_release(struct hosting *self)
+{
+    for (size_t group = 0; group < self->group_limit; group++) {
+        if (self->replicas[group] != NULL) {
+            replica_destroy(self->replicas[group]);
+        }
+    }
+}
+
+static bool is_placed(const Placement *placement, uint64_t member)
+{
+    const Membership *membership = placement->membership;
+
+    return members_contain(placement->target, placement->n_target, member) ||
+           members_contain(membership->voters, membership->n_voters, member) ||
+           members_contain(membership->learners, membership->n_learners, member);
+}
+
+/* Until the group has committed to the present plan, a leader that still follows an older one could
+ * promote this member, and count on it. */
+bool hosting_is_unwanted(const struct hosting *self, const struct replica *replica)
+{
+    const Placement *placement = placement_of(self->services, replica_group(replica));
+
+    return !is_placed(placement, replica_member(replica)) &&
+           placement->membership->plan_epoch >= placement->target_epoch;
+}
+
+void hosting_retire(struct hosting *self, struct replica *replica)
+{
+    GroupBase base = GROUP_BASE__INIT;
+    GroupUpdate update = GROUP_UPDATE__INIT;
+
+    base.member = replica_member(replica);
+    update.group = replica_group(replica);
+    update.reset = &base;
+    journal_add_group(self->services->journal, &update);
+    storage_save_group(self->storage, &update);
+
+    replica_stop_serving(replica);
+    overlay_drop(replica_destroy(replica));
+    self->replicas[update.group] = NULL;
+    self->retired[update.group] = base.member;
+}
+
+/* The newest of the members that is ours and was never retired, or 0. */
+static uint64_t own_member(const struct hosting *self, uint32_t group, const uint64_t *members,
+                           size_t count)
+{
+    uint64_t own = 0;
+
+    for (size_t i = 0; i < count; i++) {
+        if (members[i] > self->retired[group] &&
+            atlas_owns(roster_atlas(self->services->roster), members[i])) {
+            own = max_u64(own, members[i]);
+        }
+    }
+    return own;
+}
+
+void hosting_adopt(struct hosting *self, uint32_t group)
+{
+    const Placement *placement = placement_of(self->services, group);
+    Membership *membership = placement->membership;
+    uint64_t member = max_u64(own_member(self, group, placement->target, placement->n_target),
+                              own_member(self, group, membership->voters, membership->n_voters));
+
+    if (self->replicas[group] != NULL || member == 0) {
+        return;
+    }
+
+    /* Only the founding membership holds before the first entry; a later one comes with the log. */
+    Applied applied = APPLIED__INIT;
+    applied.membership = placement->membership_index == 0 ? membership : NULL;
+
+    struct overlay *overlay = tree_new_table(self->services->tree);
+    GroupBase base = GROUP_BASE__INIT;
+    base.member = member;
+    base.table = overlay_table(overlay);
+    base.applied = &applied;
+
+    GroupUpdate update = GROUP_UPDATE__INIT;
+    update.group = group;
+    update.reset = &base;
+    journal_add_group(self->services->journal, &update);
+    add_replica(self, &update, overlay);
+}

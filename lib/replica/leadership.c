@@ -1,0 +1,88 @@
+/* Who should lead a group. */
+#include "replica/leadership.h"
+
+#include "ring/map.h"
+
+/* Requests wait while a successor catches up, so it must be close to begin with. */
+enum {
+    SUCCESSOR_LAG_MAX = 256
+};
+
+const Placement *placement_of(const struct replica_services *services, uint32_t group)
+{
+    const Map *map = roster_map(services->roster);
+
+    return services->role == PEER_COORDINATORD ? map->directory : map->shards[group];
+}
+
+uint32_t leadership_rank(const struct replica_services *services, const struct replica *replica,
+                         uint64_t member)
+{
+    const Placement *placement = placement_of(services, replica_group(replica));
+    const Node *node = map_node(roster_map(services->roster), member_node(member));
+    Pulse__Fitness fitness = roster_fitness(services->roster, replica_peer(replica, member));
+
+    if (fitness == PULSE__FITNESS__UNFIT) {
+        return RAFT_RANK_UNFIT;
+    }
+
+    uint32_t rank = 0;
+    while (rank < placement->n_target && placement->target[rank] != member) {
+        rank++;
+    }
+    if (fitness == PULSE__FITNESS__CUT_OFF || node == NULL || node->state == NODE__STATE__DRAINED) {
+        rank += (uint32_t)placement->n_target + 1;
+    }
+    return rank;
+}
+
+static bool is_ready_to_lead(const struct replica *replica, uint64_t member, uint64_t now_us)
+{
+    struct raft_progress progress = raft_progress(replica_raft(replica), member, now_us);
+    const struct raft_status *status = replica_status(replica);
+
+    return progress.responsive && progress.match_index >= status->term_start &&
+           progress.match_index + SUCCESSOR_LAG_MAX >= status->commit_index;
+}
+
+bool leadership_hand_over(const struct replica_services *services, struct replica *replica,
+                          uint64_t now_us)
+{
+    const struct raft_status *status = replica_status(replica);
+    uint32_t best_rank = leadership_rank(services, replica, replica_member(replica));
+    uint64_t successor = 0;
+
+    if (best_rank == 0 || status->transferee != 0) {
+        return false;
+    }
+    for (size_t i = 0; i < status->membership->n_voters; i++) {
+        uint64_t member = status->membership->voters[i];
+        uint32_t rank = leadership_rank(services, replica, member);
+        if (rank < best_rank && is_ready_to_lead(replica, member, now_us)) {
+            best_rank = rank;
+            successor = member;
+        }
+    }
+    if (successor == 0) {
+        return false;
+    }
+
+    services->host->counters[COUNTER_HANDOVERS]++;
+    raft_transfer(replica_raft(replica), successor, now_us);
+    replica_settle(replica);
+    return true;
+}
+
+bool leadership_has_successor(const struct replica_services *services,
+                              const struct replica *replica)
+{
+    const Membership *membership = replica_status(replica)->membership;
+
+    for (size_t i = 0; i < membership->n_voters; i++) {
+        if (membership->voters[i] != replica_member(replica) &&
+            leadership_rank(services, replica, membership->voters[i]) != RAFT_RANK_UNFIT) {
+            return true;
+        }
+    }
+    return false;
+}

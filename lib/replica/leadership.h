@@ -1,0 +1,23 @@
+/* Who should lead a group: the first of its targets that is fit to, so that leaders spread as the
+ * directory planned and leave a node that is stopping, drained, cut off or stuck on its disk. */
+#ifndef REPLICA_LEADERSHIP_H
+#define REPLICA_LEADERSHIP_H
+
+#include "replica/replica.h"
+
+/* Where the map puts a group of this daemon's role. */
+const Placement *placement_of(const struct replica_services *services, uint32_t group);
+
+/* A member's place in the order of campaigns, as raft_set_rank() takes it. */
+uint32_t leadership_rank(const struct replica_services *services, const struct replica *replica,
+                         uint64_t member);
+
+/* Has a serving replica hand over, if a member of a better rank is ready. */
+bool leadership_hand_over(const struct replica_services *services, struct replica *replica,
+                          uint64_t now_us);
+
+/* Whether any other voter is fit to lead. */
+bool leadership_has_successor(const struct replica_services *services,
+                              const struct replica *replica);
+
+#endif

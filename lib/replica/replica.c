@@ -1,0 +1,411 @@
+/* One replica of one group. */
+#include "replica/replica.h"
+
+#include "base/checksum.h"
+#include "base/invariant.h"
+#include "base/memory.h"
+#include "ring/map.h"
+
+#define APPEND_BYTES (256 * KIB)
+#define WINDOW_BYTES MIB
+
+/* What a leader knows of the entries that it has appended and not yet applied. */
+struct tenure {
+    uint64_t term;
+    struct layer pending;
+    uint64_t key_count;
+    uint64_t first_uptime_ms;
+    uint64_t started_us;
+};
+
+struct replica {
+    const struct replica_services *services;
+    uint32_t group;
+    uint64_t member;
+    struct raft *raft;
+
+    struct overlay *overlay;
+    Applied applied;
+    struct arena *membership_arena;
+
+    struct tenure *tenure; /* NULL unless serving */
+    bool changed;          /* since the last checkpoint */
+};
+
+static uint64_t now_us(const struct replica *self)
+{
+    return self->services->host->now_us(self->services->host);
+}
+
+static void set_membership(struct replica *self, const Membership *membership)
+{
+    struct arena *arena = arena_create();
+
+    self->applied.membership = membership != NULL ? message_copy(membership, arena)
+                                                  : message_create(&membership__descriptor, arena);
+    arena_release(self->membership_arena);
+    self->membership_arena = arena;
+}
+
+static void set_applied(struct replica *self, const Applied *applied)
+{
+    self->applied = *applied;
+    self->applied.base = (ProtobufCMessage)PROTOBUF_C_MESSAGE_INIT(&applied__descriptor);
+    set_membership(self, applied->membership);
+}
+
+static struct raft_base base_of(const Applied *applied)
+{
+    return (struct raft_base){
+        .index = applied->index,
+        .term = applied->term,
+        .membership = applied->membership,
+        .membership_index = applied->membership_index,
+    };
+}
+
+struct replica *replica_create(const struct replica_services *services, const GroupUpdate *stored,
+                               struct overlay *overlay)
+{
+    struct replica *self = memory_allocate(sizeof(*self));
+
+    *self = (struct replica){
+        .services = services,
+        .group = stored->group,
+        .member = stored->reset->member,
+        .overlay = overlay,
+        .changed = true,
+    };
+    set_applied(self, stored->reset->applied);
+
+    struct raft_options options = {
+        .group = self->group,
+        .self = self->member,
+        .seed = services->host->random(services->host),
+        .lease_us = services->settings->lease_us,
+        .election_us = services->settings->election_us,
+        .append_bytes = APPEND_BYTES,
+        .window_bytes = WINDOW_BYTES,
+    };
+    struct raft_stored raft_stored = {
+        .term = stored->term,
+        .vote = stored->vote,
+        .base = base_of(&self->applied),
+        .entries = stored->entries,
+        .entry_count = stored->n_entries,
+    };
+    self->raft = raft_create(&options, &raft_stored, now_us(self));
+    return self;
+}
+
+static void end_tenure(struct replica *self)
+{
+    if (self->tenure != NULL) {
+        layer_release(&self->tenure->pending);
+        free(self->tenure);
+        self->tenure = NULL;
+    }
+}
+
+struct overlay *replica_destroy(struct replica *self)
+{
+    struct overlay *overlay = self->overlay;
+
+    end_tenure(self);
+    raft_destroy(self->raft);
+    arena_release(self->membership_arena);
+    free(self);
+    return overlay;
+}
+
+uint32_t replica_group(const struct replica *self)
+{
+    return self->group;
+}
+
+uint64_t replica_member(const struct replica *self)
+{
+    return self->member;
+}
+
+const Applied *replica_applied(const struct replica *self)
+{
+    return &self->applied;
+}
+
+const struct raft_status *replica_status(const struct replica *self)
+{
+    return raft_status(self->raft);
+}
+
+peer_id replica_peer(const struct replica *self, uint64_t member)
+{
+    return peer_of(self->services->role, member_node(member));
+}
+
+struct view replica_view(const struct replica *self)
+{
+    return overlay_view(self->overlay, NULL);
+}
+
+struct pin *replica_pin(const struct replica *self)
+{
+    return overlay_pin(self->overlay);
+}
+
+struct raft *replica_raft(const struct replica *self)
+{
+    return self->raft;
+}
+
+/* What a later entry has not overwritten is in the overlay now. */
+static void retire_pending(struct layer *pending, const Effects *effects, uint64_t index)
+{
+    if (effects->clear && pending->cleared_mark == index) {
+        pending->spaces[ROW__SPACE__KEYS].cleared = false;
+        pending->spaces[ROW__SPACE__EXPIRIES].cleared = false;
+    }
+    for (size_t i = 0; i < effects->n_rows; i++) {
+        struct rowset *rows = &pending->spaces[effects->rows[i]->space];
+        const struct rowset_row *row = rowset_get(rows, effects->rows[i]->key);
+        if (row != NULL && row->mark == index) {
+            rowset_remove(rows, effects->rows[i]->key);
+        }
+    }
+}
+
+static void apply_effects(struct replica *self, const Effects *effects, uint64_t index)
+{
+    if (effects->clear) {
+        overlay_clear_keys(self->overlay);
+    }
+    for (size_t i = 0; i < effects->n_rows; i++) {
+        overlay_put(self->overlay, effects->rows[i]);
+    }
+    self->applied.key_count = effects->key_count;
+    self->applied.uptime_ms = effects->uptime_ms;
+
+    if (self->tenure != NULL) {
+        retire_pending(&self->tenure->pending, effects, index);
+    }
+}
+
+static void apply_next_entry(struct replica *self)
+{
+    uint64_t index = self->applied.index + 1;
+    const RaftEntry *entry = raft_entry(self->raft, index);
+    struct arena *arena = arena_create();
+
+    if (entry->kind == RAFT_ENTRY__KIND__EFFECTS) {
+        apply_effects(self, message_unpack_stored(&effects__descriptor, entry->data, arena), index);
+    } else if (entry->kind == RAFT_ENTRY__KIND__MEMBERSHIP) {
+        set_membership(self, message_unpack_stored(&membership__descriptor, entry->data, arena));
+        self->applied.membership_index = index;
+    }
+    arena_release(arena);
+
+    self->applied.index = index;
+    self->applied.term = entry->term;
+    self->applied.chain = hash_bytes(entry->data, self->applied.chain + entry->term);
+    self->changed = true;
+}
+
+static void start_serving(struct replica *self)
+{
+    const struct replica_services *services = self->services;
+
+    self->tenure = memory_allocate(sizeof(*self->tenure));
+    *self->tenure = (struct tenure){
+        .term = replica_status(self)->term,
+        .key_count = self->applied.key_count,
+        .first_uptime_ms = self->applied.uptime_ms,
+        .started_us = now_us(self),
+    };
+    services->host->counters[COUNTER_ELECTIONS_WON]++;
+    roster_announce_leading(services->roster, self->group, self->tenure->term);
+    services->hooks.start_serving(services->hooks.context, self);
+}
+
+void replica_stop_serving(struct replica *self)
+{
+    const struct replica_services *services = self->services;
+
+    if (self->tenure != NULL) {
+        services->hooks.stop_serving(services->hooks.context, self);
+        roster_announce_following(services->roster, self->group);
+        end_tenure(self);
+    }
+}
+
+void replica_settle(struct replica *self)
+{
+    const struct raft_status *status = replica_status(self);
+    bool leads = status->role == RAFT_LEADER;
+
+    /* First, because the entries to apply may be another leader's, at indexes that we had used. */
+    if (self->tenure != NULL && (!leads || status->term != self->tenure->term)) {
+        replica_stop_serving(self);
+    }
+    while (self->applied.index < status->commit_index) {
+        apply_next_entry(self);
+    }
+    if (self->tenure == NULL && leads && self->applied.index >= status->term_start) {
+        start_serving(self);
+    }
+    agenda_add(self->services->awake, self->group);
+}
+
+bool replica_is_serving(const struct replica *self)
+{
+    return self->tenure != NULL;
+}
+
+struct view replica_pending_view(const struct replica *self)
+{
+    return overlay_view(self->overlay, &self->tenure->pending);
+}
+
+uint64_t replica_pending_key_count(const struct replica *self)
+{
+    return self->tenure->key_count;
+}
+
+size_t replica_pending_bytes(const struct replica *self)
+{
+    return layer_size_bytes(&self->tenure->pending);
+}
+
+uint64_t replica_uptime_ms(const struct replica *self)
+{
+    const struct tenure *tenure = self->tenure;
+
+    return tenure->first_uptime_ms + (now_us(self) - tenure->started_us) / MILLISECOND_US;
+}
+
+uint64_t replica_propose(struct replica *self, const Changes *changes)
+{
+    struct tenure *tenure = self->tenure;
+    Effects effects = EFFECTS__INIT;
+    struct buffer packed = {0};
+
+    INVARIANT(tenure != NULL);
+    tenure->key_count = (changes->clear ? 0 : tenure->key_count) + (uint64_t)changes->key_delta;
+    effects.clear = changes->clear;
+    effects.rows = changes->rows;
+    effects.n_rows = changes->n_rows;
+    effects.key_count = tenure->key_count;
+    effects.uptime_ms = replica_uptime_ms(self);
+    message_append(&effects, &packed);
+    uint64_t index = raft_propose(self->raft, buffer_bytes(&packed));
+    buffer_release(&packed);
+
+    if (changes->clear) {
+        layer_clear_keys(&tenure->pending, index);
+    }
+    for (size_t i = 0; i < changes->n_rows; i++) {
+        layer_put(&tenure->pending, changes->rows[i], index);
+    }
+    agenda_add(self->services->awake, self->group);
+    return index;
+}
+
+void replica_note_step(struct replica *self, enum step step)
+{
+    journal_note_step(self->services->journal, step);
+}
+
+uint64_t replica_durable_index(const struct replica *self)
+{
+    uint32_t copies = roster_map(self->services->roster)->write_quorum;
+
+    return copies > 0 ? min_u64(self->applied.index, raft_replicated_index(self->raft, copies))
+                      : self->applied.index;
+}
+
+uint64_t replica_confirm_leadership(struct replica *self, bool may_use_lease)
+{
+    if (may_use_lease && self->services->settings->lease_reads &&
+        raft_lease_holds(self->raft, now_us(self))) {
+        return 0;
+    }
+    agenda_add(self->services->awake, self->group);
+    return raft_start_round(self->raft);
+}
+
+static GroupBase *describe_base(struct replica *self, struct arena *arena)
+{
+    GroupBase *base = message_create(&group_base__descriptor, arena);
+
+    base->member = self->member;
+    base->table = overlay_table(self->overlay);
+    base->applied = &self->applied;
+    return base;
+}
+
+static GroupUpdate *describe(struct replica *self, struct arena *arena)
+{
+    const struct raft_status *status = replica_status(self);
+    GroupUpdate *update = message_create(&group_update__descriptor, arena);
+
+    update->group = self->group;
+    update->reset = describe_base(self, arena);
+    update->term = status->term;
+    update->vote = status->vote;
+    update->first_index = self->applied.index + 1;
+    for (uint64_t index = update->first_index; index <= status->last_index; index++) {
+        ARENA_APPEND(arena, update->entries, update->n_entries,
+                     (RaftEntry *)raft_entry(self->raft, index));
+    }
+    return update;
+}
+
+GroupUpdate *replica_describe_changes(struct replica *self, struct arena *arena)
+{
+    bool changed = self->changed;
+
+    self->changed = false;
+    return changed ? describe(self, arena) : NULL;
+}
+
+struct raft_ready replica_take_output(struct replica *self, struct raft_throttle throttle,
+                                      struct arena *arena)
+{
+    struct journal *journal = self->services->journal;
+    struct raft_ready ready;
+
+    raft_ready(self->raft, journal_next_record(journal), throttle, arena, &ready);
+    if (ready.store) {
+        GroupUpdate update = GROUP_UPDATE__INIT;
+        update.group = self->group;
+        update.term = ready.term;
+        update.vote = ready.vote;
+        update.first_index = ready.first_index;
+        update.entries = ready.entries;
+        update.n_entries = ready.entry_count;
+        journal_add_group(journal, &update);
+        self->changed = true;
+    }
+    return ready;
+}
+
+bool replica_install(struct replica *self, uint64_t leader, uint64_t term, const Applied *applied,
+                     struct overlay *overlay)
+{
+    struct raft_base base = base_of(applied);
+    bool installed = raft_snapshot_install(self->raft, leader, term, &base, now_us(self));
+
+    if (installed) {
+        replica_stop_serving(self);
+        overlay_drop(self->overlay);
+        self->overlay = overlay;
+        set_applied(self, applied);
+
+        struct arena *arena = arena_create();
+        journal_add_group(self->services->journal, describe(self, arena));
+        replica_note_step(self, STEP_JOURNAL_SNAPSHOT);
+        arena_release(arena);
+        self->services->host->counters[COUNTER_SNAPSHOTS_INSTALLED]++;
+    }
+    replica_settle(self);
+    return installed;
+}

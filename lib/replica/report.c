@@ -1,0 +1,65 @@
+/* A daemon and its replicas, described for `ringvote status`. */
+#include "replica/report.h"
+
+/* More than a healthy follower is ever behind under full load. */
+enum {
+    LAGGING_ENTRIES = 10000
+};
+
+DaemonReport *report_daemon(const struct replica_services *services, struct arena *arena)
+{
+    DaemonReport *report = message_create(&daemon_report__descriptor, arena);
+    const struct roster *roster = services->roster;
+    const Map *map = roster_map(roster);
+
+    report->node = peer_node(roster_self(roster));
+    report->role = (Hello__Role)services->role;
+    report->disk_full = roster_disk_is_full(roster, roster_self(roster));
+    report->map_epoch = atlas_epoch(roster_atlas(roster));
+    for (size_t i = 0; map != NULL && i < map->n_nodes; i++) {
+        if (roster_is_up(roster, peer_of(PEER_KVD, map->nodes[i]->id))) {
+            ARENA_APPEND(arena, report->kvds_up, report->n_kvds_up, map->nodes[i]->id);
+        }
+    }
+    return report;
+}
+
+static bool is_lagging(const struct replica *replica, uint64_t member, uint64_t now_us)
+{
+    struct raft_progress progress = raft_progress(replica_raft(replica), member, now_us);
+    const struct raft_status *status = replica_status(replica);
+
+    return !progress.responsive || progress.needs_snapshot ||
+           progress.match_index < status->term_start ||
+           progress.match_index + LAGGING_ENTRIES < status->commit_index;
+}
+
+static void list_lagging(ReplicaReport *report, const struct replica *replica,
+                         const uint64_t *members, size_t count, uint64_t now_us,
+                         struct arena *arena)
+{
+    for (size_t i = 0; i < count; i++) {
+        if (is_lagging(replica, members[i], now_us)) {
+            ARENA_APPEND(arena, report->lagging, report->n_lagging, members[i]);
+        }
+    }
+}
+
+ReplicaReport *report_replica(const struct replica *replica, uint64_t now_us, struct arena *arena)
+{
+    ReplicaReport *report = message_create(&replica_report__descriptor, arena);
+    const Membership *members = replica_status(replica)->membership;
+
+    report->group = replica_group(replica);
+    report->member = replica_member(replica);
+    report->leader = replica_is_serving(replica);
+    report->term = replica_status(replica)->term;
+    report->applied_index = replica_applied(replica)->index;
+    report->key_count = replica_applied(replica)->key_count;
+    report->membership = (Membership *)members;
+    if (report->leader) {
+        list_lagging(report, replica, members->voters, members->n_voters, now_us, arena);
+        list_lagging(report, replica, members->learners, members->n_learners, now_us, arena);
+    }
+    return report;
+}

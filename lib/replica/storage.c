@@ -1,0 +1,155 @@
+/* A daemon's journal and tree together. */
+#include "replica/storage.h"
+
+#include "base/memory.h"
+
+#define UNFLUSHED_HIGH_BYTES (16 * MIB)
+
+/* Far beyond a slow flush, which must cause no change of leader. */
+#define FLUSH_STUCK_US (2 * SECOND_US)
+#define CHECKPOINT_STUCK_US (20 * SECOND_US)
+
+/* Once writes stop, an overlay of this size is written out to free its memory. A full disk gets its
+ * journal trimmed as early. */
+#define SMALL_CHECKPOINT_BYTES MIB
+#define QUIET_US SECOND_US
+
+struct storage {
+    const struct settings *settings;
+    struct host *host;
+    struct disk *disk;
+    struct tree *tree;
+    struct overlay *local;
+    struct journal *journal;
+
+    bool full;
+    uint64_t flushed_us;
+    uint64_t checkpoint_started_us;
+};
+
+struct storage *storage_open(const struct settings *settings, struct host *host, struct disk *disk,
+                             struct arena *arena, struct recovered **recovered)
+{
+    struct storage *self = memory_allocate(sizeof(*self));
+
+    *self = (struct storage){
+        .settings = settings,
+        .host = host,
+        .disk = disk,
+        .tree = tree_create(disk),
+        .flushed_us = host->now_us(host),
+    };
+    self->local = tree_open_table(self->tree, LOCAL_TABLE);
+    *recovered = recovery_run(disk, self->local, arena);
+    self->journal =
+        journal_create(host, disk, (*recovered)->last_record, (*recovered)->replayed_bytes);
+    return self;
+}
+
+void storage_destroy(struct storage *self)
+{
+    journal_destroy(self->journal);
+    tree_destroy(self->tree);
+    free(self);
+}
+
+struct journal *storage_journal(const struct storage *self)
+{
+    return self->journal;
+}
+
+struct tree *storage_tree(const struct storage *self)
+{
+    return self->tree;
+}
+
+struct view storage_local_view(const struct storage *self)
+{
+    return overlay_view(self->local, NULL);
+}
+
+uint64_t storage_put_local(struct storage *self, const Row *row)
+{
+    overlay_put(self->local, row);
+    journal_add_local_row(self->journal, row);
+    return journal_next_record(self->journal);
+}
+
+bool storage_poll(struct storage *self, uint64_t now_us)
+{
+    struct disk_progress progress = self->disk->progress(self->disk);
+
+    self->full = progress.full;
+    if (progress.durable_batches > tree_checkpoints(self->tree)) {
+        tree_finish_checkpoint(self->tree);
+        self->host->counters[COUNTER_CHECKPOINTS]++;
+        self->host->reach(self->host, STEP_CHECKPOINT, MOMENT_AFTER);
+    }
+
+    bool flushed = journal_on_durable(self->journal, progress.durable_record);
+    if (flushed) {
+        self->flushed_us = now_us;
+    }
+    return flushed;
+}
+
+/* Rewrites of the same keys lengthen the journal but not the overlay, so both are watched.
+ * Replaying a byte of journal costs less than holding one in the overlay. */
+static size_t unsaved_bytes(const struct storage *self)
+{
+    return max_u64(tree_size_bytes(self->tree), journal_bytes_since_checkpoint(self->journal) / 2);
+}
+
+bool storage_checkpoint_is_due(const struct storage *self, uint64_t now_us)
+{
+    size_t threshold_bytes = self->settings->checkpoint_bytes;
+
+    if (self->full || now_us - self->flushed_us >= QUIET_US) {
+        threshold_bytes = min_u64(threshold_bytes, SMALL_CHECKPOINT_BYTES);
+    }
+    return !tree_checkpoint_is_running(self->tree) &&
+           (tree_checkpoint_is_requested(self->tree) || unsaved_bytes(self) >= threshold_bytes);
+}
+
+void storage_save_group(struct storage *self, const GroupUpdate *group)
+{
+    recovery_save_group(self->local, group);
+}
+
+void storage_start_checkpoint(struct storage *self, uint64_t now_us)
+{
+    journal_end_turn(self->journal, true, now_us);
+    uint64_t last_record = journal_next_record(self->journal) - 1;
+
+    recovery_save_position(self->local, last_record);
+    journal_on_checkpoint(self->journal);
+    self->checkpoint_started_us = now_us;
+    self->host->reach(self->host, STEP_CHECKPOINT, MOMENT_BEFORE);
+    tree_start_checkpoint(self->tree, last_record);
+}
+
+enum pressure storage_pressure(const struct storage *self)
+{
+    size_t level = journal_unflushed_bytes(self->journal) / UNFLUSHED_HIGH_BYTES;
+
+    if (tree_checkpoint_is_running(self->tree)) {
+        level = max_u64(level, unsaved_bytes(self) / self->settings->checkpoint_bytes);
+    }
+    return (enum pressure)min_u64(level, PRESSURE_CRITICAL);
+}
+
+bool storage_is_full(const struct storage *self)
+{
+    return self->full;
+}
+
+bool storage_is_stuck(const struct storage *self, uint64_t now_us)
+{
+    uint64_t waiting_since_us = journal_waiting_since_us(self->journal);
+
+    if (waiting_since_us != NEVER && now_us > waiting_since_us + FLUSH_STUCK_US) {
+        return true;
+    }
+    return storage_pressure(self) != PRESSURE_NONE && tree_checkpoint_is_running(self->tree) &&
+           now_us > self->checkpoint_started_us + CHECKPOINT_STUCK_US;
+}

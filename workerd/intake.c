@@ -1,0 +1,133 @@
+/* Checks the messages that are addressed to a shard, and holds writes back. */
+#include "workerd/intake.h"
+
+#include "commit/split.h"
+#include "kv/op.h"
+
+#define HELD_MAX_BYTES (32 * MIB)
+
+struct held_delivery {
+    TAILQ_ENTRY(held_delivery) link;
+    struct delivery delivery;
+    size_t size_bytes;
+};
+
+static bool inspect_request(const Request *request, uint32_t shard_count, struct delivery *delivery,
+                            struct error *error)
+{
+    if (!request_validate(request, shard_count, error)) {
+        return false;
+    }
+
+    delivery->shard = split_shard_of(request->ops[0], shard_count);
+    delivery->adds_work = ops_write(request->ops, request->n_ops);
+    if (!split_is_within(request->ops + 1, request->n_ops - 1, delivery->shard, shard_count)) {
+        return error_set(error, "its keys are in several shards");
+    }
+    return request->age != NULL || error_set(error, "it has no age");
+}
+
+static bool inspect_txn(const TxnId *txn, const uint32_t *participants, size_t count,
+                        uint32_t shard, uint32_t shard_count, struct error *error)
+{
+    bool takes_part = false;
+
+    if (txn == NULL || count > shard_count) {
+        return error_set(error, "it names no transaction, or too many shards");
+    }
+    for (size_t i = 0; i < count; i++) {
+        if (participants[i] >= shard_count) {
+            return error_set(error, "there is no shard %u", participants[i]);
+        }
+        takes_part |= participants[i] == shard;
+    }
+    return takes_part || error_set(error, "shard %u is no participant", shard);
+}
+
+static bool inspect_vote_req(const VoteReq *request, uint32_t shard_count, struct error *error)
+{
+    if (!inspect_txn(request->txn, request->participants, request->n_participants, request->shard,
+                     shard_count, error) ||
+        !ops_validate(request->ops, request->n_ops, shard_count, error)) {
+        return false;
+    }
+    if (request->age == NULL || request->request == NULL ||
+        request->request->session.len != SESSION_BYTES) {
+        return error_set(error, "it has no age or no request id");
+    }
+    return split_is_within(request->ops, request->n_ops, request->shard, shard_count) ||
+           error_set(error, "its keys are not all in shard %u", request->shard);
+}
+
+bool intake_inspect(const struct envelope *envelope, uint32_t shard_count,
+                    struct delivery *delivery, struct error *error)
+{
+    const VoteReq *vote_req = envelope->body;
+    const TxnNote *note = envelope->body;
+    const Forget *forget = envelope->body;
+
+    *delivery = (struct delivery){.envelope = *envelope};
+    switch (envelope->type) {
+    case MESSAGE_REQUEST:
+        return inspect_request(envelope->body, shard_count, delivery, error);
+    case MESSAGE_VOTE_REQ:
+        delivery->shard = vote_req->shard;
+        delivery->adds_work = true;
+        return inspect_vote_req(vote_req, shard_count, error);
+    case MESSAGE_FORGET:
+        delivery->shard = forget->shard;
+        return forget->shard < shard_count || error_set(error, "there is no such shard");
+    case MESSAGE_GLOBAL_COMMIT:
+        delivery->shard = note->shard;
+        return inspect_txn(note->txn, &note->shard, 1, note->shard, shard_count, error);
+    default:
+        delivery->shard = note->shard;
+        return inspect_txn(note->txn, note->participants, note->n_participants, note->shard,
+                           shard_count, error);
+    }
+}
+
+void intake_init(struct intake *self)
+{
+    TAILQ_INIT(&self->held);
+    self->held_bytes = 0;
+}
+
+static bool discard(void *context, const struct delivery *delivery)
+{
+    (void)context;
+    (void)delivery;
+    return true;
+}
+
+void intake_release(struct intake *self)
+{
+    intake_offer(self, discard, NULL);
+}
+
+void intake_hold(struct intake *self, const struct delivery *delivery)
+{
+    struct arena *arena = delivery->envelope.arena;
+
+    if (self->held_bytes >= HELD_MAX_BYTES) {
+        return;
+    }
+
+    struct held_delivery *held = arena_allocate(arena_retain(arena), sizeof(*held));
+    *held = (struct held_delivery){.delivery = *delivery, .size_bytes = arena_size(arena)};
+    self->held_bytes += held->size_bytes;
+    TAILQ_INSERT_TAIL(&self->held, held, link);
+}
+
+void intake_offer(struct intake *self, bool (*take)(void *context, const struct delivery *delivery),
+                  void *context)
+{
+    for (struct held_delivery *held = TAILQ_FIRST(&self->held), *next; held != NULL; held = next) {
+        next = TAILQ_NEXT(held, link);
+        if (take(context, &held->delivery)) {
+            TAILQ_REMOVE(&self->held, held, link);
+            self->held_bytes -= held->size_bytes;
+            arena_release(held->delivery.envelope.arena);
+        }
+    }
+}

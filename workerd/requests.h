@@ -1,0 +1,27 @@
+/* Requests whose keys are all in one shard. They need no vote: one log entry does it all. */
+#ifndef WORKERD_REQUESTS_H
+#define WORKERD_REQUESTS_H
+
+#include "commit/ledger.h"
+
+/* Those that wait for locks on a leader. */
+struct requests {
+    struct ledger *ledger;
+    TAILQ_HEAD(, request_job) waiting;
+    size_t waiting_bytes;
+};
+
+void requests_init(struct requests *self, struct ledger *ledger);
+void requests_release(struct requests *self);
+
+/* Takes a valid REQUEST. Review the locks afterwards. */
+void requests_receive(struct requests *self, const struct envelope *envelope);
+
+/* Drops those whose senders have given up, or asked again. */
+void requests_tick(struct requests *self, uint64_t now_us);
+
+/* Answers a valid read from what any replica has applied, heeding no locks. */
+void request_read_stale(const struct envelope *envelope, const struct replica *replica,
+                        const struct roster *roster, struct host *host);
+
+#endif

@@ -1,0 +1,28 @@
+/* A shard that this worker leads, for one term: its requests, its votes and its upkeep. */
+#ifndef WORKERD_SHARD_H
+#define WORKERD_SHARD_H
+
+#include "commit/participant.h"
+
+struct shard;
+
+struct shard *shard_create(struct host *host, struct roster *roster, struct replica *replica,
+                           struct coordinator *stand_in);
+void shard_destroy(struct shard *self);
+
+/* False while it hands over, or has too much that is not yet committed. */
+bool shard_takes_writes(const struct shard *self);
+
+/* Takes a message that intake_inspect() has found to be for this shard. */
+void shard_receive(struct shard *self, const struct envelope *envelope);
+
+/* After the log has moved on. */
+void shard_advance(struct shard *self);
+
+/* Once each heartbeat. `sweep_limit` is the number of rows that upkeep may look at. */
+void shard_tick(struct shard *self, size_t sweep_limit, uint64_t now_us);
+
+void shard_report(const struct shard *self, ReplicaReport *replica, DaemonReport *daemon,
+                  struct arena *arena);
+
+#endif

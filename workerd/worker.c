@@ -1,0 +1,232 @@
+/* The logic of workerd: hands each message to the replica or shard that it concerns. */
+#include "workerd/worker.h"
+
+#include "base/log.h"
+#include "base/memory.h"
+#include "replica/groups.h"
+#include "ring/map.h"
+#include "workerd/intake.h"
+#include "workerd/requests.h"
+#include "workerd/shard.h"
+
+/* The rows that upkeep may look at in one heartbeat: in all, and at the least in each shard. */
+enum {
+    SWEEP_ROWS = 4096,
+    SWEEP_ROWS_MIN = 16
+};
+
+struct worker {
+    struct logic logic;
+    struct host *host;
+    struct groups *groups;
+    struct roster *roster;
+    struct coordinator *stand_in;
+    struct intake intake;
+
+    struct shard *led[SHARDS_MAX];
+    size_t led_count;
+};
+
+static void start_serving(void *context, struct replica *replica)
+{
+    struct worker *self = context;
+
+    self->led[replica_group(replica)] =
+        shard_create(self->host, self->roster, replica, self->stand_in);
+    self->led_count++;
+}
+
+static void stop_serving(void *context, struct replica *replica)
+{
+    struct worker *self = context;
+
+    shard_destroy(self->led[replica_group(replica)]);
+    self->led[replica_group(replica)] = NULL;
+    self->led_count--;
+}
+
+static void advance(void *context, struct replica *replica)
+{
+    struct worker *self = context;
+
+    shard_advance(self->led[replica_group(replica)]);
+}
+
+static void refuse_request(struct worker *self, const struct envelope *envelope,
+                           Reply__Status status, const char *message)
+{
+    Reply reply = REPLY__INIT;
+
+    if (envelope->type == MESSAGE_REQUEST) {
+        reply.call = ((const Request *)envelope->body)->call;
+        reply.status = status;
+        reply.message = (char *)message;
+        self->host->send(self->host, envelope->from, MESSAGE_REPLY, &reply);
+    }
+}
+
+static bool is_stale_read(const struct delivery *delivery)
+{
+    const Request *request = delivery->envelope.body;
+
+    return delivery->envelope.type == MESSAGE_REQUEST && !delivery->adds_work &&
+           request->read == REQUEST__READ__STALE;
+}
+
+static bool keeps_up(const struct worker *self)
+{
+    return storage_pressure(groups_storage(self->groups)) == PRESSURE_NONE;
+}
+
+/* Returns false for a write that must wait. A coordinator that asks a replica which does not lead
+ * gets no answer: it sends again when it hears of the leader. */
+static bool deliver(void *context, const struct delivery *delivery)
+{
+    struct worker *self = context;
+    const struct replica *replica = groups_replica(self->groups, delivery->shard);
+    struct shard *shard = self->led[delivery->shard];
+
+    if (is_stale_read(delivery) && replica != NULL && replica_applied(replica)->index > 0) {
+        request_read_stale(&delivery->envelope, replica, self->roster, self->host);
+    } else if (shard == NULL) {
+        refuse_request(self, &delivery->envelope, REPLY__STATUS__RETRY, "");
+    } else if (!delivery->adds_work || (keeps_up(self) && shard_takes_writes(shard))) {
+        shard_receive(shard, &delivery->envelope);
+    } else {
+        return false;
+    }
+    return true;
+}
+
+static void on_shard_message(struct worker *self, const struct envelope *envelope)
+{
+    const Map *map = roster_map(self->roster);
+    struct delivery delivery;
+    struct error error;
+
+    if (map == NULL) {
+        return;
+    }
+    self->host->counters[COUNTER_REQUESTS] += envelope->type == MESSAGE_REQUEST;
+    if (!intake_inspect(envelope, (uint32_t)map->n_shards, &delivery, &error)) {
+        log_warning("ignoring a %s from %s: %s", message_kind(envelope->type)->name,
+                    map_node_name(map, peer_node(envelope->from)), error.text);
+        refuse_request(self, envelope, REPLY__STATUS__BAD_REQUEST, error.text);
+    } else if (!deliver(self, &delivery)) {
+        intake_hold(&self->intake, &delivery);
+    }
+}
+
+static void on_status_req(struct worker *self, const struct envelope *envelope)
+{
+    DaemonReport *report = groups_report(self->groups, envelope->arena);
+
+    report->call = ((const Question *)envelope->body)->call;
+    for (size_t i = 0; i < report->n_replicas; i++) {
+        const struct shard *shard = self->led[report->replicas[i]->group];
+        if (shard != NULL) {
+            shard_report(shard, report->replicas[i], report, envelope->arena);
+        }
+    }
+    self->host->send(self->host, envelope->from, MESSAGE_DAEMON_REPORT, report);
+}
+
+static void receive(struct logic *logic, const struct envelope *envelope)
+{
+    struct worker *self = (struct worker *)logic;
+
+    switch (envelope->type) {
+    case MESSAGE_REQUEST:
+    case MESSAGE_VOTE_REQ:
+    case MESSAGE_GLOBAL_COMMIT:
+    case MESSAGE_GLOBAL_ABORT:
+    case MESSAGE_DECISION_REQ:
+    case MESSAGE_FORGET:
+        on_shard_message(self, envelope);
+        break;
+    case MESSAGE_DECISION:
+    case MESSAGE_ACK:
+        coordinator_receive(self->stand_in, envelope);
+        break;
+    case MESSAGE_STATUS_REQ:
+        on_status_req(self, envelope);
+        break;
+    default:
+        groups_receive(self->groups, envelope);
+        break;
+    }
+}
+
+static void link_changed(struct logic *logic, peer_id peer, bool up)
+{
+    groups_link_changed(((struct worker *)logic)->groups, peer, up);
+}
+
+static void tick_shards(struct worker *self)
+{
+    uint64_t now_us = self->host->now_us(self->host);
+    size_t sweep_limit =
+        keeps_up(self) ? max_u64(SWEEP_ROWS / max_u64(self->led_count, 1), SWEEP_ROWS_MIN) : 0;
+
+    for (uint32_t shard = 0; shard < groups_limit(self->groups); shard++) {
+        if (self->led[shard] != NULL) {
+            shard_tick(self->led[shard], sweep_limit, now_us);
+        }
+    }
+}
+
+static uint64_t end_turn(struct logic *logic)
+{
+    struct worker *self = (struct worker *)logic;
+    bool has_beaten = groups_catch_up(self->groups);
+
+    if (has_beaten) {
+        tick_shards(self);
+    }
+    if (has_beaten || keeps_up(self)) {
+        intake_offer(&self->intake, deliver, self);
+    }
+
+    uint64_t deadline_us = coordinator_end_turn(self->stand_in);
+    return min_u64(deadline_us, groups_end_turn(self->groups));
+}
+
+static bool stop(struct logic *logic)
+{
+    return groups_stop(((struct worker *)logic)->groups);
+}
+
+static void destroy(struct logic *logic)
+{
+    struct worker *self = (struct worker *)logic;
+
+    intake_release(&self->intake);
+    for (uint32_t shard = 0; shard < groups_limit(self->groups); shard++) {
+        if (self->led[shard] != NULL) {
+            shard_destroy(self->led[shard]);
+        }
+    }
+    coordinator_destroy(self->stand_in);
+    groups_destroy(self->groups);
+    free(self);
+}
+
+struct logic *worker_create(const struct settings *settings, struct host *host, struct disk *disk)
+{
+    struct worker *self = memory_zeroed(1, sizeof(*self));
+    struct replica_hooks hooks = {start_serving, stop_serving, advance, self};
+
+    self->logic = (struct logic){
+        .receive = receive,
+        .link_changed = link_changed,
+        .end_turn = end_turn,
+        .stop = stop,
+        .destroy = destroy,
+    };
+    self->host = host;
+    self->groups = groups_create(settings, host, disk, PEER_WORKERD, hooks);
+    self->roster = groups_roster(self->groups);
+    self->stand_in = coordinator_create(host, self->roster, (struct coordinator_journal){0});
+    intake_init(&self->intake);
+    return &self->logic;
+}
