@@ -132,7 +132,7 @@ static void note_violation(struct drill *self, const char *text, struct arena *a
     }
 }
 
-static void judge(struct drill *self, struct ledger *ledger, struct rv_client *client,
+static void judge(struct drill *self, struct tally *tally, struct rv_client *client,
                   struct arena *arena)
 {
     struct verdict *verdict = &self->verdict;
@@ -143,8 +143,8 @@ static void judge(struct drill *self, struct ledger *ledger, struct rv_client *c
     verdict->faults = self->faults.count;
     verdict->kills = self->faults.kills;
 
-    verdict->read_back = ledger_close(ledger, client, &error);
-    verdict->tally = *ledger_tally(ledger);
+    verdict->read_back = tally_close(tally, client, &error);
+    verdict->tally = *tally_tally(tally);
     note_violation(self, verdict->tally.violation, arena);
     if (!verdict->read_back) {
         error_wrap(&error, "the cluster did not serve once the faults had ended");
@@ -157,23 +157,23 @@ static void judge(struct drill *self, struct ledger *ledger, struct rv_client *c
     }
 }
 
-/* A long drill goes more slowly, so that all of it fits into the ledger. */
+/* A long drill goes more slowly, so that all of it fits into the tally. */
 static uint64_t interval_us_of(const struct drill *self)
 {
     uint64_t expected_us = self->duration_us != NEVER
                                ? self->duration_us
                                : self->kills_wanted * KILL_ALLOWANCE_MS * MILLISECOND_US;
 
-    return max_u64(INTERVAL_MIN_US, expected_us / LEDGER_TRANSACTIONS_MAX + 1);
+    return max_u64(INTERVAL_MIN_US, expected_us / TALLY_TRANSACTIONS_MAX + 1);
 }
 
-static enum exit_code exercise(struct drill *self, struct ledger *ledger, struct rv_client *client,
+static enum exit_code exercise(struct drill *self, struct tally *tally, struct rv_client *client,
                                const struct invocation *invocation)
 {
     struct error error;
 
     self->started_us = driver_now_us();
-    self->load = load_start(ledger, client, interval_us_of(self), &error);
+    self->load = load_start(tally, client, interval_us_of(self), &error);
     if (self->load == NULL) {
         return complain(EXIT_USAGE, "%s.", error.text);
     }
@@ -184,7 +184,7 @@ static enum exit_code exercise(struct drill *self, struct ledger *ledger, struct
     if (self->shows_progress) {
         fprintf(stderr, CLEAR_LINE "Checking the history...\n");
     }
-    judge(self, ledger, client, invocation->arena);
+    judge(self, tally, client, invocation->arena);
 
     verdict_print(&self->verdict, option_given(invocation, "json"));
     return self->verdict.violation == NULL ? EXIT_DONE : EXIT_NEGATIVE;
@@ -194,19 +194,19 @@ static enum exit_code run_with_keys(struct drill *self, struct rv_client *client
                                     const struct invocation *invocation)
 {
     const char *prefix = arena_print(invocation->arena, KEY_PREFIX "%08" PRIx32 "/", arc4random());
-    struct ledger *ledger = ledger_create(prefix, ~(uint64_t)self->verdict.seed);
+    struct tally *tally = tally_create(prefix, ~(uint64_t)self->verdict.seed);
     struct error error;
 
-    enum rv_status opened = ledger_open(ledger, client, &error);
+    enum rv_status opened = tally_open(tally, client, &error);
     enum exit_code code =
         opened == RV_OK
-            ? exercise(self, ledger, client, invocation)
+            ? exercise(self, tally, client, invocation)
             : complain(EXIT_UNAVAILABLE, "a drill needs a cluster that serves: %s", error.text);
 
-    if ((opened == RV_OK || opened == RV_UNKNOWN) && !ledger_erase(ledger, client, &error)) {
+    if ((opened == RV_OK || opened == RV_UNKNOWN) && !tally_erase(tally, client, &error)) {
         complain(code, "keys that start with %s may be left: %s", prefix, error.text);
     }
-    ledger_destroy(ledger);
+    tally_destroy(tally);
     return code;
 }
 

@@ -19,7 +19,7 @@ enum {
 };
 
 struct load {
-    struct ledger *ledger;
+    struct tally *tally;
     struct rv_client *client;
     uint64_t interval_us;
     uint64_t next_begin_us;
@@ -53,12 +53,12 @@ static bool tend(struct load *self, struct errand *errand)
         if (status == RV_UNKNOWN && now_us < self->give_up_us) {
             submit(self, errand);
         } else if (status != RV_PENDING) {
-            ledger_end(self->ledger, errand, now_us);
+            tally_end(self->tally, errand, now_us);
         }
     }
 
     if (errand->txn == NULL && self->give_up_us == NEVER && now_us >= self->next_begin_us) {
-        if (ledger_begin(self->ledger, errand, now_us)) {
+        if (tally_begin(self->tally, errand, now_us)) {
             submit(self, errand);
         } else {
             self->over = true;
@@ -74,7 +74,7 @@ static bool tend(struct load *self, struct errand *errand)
 static void *run(void *context)
 {
     struct load *self = context;
-    const struct ledger_tally *tally = ledger_tally(self->ledger);
+    const struct tally_tally *tally = tally_tally(self->tally);
     uint64_t last_commit_us = driver_now_us();
     bool busy = false;
 
@@ -103,13 +103,13 @@ static void *run(void *context)
     return NULL;
 }
 
-struct load *load_start(struct ledger *ledger, struct rv_client *client, uint64_t interval_us,
+struct load *load_start(struct tally *tally, struct rv_client *client, uint64_t interval_us,
                         struct error *error)
 {
     struct load *self = memory_allocate(sizeof(*self));
 
     *self = (struct load){
-        .ledger = ledger,
+        .tally = tally,
         .client = client,
         .interval_us = interval_us,
         .give_up_us = NEVER,

@@ -13,7 +13,7 @@ static double seconds_of(uint64_t duration_us)
 
 static void print_json(const struct verdict *self)
 {
-    const struct ledger_tally *tally = &self->tally;
+    const struct tally_tally *tally = &self->tally;
     json_t *object = json_pack(
         "{sb sb sI sI sI sI sI sI sI sI sI so sn}", "passed", self->violation == NULL,
         "interrupted", self->interrupted, "seed", (json_int_t)self->seed, "elapsed_ms",
@@ -32,7 +32,7 @@ static void print_json(const struct verdict *self)
 
 static void print_text(const struct verdict *self)
 {
-    const struct ledger_tally *tally = &self->tally;
+    const struct tally_tally *tally = &self->tally;
 
     printf("Drill of %.1f s with seed %" PRId64 "%s\n", seconds_of(self->elapsed_us), self->seed,
            self->interrupted ? ", interrupted" : "");

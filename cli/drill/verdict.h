@@ -3,7 +3,7 @@
 #define CLI_DRILL_VERDICT_H
 
 #include "cli/command.h"
-#include "cli/drill/ledger.h"
+#include "cli/drill/tally.h"
 
 struct verdict {
     int64_t seed;
@@ -11,7 +11,7 @@ struct verdict {
     uint64_t faults;
     uint64_t kills;
     uint64_t longest_stall_us;
-    struct ledger_tally tally;
+    struct tally_tally tally;
     bool interrupted;
     bool read_back;        /* every key was read at the end, so `tally.lost` is known */
     const char *violation; /* NULL if there was none */

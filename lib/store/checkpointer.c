@@ -33,7 +33,7 @@ struct doomed_table {
 struct checkpointer {
     struct environment *file;
     struct room *room;
-    struct journal *journal;
+    struct journal_file *journal;
     struct writer writer;
 
     /* Under the writer's mutex. The caller bounds the queue: it holds each batch's rows. */
@@ -175,7 +175,7 @@ static void write_batch(struct checkpointer *self, struct queued_batch *queued)
     }
 
     doom_tables(self, self->batch);
-    journal_trim(self->journal, self->batch->trim_through);
+    journal_file_trim(self->journal, self->batch->trim_through);
     self->room->checkpointed_bytes = queued->journaled_bytes;
     review_room(self);
 
@@ -275,7 +275,7 @@ static void *run(void *context)
 }
 
 struct checkpointer *checkpointer_create(struct environment *file, struct room *room,
-                                         struct journal *journal)
+                                         struct journal_file *journal)
 {
     struct checkpointer *self = memory_zeroed(1, sizeof(*self));
 

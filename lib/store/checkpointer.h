@@ -8,7 +8,7 @@ struct checkpointer;
 
 /* Does nothing that can fail. The arguments stay the caller's, and may be opened later. */
 struct checkpointer *checkpointer_create(struct environment *file, struct room *room,
-                                         struct journal *journal);
+                                         struct journal_file *journal);
 
 /* Gives a new file its first commit, or checks an old one's last. Then the thread may start. */
 void checkpointer_load(struct checkpointer *self, bool blank);

@@ -30,7 +30,7 @@ struct record_queue {
     uint64_t size_bytes;
 };
 
-struct journal {
+struct journal_file {
     struct environment *file;
     struct room *room;
     struct writer writer;
@@ -78,19 +78,19 @@ static void queue_release(struct record_queue *queue)
     *queue = (struct record_queue){0};
 }
 
-static uint64_t last_in_commit(const struct journal *self)
+static uint64_t last_in_commit(const struct journal_file *self)
 {
     return self->group.last != NULL ? self->group.last->number : self->last_written;
 }
 
-static bool can_trim(const struct journal *self)
+static bool can_trim(const struct journal_file *self)
 {
     return self->trimmed < min_u64(self->trim_target, last_in_commit(self));
 }
 
 static void write_group(void *context, MDB_cursor *cursor, uint64_t commit)
 {
-    struct journal *self = context;
+    struct journal_file *self = context;
     struct records records = {self->file, cursor};
 
     for (struct queued_record *each = self->group.first; each != NULL; each = each->next) {
@@ -103,7 +103,7 @@ static void write_group(void *context, MDB_cursor *cursor, uint64_t commit)
     self->trim_finishes = can_trim(self) && records_trim(records, self->trim_target, trim_bytes);
 }
 
-static void count_flush(struct journal *self, uint64_t took_us)
+static void count_flush(struct journal_file *self, uint64_t took_us)
 {
     size_t bucket = 0;
 
@@ -115,7 +115,7 @@ static void count_flush(struct journal *self, uint64_t took_us)
     self->flush_total_us += took_us;
 }
 
-static bool commit_group(struct journal *self)
+static bool commit_group(struct journal_file *self)
 {
     uint64_t started_us = writer_now_us();
 
@@ -143,13 +143,13 @@ static bool commit_group(struct journal *self)
     return true;
 }
 
-static uint64_t trim_due_us(const struct journal *self)
+static uint64_t trim_due_us(const struct journal_file *self)
 {
     return can_trim(self) ? self->last_written_at_us + LULL_US : NEVER;
 }
 
 /* Returns false when it is time to stop. */
-static bool await_work(struct journal *self)
+static bool await_work(struct journal_file *self)
 {
     struct writer *writer = &self->writer;
     bool starved = self->room->journal.starved;
@@ -175,7 +175,7 @@ static bool await_work(struct journal *self)
 
 static void *run(void *context)
 {
-    struct journal *self = context;
+    struct journal_file *self = context;
 
     while (await_work(self)) {
         if (self->group.first != NULL || trim_due_us(self) <= writer_now_us()) {
@@ -187,9 +187,9 @@ static void *run(void *context)
     return NULL;
 }
 
-struct journal *journal_create(struct environment *file, struct room *room)
+struct journal_file *journal_file_create(struct environment *file, struct room *room)
 {
-    struct journal *self = memory_zeroed(1, sizeof(*self));
+    struct journal_file *self = memory_zeroed(1, sizeof(*self));
 
     self->file = file;
     self->room = room;
@@ -197,13 +197,13 @@ struct journal *journal_create(struct environment *file, struct room *room)
     return self;
 }
 
-static void end_replay(struct journal *self)
+static void end_replay(struct journal_file *self)
 {
     environment_close_view(self->file, &self->replay_view);
     buffer_release(&self->replayed);
 }
 
-void journal_load(struct journal *self, bool blank)
+void journal_file_load(struct journal_file *self, bool blank)
 {
     if (blank) {
         bool written = environment_write(self->file, write_group, self);
@@ -220,12 +220,12 @@ void journal_load(struct journal *self, bool blank)
     pages_witness(self->file);
 }
 
-void journal_start(struct journal *self)
+void journal_file_start(struct journal_file *self)
 {
     writer_start(&self->writer, "journal", run, self);
 }
 
-void journal_destroy(struct journal *self)
+void journal_file_destroy(struct journal_file *self)
 {
     writer_stop(&self->writer);
     writer_release(&self->writer);
@@ -235,7 +235,7 @@ void journal_destroy(struct journal *self)
     free(self);
 }
 
-void journal_append(struct journal *self, uint64_t number, struct buffer *record)
+void journal_file_append(struct journal_file *self, uint64_t number, struct buffer *record)
 {
     struct queued_record *queued = memory_allocate(sizeof(*queued));
     struct record_queue one = {queued, queued, record->size};
@@ -253,7 +253,7 @@ void journal_append(struct journal *self, uint64_t number, struct buffer *record
     writer_unlock_and_wake(&self->writer);
 }
 
-bool journal_replay(struct journal *self, uint64_t number, Bytes *record)
+bool journal_file_replay(struct journal_file *self, uint64_t number, Bytes *record)
 {
     if (number > self->last_appended) {
         end_replay(self);
@@ -269,29 +269,29 @@ bool journal_replay(struct journal *self, uint64_t number, Bytes *record)
     return true;
 }
 
-uint64_t journal_durable_record(const struct journal *self)
+uint64_t journal_file_durable_record(const struct journal_file *self)
 {
     return self->durable_record;
 }
 
-void journal_trim(struct journal *self, uint64_t through)
+void journal_file_trim(struct journal_file *self, uint64_t through)
 {
     pthread_mutex_lock(&self->writer.mutex);
     self->trim_allowed = max_u64(self->trim_allowed, through);
     writer_unlock_and_wake(&self->writer);
 }
 
-void journal_shed_if_asked(struct journal *self)
+void journal_file_shed_if_asked(struct journal_file *self)
 {
     writer_shed_if_asked(&self->writer, self->file);
 }
 
-bool journal_is_stuck(const struct journal *self, uint64_t limit_us)
+bool journal_file_is_stuck(const struct journal_file *self, uint64_t limit_us)
 {
     return writer_is_stuck(&self->writer, limit_us);
 }
 
-void journal_add_stats(const struct journal *self, struct store_stats *stats)
+void journal_file_add_stats(const struct journal_file *self, struct store_stats *stats)
 {
     stats->flush_total_us = self->flush_total_us;
     for (size_t i = 0; i < STORE_FLUSH_BUCKETS; i++) {

@@ -19,7 +19,7 @@ struct store {
     struct environment journal_file;
     struct environment data_file;
     struct room room;
-    struct journal *journal;
+    struct journal_file *journal;
     struct checkpointer *checkpointer;
     int wake_fd;
 };
@@ -37,12 +37,12 @@ static struct store *store_of(struct disk *disk)
 
 static void append(struct disk *disk, uint64_t number, struct buffer *record)
 {
-    journal_append(store_of(disk)->journal, number, record);
+    journal_file_append(store_of(disk)->journal, number, record);
 }
 
 static bool replay(struct disk *disk, uint64_t number, Bytes *record)
 {
-    return journal_replay(store_of(disk)->journal, number, record);
+    return journal_file_replay(store_of(disk)->journal, number, record);
 }
 
 static void write_batch(struct disk *disk, const struct disk_batch *batch)
@@ -55,7 +55,7 @@ static struct disk_progress progress(struct disk *disk)
     struct store *self = store_of(disk);
 
     return (struct disk_progress){
-        .durable_record = journal_durable_record(self->journal),
+        .durable_record = journal_file_durable_record(self->journal),
         .durable_batches = checkpointer_durable_batches(self->checkpointer),
         .full = self->room.full,
     };
@@ -131,7 +131,7 @@ static struct store *create(const struct store_options *options, int directory_f
 
     environment_init(&self->journal_file, &self->alarm, JOURNAL_FILE);
     environment_init(&self->data_file, &self->alarm, DATA_FILE);
-    self->journal = journal_create(&self->journal_file, &self->room);
+    self->journal = journal_file_create(&self->journal_file, &self->room);
     self->checkpointer = checkpointer_create(&self->data_file, &self->room, self->journal);
     return self;
 }
@@ -152,7 +152,7 @@ static bool load(struct store *self, const struct store_options *options, struct
     self->disk.store_id = blank ? identity_draft(&self->alarm, options) : id;
     environment_open(&self->journal_file, self->disk.store_id, blank);
     environment_open(&self->data_file, self->disk.store_id, blank);
-    journal_load(self->journal, blank);
+    journal_file_load(self->journal, blank);
     checkpointer_load(self->checkpointer, blank);
     if (blank) {
         identity_confirm(&self->alarm);
@@ -195,7 +195,7 @@ struct store *store_open(const struct store_options *options, struct store_error
 
     room_init(&self->room, self->journal_file.fd, self->data_file.fd, self->wake_fd);
     room_review(&self->room);
-    journal_start(self->journal);
+    journal_file_start(self->journal);
     checkpointer_start(self->checkpointer);
     return self;
 }
@@ -215,13 +215,13 @@ void store_clear_wake(struct store *self)
     eventfd_t count = 0;
 
     eventfd_read(self->wake_fd, &count);
-    journal_shed_if_asked(self->journal);
+    journal_file_shed_if_asked(self->journal);
     checkpointer_shed_if_asked(self->checkpointer);
 }
 
 bool store_is_stuck(const struct store *self, uint64_t limit_us)
 {
-    return journal_is_stuck(self->journal, limit_us) ||
+    return journal_file_is_stuck(self->journal, limit_us) ||
            checkpointer_is_stuck(self->checkpointer, limit_us);
 }
 
@@ -243,7 +243,7 @@ struct store_stats store_stats(const struct store *self)
     if (fstatvfs(self->alarm.directory_fd, &file_system) == 0) {
         stats.free_bytes = file_system.f_bavail * file_system.f_frsize;
     }
-    journal_add_stats(self->journal, &stats);
+    journal_file_add_stats(self->journal, &stats);
     checkpointer_add_stats(self->checkpointer, &stats);
     return stats;
 }
@@ -260,7 +260,7 @@ void store_close(struct store *self)
     }
 
     checkpointer_destroy(self->checkpointer);
-    journal_destroy(self->journal);
+    journal_file_destroy(self->journal);
     environment_close(&self->data_file);
     environment_close(&self->journal_file);
 

@@ -1,5 +1,5 @@
 /* The drill's data. A list is a value of decimal numbers, each followed by a space. */
-#include "cli/drill/ledger.h"
+#include "cli/drill/tally.h"
 
 #include <inttypes.h>
 #include <stdarg.h>
@@ -23,7 +23,7 @@ enum {
     KEYS_PER_BATCH = 500,
     KEY_BYTES = 128,
     ELEMENT_BYTES = 24,
-    ELEMENTS_MAX = LEDGER_TRANSACTIONS_MAX * LEDGER_LIST_OPS_MAX,
+    ELEMENTS_MAX = TALLY_TRANSACTIONS_MAX * TALLY_LIST_OPS_MAX,
 };
 
 static const enum errand_kind MIX[] = {
@@ -31,20 +31,20 @@ static const enum errand_kind MIX[] = {
     ERRAND_TRANSFER, ERRAND_TRANSFER, ERRAND_TRANSFER, ERRAND_AUDIT,
 };
 
-struct ledger {
+struct tally {
     const char *prefix;
     struct prng prng;
     struct history *history;
     uint64_t transaction_count;
     int64_t balances[ACCOUNTS]; /* after all acknowledged transfers */
     bool *awaited;              /* by element: acknowledged, and not yet found by the last reads */
-    struct ledger_tally tally;
+    struct tally_tally tally;
     char key[KEY_BYTES];
 };
 
-struct ledger *ledger_create(const char *prefix, uint64_t seed)
+struct tally *tally_create(const char *prefix, uint64_t seed)
 {
-    struct ledger *self = memory_zeroed(1, sizeof(*self));
+    struct tally *self = memory_zeroed(1, sizeof(*self));
 
     self->prefix = prefix;
     self->prng.state = seed;
@@ -53,19 +53,19 @@ struct ledger *ledger_create(const char *prefix, uint64_t seed)
     return self;
 }
 
-void ledger_destroy(struct ledger *self)
+void tally_destroy(struct tally *self)
 {
     history_destroy(self->history);
     free(self->awaited);
     free(self);
 }
 
-const struct ledger_tally *ledger_tally(const struct ledger *self)
+const struct tally_tally *tally_tally(const struct tally *self)
 {
     return &self->tally;
 }
 
-__attribute__((format(printf, 2, 3))) static void note_violation(struct ledger *self,
+__attribute__((format(printf, 2, 3))) static void note_violation(struct tally *self,
                                                                  const char *format, ...)
 {
     if (self->tally.violation[0] == '\0') {
@@ -78,13 +78,13 @@ __attribute__((format(printf, 2, 3))) static void note_violation(struct ledger *
 }
 
 /* Valid until the next call. */
-static struct rv_bytes key_of(struct ledger *self, const char *kind, uint64_t number)
+static struct rv_bytes key_of(struct tally *self, const char *kind, uint64_t number)
 {
     snprintf(self->key, sizeof(self->key), "%s%s/%" PRIu64, self->prefix, kind, number);
     return rv_text(self->key);
 }
 
-static uint64_t list_count(const struct ledger *self)
+static uint64_t list_count(const struct tally *self)
 {
     return self->transaction_count / TRANSACTIONS_PER_LIST + OPEN_LISTS;
 }
@@ -99,7 +99,7 @@ static enum rv_status run_step(struct rv_client *client, struct rv_txn *txn, str
     return status;
 }
 
-enum rv_status ledger_open(struct ledger *self, struct rv_client *client, struct error *error)
+enum rv_status tally_open(struct tally *self, struct rv_client *client, struct error *error)
 {
     struct rv_txn *txn = rv_txn_create();
 
@@ -113,12 +113,12 @@ enum rv_status ledger_open(struct ledger *self, struct rv_client *client, struct
     return status;
 }
 
-static void plan_list_op(struct ledger *self, struct errand *errand, enum history_op_kind kind)
+static void plan_list_op(struct tally *self, struct errand *errand, enum history_op_kind kind)
 {
     struct history_op op = {
         .kind = kind,
         .key = errand->id / TRANSACTIONS_PER_LIST + prng_below(&self->prng, OPEN_LISTS),
-        .element = errand->id * LEDGER_LIST_OPS_MAX + errand->op_count,
+        .element = errand->id * TALLY_LIST_OPS_MAX + errand->op_count,
     };
 
     if (kind == HISTORY_APPEND) {
@@ -132,7 +132,7 @@ static void plan_list_op(struct ledger *self, struct errand *errand, enum histor
     errand->ops[errand->op_count++] = op;
 }
 
-static void plan_transfer(struct ledger *self, struct errand *errand)
+static void plan_transfer(struct tally *self, struct errand *errand)
 {
     errand->source = prng_below(&self->prng, ACCOUNTS);
     errand->target = (errand->source + 1 + prng_below(&self->prng, ACCOUNTS - 1)) % ACCOUNTS;
@@ -143,16 +143,16 @@ static void plan_transfer(struct ledger *self, struct errand *errand)
     rv_txn_add(errand->txn, key_of(self, "account", errand->target), errand->amount, 0, INT64_MAX);
 }
 
-static void plan_audit(struct ledger *self, struct rv_txn *txn)
+static void plan_audit(struct tally *self, struct rv_txn *txn)
 {
     for (size_t i = 0; i < ACCOUNTS; i++) {
         rv_txn_get(txn, key_of(self, "account", i));
     }
 }
 
-bool ledger_begin(struct ledger *self, struct errand *errand, uint64_t now_us)
+bool tally_begin(struct tally *self, struct errand *errand, uint64_t now_us)
 {
-    if (self->transaction_count == LEDGER_TRANSACTIONS_MAX) {
+    if (self->transaction_count == TALLY_TRANSACTIONS_MAX) {
         return false;
     }
 
@@ -168,14 +168,14 @@ bool ledger_begin(struct ledger *self, struct errand *errand, uint64_t now_us)
     } else if (errand->kind == ERRAND_AUDIT) {
         plan_audit(self, errand->txn);
     } else {
-        for (uint64_t left = 1 + prng_below(&self->prng, LEDGER_LIST_OPS_MAX); left > 0; left--) {
+        for (uint64_t left = 1 + prng_below(&self->prng, TALLY_LIST_OPS_MAX); left > 0; left--) {
             plan_list_op(self, errand, prng_below(&self->prng, 2) ? HISTORY_APPEND : HISTORY_READ);
         }
     }
     return true;
 }
 
-static void parse_list(struct ledger *self, struct rv_bytes value, struct history_op *op,
+static void parse_list(struct tally *self, struct rv_bytes value, struct history_op *op,
                        struct arena *arena)
 {
     uint64_t *list = NULL;
@@ -197,7 +197,7 @@ static void parse_list(struct ledger *self, struct rv_bytes value, struct histor
 }
 
 /* With `expected`, checks each balance and not only their sum. */
-static void check_audit(struct ledger *self, const struct rv_txn *txn, const int64_t *expected)
+static void check_audit(struct tally *self, const struct rv_txn *txn, const int64_t *expected)
 {
     const int64_t money = (int64_t)ACCOUNTS * OPENING_BALANCE;
     int64_t total = 0;
@@ -224,7 +224,7 @@ static void check_audit(struct ledger *self, const struct rv_txn *txn, const int
     }
 }
 
-static void record_success(struct ledger *self, struct errand *errand, struct arena *arena)
+static void record_success(struct tally *self, struct errand *errand, struct arena *arena)
 {
     bool wrote = false;
 
@@ -247,7 +247,7 @@ static void record_success(struct ledger *self, struct errand *errand, struct ar
     }
 }
 
-void ledger_end(struct ledger *self, struct errand *errand, uint64_t now_us)
+void tally_end(struct tally *self, struct errand *errand, uint64_t now_us)
 {
     struct arena *arena = arena_create();
     enum rv_status status = rv_txn_status(errand->txn);
@@ -277,7 +277,7 @@ void ledger_end(struct ledger *self, struct errand *errand, uint64_t now_us)
 }
 
 /* The last reads count as beginning after everything else has ended. */
-static void record_last_read(struct ledger *self, uint64_t key, struct rv_bytes value)
+static void record_last_read(struct tally *self, uint64_t key, struct rv_bytes value)
 {
     struct arena *arena = arena_create();
     struct history_op op = {.kind = HISTORY_READ, .key = key};
@@ -292,7 +292,7 @@ static void record_last_read(struct ledger *self, uint64_t key, struct rv_bytes 
 }
 
 /* Reads or deletes the keys of one kind, a batch at a time. */
-static bool visit_keys(struct ledger *self, struct rv_client *client, const char *kind,
+static bool visit_keys(struct tally *self, struct rv_client *client, const char *kind,
                        uint64_t count, bool erase, struct error *error)
 {
     bool done = true;
@@ -314,7 +314,7 @@ static bool visit_keys(struct ledger *self, struct rv_client *client, const char
     return done;
 }
 
-bool ledger_close(struct ledger *self, struct rv_client *client, struct error *error)
+bool tally_close(struct tally *self, struct rv_client *client, struct error *error)
 {
     struct history_verdict verdict;
     bool read_all = visit_keys(self, client, "list", list_count(self), false, error);
@@ -340,7 +340,7 @@ bool ledger_close(struct ledger *self, struct rv_client *client, struct error *e
     return read_all;
 }
 
-bool ledger_erase(struct ledger *self, struct rv_client *client, struct error *error)
+bool tally_erase(struct tally *self, struct rv_client *client, struct error *error)
 {
     return visit_keys(self, client, "account", ACCOUNTS, true, error) &&
            visit_keys(self, client, "list", list_count(self), true, error);
