@@ -2,6 +2,7 @@
 #include <inttypes.h>
 #include <unistd.h>
 
+#include "base/invariant.h"
 #include "cli/data.h"
 #include "cli/output.h"
 #include "cli/script.h"
@@ -154,6 +155,7 @@ static enum exit_code report(const struct invocation *invocation, const struct s
     size_t position = 0;
     const struct script_step *failed = NULL;
 
+    INVARIANT(script->steps != NULL);
     if (rv_txn_failure(script->txn, &position) != RV_FAILURE_NONE) {
         failed = &script->steps[position];
     }

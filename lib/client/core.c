@@ -194,7 +194,7 @@ static void finish(struct client_core *self, struct call *call, struct client_ou
 {
     /* A later request of the session would replace the saved reply, which a token or a straggling
      * attempt may still need. */
-    if (call->borrows_session && !call->in_doubt) {
+    if (call->request != NULL && call->borrows_session && !call->in_doubt) {
         session_give_back(&self->sessions, call->request->id);
     }
 

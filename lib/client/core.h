@@ -79,18 +79,18 @@ void client_core_ask(struct client_core *self, enum message_type type, void *que
 void client_core_give_up(struct client_core *self);
 
 /* The kvd's HELLO has arrived, with these fields. Both are 0 from a kvd that has no map yet. */
-void client_core_on_opened(struct client_core *self, link_id link, uint64_t cluster_id,
+void client_core_on_opened(struct client_core *self, link_id id, uint64_t cluster_id,
                            uint32_t node);
 
 /* The link could not be made, or has ended. `reason` is a phrase for people. */
-void client_core_on_closed(struct client_core *self, link_id link, const char *reason);
+void client_core_on_closed(struct client_core *self, link_id id, const char *reason);
 
 /* `message` is unpacked but not validated. It lives in `arena`, which the core may retain. */
-void client_core_on_message(struct client_core *self, link_id link, enum message_type type,
+void client_core_on_message(struct client_core *self, link_id id, enum message_type type,
                             void *message, struct arena *arena);
 
 /* Part of a long message has moved, in either direction: the kvd is alive. */
-void client_core_on_progress(struct client_core *self, link_id link);
+void client_core_on_progress(struct client_core *self, link_id id);
 
 /* Dials, sends and ends what is due. Returns the time by which it must be called again, or NEVER.
  */
