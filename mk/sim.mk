@@ -1,0 +1,24 @@
+# The deterministic simulator: see docs/simulator.md.
+
+SIM := $(BUILD)/tests/sim
+SIM_JOBS ?= $(shell nproc)
+SIM_SAMPLE ?= 1..$(if $(FLAVOR),300,2000)
+SIM_SOAK ?= 1..100000
+
+$(SIM): $(call objects_of,$(call sources_in,tests/sim)) $(ARCHIVE)
+	@mkdir -p $(@D)
+	$(LINK) $^ $(LIBS) -o $@
+
+# Unit tests may use the disk in memory too.
+$(BUILD)/tests/support.a: $(call objects_of,tests/sim/memory_disk.c tests/sim/memory_tree.c)
+
+.PHONY: test-sim soak-sim
+test-sim: $(SIM)
+	@tests/sim/replays.sh $(SIM)
+	@$(SIM) --seeds $(SIM_SAMPLE) --jobs $(SIM_JOBS)
+
+soak-sim: $(SIM)
+	@$(SIM) --seeds $(SIM_SOAK) --jobs $(SIM_JOBS)
+
+TEST_TARGETS += test-sim
+SOAK_TARGETS += soak-sim

@@ -1,0 +1,140 @@
+/* Recovers each worker's disk, and compares what is there. */
+#include "tests/sim/audit.h"
+
+#include "base/checksum.h"
+#include "replica/recovery.h"
+#include "tests/sim/describe.h"
+
+/* What one replica holds. */
+struct contents {
+    const char *holder;
+    uint64_t digest;
+    uint64_t row_counts[SPACE_COUNT];
+};
+
+struct audit {
+    struct timeline *timeline;
+    const uint64_t *indexes;
+    struct contents first[SHAPE_SHARDS_MAX];
+};
+
+/* Returns the number of keys that the log claims. */
+static uint64_t apply_through(const GroupUpdate *group, uint64_t index, struct overlay *overlay,
+                              struct arena *arena)
+{
+    uint64_t key_count = group->reset->applied->key_count;
+
+    for (size_t i = 0; group->first_index + i <= index; i++) {
+        if (group->entries[i]->kind != RAFT_ENTRY__KIND__EFFECTS) {
+            continue;
+        }
+
+        const Effects *effects =
+            message_unpack_stored(&effects__descriptor, group->entries[i]->data, arena);
+        if (effects->clear) {
+            overlay_clear_keys(overlay);
+        }
+        for (size_t row = 0; row < effects->n_rows; row++) {
+            overlay_put(overlay, effects->rows[row]);
+        }
+        key_count = effects->key_count;
+    }
+    return key_count;
+}
+
+static void trace_row(const struct audit *self, const char *holder, uint32_t shard, const Row *row)
+{
+    struct buffer text = {0};
+
+    describe_message(row, &text);
+    timeline_note(self->timeline, "%s holds in shard %u: %s", holder, shard, text.data);
+    buffer_release(&text);
+}
+
+static struct contents read_rows(const struct audit *self, const char *holder, uint32_t shard,
+                                 const struct overlay *overlay)
+{
+    struct contents contents = {.holder = holder};
+    struct view view = overlay_view(overlay, NULL);
+    struct view_cursor cursor = {0};
+    Row row;
+
+    while (view_next(&view, &cursor, &row)) {
+        contents.digest = hash_bytes(row.value, hash_bytes(row.key, contents.digest + row.space));
+        contents.row_counts[row.space]++;
+        if (self->timeline->tracing) {
+            trace_row(self, holder, shard, &row);
+        }
+    }
+    buffer_release(&cursor.key);
+    return contents;
+}
+
+static void expect(const struct audit *self, bool holds, const char *holder, uint32_t shard,
+                   const char *fault)
+{
+    if (!holds) {
+        timeline_fail(self->timeline, "replicas: shard %u on %s %s", shard, holder, fault);
+    }
+}
+
+static void audit_replica(struct audit *self, const char *holder, const GroupUpdate *group,
+                          struct tree *tree, struct arena *arena)
+{
+    uint32_t shard = group->group;
+    uint64_t index = self->indexes[shard];
+
+    /* A late message or an expiry has since taken this one past the index, for good. */
+    if (group->reset->applied->index > index) {
+        return;
+    }
+    expect(self, group->first_index + group->n_entries > index, holder, shard,
+           "lacks entries that it has applied");
+
+    struct overlay *overlay = tree_open_table(tree, group->reset->table);
+    uint64_t key_count = apply_through(group, index, overlay, arena);
+    struct contents contents = read_rows(self, holder, shard, overlay);
+    const uint64_t *counts = contents.row_counts;
+
+    if (self->first[shard].holder == NULL) {
+        self->first[shard] = contents;
+    }
+    expect(self, counts[ROW__SPACE__PREPARED] == 0, holder, shard, "still has a vote");
+    expect(self, counts[ROW__SPACE__OUTCOMES] == 0, holder, shard, "still has an outcome");
+    expect(self, counts[ROW__SPACE__KEYS] == key_count, holder, shard, "miscounts its keys");
+    expect(self, contents.digest == self->first[shard].digest, holder, shard,
+           arena_print(arena, "differs from that on %s", self->first[shard].holder));
+}
+
+static void audit_worker(struct audit *self, struct daemon *worker)
+{
+    struct memory_disk *memory = drive_disk(daemon_drive(worker));
+
+    memory_disk_settle(memory);
+    daemon_kill(worker, (struct death){.down_us = NEVER});
+
+    struct arena *arena = arena_create();
+    struct disk *disk = memory_disk_open(memory);
+    struct tree *tree = tree_create(disk);
+    const struct recovered *recovered =
+        recovery_run(disk, tree_open_table(tree, LOCAL_TABLE), arena);
+
+    for (uint32_t shard = 0; shard < SHAPE_SHARDS_MAX; shard++) {
+        const GroupUpdate *group = recovered->groups[shard];
+        if (group != NULL && group->reset->table != LOCAL_TABLE) {
+            audit_replica(self, daemon_name(worker), group, tree, arena);
+        }
+    }
+    tree_destroy(tree);
+    arena_release(arena);
+}
+
+void audit_world(struct world *world, const uint64_t *indexes)
+{
+    struct audit self = {.timeline = world->around.timeline, .indexes = indexes};
+
+    for (unsigned node = 0; node < world->around.shape->nodes; node++) {
+        audit_worker(&self, world->daemons[station_of(node, PEER_WORKERD)]);
+    }
+    world_halt(world);
+}

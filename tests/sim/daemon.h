@@ -1,0 +1,66 @@
+/* One simulated process: the host of a daemon's shipped logic, with its clocks and its deaths. */
+#ifndef SIM_DAEMON_H
+#define SIM_DAEMON_H
+
+#include "cluster/host.h"
+#include "daemon/crash_points.h"
+#include "tests/sim/drive.h"
+#include "tests/sim/referee.h"
+#include "tests/sim/streams.h"
+
+/* What all daemons share. */
+struct surroundings {
+    struct timeline *timeline;
+    const struct shape *shape;
+    struct network *network;
+    struct streams *streams;
+    struct referee *referee;
+};
+
+/* A way to die. */
+struct death {
+    uint64_t down_us; /* until the next start; NEVER: for good */
+    bool silent;      /* as in a power cut: no connection is reset */
+};
+
+struct daemon;
+
+/* It starts by itself within a moment. */
+struct daemon *daemon_create(const struct surroundings *surroundings, unsigned station);
+
+/* Once it is dead and no event is left. */
+void daemon_destroy(struct daemon *self);
+
+/* "n1.workerd" */
+const char *daemon_name(const struct daemon *self);
+bool daemon_is_running(const struct daemon *self);
+
+/* NULL for a kvd. */
+struct drive *daemon_drive(struct daemon *self);
+
+/* The totals of all its starts, by enum counter. */
+const uint64_t *daemon_counters(const struct daemon *self);
+
+/* If it is already down, this only changes when it starts again. */
+void daemon_kill(struct daemon *self, struct death death);
+
+/* It dies once it has passed the point so many times, in this start or a later one. */
+void daemon_arm(struct daemon *self, const struct crash_point *point, unsigned passes,
+                struct death death);
+
+/* An orderly stop, as on SIGTERM. */
+void daemon_stop(struct daemon *self, uint64_t down_us);
+void daemon_pause(struct daemon *self, uint64_t duration_us);
+
+/* Kills it and takes away all that it has stored. */
+void daemon_wipe(struct daemon *self, uint64_t down_us);
+
+void daemon_set_wall_error(struct daemon *self, int64_t error_us);
+
+/* Ends all faults for good, and starts it unless it is dead for good. */
+void daemon_heal(struct daemon *self);
+
+/* The daemon whose code is running, for the lines that it logs; NULL if none is. */
+const struct daemon *daemon_current(void);
+
+#endif

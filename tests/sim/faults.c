@@ -1,0 +1,324 @@
+/* The faults, a function for each. */
+#include "tests/sim/faults.h"
+
+#include <inttypes.h>
+
+#include "base/memory.h"
+
+#define CLOCK_JUMP_US (3600 * (int64_t)SECOND_US)
+
+enum {
+    ANY_DAEMON = 1 << PEER_KVD | 1 << PEER_WORKERD | 1 << PEER_COORDINATORD,
+    DAEMON_WITH_DISK = 1 << PEER_WORKERD | 1 << PEER_COORDINATORD,
+};
+
+/* Workers are struck twice as often as the others. `kinds` has a bit 1 << peer_kind for each. */
+static unsigned pick_station(const struct faults *self, unsigned kinds)
+{
+    for (;;) {
+        unsigned station = timeline_pick(self->timeline, STATIONS_MAX);
+        enum peer_kind kind = station_kind(station);
+
+        if (self->world->daemons[station] != NULL && (kinds & 1U << kind) != 0 &&
+            (kind == PEER_WORKERD || timeline_one_in(self->timeline, 2))) {
+            return station;
+        }
+    }
+}
+
+static struct daemon *pick_daemon(const struct faults *self, unsigned kinds)
+{
+    struct daemon *daemon = self->world->daemons[pick_station(self, kinds)];
+
+    timeline_note(self->timeline, "  it strikes %s", daemon_name(daemon));
+    return daemon;
+}
+
+/* Sets of stations have one bit for each. */
+static unsigned stations_of_node(unsigned node)
+{
+    return ((1U << STATIONS_PER_NODE) - 1) << station_of(node, PEER_KVD);
+}
+
+static struct daemon *daemon_in(const struct faults *self, unsigned stations, unsigned station)
+{
+    return (stations & 1U << station) != 0 ? self->world->daemons[station] : NULL;
+}
+
+static void kill_all(const struct faults *self, unsigned stations, uint64_t longest_us)
+{
+    for (unsigned station = 0; station < STATIONS_MAX; station++) {
+        if (daemon_in(self, stations, station) != NULL) {
+            uint64_t down_us = timeline_between(self->timeline, longest_us / 2, longest_us);
+            daemon_kill(self->world->daemons[station], (struct death){down_us, true});
+        }
+    }
+}
+
+static void crash(struct faults *self, uint64_t duration_us)
+{
+    daemon_kill(pick_daemon(self, ANY_DAEMON), (struct death){.down_us = duration_us});
+}
+
+static void arm_crash_point(struct faults *self, uint64_t duration_us)
+{
+    struct crash_point point;
+    size_t count = 0;
+
+    while (crash_point_at(count, &point)) {
+        count++;
+    }
+    crash_point_at(timeline_pick(self->timeline, count), &point);
+
+    struct death death = {duration_us, timeline_one_in(self->timeline, 4)};
+    unsigned passes = 1 + timeline_pick(self->timeline, 2);
+    timeline_note(self->timeline, "  the point is %s", point.name);
+    daemon_arm(pick_daemon(self, point.daemons), &point, passes, death);
+}
+
+static void crash_node(struct faults *self, uint64_t duration_us)
+{
+    kill_all(self, stations_of_node(timeline_pick(self->timeline, self->shape->nodes)),
+             duration_us);
+}
+
+static void cut_power(struct faults *self, uint64_t duration_us)
+{
+    kill_all(self, ~0U, duration_us / 4);
+}
+
+static void stop(struct faults *self, uint64_t duration_us)
+{
+    daemon_stop(pick_daemon(self, ANY_DAEMON), duration_us);
+}
+
+static void pause_daemon(struct faults *self, uint64_t duration_us)
+{
+    daemon_pause(pick_daemon(self, ANY_DAEMON), duration_us);
+}
+
+/* A daemon without a map needs a coordinator to get one, so this waits until each has stored one.
+ */
+static void lose_coordinators(struct faults *self, uint64_t duration_us)
+{
+    (void)duration_us;
+    if (!self->was_founded || self->wiped_kinds != 0) {
+        return;
+    }
+
+    self->coordinators_gone = true;
+    for (unsigned node = 0; node < self->shape->coordinators; node++) {
+        daemon_kill(self->world->daemons[station_of(node, PEER_COORDINATORD)],
+                    (struct death){NEVER, timeline_one_in(self->timeline, 2)});
+    }
+}
+
+static void wipe(struct faults *self, uint64_t duration_us)
+{
+    enum peer_kind kind = station_kind(pick_station(self, ANY_DAEMON));
+    struct daemon *daemon = self->world->daemons[station_of(self->unlucky_node, kind)];
+    uint64_t copies = kind == PEER_COORDINATORD
+                          ? self->shape->coordinators
+                          : min_u64(self->shape->nodes, self->shape->settings.replicas);
+
+    if (daemon != NULL && !self->coordinators_gone && (kind == PEER_KVD || copies >= 3)) {
+        timeline_note(self->timeline, "  it strikes %s", daemon_name(daemon));
+        self->wiped_kinds |= 1U << kind;
+        daemon_wipe(daemon, duration_us);
+    }
+}
+
+static void stick_disk(struct faults *self, uint64_t duration_us)
+{
+    drive_stick(daemon_drive(pick_daemon(self, DAEMON_WITH_DISK)), duration_us);
+}
+
+static void fill_disk(struct faults *self, uint64_t duration_us)
+{
+    drive_fill(daemon_drive(pick_daemon(self, DAEMON_WITH_DISK)), duration_us);
+}
+
+static void fail_disk(struct faults *self, uint64_t duration_us)
+{
+    (void)duration_us;
+    drive_fail_next_flush(daemon_drive(pick_daemon(self, DAEMON_WITH_DISK)));
+}
+
+static void cut_all(const struct faults *self, unsigned senders, unsigned receivers, enum cut cut,
+                    uint64_t duration_us)
+{
+    for (unsigned from = 0; from < STATIONS_MAX; from++) {
+        for (unsigned to = 0; to < STATIONS_MAX; to++) {
+            if (daemon_in(self, senders, from) != NULL && daemon_in(self, receivers, to) != NULL) {
+                network_cut(self->world->around.network, from, to, cut, duration_us);
+            }
+        }
+    }
+}
+
+static enum cut pick_cut(const struct faults *self)
+{
+    return (enum cut)timeline_pick(self->timeline, CUT_COUNT);
+}
+
+static void separate(const struct faults *self, unsigned stations, unsigned others,
+                     uint64_t duration_us)
+{
+    enum cut cut = pick_cut(self);
+
+    timeline_note(self->timeline, "  stations %#x and %#x, cut of kind %d", stations, others, cut);
+    cut_all(self, stations, others, cut, duration_us);
+    cut_all(self, others, stations, cut, duration_us);
+}
+
+static void partition(struct faults *self, uint64_t duration_us)
+{
+    unsigned side = 0;
+
+    for (unsigned i = 0; i < (self->shape->nodes + 1) / 3 + (self->shape->nodes == 5); i++) {
+        side |= stations_of_node(timeline_pick(self->timeline, self->shape->nodes));
+    }
+    separate(self, side, ~side, duration_us);
+}
+
+/* A worker that is cut off from only the other workers still hears users, and may mislead them. */
+static void isolate(struct faults *self, uint64_t duration_us)
+{
+    unsigned station = pick_station(self, DAEMON_WITH_DISK);
+    bool from_workers_only = timeline_one_in(self->timeline, 2);
+    unsigned others = 0;
+
+    for (unsigned other = 0; other < STATIONS_MAX; other++) {
+        if (from_workers_only ? station_kind(other) == PEER_WORKERD
+                              : !timeline_one_in(self->timeline, 3)) {
+            others |= 1U << other;
+        }
+    }
+    separate(self, 1U << station, others, duration_us);
+}
+
+static void cut_one_way(struct faults *self, uint64_t duration_us)
+{
+    unsigned ends[] = {1U << pick_station(self, ANY_DAEMON), 1U << pick_station(self, ANY_DAEMON)};
+
+    if (timeline_one_in(self->timeline, 2)) {
+        ends[timeline_pick(self->timeline, COUNT_OF(ends))] = ~0U;
+    }
+    timeline_note(self->timeline, "  from stations %#x to %#x", ends[0], ends[1]);
+    cut_all(self, ends[0], ends[1], pick_cut(self), duration_us);
+}
+
+static void break_link(struct faults *self, uint64_t duration_us)
+{
+    unsigned station = pick_station(self, ANY_DAEMON);
+
+    (void)duration_us;
+    network_break(self->world->around.network, station, pick_station(self, DAEMON_WITH_DISK));
+}
+
+static void break_client(struct faults *self, uint64_t duration_us)
+{
+    (void)duration_us;
+    streams_break_one(self->world->around.streams);
+}
+
+static void stall_client(struct faults *self, uint64_t duration_us)
+{
+    streams_stall_one(self->world->around.streams, duration_us);
+}
+
+/* An hour ahead, an hour behind, or right again. */
+static void jump_clock(struct faults *self, uint64_t duration_us)
+{
+    int64_t error_us = ((int64_t)timeline_pick(self->timeline, 3) - 1) * CLOCK_JUMP_US;
+
+    (void)duration_us;
+    for (unsigned station = 0; station < STATIONS_MAX; station++) {
+        if (daemon_in(self, stations_of_node(self->unlucky_node), station) != NULL) {
+            daemon_set_wall_error(self->world->daemons[station], error_us);
+        }
+    }
+}
+
+static const struct {
+    const char *name;
+    void (*strike)(struct faults *self, uint64_t duration_us);
+} kinds[FAULT_COUNT] = {
+    [FAULT_CRASH] = {"a crash", crash},
+    [FAULT_CRASH_POINT] = {"a crash point", arm_crash_point},
+    [FAULT_NODE_CRASH] = {"a node loses power", crash_node},
+    [FAULT_POWER_CUT] = {"all nodes lose power", cut_power},
+    [FAULT_STOP] = {"an orderly stop", stop},
+    [FAULT_PAUSE] = {"a pause", pause_daemon},
+    [FAULT_COORDINATORS_GONE] = {"all coordinators die for good", lose_coordinators},
+    [FAULT_WIPE] = {"a disk is wiped", wipe},
+    [FAULT_DISK_STUCK] = {"a disk hangs", stick_disk},
+    [FAULT_DISK_FULL] = {"a disk is full", fill_disk},
+    [FAULT_DISK_ERROR] = {"a disk fails", fail_disk},
+    [FAULT_PARTITION] = {"a partition", partition},
+    [FAULT_ISOLATION] = {"a daemon is cut off", isolate},
+    [FAULT_ONE_WAY_CUT] = {"a one-way cut", cut_one_way},
+    [FAULT_LINK_BREAK] = {"a link breaks", break_link},
+    [FAULT_CLIENT_BREAK] = {"a client's connection breaks", break_client},
+    [FAULT_CLIENT_STALL] = {"a client's connection stalls", stall_client},
+    [FAULT_CLOCK_JUMP] = {"a wall clock jumps", jump_clock},
+};
+
+static void strike_one(void *context, uint64_t unused);
+
+/* Some faults come in bursts, and so strike while the cluster recovers from the last. */
+static void plan_next(struct faults *self)
+{
+    struct timeline *timeline = self->timeline;
+    uint64_t longest_us = self->shape->fault_gap_us / (timeline_one_in(timeline, 3) ? 20 : 1);
+    uint64_t gap_us = timeline_between(timeline, 0, longest_us);
+    uint64_t commit_us = 6 * self->shape->latency_us + 2 * self->shape->flush_us;
+
+    if (timeline_one_in(timeline, 2)) {
+        timeline_after(timeline, gap_us, self->herald, self->herald_context, 0);
+        gap_us += timeline_between(timeline, 0, commit_us);
+    }
+    timeline_after(timeline, gap_us, strike_one, self, 0);
+}
+
+static void strike_one(void *context, uint64_t unused)
+{
+    struct faults *self = context;
+    struct timeline *timeline = self->timeline;
+
+    (void)unused;
+    if (self->over) {
+        return;
+    }
+
+    size_t fault = timeline_pick_weighted(timeline, self->shape->fault_weights, FAULT_COUNT);
+    uint64_t duration_us = timeline_between(timeline, 0, self->shape->outage_us);
+    if (fault < FAULT_COUNT) {
+        timeline_note(timeline, "FAULT: %s (%" PRIu64 " ms)", kinds[fault].name,
+                      duration_us / MILLISECOND_US);
+        kinds[fault].strike(self, duration_us);
+    }
+    plan_next(self);
+}
+
+void faults_begin(struct faults *self, struct world *world, event_handler *herald,
+                  void *herald_context)
+{
+    *self = (struct faults){
+        .world = world,
+        .timeline = world->around.timeline,
+        .shape = world->around.shape,
+        .herald = herald,
+        .herald_context = herald_context,
+        .unlucky_node = timeline_pick(world->around.timeline, world->around.shape->nodes),
+        .was_founded = world_is_founded(world),
+    };
+    plan_next(self);
+}
+
+void faults_end(struct faults *self)
+{
+    timeline_note(self->timeline, "CALM");
+    self->over = true;
+    world_heal(self->world);
+}

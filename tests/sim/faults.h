@@ -1,0 +1,31 @@
+/* Strikes a world with the faults that its shape allows, one after another. */
+#ifndef SIM_FAULTS_H
+#define SIM_FAULTS_H
+
+#include "tests/sim/world.h"
+
+struct faults {
+    struct world *world;
+    struct timeline *timeline;
+    const struct shape *shape;
+    event_handler *herald;
+    void *herald_context;
+    bool over;
+
+    /* Only this node loses disks or has a wrong wall clock, so that each stays a minority. */
+    unsigned unlucky_node;
+
+    bool was_founded;
+    bool coordinators_gone;
+    unsigned wiped_kinds; /* a bit 1 << peer_kind for each daemon of the unlucky node */
+};
+
+/* `herald` is called a moment before some faults, to give them work to hit. `self` must stay in
+ * place until no event is left. */
+void faults_begin(struct faults *self, struct world *world, event_handler *herald,
+                  void *herald_context);
+
+/* Strikes no more, and heals all that can be healed. */
+void faults_end(struct faults *self);
+
+#endif

@@ -1,0 +1,18 @@
+/* Asks for the cluster's status, as an operator would, until nothing is left to do. */
+#ifndef SIM_INSPECTOR_H
+#define SIM_INSPECTOR_H
+
+#include "tests/sim/client.h"
+#include "tests/sim/world.h"
+
+struct inspector {
+    const struct world *world;
+    struct client *client;
+    const char *unfinished; /* what the latest report showed to be left; NULL if nothing */
+    uint64_t applied_indexes[SHAPE_SHARDS_MAX];
+};
+
+/* `self` must stay in place, and its client be destroyed, once no event is left. */
+void inspector_begin(struct inspector *self, const struct world *world);
+
+#endif

@@ -1,0 +1,128 @@
+/* Draws a run's shape. Each seed leaves out many kinds of fault, so that the rest strike often
+ * enough to meet each other. */
+#include "tests/sim/shape.h"
+
+#include <inttypes.h>
+
+#include "base/memory.h"
+
+enum {
+    LONG_RUN_ODDS = 100,
+    LONG_RUN_FACTOR = 8,
+    JOBS_PER_RUN = 30,
+
+    /* Either way: leases allow for one clock to be a ninth faster than another. */
+    DRIFT_MAX_PPM = 50000,
+};
+
+static const char *const node_names[SHAPE_NODES_MAX] = {"n1", "n2", "n3", "n4", "n5"};
+static const char *const coordinator_addresses[SHAPE_NODES_MAX] = {"n1:3", "n2:3", "n3:3", "n4:3",
+                                                                   "n5:3"};
+
+static void draw_cluster(struct shape *self, struct timeline *timeline)
+{
+    static const unsigned sizes[] = {1, 2, 3, 3, 3, 3, 3, 3, 3, 4, 4, 5};
+
+    self->nodes = sizes[timeline_pick(timeline, COUNT_OF(sizes))];
+    self->coordinators = self->nodes >= 3 && timeline_one_in(timeline, 2) ? 3 : 1;
+
+    struct settings *settings = &self->settings;
+    *settings = settings_default();
+    settings->cluster_name = "simulated";
+    settings->founders = node_names;
+    settings->founder_count = self->nodes;
+    settings->seeds = coordinator_addresses;
+    settings->seed_count = self->coordinators;
+    settings->shards =
+        timeline_one_in(timeline, 20) ? 1 : 2 + timeline_pick(timeline, SHAPE_SHARDS_MAX - 1);
+    if (timeline_one_in(timeline, 6)) {
+        settings->replicas = 1 + timeline_pick(timeline, self->nodes);
+    }
+}
+
+static void draw_tuning(struct settings *settings, struct timeline *timeline)
+{
+    settings->lease_reads = !timeline_one_in(timeline, 3);
+    settings->checkpoint_bytes = timeline_spread(timeline, 512, 64 * KIB);
+    settings->log_kept_bytes = timeline_spread(timeline, 128, 32 * KIB);
+    settings->snapshot_chunk_bytes = timeline_spread(timeline, 128, 4 * KIB);
+    settings->snapshot_bytes_per_s = timeline_spread(timeline, 64 * KIB, 16 * MIB);
+}
+
+static uint64_t draw_odds(struct timeline *timeline)
+{
+    return timeline_one_in(timeline, 2) ? timeline_spread(timeline, 10, 300) : 0;
+}
+
+static void draw_faults(struct shape *self, struct timeline *timeline)
+{
+    static const unsigned usual_weights[FAULT_COUNT] = {
+        [FAULT_CRASH] = 8,        [FAULT_CRASH_POINT] = 24, [FAULT_NODE_CRASH] = 4,
+        [FAULT_POWER_CUT] = 3,    [FAULT_STOP] = 4,         [FAULT_PAUSE] = 8,
+        [FAULT_WIPE] = 2,         [FAULT_DISK_STUCK] = 6,   [FAULT_COORDINATORS_GONE] = 1,
+        [FAULT_DISK_FULL] = 2,    [FAULT_DISK_ERROR] = 4,   [FAULT_PARTITION] = 6,
+        [FAULT_ISOLATION] = 8,    [FAULT_ONE_WAY_CUT] = 8,  [FAULT_LINK_BREAK] = 6,
+        [FAULT_CLIENT_BREAK] = 4, [FAULT_CLIENT_STALL] = 2, [FAULT_CLOCK_JUMP] = 2,
+    };
+    static const unsigned unlucky_types[] = {
+        MESSAGE_REQUEST,    MESSAGE_REPLY,          MESSAGE_VOTE_REQ,      MESSAGE_VOTE_REQ,
+        MESSAGE_VOTE_ABORT, MESSAGE_VOTE_COMMIT,    MESSAGE_GLOBAL_COMMIT, MESSAGE_GLOBAL_ABORT,
+        MESSAGE_ACK,        MESSAGE_DECISION,       MESSAGE_DECISION_REQ,  MESSAGE_FORGET,
+        MESSAGE_PULSE,      MESSAGE_SNAPSHOT_CHUNK, MESSAGE_SNAPSHOT_ACK,  MESSAGE_RAFT,
+    };
+
+    for (size_t fault = 0; fault < FAULT_COUNT; fault++) {
+        self->fault_weights[fault] = timeline_one_in(timeline, 2) ? usual_weights[fault] : 0;
+    }
+    self->fault_gap_us = timeline_spread(timeline, 150 * MILLISECOND_US, 1200 * MILLISECOND_US);
+    self->outage_us = timeline_spread(timeline, 200 * MILLISECOND_US, 3 * SECOND_US);
+
+    self->loss_odds = draw_odds(timeline);
+    self->duplicate_odds = draw_odds(timeline);
+    self->delay_odds = draw_odds(timeline);
+    self->slow_flush_odds = draw_odds(timeline);
+    if (timeline_one_in(timeline, 2)) {
+        self->unlucky_type = unlucky_types[timeline_pick(timeline, COUNT_OF(unlucky_types))];
+    }
+}
+
+struct shape shape_draw(struct timeline *timeline)
+{
+    struct shape self = {0};
+    unsigned factor = timeline_one_in(timeline, LONG_RUN_ODDS) ? LONG_RUN_FACTOR : 1;
+
+    draw_cluster(&self, timeline);
+    draw_tuning(&self.settings, timeline);
+    draw_faults(&self, timeline);
+
+    self.users = 2 + timeline_pick(timeline, SHAPE_USERS_MAX - 1);
+    self.families = 2 + timeline_pick(timeline, SHAPE_FAMILIES_MAX - 1);
+    self.burst = (unsigned)timeline_spread(timeline, 1, 12);
+    self.stirs = factor * (1 + JOBS_PER_RUN * 4 / (self.users * (self.burst + 1)));
+    self.with_resp = timeline_one_in(timeline, 4);
+    self.faults_us = factor * timeline_between(timeline, SECOND_US, 4 * SECOND_US);
+    self.latency_us = timeline_spread(timeline, 100, 8 * MILLISECOND_US);
+    self.flush_us = timeline_spread(timeline, 200, 20 * MILLISECOND_US);
+    self.drift_ppm = timeline_one_in(timeline, 2) ? DRIFT_MAX_PPM : 0;
+
+    timeline_note(timeline,
+                  "%u nodes, %u coordinators, %u shards, %u replicas, lease reads %s, %u users, "
+                  "%" PRIu64 " ms of faults",
+                  self.nodes, self.coordinators, self.settings.shards, self.settings.replicas,
+                  self.settings.lease_reads ? "on" : "off", self.users,
+                  self.faults_us / MILLISECOND_US);
+    return self;
+}
+
+struct settings shape_settings(const struct shape *self, unsigned node, struct arena *arena)
+{
+    struct settings settings = self->settings;
+
+    settings.node.name = (char *)node_names[node];
+    settings.node.client_address = arena_print(arena, "%s:1", node_names[node]);
+    settings.node.worker_address = arena_print(arena, "%s:2", node_names[node]);
+    if (node < self->coordinators) {
+        settings.node.coordinator_address = (char *)coordinator_addresses[node];
+    }
+    return settings;
+}

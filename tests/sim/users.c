@@ -1,0 +1,208 @@
+/* The users of a simulated cluster. */
+#include "tests/sim/users.h"
+
+#include <inttypes.h>
+
+#include "base/memory.h"
+#include "tests/sim/describe.h"
+#include "tests/sim/ledger.h"
+#include "tests/sim/renamer.h"
+#include "tests/sim/workload.h"
+
+enum {
+    OPEN_CALLS_MAX = 3, /* for each user */
+    TIMEOUT_MIN_MS = 50,
+    TIMEOUT_MAX_DURING_FAULTS_MS = 4000,
+    CALM_TIMEOUT_MS = 10000,
+    CALM_BURST = 2,
+};
+
+struct user {
+    struct users *users;
+    struct client *client;
+    unsigned open_calls;
+};
+
+struct call {
+    struct user *user;
+    struct job *job;
+    Request *request;
+    bool in_calm;
+    uint64_t jobs_to_follow;
+};
+
+struct users {
+    struct timeline *timeline;
+    const struct shape *shape;
+    struct workload *workload;
+    struct ledger *ledger;
+    struct renamer *renamer;
+    struct user all[SHAPE_USERS_MAX];
+
+    bool in_calm;
+    bool with_coordinators;
+    unsigned bursts; /* scheduled or under way */
+    const struct job *last_job;
+    uint64_t calls_done;
+};
+
+struct users *users_create(const struct surroundings *surroundings)
+{
+    struct users *self = memory_allocate(sizeof(*self));
+
+    *self = (struct users){
+        .timeline = surroundings->timeline,
+        .shape = surroundings->shape,
+        .with_coordinators = true,
+    };
+    self->workload = workload_create(self->timeline, self->shape);
+    self->ledger = ledger_create(self->timeline, self->shape);
+    self->renamer = renamer_create(surroundings);
+    for (unsigned i = 0; i < self->shape->users; i++) {
+        self->all[i] = (struct user){.users = self, .client = client_create(surroundings)};
+    }
+    return self;
+}
+
+void users_destroy(struct users *self)
+{
+    for (unsigned i = 0; i < self->shape->users; i++) {
+        client_destroy(self->all[i].client);
+    }
+    renamer_destroy(self->renamer);
+    ledger_destroy(self->ledger);
+    workload_destroy(self->workload);
+    free(self);
+}
+
+static void trace_call(const struct call *call, const char *verb, const void *message)
+{
+    const struct users *self = call->user->users;
+
+    if (self->timeline->tracing) {
+        struct buffer text = {0};
+
+        describe_message(message, &text);
+        timeline_note(self->timeline, "USER %td %s job %" PRIu64 ": %s", call->user - self->all,
+                      verb, call->job->number, text.data);
+        buffer_release(&text);
+    }
+}
+
+static void go_on(void *context, uint64_t jobs_left);
+
+static void on_reply(void *context, const struct client_outcome *outcome)
+{
+    const struct call *call = context;
+    struct users *self = call->user->users;
+    const Reply *reply = outcome->message;
+
+    trace_call(call, "ends", reply);
+    if (call->in_calm && reply->status != REPLY__STATUS__DONE &&
+        reply->status != REPLY__STATUS__FAILED) {
+        timeline_fail(self->timeline, "progress: job %" PRIu64 " did not finish in the calm: %s",
+                      call->job->number, reply->message);
+    }
+
+    ledger_on_reply(self->ledger, call->job, call->request, reply, outcome->arena);
+    workload_learn(self->workload, call->job);
+    if (call->job == self->last_job) {
+        ledger_close(self->ledger);
+    }
+
+    self->calls_done += reply->status == REPLY__STATUS__DONE;
+    call->user->open_calls--;
+    timeline_after(self->timeline, 1, go_on, call->user,
+                   call->in_calm == self->in_calm ? call->jobs_to_follow : 0);
+}
+
+static void begin_call(struct user *user, struct job *job, uint64_t jobs_to_follow)
+{
+    struct users *self = user->users;
+    struct arena *arena = arena_create();
+    struct call *call = arena_allocate(arena, sizeof(*call));
+
+    *call =
+        (struct call){user, job, message_copy(job->request, arena), self->in_calm, jobs_to_follow};
+    call->request->timeout_ms = self->in_calm
+                                    ? CALM_TIMEOUT_MS
+                                    : (uint32_t)timeline_spread(self->timeline, TIMEOUT_MIN_MS,
+                                                                TIMEOUT_MAX_DURING_FAULTS_MS);
+    job->in_calm = self->in_calm;
+    user->open_calls++;
+
+    trace_call(call, "calls", call->request);
+    ledger_on_call(self->ledger, job);
+    client_core_submit(client_use(user->client), call->request, arena, on_reply, call);
+    arena_release(arena);
+}
+
+static void go_on(void *context, uint64_t jobs_left)
+{
+    struct user *user = context;
+    struct users *self = user->users;
+
+    if (jobs_left > 0 && (user->open_calls < OPEN_CALLS_MAX || self->in_calm)) {
+        begin_call(user, workload_next(self->workload, self->with_coordinators), jobs_left - 1);
+    } else {
+        self->bursts--;
+    }
+}
+
+static void begin_burst(struct user *user, uint64_t jobs)
+{
+    struct users *self = user->users;
+    uint64_t delay_us = timeline_between(self->timeline, 0, self->shape->latency_us);
+
+    self->bursts++;
+    timeline_after(self->timeline, delay_us, go_on, user, jobs);
+}
+
+void users_stir(void *context, uint64_t unused)
+{
+    struct users *self = context;
+
+    (void)unused;
+    if (self->in_calm) {
+        return;
+    }
+    for (unsigned i = 0; i < self->shape->users; i++) {
+        if (timeline_one_in(self->timeline, 2)) {
+            begin_burst(&self->all[i], timeline_between(self->timeline, 1, self->shape->burst));
+        }
+    }
+    if (self->shape->with_resp) {
+        renamer_stir(self->renamer);
+    }
+}
+
+void users_enter_calm(struct users *self, bool with_coordinators)
+{
+    self->in_calm = true;
+    self->with_coordinators = with_coordinators;
+    for (unsigned i = 0; i < self->shape->users; i++) {
+        begin_burst(&self->all[i], CALM_BURST);
+    }
+}
+
+bool users_are_idle(const struct users *self)
+{
+    return self->bursts == 0 && renamer_is_idle(self->renamer);
+}
+
+void users_read_everything(struct users *self)
+{
+    struct job *job = workload_read_everything(self->workload);
+
+    self->last_job = job;
+    self->bursts++;
+    begin_call(&self->all[0], job, 0);
+}
+
+uint64_t users_halt(struct users *self)
+{
+    for (unsigned i = 0; i < self->shape->users; i++) {
+        client_halt(self->all[i].client);
+    }
+    return self->calls_done;
+}

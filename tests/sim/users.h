@@ -1,0 +1,28 @@
+/* The users of a simulated cluster: they run jobs in bursts, and tell the ledger. */
+#ifndef SIM_USERS_H
+#define SIM_USERS_H
+
+#include "tests/sim/client.h"
+
+struct users;
+
+struct users *users_create(const struct surroundings *surroundings);
+
+/* Once no event is left. */
+void users_destroy(struct users *self);
+
+/* An event handler: some users begin a burst of jobs at about the same time, and so contend. */
+void users_stir(void *context, uint64_t unused);
+
+/* From now on every new call must succeed. All users begin one last burst. */
+void users_enter_calm(struct users *self, bool with_coordinators);
+
+bool users_are_idle(const struct users *self);
+
+/* When they are idle: begins the read of everything, whose reply closes the ledger. */
+void users_read_everything(struct users *self);
+
+/* Returns how many calls were DONE. */
+uint64_t users_halt(struct users *self);
+
+#endif
