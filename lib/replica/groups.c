@@ -272,9 +272,11 @@ static void beat(struct groups *self, uint64_t now_us)
         if (replica_status(replica)->role == RAFT_LEADER) {
             raft_heartbeat(replica_raft(replica), now_us);
             replica_settle(replica);
+
+            /* Even before it serves: its no-op may need the very member that is behind. */
+            snapshot_sender_offer(self->snapshot_sender, replica, now_us);
         }
         if (replica_is_serving(replica)) {
-            snapshot_sender_offer(self->snapshot_sender, replica, now_us);
             handovers_left -= handovers_left > 0 && leadership_hand_over(services, replica, now_us);
         }
     }

@@ -196,7 +196,7 @@ static bool is_over(const struct stream *stream, uint64_t now_us)
 {
     const struct raft_status *status = replica_status(stream->replica);
 
-    if (!replica_is_serving(stream->replica) || status->term != stream->chunk.term ||
+    if (status->role != RAFT_LEADER || status->term != stream->chunk.term ||
         status->base_index > stream->chunk.applied->index || now_us >= stream->give_up_at_us) {
         return true;
     }
