@@ -5,7 +5,7 @@
 
 #include "base/memory.h"
 #include "tests/sim/describe.h"
-#include "tests/sim/ledger.h"
+#include "tests/sim/diary.h"
 #include "tests/sim/renamer.h"
 #include "tests/sim/workload.h"
 
@@ -35,7 +35,7 @@ struct users {
     struct timeline *timeline;
     const struct shape *shape;
     struct workload *workload;
-    struct ledger *ledger;
+    struct diary *diary;
     struct renamer *renamer;
     struct user all[SHAPE_USERS_MAX];
 
@@ -56,7 +56,7 @@ struct users *users_create(const struct surroundings *surroundings)
         .with_coordinators = true,
     };
     self->workload = workload_create(self->timeline, self->shape);
-    self->ledger = ledger_create(self->timeline, self->shape);
+    self->diary = diary_create(self->timeline, self->shape);
     self->renamer = renamer_create(surroundings);
     for (unsigned i = 0; i < self->shape->users; i++) {
         self->all[i] = (struct user){.users = self, .client = client_create(surroundings)};
@@ -70,7 +70,7 @@ void users_destroy(struct users *self)
         client_destroy(self->all[i].client);
     }
     renamer_destroy(self->renamer);
-    ledger_destroy(self->ledger);
+    diary_destroy(self->diary);
     workload_destroy(self->workload);
     free(self);
 }
@@ -104,10 +104,10 @@ static void on_reply(void *context, const struct client_outcome *outcome)
                       call->job->number, reply->message);
     }
 
-    ledger_on_reply(self->ledger, call->job, call->request, reply, outcome->arena);
+    diary_on_reply(self->diary, call->job, call->request, reply, outcome->arena);
     workload_learn(self->workload, call->job);
     if (call->job == self->last_job) {
-        ledger_close(self->ledger);
+        diary_close(self->diary);
     }
 
     self->calls_done += reply->status == REPLY__STATUS__DONE;
@@ -132,7 +132,7 @@ static void begin_call(struct user *user, struct job *job, uint64_t jobs_to_foll
     user->open_calls++;
 
     trace_call(call, "calls", call->request);
-    ledger_on_call(self->ledger, job);
+    diary_on_call(self->diary, job);
     client_core_submit(client_use(user->client), call->request, arena, on_reply, call);
     arena_release(arena);
 }

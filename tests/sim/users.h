@@ -1,4 +1,4 @@
-/* The users of a simulated cluster: they run jobs in bursts, and tell the ledger. */
+/* The users of a simulated cluster: they run jobs in bursts, and tell the diary. */
 #ifndef SIM_USERS_H
 #define SIM_USERS_H
 
@@ -19,7 +19,7 @@ void users_enter_calm(struct users *self, bool with_coordinators);
 
 bool users_are_idle(const struct users *self);
 
-/* When they are idle: begins the read of everything, whose reply closes the ledger. */
+/* When they are idle: begins the read of everything, whose reply closes the diary. */
 void users_read_everything(struct users *self);
 
 /* Returns how many calls were DONE. */

@@ -1,5 +1,5 @@
 /* Checks that each job was applied as often as its user was told: once, or not at all. */
-#include "tests/sim/ledger.h"
+#include "tests/sim/diary.h"
 
 #include <inttypes.h>
 
@@ -7,7 +7,7 @@
 #include "kv/op.h"
 #include "tests/sim/readings.h"
 
-struct ledger {
+struct diary {
     struct timeline *timeline;
     const struct shape *shape;
     struct arena *arena;
@@ -15,21 +15,21 @@ struct ledger {
     size_t job_count;
 };
 
-struct ledger *ledger_create(struct timeline *timeline, const struct shape *shape)
+struct diary *diary_create(struct timeline *timeline, const struct shape *shape)
 {
-    struct ledger *self = memory_allocate(sizeof(*self));
+    struct diary *self = memory_allocate(sizeof(*self));
 
-    *self = (struct ledger){.timeline = timeline, .shape = shape, .arena = arena_create()};
+    *self = (struct diary){.timeline = timeline, .shape = shape, .arena = arena_create()};
     return self;
 }
 
-void ledger_destroy(struct ledger *self)
+void diary_destroy(struct diary *self)
 {
     arena_release(self->arena);
     free(self);
 }
 
-void ledger_on_call(struct ledger *self, struct job *job)
+void diary_on_call(struct diary *self, struct job *job)
 {
     if (job->number > self->job_count) {
         ARENA_APPEND(self->arena, self->jobs, self->job_count, job);
@@ -49,8 +49,7 @@ static bool say_the_same(const Reply *a, const Reply *b, struct arena *arena)
     return true;
 }
 
-static void on_outcome(struct ledger *self, struct job *job, const Reply *reply,
-                       struct arena *arena)
+static void on_outcome(struct diary *self, struct job *job, const Reply *reply, struct arena *arena)
 {
     if (job->reply == NULL) {
         arena_depend_on(self->arena, arena);
@@ -64,7 +63,7 @@ static void on_outcome(struct ledger *self, struct job *job, const Reply *reply,
 }
 
 /* Only a condition or a bound that the user set may fail a job: contention never does. */
-static void check_failure(const struct ledger *self, const struct job *job, const Failure *failure)
+static void check_failure(const struct diary *self, const struct job *job, const Failure *failure)
 {
     const Op *op = failure->op < job->request->n_ops ? job->request->ops[failure->op] : NULL;
     bool is_condition =
@@ -78,8 +77,8 @@ static void check_failure(const struct ledger *self, const struct job *job, cons
     }
 }
 
-void ledger_on_reply(struct ledger *self, struct job *job, const Request *request,
-                     const Reply *reply, struct arena *arena)
+void diary_on_reply(struct diary *self, struct job *job, const Request *request, const Reply *reply,
+                    struct arena *arena)
 {
     switch (reply->status) {
     case REPLY__STATUS__DONE:
@@ -114,7 +113,7 @@ static const Result *final_value(const struct job *last, Bytes key)
 }
 
 /* From the job's markers. */
-static bool was_applied(const struct ledger *self, const struct job *job, const struct job *last)
+static bool was_applied(const struct diary *self, const struct job *job, const struct job *last)
 {
     size_t counts[2] = {0};
 
@@ -140,7 +139,7 @@ static bool was_applied(const struct ledger *self, const struct job *job, const 
 }
 
 /* Afterwards, a job whose fate is UNKNOWN is one that was applied. */
-static void settle_fate(const struct ledger *self, struct job *job, const struct job *last)
+static void settle_fate(const struct diary *self, struct job *job, const struct job *last)
 {
     bool applied = was_applied(self, job, last);
 
@@ -158,7 +157,7 @@ static void settle_fate(const struct ledger *self, struct job *job, const struct
     }
 }
 
-static void check_sum(const struct ledger *self, Bytes key, const struct job *last)
+static void check_sum(const struct diary *self, Bytes key, const struct job *last)
 {
     int64_t sum = 0;
 
@@ -180,7 +179,7 @@ static void check_sum(const struct ledger *self, Bytes key, const struct job *la
     }
 }
 
-void ledger_close(struct ledger *self)
+void diary_close(struct diary *self)
 {
     const struct job *last = self->jobs[self->job_count - 1];
 
