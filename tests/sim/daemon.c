@@ -200,12 +200,13 @@ static void connect_to(struct host *host, const Map *map, uint32_t own_node)
     }
 }
 
-/* The host promises to keep the map only if it can. */
+/* The host promises to keep the map only if it can. A kvd without one needs a coordinator. */
 static void save_map(struct host *host, Bytes map)
 {
     struct daemon *self = (struct daemon *)host;
+    bool may_fail = self->around.shape->fault_weights[FAULT_COORDINATORS_GONE] == 0;
 
-    if (self->running && !timeline_one_in(self->around.timeline, 10)) {
+    if (self->running && !(may_fail && timeline_one_in(self->around.timeline, 10))) {
         self->saved_map = arena_copy_bytes(self->arena, map);
     }
 }

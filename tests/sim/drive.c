@@ -29,6 +29,7 @@ struct drive {
     uint64_t slow_flush_odds;
     uint64_t stuck_until_us;
     bool failing;
+    bool has_flushed;
 };
 
 static void end_flush(void *context, uint64_t serial)
@@ -52,6 +53,7 @@ static void end_flush(void *context, uint64_t serial)
     }
 
     flusher->flush(self->disk, flusher->count);
+    self->has_flushed |= flusher == &self->journal;
     flusher->count = 0;
     memory_disk_tidy(self->disk, timeline_one_in(timeline, 2) ? &timeline->prng : NULL);
     drive_work(self);
@@ -118,6 +120,11 @@ void drive_destroy(struct drive *self)
 struct memory_disk *drive_disk(struct drive *self)
 {
     return self->disk;
+}
+
+bool drive_has_flushed(const struct drive *self)
+{
+    return self->has_flushed;
 }
 
 static void cut_short(struct flusher *flusher)

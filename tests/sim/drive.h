@@ -16,6 +16,9 @@ void drive_destroy(struct drive *self);
 
 struct memory_disk *drive_disk(struct drive *self);
 
+/* Whether any journal record has become durable. A worker's first holds its map. */
+bool drive_has_flushed(const struct drive *self);
+
 /* Starts flushing whatever has been queued. */
 void drive_work(struct drive *self);
 

@@ -105,6 +105,12 @@ static void lose_coordinators(struct faults *self, uint64_t duration_us)
     if (!self->was_founded || self->wiped_kinds != 0) {
         return;
     }
+    for (unsigned node = 0; node < self->shape->nodes; node++) {
+        if (!drive_has_flushed(
+                daemon_drive(self->world->daemons[station_of(node, PEER_WORKERD)]))) {
+            return;
+        }
+    }
 
     self->coordinators_gone = true;
     for (unsigned node = 0; node < self->shape->coordinators; node++) {

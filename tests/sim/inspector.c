@@ -74,10 +74,20 @@ static void ask(void *context, uint64_t unused);
 static void on_answer(void *context, const struct client_outcome *outcome)
 {
     struct inspector *self = context;
+    struct inspector before = *self;
 
     self->unfinished = outcome->type == MESSAGE_CLUSTER_REPORT
                            ? unfinished_in(self, outcome->message)
                            : "no kvd reports";
+
+    /* A leader's counts include entries that it has yet to apply, so the indexes must hold still.
+     */
+    self->looked_finished = self->unfinished == NULL;
+    if (self->looked_finished &&
+        (!before.looked_finished || memcmp(before.applied_indexes, self->applied_indexes,
+                                           sizeof(before.applied_indexes)) != 0)) {
+        self->unfinished = "a log still grows";
+    }
     if (self->unfinished != NULL) {
         timeline_after(self->world->around.timeline, INTERVAL_US, ask, self, 0);
     }

@@ -9,6 +9,7 @@ struct inspector {
     const struct world *world;
     struct client *client;
     const char *unfinished; /* what the latest report showed to be left; NULL if nothing */
+    bool looked_finished;
     uint64_t applied_indexes[SHAPE_SHARDS_MAX];
 };
 
