@@ -4,6 +4,7 @@
 #include <inttypes.h>
 
 #include "base/memory.h"
+#include "kv/op.h"
 #include "tests/sim/describe.h"
 #include "tests/sim/diary.h"
 #include "tests/sim/renamer.h"
@@ -16,6 +17,9 @@ enum {
     CALM_TIMEOUT_MS = 10000,
     CALM_BURST = 2,
 };
+
+/* By then every daemon has heard that the disks have room again. */
+#define NEWS_SPREAD_US (3 * SECOND_US)
 
 struct user {
     struct users *users;
@@ -40,6 +44,7 @@ struct users {
     struct user all[SHAPE_USERS_MAX];
 
     bool in_calm;
+    uint64_t calm_since_us;
     bool with_coordinators;
     unsigned bursts; /* scheduled or under way */
     const struct job *last_job;
@@ -89,6 +94,16 @@ static void trace_call(const struct call *call, const char *verb, const void *me
     }
 }
 
+/* A repeat that a full disk refuses leaves the first call's outcome unknown. */
+static bool is_progress(const struct users *self, const Reply *reply)
+{
+    bool may_seem_full = self->timeline->now_us < self->calm_since_us + NEWS_SPREAD_US;
+
+    return reply->status == REPLY__STATUS__DONE || reply->status == REPLY__STATUS__FAILED ||
+           (may_seem_full &&
+            strstr(reply->message, failure_text(FAILURE__REASON__DISK_FULL)) != NULL);
+}
+
 static void go_on(void *context, uint64_t jobs_left);
 
 static void on_reply(void *context, const struct client_outcome *outcome)
@@ -98,8 +113,7 @@ static void on_reply(void *context, const struct client_outcome *outcome)
     const Reply *reply = outcome->message;
 
     trace_call(call, "ends", reply);
-    if (call->in_calm && reply->status != REPLY__STATUS__DONE &&
-        reply->status != REPLY__STATUS__FAILED) {
+    if (call->in_calm && !is_progress(self, reply)) {
         timeline_fail(self->timeline, "progress: job %" PRIu64 " did not finish in the calm: %s",
                       call->job->number, reply->message);
     }
@@ -179,6 +193,7 @@ void users_stir(void *context, uint64_t unused)
 void users_enter_calm(struct users *self, bool with_coordinators)
 {
     self->in_calm = true;
+    self->calm_since_us = self->timeline->now_us;
     self->with_coordinators = with_coordinators;
     for (unsigned i = 0; i < self->shape->users; i++) {
         begin_burst(&self->all[i], CALM_BURST);
