@@ -20,8 +20,13 @@ struct founder {
 struct founding {
     const struct settings *settings;
     struct host *host;
+    struct groups *groups;
     struct roster *roster;
     struct founder *founders;
+
+    struct arena *map_arena;
+    const Map *map; /* NULL until all are there */
+    uint64_t map_record;
 };
 
 static void note(struct founding *self, peer_id from, const Join *join)
@@ -38,8 +43,10 @@ static void note(struct founding *self, peer_id from, const Join *join)
 }
 
 struct founding *founding_create(const struct settings *settings, struct host *host,
-                                 struct roster *roster)
+                                 struct groups *groups)
 {
+    struct roster *roster = groups_roster(groups);
+
     if (roster_map(roster) != NULL || settings->founder_count == 0 ||
         strcmp(settings->founders[0], settings->node.name) != 0) {
         return NULL;
@@ -49,6 +56,7 @@ struct founding *founding_create(const struct settings *settings, struct host *h
     *self = (struct founding){
         .settings = settings,
         .host = host,
+        .groups = groups,
         .roster = roster,
         .founders = memory_zeroed(settings->founder_count, sizeof(*self->founders)),
     };
@@ -68,6 +76,7 @@ void founding_destroy(struct founding *self)
             arena_release(self->founders[i].by_role[role].arena);
         }
     }
+    arena_release(self->map_arena);
     free(self->founders);
     free(self);
 }
@@ -137,11 +146,26 @@ void founding_on_join(struct founding *self, peer_id from, const Join *join)
         return;
     }
     note(self, from, join);
-
-    struct arena *arena = arena_create();
-    const Map *map = make_map(self, arena);
-    if (map != NULL) {
-        announce(self, map);
+    if (self->map != NULL) {
+        return;
     }
-    arena_release(arena);
+
+    arena_release(self->map_arena);
+    self->map_arena = arena_create();
+    self->map = make_map(self, self->map_arena);
+    if (self->map != NULL) {
+        self->map_record = groups_store_map(self->groups, self->map);
+    }
+}
+
+/* Daemons that have the map stop asking to join. If the only seed told them and then lost the map
+ * in a crash, it could neither found the cluster again nor find anyone to learn it from. */
+void founding_advance(struct founding *self)
+{
+    uint64_t durable_record = journal_durable_record(storage_journal(groups_storage(self->groups)));
+
+    if (self->map != NULL && roster_map(self->roster) == NULL &&
+        durable_record >= self->map_record) {
+        announce(self, self->map);
+    }
 }

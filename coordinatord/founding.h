@@ -5,18 +5,21 @@
 #ifndef COORDINATORD_FOUNDING_H
 #define COORDINATORD_FOUNDING_H
 
-#include "cluster/roster.h"
+#include "replica/groups.h"
 
 struct founding;
 
 /* NULL unless this daemon is the one to do it. */
 struct founding *founding_create(const struct settings *settings, struct host *host,
-                                 struct roster *roster);
+                                 struct groups *groups);
 
 /* NULL is allowed. */
 void founding_destroy(struct founding *self);
 
-/* Once all are there, gives the map to the roster and to those who asked. */
+/* Once all are there, makes the map and stores it. */
 void founding_on_join(struct founding *self, peer_id from, const Join *join);
+
+/* Once the map is durable, gives it to the roster and to those who asked. */
+void founding_advance(struct founding *self);
 
 #endif

@@ -72,6 +72,10 @@ static uint64_t end_turn(struct logic *logic)
     struct service *self = (struct service *)logic;
 
     groups_catch_up(self->groups);
+    if (self->founding != NULL) {
+        founding_advance(self->founding);
+    }
+
     uint64_t deadline_us = transactions_end_turn(self->transactions);
     deadline_us = min_u64(deadline_us, coordinator_end_turn(self->coordinator));
     return min_u64(deadline_us, groups_end_turn(self->groups));
@@ -112,7 +116,7 @@ struct logic *coordinator_service_create(const struct settings *settings, struct
     self->groups = groups_create(settings, host, disk, PEER_COORDINATORD, hooks);
 
     struct roster *roster = groups_roster(self->groups);
-    self->founding = founding_create(settings, host, roster);
+    self->founding = founding_create(settings, host, self->groups);
     txn_journal_open(&self->journal, groups_storage(self->groups), disk->store_id);
     self->coordinator = coordinator_create(host, roster, txn_journal_writer(&self->journal));
     self->transactions = transactions_create(host, roster, self->coordinator, &self->journal);

@@ -105,6 +105,19 @@ uint32_t groups_limit(const struct groups *self)
     return (uint32_t)self->hosting.group_limit;
 }
 
+uint64_t groups_store_map(struct groups *self, const Map *map)
+{
+    struct buffer packed = {0};
+
+    message_append(map, &packed);
+    Row row = row_of(ROW__SPACE__SETTINGS, bytes_of_text(MAP_KEY), buffer_bytes(&packed));
+    uint64_t record = storage_put_local(self->storage, &row);
+    buffer_release(&packed);
+
+    self->stored_epoch = map->epoch;
+    return record;
+}
+
 static void follow_map(struct groups *self)
 {
     const Map *map = roster_take_new_map(self->services.roster);
@@ -113,12 +126,7 @@ static void follow_map(struct groups *self)
         return;
     }
     if (map->epoch > self->stored_epoch) {
-        struct buffer packed = {0};
-        message_append(map, &packed);
-        Row row = row_of(ROW__SPACE__SETTINGS, bytes_of_text(MAP_KEY), buffer_bytes(&packed));
-        storage_put_local(self->storage, &row);
-        buffer_release(&packed);
-        self->stored_epoch = map->epoch;
+        groups_store_map(self, map);
     }
 
     size_t group_count = self->services.role == PEER_WORKERD ? map->n_shards : 1;

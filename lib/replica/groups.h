@@ -20,6 +20,9 @@ void groups_destroy(struct groups *self);
 struct roster *groups_roster(const struct groups *self);
 struct storage *groups_storage(const struct groups *self);
 
+/* Makes this the map that a restart finds, and returns the journal record that holds it. */
+uint64_t groups_store_map(struct groups *self, const Map *map);
+
 /* NULL if the group is not here. Every group that is here is below groups_limit(). */
 struct replica *groups_replica(const struct groups *self, uint32_t group);
 uint32_t groups_limit(const struct groups *self);
