@@ -21,6 +21,7 @@ struct referee {
     struct timeline *timeline;
     struct arena *arena;
     struct table transactions;
+    struct table ages;    /* a set: those that a kvd has given to requests */
     struct table leaders; /* group and term -> member */
     struct table entries; /* group, term and index -> hash */
 };
@@ -36,6 +37,7 @@ struct referee *referee_create(struct timeline *timeline)
 void referee_destroy(struct referee *self)
 {
     table_release(&self->transactions);
+    table_release(&self->ages);
     table_release(&self->leaders);
     table_release(&self->entries);
     arena_release(self->arena);
@@ -85,9 +87,18 @@ static const char *contradiction_in(const struct transaction *transaction)
     return NULL;
 }
 
+static uint64_t key_of_age(const Age *age)
+{
+    return key_of(age->time_us, age->tie_break, 0);
+}
+
 static struct transaction *note_vote_req(struct referee *self, const VoteReq *request)
 {
     struct transaction *transaction = find(self, request->txn);
+
+    if (table_get(&self->ages, key_of_age(request->age)) == NULL) {
+        timeline_fail(self->timeline, "progress: an attempt lacks its request's first age");
+    }
 
     for (size_t i = 0; i < request->n_participants; i++) {
         transaction->participants |= bit_of(request->participants[i]);
@@ -180,6 +191,9 @@ void referee_watch(struct referee *self, enum peer_kind sender, enum message_typ
                    const void *message)
 {
     switch (type) {
+    case MESSAGE_REQUEST:
+        table_put(&self->ages, key_of_age(((const Request *)message)->age), self);
+        break;
     case MESSAGE_VOTE_REQ:
         judge(self, note_vote_req(self, message));
         break;
