@@ -1,0 +1,110 @@
+"""The same input goes to Debian's redis-server and to a cluster, and the replies must match."""
+
+import contextlib
+import os
+import random
+
+import pytest
+
+from redis_commands import Commands
+from resp_wire import Wire, encode, real_redis
+
+SEEDS = range(int(os.environ.get("RESP_SEEDS", 4)))
+BURSTS = 250
+
+
+@pytest.fixture(scope="module")
+def redis_path(tmp_path_factory):
+    with real_redis(tmp_path_factory.mktemp("redis")) as path:
+        yield path
+
+
+@pytest.fixture
+def connect(redis_path, shared_cluster):
+    """Opens a connection to Redis and one to a node."""
+    with contextlib.ExitStack() as stack:
+
+        def open_pair(node="n1"):
+            addresses = redis_path, ("127.0.0.1", shared_cluster.port_of(node))
+            return [stack.enter_context(Wire(address)) for address in addresses]
+
+        for wire in open_pair():
+            assert wire.call("FLUSHALL") == b"+OK"
+        yield open_pair
+
+
+def in_any_order(reply):
+    return (reply[0], sorted(reply[1])) if isinstance(reply, tuple) else reply
+
+
+class Pair:
+    """Two connections that must behave alike. Only the order of the keys from KEYS may differ."""
+
+    def __init__(self, wires):
+        self.wires = wires
+        self.queued = []
+
+    def compare(self, command, expected, actual):
+        name = command[0]
+        if expected == b"+QUEUED":
+            self.queued.append(command)
+        elif name == "KEYS":
+            expected, actual = in_any_order(expected), in_any_order(actual)
+        elif name in ("EXEC", "DISCARD") and b"'discard'" not in expected:
+            queued, self.queued = self.queued, []
+            if isinstance(expected, tuple) and expected[0] == actual[0]:
+                for each in zip(queued, expected[1], actual[1]):
+                    self.compare(*each)
+                return
+        assert actual == expected, f"{command}"
+
+    def send(self, commands):
+        expected, actual = (wire.pipeline(commands) for wire in self.wires)
+        for each in zip(commands, expected, actual):
+            self.compare(*each)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_random_commands_on_two_connections_get_the_replies_of_redis(connect, seed):
+    chance = random.Random(seed)
+    commands = Commands(chance)
+    pairs = [Pair(connect("n1")), Pair(connect("n2"))]
+    for wire in pairs[1].wires:
+        assert wire.call("HELLO", 3)[0] == b"%7"
+
+    # A flush fails every watch here, even that of an absent key, so a run has one or the other.
+    left_out = ("FLUSHDB", "FLUSHALL") if seed % 2 else ("WATCH",)
+    for _ in range(BURSTS):
+        chance.choice(pairs).send([each for each in commands.burst() if each[0] not in left_out])
+
+
+def test_expiries_that_count_from_now_match(connect):
+    script = """MULTI; SETEX a 100 v; TTL a; PSETEX b 7000 v; TTL b; SET a w KEEPTTL; TTL a;
+        EXPIRE a 50 GT; EXPIRE a 50 LT; TTL a; GETEX a EX 900; TTL a; PEXPIRE b 3000; RENAME b c;
+        TTL c; PTTL b; SET d v; PTTL d; EXEC"""
+    Pair(connect()).send([line.split() for line in script.split(";")])
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        b"*x\r\n",
+        b"*99999999999\r\n",
+        b"*1\r\n$-1\r\n",
+        b"*1\r\n$16777217\r\n",
+        b"*1\r\n:1\r\n",
+        b"SET a 1\r\nGET a\r\n*2\r\n$3\r\nGET\r\n$x\r\n",
+        b'SET a "b\r\n',
+        b"SET a 'b'c\r\n",
+        b"a" * 65537,
+        b"*" + b"1" * 65536,
+        b"*1\r\n$" + b"1" * 65536,
+        b"\r\n*0\r\n*-1\r\n  set a \"\\x41\\n\\\"\\q\"\nECHO 'it\\'s \\n'\r\nGET a\r\nQUIT\r\n",
+        b'ECHO a"b c"\r\nECHO ""\r\nMULTI\r\nRESET\r\nEXEC\r\n' + encode("QUIT"),
+        b"POST / HTTP/1.1\r\nHost: x\r\n\r\nSET a 1\r\n",
+    ],
+    ids=lambda data: repr(data[:24]),
+)
+def test_inline_and_broken_input_is_treated_as_by_redis(connect, data):
+    expected, actual = (wire.send_until_closed(data) for wire in connect())
+    assert actual == expected
