@@ -16,7 +16,7 @@ TUNING = {
     "checkpoint_bytes": 65536,
     "log_kept_bytes": 65536,
 }
-BULK_VALUE = b"x" * 32768
+BULK_VALUE = b"x" * 65536
 
 # Workers reach these too, but only when they take over from a silent coordinator.
 COORDINATORS_STEPS = ("send-global-commit", "send-global-abort", "send-forget", "on-receive-ack")
@@ -48,8 +48,9 @@ def wait_until_nothing_is_in_doubt(cluster):
 def leave_behind(cluster, worker):
     """Kills a worker, and writes so much that it will need snapshots."""
     cluster.local("kill", worker)
-    for number in range(32):
-        cluster.run("put", f"bulk{number % 8}", input=BULK_VALUE, text=False, expect=(0, 3, 4))
+    client = cluster.redis()
+    for number in range(8):
+        client.set(f"bulk{number}", BULK_VALUE)
 
 
 def provoke(cluster, victim, point):
