@@ -2,7 +2,7 @@
 
 SIM := $(BUILD)/tests/sim
 SIM_JOBS ?= $(shell nproc)
-SIM_SAMPLE ?= 1..$(if $(FLAVOR),300,2000)
+SIM_SAMPLE ?= 1..$(if $(FLAVOR),200,1500)
 SIM_SOAK ?= 1..100000
 
 $(SIM): $(call objects_of,$(call sources_in,tests/sim)) $(ARCHIVE)

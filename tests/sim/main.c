@@ -92,6 +92,10 @@ int main(int argc, char **argv)
 {
     struct options options = {.jobs = 1, .failures = 1};
 
+    /* Whole lines: processes must not mix theirs, nor a crash take the end of the trace with it. */
+    setvbuf(stdout, NULL, _IOLBF, 0);
+    setvbuf(stderr, NULL, _IOLBF, 0);
+
     if (!parse_options(argc, argv, &options)) {
         fputs(usage, stderr);
         return EXIT_USAGE;
@@ -101,9 +105,6 @@ int main(int argc, char **argv)
                            (unsigned)options.failures);
         return passed ? EXIT_SUCCESS : EXIT_FAILURE;
     }
-
-    /* So that a crash does not take the end of the trace with it. */
-    setvbuf(stdout, NULL, _IOLBF, 0);
 
     struct tally tally = {0};
     uint64_t hash = run_seed(options.first_seed, options.tracing, &tally);
