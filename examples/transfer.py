@@ -2,7 +2,7 @@
 
 import sys
 
-import redis
+import redis  # type: ignore[import]  # Debian packages it without types
 
 AMOUNT = 30
 

@@ -53,9 +53,9 @@ struct call {
 
 /* Which arguments are keys. `last` is -1 for the last argument; all are 0 if there are none. */
 struct key_positions {
-    int first;
-    int last;
-    int step;
+    int16_t first;
+    int16_t last;
+    int16_t step;
 };
 
 struct command {
