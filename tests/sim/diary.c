@@ -179,7 +179,7 @@ static void check_sum(const struct diary *self, Bytes key, const struct job *las
     }
 }
 
-void diary_close(struct diary *self)
+void diary_close(struct diary *self, bool time_was_right)
 {
     const struct job *last = self->jobs[self->job_count - 1];
 
@@ -192,5 +192,5 @@ void diary_close(struct diary *self)
         check_sum(self, key_format((struct key){KEY_ACCOUNT, family, 0}, self->arena), last);
         check_sum(self, key_format((struct key){KEY_COUNTER, family, 0}, self->arena), last);
     }
-    readings_check(self->timeline, self->shape, self->jobs, self->job_count);
+    readings_check(self->timeline, time_was_right, self->jobs, self->job_count);
 }

@@ -18,6 +18,6 @@ void diary_on_reply(struct diary *self, struct job *job, const Request *request,
                     struct arena *arena);
 
 /* The last job has read everything, and no other call is open. */
-void diary_close(struct diary *self);
+void diary_close(struct diary *self, bool time_was_right);
 
 #endif

@@ -7,6 +7,9 @@
 
 #define CLOCK_JUMP_US (3600 * (int64_t)SECOND_US)
 
+/* A worker that was still unsettled after this long would have said so again. */
+#define SETTLING_US (600 * MILLISECOND_US)
+
 enum {
     ANY_DAEMON = 1 << PEER_KVD | 1 << PEER_WORKERD | 1 << PEER_COORDINATORD,
     DAEMON_WITH_DISK = 1 << PEER_WORKERD | 1 << PEER_COORDINATORD,
@@ -239,6 +242,7 @@ static void jump_clock(struct faults *self, uint64_t duration_us)
     int64_t error_us = ((int64_t)timeline_pick(self->timeline, 3) - 1) * CLOCK_JUMP_US;
 
     (void)duration_us;
+    self->first_jump_us = min_u64(self->first_jump_us, self->timeline->now_us);
     for (unsigned station = 0; station < STATIONS_MAX; station++) {
         if (daemon_in(self, stations_of_node(self->unlucky_node), station) != NULL) {
             daemon_set_wall_error(self->world->daemons[station], error_us);
@@ -317,9 +321,18 @@ void faults_begin(struct faults *self, struct world *world, event_handler *heral
         .herald = herald,
         .herald_context = herald_context,
         .unlucky_node = timeline_pick(world->around.timeline, world->around.shape->nodes),
+        .first_jump_us = NEVER,
         .was_founded = world_is_founded(world),
     };
     plan_next(self);
+}
+
+bool faults_spared_the_time(const struct faults *self)
+{
+    uint64_t settled_us = referee_time_unsettled_us(self->world->around.referee) + SETTLING_US;
+
+    return self->first_jump_us == NEVER ||
+           (self->shape->nodes >= 3 && settled_us < self->first_jump_us);
 }
 
 void faults_end(struct faults *self)

@@ -12,7 +12,7 @@
 
 struct readings {
     struct timeline *timeline;
-    const struct shape *shape;
+    bool time_was_right;
     struct arena *arena;
     struct job *const *jobs;
     size_t job_count;
@@ -153,8 +153,7 @@ static void check_expiry(const struct readings *self, const struct job *job, str
     expect(self, !found || job->invoked_us <= self->seen_expired_us[key.job - 1], job,
            "a key that had already been seen to expire");
 
-    /* Fewer than three clocks cannot outvote a wrong one. */
-    if (self->shape->nodes >= 3 || self->shape->fault_weights[FAULT_CLOCK_JUMP] == 0) {
+    if (self->time_was_right) {
         uint64_t ttl_ms = (uint64_t)writer->request->ops[0]->expiry_ms;
         uint64_t expired_us = writer->completed_us + ttl_ms * MILLISECOND_US + EXPIRY_SLACK_US;
 
@@ -227,10 +226,10 @@ static void note_milestones(struct readings *self, const struct job *job)
     }
 }
 
-void readings_check(struct timeline *timeline, const struct shape *shape, struct job *const *jobs,
+void readings_check(struct timeline *timeline, bool time_was_right, struct job *const *jobs,
                     size_t job_count)
 {
-    struct readings self = {timeline, shape, arena_create(), jobs, job_count, NEVER, NULL};
+    struct readings self = {timeline, time_was_right, arena_create(), jobs, job_count, NEVER, NULL};
 
     self.seen_expired_us = arena_allocate(self.arena, job_count * sizeof(uint64_t));
     for (size_t i = 0; i < job_count; i++) {

@@ -3,10 +3,10 @@
 #define SIM_READINGS_H
 
 #include "tests/sim/job.h"
-#include "tests/sim/shape.h"
+#include "tests/sim/timeline.h"
 
 /* The jobs are in the order of their numbers. Those whose fate is UNKNOWN were applied. */
-void readings_check(struct timeline *timeline, const struct shape *shape, struct job *const *jobs,
+void readings_check(struct timeline *timeline, bool time_was_right, struct job *const *jobs,
                     size_t job_count);
 
 /* The value that a GET found, as a number; 0 for an absent key. */

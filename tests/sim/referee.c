@@ -20,6 +20,7 @@ struct transaction {
 struct referee {
     struct timeline *timeline;
     struct arena *arena;
+    uint64_t time_unsettled_us;
     struct table transactions;
     struct table ages;    /* a set: those that a kvd has given to requests */
     struct table leaders; /* group and term -> member */
@@ -187,6 +188,11 @@ static void watch_raft(struct referee *self, const RaftBatch *batch, bool direct
     }
 }
 
+uint64_t referee_time_unsettled_us(const struct referee *self)
+{
+    return self->time_unsettled_us;
+}
+
 void referee_watch(struct referee *self, enum peer_kind sender, enum message_type type,
                    const void *message)
 {
@@ -207,6 +213,11 @@ void referee_watch(struct referee *self, enum peer_kind sender, enum message_typ
         break;
     case MESSAGE_DECISION:
         judge(self, note_decision(self, message));
+        break;
+    case MESSAGE_PULSE:
+        if (sender == PEER_WORKERD && ((const Pulse *)message)->cluster_us == 0) {
+            self->time_unsettled_us = self->timeline->now_us;
+        }
         break;
     case MESSAGE_RAFT:
         watch_raft(self, message, sender == PEER_COORDINATORD);

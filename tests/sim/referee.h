@@ -14,4 +14,7 @@ void referee_destroy(struct referee *self);
 void referee_watch(struct referee *self, enum peer_kind sender, enum message_type type,
                    const void *message);
 
+/* When a worker last said that it had not yet settled on the cluster's time. */
+uint64_t referee_time_unsettled_us(const struct referee *self);
+
 #endif

@@ -85,7 +85,7 @@ uint64_t run_seed(uint64_t seed, bool tracing, struct tally *tally)
     uint64_t calm_since_us = timeline.now_us;
     users_enter_calm(users, !faults.coordinators_gone);
     await_users(&timeline, calm_since_us, users);
-    users_read_everything(users);
+    users_read_everything(users, faults_spared_the_time(&faults));
     await_users(&timeline, calm_since_us, users);
 
     struct inspector inspector;

@@ -48,6 +48,7 @@ struct users {
     bool with_coordinators;
     unsigned bursts; /* scheduled or under way */
     const struct job *last_job;
+    bool time_was_right;
     uint64_t calls_done;
 };
 
@@ -121,7 +122,7 @@ static void on_reply(void *context, const struct client_outcome *outcome)
     diary_on_reply(self->diary, call->job, call->request, reply, outcome->arena);
     workload_learn(self->workload, call->job);
     if (call->job == self->last_job) {
-        diary_close(self->diary);
+        diary_close(self->diary, self->time_was_right);
     }
 
     self->calls_done += reply->status == REPLY__STATUS__DONE;
@@ -205,11 +206,12 @@ bool users_are_idle(const struct users *self)
     return self->bursts == 0 && renamer_is_idle(self->renamer);
 }
 
-void users_read_everything(struct users *self)
+void users_read_everything(struct users *self, bool time_was_right)
 {
     struct job *job = workload_read_everything(self->workload);
 
     self->last_job = job;
+    self->time_was_right = time_was_right;
     self->bursts++;
     begin_call(&self->all[0], job, 0);
 }

@@ -19,8 +19,9 @@ void users_enter_calm(struct users *self, bool with_coordinators);
 
 bool users_are_idle(const struct users *self);
 
-/* When they are idle: begins the read of everything, whose reply closes the diary. */
-void users_read_everything(struct users *self);
+/* When they are idle: begins the read of everything, whose reply closes the diary. When keys
+ * expired is judged only if `time_was_right`. */
+void users_read_everything(struct users *self, bool time_was_right);
 
 /* Returns how many calls were DONE. */
 uint64_t users_halt(struct users *self);
