@@ -302,7 +302,7 @@ static VoteReq *make_vote_reqs(struct job *job, TxnId id, struct arena *arena)
 
 static void attempt(struct transactions *self, struct job *job)
 {
-    if (!can_begin(self, job)) {
+    if (!can_begin(self, job) || !roster_announce_work(self->roster, job->size_bytes)) {
         retry_after(job, BLOCKED_RETRY_US);
         return;
     }

@@ -90,7 +90,9 @@ static bool deliver(void *context, const struct delivery *delivery)
         request_read_stale(&delivery->envelope, replica, self->roster, self->host);
     } else if (shard == NULL) {
         refuse_request(self, &delivery->envelope, REPLY__STATUS__RETRY, "");
-    } else if (!delivery->adds_work || (keeps_up(self) && shard_takes_writes(shard))) {
+    } else if (!delivery->adds_work ||
+               (keeps_up(self) && shard_takes_writes(shard) &&
+                roster_announce_work(self->roster, delivery->envelope.size_bytes))) {
         shard_receive(shard, &delivery->envelope);
     } else {
         return false;

@@ -51,6 +51,7 @@ void peer_link_changed(struct peer *self, bool up)
 {
     self->linked = up;
     self->up = false;
+    self->busy_until_us = 0;
     self->links += up;
 }
 
@@ -62,6 +63,7 @@ bool peer_hear(struct peer *self, const Pulse *pulse, uint64_t now_us)
 
     self->up = self->linked;
     self->heard_us = now_us;
+    self->busy_until_us = pulse->busy_ms > 0 ? now_us + pulse->busy_ms * MILLISECOND_US : 0;
     self->pulse_serial = pulse->serial;
     self->disk_full = pulse->disk_full;
     self->fitness = pulse->fitness;
@@ -78,7 +80,7 @@ bool peers_notice_silence(struct peers *self, uint64_t now_us)
 
     for (size_t i = 0; i < self->count; i++) {
         struct peer *peer = self->all[i];
-        if (peer->up && now_us - peer->heard_us > SILENCE_US) {
+        if (peer->up && now_us - peer->heard_us > SILENCE_US && now_us >= peer->busy_until_us) {
             peer->up = false;
             noticed = true;
         }

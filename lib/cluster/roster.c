@@ -14,6 +14,11 @@ enum {
     GENERATION_TERM_SHIFT = 24
 };
 
+/* A request this large is copied for long enough, on a slow machine, to pass for a death. The
+ * leader that replaced ours would fare no better with it, so others wait, by this rate, instead. */
+#define LARGE_WORK_BYTES (4 * MIB)
+#define LARGE_WORK_BYTES_PER_US 8
+
 struct roster {
     struct host *host;
     enum peer_kind role;
@@ -31,6 +36,9 @@ struct roster {
     bool unfit;
     bool cut_off;
     uint64_t cut_since_us; /* NEVER unless a cut is suspected */
+
+    uint64_t busy_us;       /* to be announced */
+    uint64_t busy_until_us; /* as announced */
 
     uint64_t pulse_at_us;
     uint64_t pulse_serial;
@@ -181,13 +189,23 @@ static void watch_for_cut(struct roster *self, uint64_t now_us)
     self->cut_off = self->cut_since_us != NEVER && now_us - self->cut_since_us >= CUT_CONFIRMED_US;
 }
 
-static void send_pulses(struct roster *self)
+static uint32_t announce_busy_ms(struct roster *self, uint64_t now_us)
+{
+    if (self->busy_us > 0) {
+        self->busy_until_us = max_u64(self->busy_until_us, now_us + self->busy_us);
+        self->busy_us = 0;
+    }
+    return (uint32_t)((max_u64(self->busy_until_us, now_us) - now_us) / MILLISECOND_US);
+}
+
+static void send_pulses(struct roster *self, uint64_t now_us)
 {
     struct arena *arena = arena_create();
     Pulse pulse = PULSE__INIT;
 
     pulse.serial = ++self->pulse_serial;
     pulse.map_epoch = atlas_epoch(self->atlas);
+    pulse.busy_ms = announce_busy_ms(self, now_us);
     pulse.disk_full = self->disk_full;
     pulse.fitness = roster_fitness(self, self->own);
     pulse.wall_us = self->host->wall_us(self->host);
@@ -232,7 +250,7 @@ uint64_t roster_end_turn(struct roster *self)
     if (now_us >= self->pulse_at_us) {
         self->routes_version += peers_notice_silence(&self->peers, now_us);
         watch_for_cut(self, now_us);
-        send_pulses(self);
+        send_pulses(self, now_us);
 
         /* On the grid that heartbeats keep to, so that an idle daemon wakes once for both. */
         self->pulse_at_us = (now_us / PULSE_INTERVAL_US + 1) * PULSE_INTERVAL_US;
@@ -282,6 +300,16 @@ bool roster_disk_is_full(const struct roster *self, peer_id peer)
     const struct peer *known = peers_find(&self->peers, peer);
 
     return known != NULL ? known->up && known->disk_full : peer == self->own && self->disk_full;
+}
+
+uint64_t roster_busy_until_us(const struct roster *self, peer_id peer)
+{
+    const struct peer *known = peers_find(&self->peers, peer);
+
+    if (known != NULL) {
+        return known->busy_until_us;
+    }
+    return peer == self->own ? self->busy_until_us : 0;
 }
 
 Pulse__Fitness roster_fitness(const struct roster *self, peer_id peer)
@@ -364,4 +392,19 @@ void roster_announce_condition(struct roster *self, bool disk_full, bool unfit)
         self->unfit = unfit;
         pulse_soon(self);
     }
+}
+
+bool roster_announce_work(struct roster *self, size_t size_bytes)
+{
+    uint64_t needed_us = size_bytes / LARGE_WORK_BYTES_PER_US;
+
+    if (size_bytes < LARGE_WORK_BYTES ||
+        self->busy_until_us >= self->host->now_us(self->host) + needed_us) {
+        return true;
+    }
+
+    /* Twice as long, so that the warning still holds when the work starts. */
+    self->busy_us = max_u64(self->busy_us, 2 * needed_us);
+    pulse_soon(self);
+    return false;
 }

@@ -49,6 +49,9 @@ bool roster_is_linked(const struct roster *self, peer_id peer);
 bool roster_is_up(const struct roster *self, peer_id peer);
 bool roster_disk_is_full(const struct roster *self, peer_id peer);
 
+/* Until when, it has warned, a very large request may keep it silent. */
+uint64_t roster_busy_until_us(const struct roster *self, peer_id peer);
+
 /* UNFIT for one that is not up. */
 Pulse__Fitness roster_fitness(const struct roster *self, peer_id peer);
 
@@ -72,5 +75,9 @@ uint64_t roster_time_us(const struct roster *self);
 void roster_announce_leading(struct roster *self, uint32_t group, uint64_t term);
 void roster_announce_following(struct roster *self, uint32_t group);
 void roster_announce_condition(struct roster *self, bool disk_full, bool unfit);
+
+/* Whether the others know that a request of this size may hold up the event loop. If not, they are
+ * warned at the end of this turn, and the work should wait for the next. */
+bool roster_announce_work(struct roster *self, size_t size_bytes);
 
 #endif

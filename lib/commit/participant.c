@@ -216,6 +216,15 @@ static void acknowledge(struct participant *self, const struct envelope *envelop
         self->ledger, (struct answer){envelope->from, MESSAGE_ACK, ack, envelope->arena});
 }
 
+/* Only lost data can cause this, as after a forced recovery. */
+static void report_contradiction(const struct participant *self, const struct vote *vote)
+{
+    log_error("transaction %016" PRIx64 ".%" PRIx64
+              " ended in %s in shard %u, but not in all others",
+              vote->txn.origin, vote->txn.sequence, vote->state == VOTE_COMMIT ? "COMMIT" : "ABORT",
+              shard_of(self->ledger));
+}
+
 static void on_global_commit(struct participant *self, const struct envelope *envelope)
 {
     const TxnNote *note = envelope->body;
@@ -227,6 +236,9 @@ static void on_global_commit(struct participant *self, const struct envelope *en
     }
     if (vote != NULL && vote->state == VOTE_READY) {
         vote_replicate_outcome(vote, true);
+    }
+    if (vote != NULL && vote->state == VOTE_ABORT) {
+        report_contradiction(self, vote);
     }
     acknowledge(self, envelope);
 }
@@ -242,9 +254,7 @@ static void on_global_abort(struct participant *self, const struct envelope *env
         vote_replicate_outcome(vote, false);
     }
     if (vote != NULL && vote->state == VOTE_COMMIT && !note->too_old) {
-        log_error("shard %u was told to abort transaction %016" PRIx64 ".%" PRIx64
-                  ", which it has committed",
-                  shard_of(self->ledger), vote->txn.origin, vote->txn.sequence);
+        report_contradiction(self, vote);
     }
     acknowledge(self, envelope);
 }

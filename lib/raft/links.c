@@ -46,7 +46,7 @@ uint64_t raft_links_give_up_us(const struct raft_links *self, const struct raft_
                                uint64_t member, uint64_t heard_us)
 {
     size_t position = position_of(self, member);
-    uint64_t latest_us = heard_us + options->election_us;
+    uint64_t latest_us = max_u64(heard_us + options->election_us, self->excused_until_us);
 
     if (position == self->broken_count) {
         return latest_us;

@@ -14,6 +14,7 @@ struct raft_broken_link {
 struct raft_links {
     struct raft_broken_link broken[2 * RAFT_MEMBERS_MAX]; /* oldest first */
     size_t broken_count;
+    uint64_t excused_until_us; /* until then, silence alone is no reason to give up */
 };
 
 void raft_links_set(struct raft_links *self, uint64_t member, bool up, uint64_t now_us);

@@ -297,6 +297,14 @@ void raft_set_rank(struct raft *self, uint32_t rank)
     publish_status(self);
 }
 
+void raft_excuse_silence(struct raft *self, uint64_t until_us)
+{
+    if (until_us != self->links.excused_until_us) {
+        self->links.excused_until_us = until_us;
+        publish_status(self);
+    }
+}
+
 /* Output */
 
 void raft_ready(struct raft *self, uint64_t ticket, struct raft_throttle throttle,
@@ -339,6 +347,14 @@ uint64_t raft_propose(struct raft *self, Bytes data)
     raft_state_append(&self->state, self->state.term, RAFT_ENTRY__KIND__EFFECTS, data);
     publish_log(self);
     return self->state.log.last_index;
+}
+
+void raft_propose_fragment(struct raft *self, Bytes data)
+{
+    INVARIANT(leads(self));
+
+    raft_state_append(&self->state, self->state.term, RAFT_ENTRY__KIND__FRAGMENT, data);
+    publish_log(self);
 }
 
 bool raft_propose_membership(struct raft *self, const Membership *membership)

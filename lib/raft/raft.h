@@ -77,6 +77,10 @@ void raft_flushed(struct raft *self, uint64_t ticket, uint64_t now_us);
 #define RAFT_RANK_UNFIT UINT32_MAX
 void raft_set_rank(struct raft *self, uint32_t rank);
 
+/* Until this time, silence on a link that is up neither starts a campaign nor ends a leadership:
+ * the caller knows its cause. Leases are not extended. */
+void raft_excuse_silence(struct raft *self, uint64_t until_us);
+
 /* Output */
 
 struct raft_ready {
@@ -146,6 +150,9 @@ void raft_compact(struct raft *self, uint64_t index);
 /* Appends a copy of `data` and returns its index. A leader that is handing over still accepts it,
  * but the handover ends sooner if the caller holds back. */
 uint64_t raft_propose(struct raft *self, Bytes data);
+
+/* The same, for a piece of data that the next proposal continues. */
+void raft_propose_fragment(struct raft *self, Bytes data);
 
 /* Adds or removes learners, or at most one voter. False if it is not safe yet: before the leader
  * has committed in its term, while another change is uncommitted, or during a handover. A leader

@@ -25,6 +25,7 @@ static bool entry_is_valid(const RaftEntry *entry)
 {
     switch (entry->kind) {
     case RAFT_ENTRY__KIND__EFFECTS:
+    case RAFT_ENTRY__KIND__FRAGMENT:
     case RAFT_ENTRY__KIND__NO_OP:
         return true;
     case RAFT_ENTRY__KIND__MEMBERSHIP:

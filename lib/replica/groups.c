@@ -33,6 +33,7 @@ struct groups {
     uint64_t stored_epoch;
     uint64_t heartbeat_at_us;
     uint64_t timeout_at_us; /* no later than any group's deadline */
+    uint64_t busy_until_us;
     bool stopping;
 };
 
@@ -275,8 +276,7 @@ static void beat(struct groups *self, uint64_t now_us)
             continue;
         }
 
-        raft_set_rank(replica_raft(replica),
-                      leadership_rank(services, replica, replica_member(replica)));
+        leadership_time_campaign(services, replica);
         if (replica_status(replica)->role == RAFT_LEADER) {
             raft_heartbeat(replica_raft(replica), now_us);
             replica_settle(replica);
@@ -302,7 +302,11 @@ bool groups_catch_up(struct groups *self)
     snapshot_receiver_advance(self->snapshot_receiver, now_us);
     follow_map(self);
 
-    bool beats = now_us >= self->heartbeat_at_us;
+    /* The groups must hear that this daemon is about to be busy, before it is. */
+    struct roster *roster = self->services.roster;
+    uint64_t busy_until_us = roster_busy_until_us(roster, roster_self(roster));
+    bool beats = now_us >= self->heartbeat_at_us || busy_until_us != self->busy_until_us;
+    self->busy_until_us = busy_until_us;
     if (beats) {
         uint64_t interval_us = self->services.settings->heartbeat_us;
         self->heartbeat_at_us = (now_us / interval_us + 1) * interval_us;

@@ -15,8 +15,9 @@ const Placement *placement_of(const struct replica_services *services, uint32_t 
     return services->role == PEER_COORDINATORD ? map->directory : map->shards[group];
 }
 
-uint32_t leadership_rank(const struct replica_services *services, const struct replica *replica,
-                         uint64_t member)
+/* The lower, the better. */
+static uint32_t rank_of(const struct replica_services *services, const struct replica *replica,
+                        uint64_t member)
 {
     const Placement *placement = placement_of(services, replica_group(replica));
     const Node *node = map_node(roster_map(services->roster), member_node(member));
@@ -36,6 +37,14 @@ uint32_t leadership_rank(const struct replica_services *services, const struct r
     return rank;
 }
 
+void leadership_time_campaign(const struct replica_services *services, struct replica *replica)
+{
+    peer_id leader = replica_peer(replica, replica_status(replica)->leader);
+
+    raft_set_rank(replica_raft(replica), rank_of(services, replica, replica_member(replica)));
+    raft_excuse_silence(replica_raft(replica), roster_busy_until_us(services->roster, leader));
+}
+
 static bool is_ready_to_lead(const struct replica *replica, uint64_t member, uint64_t now_us)
 {
     struct raft_progress progress = raft_progress(replica_raft(replica), member, now_us);
@@ -49,7 +58,7 @@ bool leadership_hand_over(const struct replica_services *services, struct replic
                           uint64_t now_us)
 {
     const struct raft_status *status = replica_status(replica);
-    uint32_t best_rank = leadership_rank(services, replica, replica_member(replica));
+    uint32_t best_rank = rank_of(services, replica, replica_member(replica));
     uint64_t successor = 0;
 
     if (best_rank == 0 || status->transferee != 0) {
@@ -57,7 +66,7 @@ bool leadership_hand_over(const struct replica_services *services, struct replic
     }
     for (size_t i = 0; i < status->membership->n_voters; i++) {
         uint64_t member = status->membership->voters[i];
-        uint32_t rank = leadership_rank(services, replica, member);
+        uint32_t rank = rank_of(services, replica, member);
         if (rank < best_rank && is_ready_to_lead(replica, member, now_us)) {
             best_rank = rank;
             successor = member;
@@ -80,7 +89,7 @@ bool leadership_has_successor(const struct replica_services *services,
 
     for (size_t i = 0; i < membership->n_voters; i++) {
         if (membership->voters[i] != replica_member(replica) &&
-            leadership_rank(services, replica, membership->voters[i]) != RAFT_RANK_UNFIT) {
+            rank_of(services, replica, membership->voters[i]) != RAFT_RANK_UNFIT) {
             return true;
         }
     }

@@ -8,9 +8,8 @@
 /* Where the map puts a group of this daemon's role. */
 const Placement *placement_of(const struct replica_services *services, uint32_t group);
 
-/* A member's place in the order of campaigns, as raft_set_rank() takes it. */
-uint32_t leadership_rank(const struct replica_services *services, const struct replica *replica,
-                         uint64_t member);
+/* Tells Raft this replica's place in the order of campaigns, and whether its leader is busy. */
+void leadership_time_campaign(const struct replica_services *services, struct replica *replica);
 
 /* Has a serving replica hand over, if a member of a better rank is ready. */
 bool leadership_hand_over(const struct replica_services *services, struct replica *replica,

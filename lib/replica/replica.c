@@ -190,24 +190,59 @@ static void apply_effects(struct replica *self, const Effects *effects, uint64_t
     }
 }
 
-static void apply_next_entry(struct replica *self)
+/* The data of the entry at `index`, joined to that of the unapplied fragments before it. */
+static Bytes whole_data(const struct replica *self, uint64_t index, struct arena *arena)
 {
-    uint64_t index = self->applied.index + 1;
+    if (index == self->applied.index + 1) {
+        return raft_entry(self->raft, index)->data;
+    }
+
+    size_t size_bytes = 0;
+    for (uint64_t i = self->applied.index + 1; i <= index; i++) {
+        size_bytes += raft_entry(self->raft, i)->data.len;
+    }
+
+    Bytes whole = bytes_of(arena_allocate(arena, size_bytes), size_bytes);
+    uint8_t *end = whole.data;
+    for (uint64_t i = self->applied.index + 1; i <= index; i++) {
+        end = bytes_write(end, raft_entry(self->raft, i)->data);
+    }
+    return whole;
+}
+
+static void apply_entry(struct replica *self, uint64_t index)
+{
     const RaftEntry *entry = raft_entry(self->raft, index);
     struct arena *arena = arena_create();
 
     if (entry->kind == RAFT_ENTRY__KIND__EFFECTS) {
-        apply_effects(self, message_unpack_stored(&effects__descriptor, entry->data, arena), index);
+        Bytes packed = whole_data(self, index, arena);
+        apply_effects(self, message_unpack_stored(&effects__descriptor, packed, arena), index);
     } else if (entry->kind == RAFT_ENTRY__KIND__MEMBERSHIP) {
         set_membership(self, message_unpack_stored(&membership__descriptor, entry->data, arena));
         self->applied.membership_index = index;
     }
     arena_release(arena);
 
-    self->applied.index = index;
+    while (self->applied.index < index) {
+        const RaftEntry *each = raft_entry(self->raft, ++self->applied.index);
+        self->applied.chain = hash_bytes(each->data, self->applied.chain + each->term);
+    }
     self->applied.term = entry->term;
-    self->applied.chain = hash_bytes(entry->data, self->applied.chain + entry->term);
     self->changed = true;
+}
+
+/* Fragments count as applied only with the entry that ends them, so no checkpoint or snapshot falls
+ * among them. */
+static void apply_committed(struct replica *self)
+{
+    uint64_t commit_index = replica_status(self)->commit_index;
+
+    for (uint64_t index = self->applied.index + 1; index <= commit_index; index++) {
+        if (raft_entry(self->raft, index)->kind != RAFT_ENTRY__KIND__FRAGMENT) {
+            apply_entry(self, index);
+        }
+    }
 }
 
 static void start_serving(struct replica *self)
@@ -246,9 +281,7 @@ void replica_settle(struct replica *self)
     if (self->tenure != NULL && (!leads || status->term != self->tenure->term)) {
         replica_stop_serving(self);
     }
-    while (self->applied.index < status->commit_index) {
-        apply_next_entry(self);
-    }
+    apply_committed(self);
     if (self->tenure == NULL && leads && self->applied.index >= status->term_start) {
         start_serving(self);
     }
@@ -282,6 +315,17 @@ uint64_t replica_uptime_ms(const struct replica *self)
     return tenure->first_uptime_ms + (now_us(self) - tenure->started_us) / MILLISECOND_US;
 }
 
+static uint64_t append_in_pieces(struct replica *self, Bytes data)
+{
+    size_t piece_bytes = min_u64(APPEND_BYTES, self->services->settings->snapshot_chunk_bytes);
+
+    while (data.len > piece_bytes) {
+        raft_propose_fragment(self->raft, bytes_of(data.data, piece_bytes));
+        data = bytes_of(data.data + piece_bytes, data.len - piece_bytes);
+    }
+    return raft_propose(self->raft, data);
+}
+
 uint64_t replica_propose(struct replica *self, const Changes *changes)
 {
     struct tenure *tenure = self->tenure;
@@ -296,7 +340,7 @@ uint64_t replica_propose(struct replica *self, const Changes *changes)
     effects.key_count = tenure->key_count;
     effects.uptime_ms = replica_uptime_ms(self);
     message_append(&effects, &packed);
-    uint64_t index = raft_propose(self->raft, buffer_bytes(&packed));
+    uint64_t index = append_in_pieces(self, buffer_bytes(&packed));
     buffer_release(&packed);
 
     if (changes->clear) {

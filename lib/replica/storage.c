@@ -7,6 +7,7 @@
 
 /* Far beyond a slow flush, which must cause no change of leader. */
 #define FLUSH_STUCK_US (2 * SECOND_US)
+#define SLOWEST_FLUSH_BYTES_PER_US 8
 #define CHECKPOINT_STUCK_US (20 * SECOND_US)
 
 /* Once writes stop, an overlay of this size is written out to free its memory. A full disk gets its
@@ -146,8 +147,10 @@ bool storage_is_full(const struct storage *self)
 bool storage_is_stuck(const struct storage *self, uint64_t now_us)
 {
     uint64_t waiting_since_us = journal_waiting_since_us(self->journal);
+    uint64_t allowed_us =
+        FLUSH_STUCK_US + journal_unflushed_bytes(self->journal) / SLOWEST_FLUSH_BYTES_PER_US;
 
-    if (waiting_since_us != NEVER && now_us > waiting_since_us + FLUSH_STUCK_US) {
+    if (waiting_since_us != NEVER && now_us > waiting_since_us + allowed_us) {
         return true;
     }
     return storage_pressure(self) != PRESSURE_NONE && tree_checkpoint_is_running(self->tree) &&
