@@ -23,14 +23,23 @@ static uint64_t apply_through(const GroupUpdate *group, uint64_t index, struct o
                               struct arena *arena)
 {
     uint64_t key_count = group->reset->applied->key_count;
+    struct buffer packed = {0};
 
     for (size_t i = 0; group->first_index + i <= index; i++) {
-        if (group->entries[i]->kind != RAFT_ENTRY__KIND__EFFECTS) {
+        const RaftEntry *entry = group->entries[i];
+
+        buffer_append(&packed, entry->data);
+        if (entry->kind == RAFT_ENTRY__KIND__FRAGMENT) {
             continue;
         }
 
-        const Effects *effects =
-            message_unpack_stored(&effects__descriptor, group->entries[i]->data, arena);
+        Bytes whole = buffer_bytes(&packed);
+        packed.size = 0;
+        if (entry->kind != RAFT_ENTRY__KIND__EFFECTS) {
+            continue;
+        }
+
+        const Effects *effects = message_unpack_stored(&effects__descriptor, whole, arena);
         if (effects->clear) {
             overlay_clear_keys(overlay);
         }
@@ -39,6 +48,7 @@ static uint64_t apply_through(const GroupUpdate *group, uint64_t index, struct o
         }
         key_count = effects->key_count;
     }
+    buffer_release(&packed);
     return key_count;
 }
 
