@@ -72,12 +72,20 @@ static bool read_quoted(struct splitter *self, uint8_t quote, bool has_escapes, 
     return error_set(error, "the quote %c is not closed on its line", quote);
 }
 
+/* Nearly every byte of a large value is, so this is asked first. */
+static bool is_plain(uint8_t byte)
+{
+    return byte != '$' && byte != '\'' && byte != '"' && byte != '\\';
+}
+
 static bool read_word(struct splitter *self, struct error *error)
 {
     bool good = true;
 
     while (good && self->next < self->end && !isspace(*self->next)) {
-        if (accept(self, "$'")) {
+        if (is_plain(*self->next)) {
+            *self->out++ = *self->next++;
+        } else if (accept(self, "$'")) {
             good = read_quoted(self, '\'', true, error);
         } else if (next_is_one_of(self, "'\"")) {
             good = read_quoted(self, *self->next++, false, error);

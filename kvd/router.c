@@ -99,6 +99,17 @@ uint32_t router_shard_count(const struct router *self)
     return map != NULL ? (uint32_t)map->n_shards : 0;
 }
 
+uint32_t router_write_quorum(const struct router *self)
+{
+    const Map *map = roster_map(self->roster);
+    size_t voters = map != NULL ? REPLICAS_MAX : 1;
+
+    for (size_t i = 0; map != NULL && i < map->n_shards; i++) {
+        voters = min_u64(voters, map->shards[i]->membership->n_voters);
+    }
+    return (uint32_t)max_u64(voters / 2 + 1, min_u64(voters, map != NULL ? map->write_quorum : 0));
+}
+
 int64_t router_time_ms(const struct router *self)
 {
     return (int64_t)(roster_time_us(self->roster) / MILLISECOND_US);

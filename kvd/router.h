@@ -35,6 +35,9 @@ Age router_new_age(struct router *self);
 /* The number of shards; 0 until there is a map. */
 uint32_t router_shard_count(const struct router *self);
 
+/* How many replicas, at the least, have flushed an acknowledged write. */
+uint32_t router_write_quorum(const struct router *self);
+
 /* The cluster's time, by which keys expire. */
 int64_t router_time_ms(const struct router *self);
 

@@ -59,6 +59,12 @@ uint32_t router_shard_count(const struct router *self)
     return self->shard_count;
 }
 
+uint32_t router_write_quorum(const struct router *self)
+{
+    (void)self;
+    return 1;
+}
+
 int64_t router_time_ms(const struct router *self)
 {
     return self->shard.now_ms;

@@ -122,10 +122,9 @@ static void answer_time(struct call *call, struct output *out)
     output_text(out, arena_print(call->arena, "%" PRIu64, now_us % SECOND_US));
 }
 
-/* Every acknowledged write is on a majority already, so there is nothing to wait for. */
+/* Every acknowledged write is on a write quorum already, so there is nothing to wait for. */
 static void answer_wait(struct call *call, struct output *out)
 {
-    const struct settings *settings = call->client->shared->settings;
     int64_t wanted = 0;
     int64_t timeout_ms = 0;
 
@@ -136,7 +135,7 @@ static void answer_wait(struct call *call, struct output *out)
     } else if (timeout_ms < 0) {
         output_error(out, "ERR timeout is negative");
     } else {
-        output_integer(out, (int64_t)min_u64(settings->replicas, settings->founder_count) / 2);
+        output_integer(out, router_write_quorum(call->client->shared->router) - 1);
     }
 }
 
