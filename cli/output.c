@@ -39,6 +39,14 @@ static json_t *string_of(Bytes bytes)
     return json_stringn(bytes.len > 0 ? (const char *)bytes.data : "", bytes.len);
 }
 
+bool output_is_utf8(Bytes bytes)
+{
+    json_t *string = string_of(bytes);
+
+    json_decref(string);
+    return string != NULL;
+}
+
 /* Whether the bytes beyond ASCII are characters that a terminal shows, and does not obey. */
 static bool wide_characters_are_safe(Bytes bytes)
 {
@@ -48,10 +56,7 @@ static bool wide_characters_are_safe(Bytes bytes)
         }
     }
 
-    json_t *string = string_of(bytes);
-    bool is_text = string != NULL;
-    json_decref(string);
-    return is_text;
+    return output_is_utf8(bytes);
 }
 
 static bool is_shown(uint8_t byte, bool wide_is_safe)

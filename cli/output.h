@@ -13,6 +13,8 @@ __attribute__((format(printf, 2, 3))) enum exit_code complain(enum exit_code cod
 /* A user's bytes for a message: in quotes, with control characters escaped, and cut if long. */
 const char *output_quote(Bytes bytes, struct arena *arena);
 
+bool output_is_utf8(Bytes bytes);
+
 /* Prints the bytes as they are. */
 void output_bytes(Bytes bytes);
 

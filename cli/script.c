@@ -239,6 +239,14 @@ bool script_add_file(struct script *self, struct text_file *file, const char *na
 
     while ((status = text_file_read_line(file, &line, error)) == TEXT_LINE) {
         size_t number = text_file_line_number(file);
+        if (!output_is_utf8(line)) {
+            /* Taken as it is, a key from a legacy code page would silently be another key. */
+            return error_set(
+                error,
+                "%s:%zu: the line is not UTF-8: save the file as UTF-8, or write other "
+                "bytes as $'\\xHH'",
+                name, number);
+        }
         if (!script_add_line(self, line, number, error)) {
             return error_wrap(error, "%s:%zu", name, number);
         }

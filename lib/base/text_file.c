@@ -28,6 +28,7 @@ struct text_file {
     size_t max_line_bytes;
     enum encoding encoding;
     size_t line_number;
+    bool after_cr; /* an LF that comes next belongs to the last line */
     struct buffer line;
 };
 
@@ -154,15 +155,21 @@ static void append_as_utf8(struct text_file *self, int character)
     }
 }
 
-/* Returns the character at which it stopped. One byte past the limit is room for a CR. */
+/* Returns the character at which it stopped. */
 static int read_to_line_end(struct text_file *self)
 {
     bool is_utf8 = self->encoding == ENCODING_UTF8;
 
     for (;;) {
         int character = is_utf8 ? getc_unlocked(self->stream) : read_utf16_character(self);
+        bool ends_crlf = self->after_cr && character == '\n';
 
-        if (character < 0 || character == '\n' || self->line.size > self->max_line_bytes) {
+        self->after_cr = character == '\r';
+        if (ends_crlf) {
+            continue;
+        }
+        if (character < 0 || character == '\n' || character == '\r' ||
+            self->line.size > self->max_line_bytes) {
             return character;
         }
         if (is_utf8) {
@@ -192,10 +199,6 @@ enum text_status text_file_read_line(struct text_file *self, Bytes *line, struct
     }
     self->line_number++;
 
-    bool ended = last == EOF || last == '\n';
-    if (ended && self->line.size > 0 && self->line.data[self->line.size - 1] == '\r') {
-        self->line.size--;
-    }
     if (ferror(self->stream)) {
         error_set(error, "cannot read: %s", strerror(errno));
         return fail(self, error);

@@ -1,5 +1,5 @@
 /* Reads text that a user wrote, line by line, however the editor saved it: UTF-8 with or without a
- * byte order mark, or UTF-16 with one; and lines that end in LF or CRLF. */
+ * byte order mark, or UTF-16 with one; and lines that end in LF, CRLF or CR. */
 #ifndef BASE_TEXT_FILE_H
 #define BASE_TEXT_FILE_H
 

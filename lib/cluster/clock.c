@@ -28,7 +28,11 @@ void cluster_clock_hear(struct cluster_clock *self, uint32_t node, uint64_t wall
         table_put(&self->samples, node, sample);
     }
     *sample = (struct sample){.offset_us = (int64_t)(wall_us - now_us), .heard_us = now_us};
+    cluster_clock_inherit(self, cluster_us, now_us);
+}
 
+void cluster_clock_inherit(struct cluster_clock *self, uint64_t cluster_us, uint64_t now_us)
+{
     if (!self->settled && cluster_us != 0) {
         self->offset_us = (int64_t)(cluster_us - now_us);
         self->settled = true;

@@ -20,6 +20,10 @@ struct cluster_clock {
 void cluster_clock_hear(struct cluster_clock *self, uint32_t node, uint64_t wall_us,
                         uint64_t cluster_us, uint64_t now_us);
 
+/* Another daemon's settled estimate, or 0. It spares one that has just started from guessing which
+ * of two clocks is right. */
+void cluster_clock_inherit(struct cluster_clock *self, uint64_t cluster_us, uint64_t now_us);
+
 /* Weighs what was heard lately, in a cluster of `node_count` nodes. */
 void cluster_clock_update(struct cluster_clock *self, size_t node_count, uint64_t now_us);
 

@@ -101,8 +101,11 @@ static struct leaders *leaders_in(struct roster *self, enum peer_kind role)
 
 static void hear_clock(struct roster *self, peer_id from, uint64_t wall_us, uint64_t cluster_us)
 {
-    if (peer_kind(from) == PEER_WORKERD) {
-        uint64_t now_us = self->host->now_us(self->host);
+    uint64_t now_us = self->host->now_us(self->host);
+
+    if (peer_kind(from) != PEER_WORKERD) {
+        cluster_clock_inherit(&self->clock, cluster_us, now_us);
+    } else {
         cluster_clock_hear(&self->clock, peer_node(from), wall_us, cluster_us, now_us);
         cluster_clock_update(&self->clock, roster_map(self)->n_nodes, now_us);
     }

@@ -50,6 +50,12 @@ def test_a_failed_condition_changes_nothing_and_is_named(run):
     assert run("get", "c").stdout == "1"
 
 
+def test_a_transaction_file_in_a_legacy_code_page_is_refused_by_line(run):
+    refusal = run("txn", input=b"put legacy 1\nput caf\xe9 1\n", text=False, expect=2)
+    assert b":2: the line is not UTF-8" in refusal.stderr
+    run("get", "legacy", expect=1)
+
+
 def test_a_key_expires(run):
     run("put", "brief", "v", "--ttl", 0.2)
     wait_until(lambda: run("get", "brief", expect=(0, 1)).returncode == 1, "the expiry")

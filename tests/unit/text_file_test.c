@@ -35,6 +35,7 @@ START_TEST(marks_encodings_and_line_endings_make_no_difference)
 
     check_reads_as(LITERAL("\xc3\xa9\n\n\xf0\x9f\x98\x80"), expected);
     check_reads_as(LITERAL("\xef\xbb\xbf\xc3\xa9\r\n\r\n\xf0\x9f\x98\x80\r\n"), expected);
+    check_reads_as(LITERAL("\xc3\xa9\r\r\xf0\x9f\x98\x80\r"), expected);
     check_reads_as(LITERAL("\xff\xfe\xe9\0\r\0\n\0\n\0\x3d\xd8\x00\xde"), expected);
     check_reads_as(LITERAL("\xfe\xff\0\xe9\0\n\0\n\xd8\x3d\xde\x00\0\n"), expected);
 }
