@@ -9,6 +9,7 @@
 #include "base/limits.h"
 #include "cli/number.h"
 #include "cli/output.h"
+#include "client/client.h"
 
 enum {
     HELP_COLUMN = 26
@@ -155,18 +156,12 @@ static bool open_client(struct invocation *self)
 
     struct rv_options options = RV_OPTIONS_INIT;
     options.timeout_ms = (uint32_t)min_u64((uint64_t)timeout_ms, TIMEOUT_MAX_MS);
-    options.servers = option_text(self, "servers");
-
-    const char *source = "--servers";
-    const char *inherited = getenv("RINGVOTE_SERVERS");
-    if (options.servers == NULL && inherited != NULL && inherited[0] != '\0') {
-        source = "RINGVOTE_SERVERS";
-        options.servers = inherited;
-    }
+    options.servers = option_servers(self);
 
     struct error error;
     self->client = rv_open(&options, error.text, sizeof(error.text));
     if (self->client == NULL) {
+        const char *source = option_given(self, "servers") ? "--servers" : "RINGVOTE_SERVERS";
         complain(EXIT_USAGE, "%s: %s", source, error.text);
     }
     return self->client != NULL;
@@ -210,6 +205,16 @@ const char *option_text_at(const struct invocation *invocation, const char *name
         }
     }
     return NULL;
+}
+
+const char *option_servers(const struct invocation *invocation)
+{
+    const char *inherited = getenv("RINGVOTE_SERVERS");
+
+    if (option_given(invocation, "servers")) {
+        return option_text(invocation, "servers");
+    }
+    return inherited != NULL && inherited[0] != '\0' ? inherited : DEFAULT_SERVERS;
 }
 
 bool option_number(const struct invocation *invocation, const char *name, int64_t min, int64_t max,

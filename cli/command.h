@@ -65,6 +65,9 @@ const char *option_text(const struct invocation *invocation, const char *name);
 /* For the repeatable option: count `index` up from 0 until this returns NULL. */
 const char *option_text_at(const struct invocation *invocation, const char *name, size_t index);
 
+/* From --servers, or else the environment, or else the default. */
+const char *option_servers(const struct invocation *invocation);
+
 /* Each leaves its result as it is if the option was not given. For a bad value it tells the user
  * and returns false. Seconds may have a fraction, and are above 0. */
 bool option_number(const struct invocation *invocation, const char *name, int64_t min, int64_t max,

@@ -3,6 +3,7 @@
 #include <unistd.h>
 
 #include "base/memory.h"
+#include "cli/bench/bench.h"
 #include "cli/command.h"
 #include "cli/data.h"
 #include "cli/local/commands.h"
@@ -18,6 +19,7 @@ static const struct section sections[] = {
     {"Data", data_commands},
     {"A cluster on this machine", local_commands},
     {"Operating", status_commands},
+    {"Measuring", bench_commands},
 };
 
 /* Whether the command's name is `word`, or starts with that word. */

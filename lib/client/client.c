@@ -10,7 +10,6 @@
 #include "base/memory.h"
 #include "client/txn.h"
 
-#define DEFAULT_SERVERS "127.0.0.1:7400"
 #define IN_FLIGHT_MAX_BYTES (64 * MIB)
 
 enum {

@@ -5,6 +5,8 @@
 #include "client/driver.h"
 #include "client/ringvote.h"
 
+#define DEFAULT_SERVERS "127.0.0.1:7400"
+
 /* One run of a transaction. */
 struct flight;
 

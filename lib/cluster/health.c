@@ -131,6 +131,7 @@ static struct group_health assess_group(const Placement *placement, const struct
     if (leader != NULL && group.has_majority) {
         group.leader = member_node(leader->member);
         group.keys = leader->key_count;
+        group.term = leader->term;
     }
     return group;
 }

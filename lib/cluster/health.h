@@ -29,6 +29,7 @@ struct group_health {
     bool whole;   /* it has all its voters, and each keeps up */
     bool settled; /* it is where it should be */
     uint64_t keys;
+    uint64_t term; /* the leader's; 0 if there is none */
 };
 
 struct health {

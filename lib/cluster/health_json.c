@@ -56,6 +56,7 @@ static json_t *describe_group(json_t *object, const Map *map, const struct group
     json_object_set_new(object, "leader", health_json_node_name(map, group->leader));
     json_object_set_new(object, "replicas",
                         health_json_member_names(map, membership->voters, membership->n_voters));
+    set_count(object, "term", group->term);
     json_object_set_new(object, "whole", json_boolean(group->whole));
     json_object_set_new(object, "settled", json_boolean(group->settled));
     return object;
