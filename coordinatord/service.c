@@ -2,6 +2,7 @@
 #include "coordinatord/service.h"
 
 #include "base/memory.h"
+#include "coordinatord/directory.h"
 #include "coordinatord/founding.h"
 #include "coordinatord/transactions.h"
 #include "replica/groups.h"
@@ -11,17 +12,28 @@ struct service {
     struct host *host;
     struct groups *groups;
     struct founding *founding; /* NULL unless this daemon is to found the cluster */
+    struct directory *directory;
 
     struct txn_journal journal;
     struct coordinator *coordinator;
     struct transactions *transactions;
 };
 
-/* The founding map stands until the directory changes it, so its leader has nothing to do. */
-static void on_directory_event(void *context, struct replica *replica)
+static void start_serving(void *context, struct replica *replica)
 {
-    (void)context;
+    directory_start_leading(((struct service *)context)->directory, replica);
+}
+
+static void stop_serving(void *context, struct replica *replica)
+{
     (void)replica;
+    directory_stop_leading(((struct service *)context)->directory);
+}
+
+static void advance(void *context, struct replica *replica)
+{
+    (void)replica;
+    directory_advance(((struct service *)context)->directory);
 }
 
 static void on_status_req(struct service *self, const struct envelope *envelope)
@@ -55,6 +67,11 @@ static void receive(struct logic *logic, const struct envelope *envelope)
         if (self->founding != NULL) {
             founding_on_join(self->founding, envelope->from, envelope->body);
         }
+        directory_receive(self->directory, envelope);
+        break;
+    case MESSAGE_MEMBERSHIPS:
+    case MESSAGE_ADMIN_REQ:
+        directory_receive(self->directory, envelope);
         break;
     default:
         groups_receive(self->groups, envelope);
@@ -71,7 +88,9 @@ static uint64_t end_turn(struct logic *logic)
 {
     struct service *self = (struct service *)logic;
 
-    groups_catch_up(self->groups);
+    if (groups_catch_up(self->groups)) {
+        directory_beat(self->directory);
+    }
     if (self->founding != NULL) {
         founding_advance(self->founding);
     }
@@ -94,6 +113,7 @@ static void destroy(struct logic *logic)
 
     transactions_destroy(self->transactions);
     coordinator_destroy(self->coordinator);
+    directory_destroy(self->directory);
     founding_destroy(self->founding);
     groups_destroy(self->groups);
     free(self);
@@ -103,7 +123,7 @@ struct logic *coordinator_service_create(const struct settings *settings, struct
                                          struct disk *disk)
 {
     struct service *self = memory_zeroed(1, sizeof(*self));
-    struct replica_hooks hooks = {on_directory_event, on_directory_event, on_directory_event, self};
+    struct replica_hooks hooks = {start_serving, stop_serving, advance, self};
 
     self->logic = (struct logic){
         .receive = receive,
@@ -117,6 +137,7 @@ struct logic *coordinator_service_create(const struct settings *settings, struct
 
     struct roster *roster = groups_roster(self->groups);
     self->founding = founding_create(settings, host, self->groups);
+    self->directory = directory_create(settings, host, roster);
     txn_journal_open(&self->journal, groups_storage(self->groups), disk->store_id);
     self->coordinator = coordinator_create(host, roster, txn_journal_writer(&self->journal));
     self->transactions = transactions_create(host, roster, self->coordinator, &self->journal);

@@ -3,6 +3,7 @@
 
 #include "base/memory.h"
 #include "cluster/roster.h"
+#include "kvd/admin.h"
 #include "kvd/native.h"
 #include "kvd/resp/server.h"
 
@@ -13,13 +14,26 @@ struct gateway {
     struct router *router;
     struct native_server *native;
     struct resp_server *resp;
+    struct admin_relay *admin;
 };
+
+/* A removed node's view is out of date. Its client asks elsewhere once the connection ends. */
+static bool must_ask_elsewhere(const struct gateway *self, const struct envelope *envelope)
+{
+    return (envelope->type == MESSAGE_ADMIN_REQ || envelope->type == MESSAGE_STATUS_REQ) &&
+           atlas_is_removed(roster_atlas(self->roster));
+}
 
 static void receive(struct logic *logic, const struct envelope *envelope)
 {
     struct gateway *self = (struct gateway *)logic;
 
-    if (peer_kind(envelope->from) == PEER_CLIENT || envelope->type == MESSAGE_DAEMON_REPORT) {
+    if (must_ask_elsewhere(self, envelope)) {
+        self->host->close(self->host, envelope->from);
+    } else if (envelope->type == MESSAGE_ADMIN_REQ || envelope->type == MESSAGE_ADMIN_REPLY) {
+        admin_relay_receive(self->admin, envelope);
+    } else if (peer_kind(envelope->from) == PEER_CLIENT ||
+               envelope->type == MESSAGE_DAEMON_REPORT) {
         native_server_receive(self->native, envelope);
     } else if (envelope->type == MESSAGE_REPLY) {
         router_on_reply(self->router, envelope);
@@ -40,6 +54,7 @@ static void link_changed(struct logic *logic, peer_id peer, bool up)
     if (peer_kind(peer) == PEER_CLIENT) {
         native_server_on_close(self->native, peer);
         resp_server_on_close(self->resp, peer);
+        admin_relay_on_close(self->admin, peer);
     } else {
         roster_link_changed(self->roster, peer, up);
     }
@@ -67,6 +82,7 @@ static uint64_t end_turn(struct logic *logic)
     router_end_turn(self->router);
     deadline_us = min_u64(deadline_us, native_server_end_turn(self->native));
     deadline_us = min_u64(deadline_us, resp_server_end_turn(self->resp));
+    deadline_us = min_u64(deadline_us, admin_relay_end_turn(self->admin));
     return min_u64(deadline_us, router_deadline_us(self->router));
 }
 
@@ -82,6 +98,7 @@ static void destroy(struct logic *logic)
     router_destroy(self->router);
     native_server_destroy(self->native);
     resp_server_destroy(self->resp);
+    admin_relay_destroy(self->admin);
     roster_destroy(self->roster);
     free(self);
 }
@@ -104,6 +121,7 @@ struct logic *gateway_create(const struct settings *settings, struct host *host)
     self->router = router_create(settings, host, self->roster);
     self->native = native_server_create(host, self->roster, self->router);
     self->resp = resp_server_create(settings, host, self->router);
+    self->admin = admin_relay_create(settings, host, self->roster);
     arena_release(arena);
     return &self->logic;
 }

@@ -222,9 +222,14 @@ static bool is_valid(const struct router *self, const Request *request, struct e
     return request_validate(&with_id, router_shard_count(self), error);
 }
 
+static bool is_removed(const struct router *self)
+{
+    return atlas_is_removed(roster_atlas(self->roster));
+}
+
 static bool is_in_cluster(const struct router *self)
 {
-    return roster_self(self->roster) != PEER_NONE;
+    return roster_self(self->roster) != PEER_NONE && !is_removed(self);
 }
 
 void router_submit(struct router *self, Request *request, struct arena *arena,
@@ -287,7 +292,9 @@ static void review_unstarted(struct router *self)
     TAILQ_CONCAT(&jobs, &self->unstarted, link);
     for (struct job *job = TAILQ_FIRST(&jobs), *next; job != NULL; job = next) {
         next = TAILQ_NEXT(job, link);
-        if (!is_in_cluster(self) && now_us < job->call.deadline_us) {
+        if (is_removed(self)) {
+            refuse(job, REPLY__STATUS__UNAVAILABLE, "this node has been removed from the cluster");
+        } else if (!is_in_cluster(self) && now_us < job->call.deadline_us) {
             TAILQ_INSERT_TAIL(&self->unstarted, job, link);
         } else if (!is_in_cluster(self)) {
             refuse(job, REPLY__STATUS__UNAVAILABLE, "this node has not joined a cluster yet");
@@ -314,6 +321,6 @@ uint64_t router_deadline_us(const struct router *self)
     if (TAILQ_EMPTY(&self->unstarted)) {
         return deadline_us;
     }
-    uint64_t pause_us = is_in_cluster(self) ? 0 : NO_MAP_RETRY_US;
+    uint64_t pause_us = is_in_cluster(self) || is_removed(self) ? 0 : NO_MAP_RETRY_US;
     return min_u64(deadline_us, self->host->now_us(self->host) + pause_us);
 }

@@ -38,11 +38,16 @@ static const struct message_kind kinds[MESSAGE_TYPE_LIMIT] = {
     [MESSAGE_SNAPSHOT_CHUNK] = {"SNAPSHOT-CHUNK", &snapshot_chunk__descriptor, SENDER_REPLICA},
     [MESSAGE_SNAPSHOT_ACK] = {"SNAPSHOT-ACK", &snapshot_ack__descriptor, SENDER_REPLICA},
 
-    [MESSAGE_JOIN] = {"JOIN", &join__descriptor, SENDER_GUEST | SENDER_REPLICA},
+    [MESSAGE_JOIN] = {"JOIN", &join__descriptor, SENDER_GUEST | SENDER_DAEMON},
     [MESSAGE_PULSE] = {"PULSE", &pulse__descriptor, SENDER_DAEMON},
     [MESSAGE_MAP_REQ] = {"MAP-REQ", &question__descriptor, SENDER_DAEMON},
     [MESSAGE_MAP] = {"MAP", &map__descriptor, SENDER_DAEMON | SENDER_SEED},
     [MESSAGE_DAEMON_REPORT] = {"DAEMON-REPORT", &daemon_report__descriptor, SENDER_REPLICA},
+
+    [MESSAGE_MEMBERSHIPS] = {"MEMBERSHIPS", &memberships__descriptor, SENDER_REPLICA},
+    [MESSAGE_ADMIN_REQ] = {"ADMIN-REQ", &admin_request__descriptor, SENDER_CLIENT | SENDER_KVD},
+    [MESSAGE_ADMIN_REPLY] = {"ADMIN-REPLY", &admin_reply__descriptor,
+                             SENDER_KVD | SENDER_COORDINATORD},
 };
 
 const struct message_kind *message_kind(unsigned type)

@@ -5,6 +5,7 @@
 #include "base/arena.h"
 #include "base/buffer.h"
 #include "base/limits.h"
+#include "proto/admin.pb-c.h"
 #include "proto/cluster.pb-c.h"
 #include "proto/commit.pb-c.h"
 #include "proto/journal.pb-c.h"
@@ -52,6 +53,10 @@ enum message_type {
     MESSAGE_MAP_REQ = 72,
     MESSAGE_MAP = 73,
     MESSAGE_DAEMON_REPORT = 74,
+
+    MESSAGE_MEMBERSHIPS = 80,
+    MESSAGE_ADMIN_REQ = 81,
+    MESSAGE_ADMIN_REPLY = 82,
 
     MESSAGE_TYPE_LIMIT = 128,
 };

@@ -3,6 +3,7 @@
 
 #include "base/log.h"
 #include "base/memory.h"
+#include "ring/admission.h"
 #include "ring/map.h"
 
 /* The daemons of a new cluster start together, so the first requests come quickly. */
@@ -21,6 +22,7 @@ struct atlas {
     struct arena *arena;
     Map *map;
     const Node *own_node;
+    bool is_removed;
 
     uint64_t joining_since_us; /* NEVER while there is no need to join */
     uint64_t join_at_us;
@@ -73,9 +75,10 @@ bool atlas_adopt(struct atlas *self, const Map *map)
     self->arena = arena_create();
     self->map = message_copy(map, self->arena);
     self->own_node = map_node_named(self->map, self->settings->node.name);
+    self->is_removed = admission_is_barred(self->map, self->settings->node.name);
 
-    if (self->own_node != NULL) {
-        self->host->connect(self->host, self->map, self->own_node->id);
+    if (self->own_node != NULL || self->is_removed) {
+        self->host->connect(self->host, self->map, self->own_node != NULL ? self->own_node->id : 0);
     }
     return true;
 }
@@ -93,6 +96,11 @@ uint64_t atlas_epoch(const struct atlas *self)
 const Node *atlas_own_node(const struct atlas *self)
 {
     return self->own_node;
+}
+
+bool atlas_is_removed(const struct atlas *self)
+{
+    return self->is_removed;
 }
 
 static bool is_registered(const struct atlas *self)
@@ -127,6 +135,7 @@ Join atlas_join_request(const struct atlas *self)
     join.role = (Hello__Role)self->role;
     join.store = self->store_id;
     join.blank = self->map == NULL;
+    join.map_epoch = atlas_epoch(self);
     return join;
 }
 
@@ -151,9 +160,9 @@ void atlas_hear_of(struct atlas *self, peer_id peer, uint64_t epoch)
     }
 }
 
-uint64_t atlas_end_turn(struct atlas *self, bool hears_anyone)
+uint64_t atlas_end_turn(struct atlas *self, bool hears_directory)
 {
-    if (is_registered(self) && hears_anyone) {
+    if (is_registered(self) && hears_directory) {
         self->joining_since_us = NEVER;
         return NEVER;
     }

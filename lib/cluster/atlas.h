@@ -21,6 +21,9 @@ uint64_t atlas_epoch(const struct atlas *self);
 /* This daemon's node; NULL until the map has it. */
 const Node *atlas_own_node(const struct atlas *self);
 
+/* Whether this daemon's node has been removed, or is a moment away from that. */
+bool atlas_is_removed(const struct atlas *self);
+
 /* Whether a member of a group in this daemon's role was planned for this very store. */
 bool atlas_owns(const struct atlas *self, uint64_t member);
 
@@ -32,7 +35,8 @@ void atlas_send_map(struct atlas *self, peer_id to);
 /* A peer has the map of this epoch: fetch it if it is newer. */
 void atlas_hear_of(struct atlas *self, peer_id peer, uint64_t epoch);
 
-/* Asks the seeds while the map lacks this daemon, or leads to nobody. Returns the next deadline. */
-uint64_t atlas_end_turn(struct atlas *self, bool hears_anyone);
+/* Asks the seeds while the map lacks this daemon, or does not lead to the directory. Returns the
+ * next deadline. */
+uint64_t atlas_end_turn(struct atlas *self, bool hears_directory);
 
 #endif

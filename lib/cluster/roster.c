@@ -6,6 +6,7 @@
 #include "cluster/clock.h"
 #include "cluster/leaders.h"
 #include "cluster/peers.h"
+#include "ring/admission.h"
 
 /* Longer than daemons can disagree about one that has just started or died. */
 #define CUT_CONFIRMED_US (4 * PULSE_INTERVAL_US)
@@ -137,9 +138,22 @@ static void on_pulse(struct roster *self, peer_id from, const Pulse *pulse)
 static void on_guest_join(struct roster *self, peer_id guest, const Join *join)
 {
     peer_id leader = roster_directory_leader(self).peer;
+    const Map *map = roster_map(self);
+    struct error reason;
 
-    atlas_send_map(self->atlas, guest);
-    if (leader != PEER_NONE && join->role != HELLO__ROLE__KVD) {
+    if (map == NULL) {
+        return;
+    }
+    if (join->map_epoch < map->epoch) {
+        atlas_send_map(self->atlas, guest);
+    }
+
+    /* The leader has no way back to the guest, so the reason must come from here. */
+    if (join->map_epoch <= map->epoch && !admission_check(map, join, &reason)) {
+        Refusal refusal = REFUSAL__INIT;
+        refusal.message = reason.text;
+        self->host->send(self->host, guest, MESSAGE_REFUSAL, &refusal);
+    } else if (leader != PEER_NONE && join->role != HELLO__ROLE__KVD) {
         self->host->send(self->host, leader, MESSAGE_JOIN, join);
     }
 }
@@ -231,19 +245,10 @@ static void send_pulses(struct roster *self, uint64_t now_us)
     arena_release(arena);
 }
 
-static bool hears_anyone(const struct roster *self)
-{
-    for (size_t i = 0; i < self->peers.count; i++) {
-        if (self->peers.all[i]->linked) {
-            return true;
-        }
-    }
-    return false;
-}
-
 uint64_t roster_end_turn(struct roster *self)
 {
-    uint64_t join_at_us = atlas_end_turn(self->atlas, hears_anyone(self));
+    bool hears_directory = roster_directory_leader(self).peer != PEER_NONE;
+    uint64_t join_at_us = atlas_end_turn(self->atlas, hears_directory);
 
     if (self->own == PEER_NONE) {
         return join_at_us;

@@ -12,6 +12,7 @@ struct settings settings_default(void)
         .election_us = 700 * MILLISECOND_US,
         .lease_reads = true,
         .request_timeout_us = 10 * SECOND_US,
+        .repair_after_us = 300 * SECOND_US,
         .checkpoint_bytes = 16 * MIB,
         .log_kept_bytes = 32 * MIB,
         .snapshot_chunk_bytes = 512 * KIB,

@@ -23,6 +23,7 @@ struct settings {
     uint64_t election_us; /* the least time before a silent leader is replaced */
     bool lease_reads;     /* false: every strong read waits for a quorum round */
     uint64_t request_timeout_us; /* for requests that name none */
+    uint64_t repair_after_us;    /* the silence after which a node's replicas are rebuilt */
 
     size_t checkpoint_bytes; /* a checkpoint starts at this much overlay or journal */
     size_t log_kept_bytes;   /* applied entries held for replicas that are behind, in all */

@@ -16,6 +16,7 @@
 
 #define GIB (1024 * MIB)
 #define MINUTE_MS 60000
+#define WEEK_MS ((uint64_t)7 * 24 * 60 * MINUTE_MS)
 
 const struct config_key config_keys[] = {
     {"cluster", "name", CONFIG_NAME, SETTING(cluster_name), 0, 0},
@@ -47,6 +48,7 @@ const struct config_key config_keys[] = {
     {"tuning", "lease_reads", CONFIG_SWITCH, SETTING(lease_reads), 0, 0},
     {"tuning", "request_timeout_ms", CONFIG_MILLISECONDS, SETTING(request_timeout_us), 1,
      TIMEOUT_MAX_MS},
+    {"tuning", "repair_after_ms", CONFIG_MILLISECONDS, SETTING(repair_after_us), 1, WEEK_MS},
     {"tuning", "checkpoint_bytes", CONFIG_BYTES, SETTING(checkpoint_bytes), KIB, 4 * GIB},
     {"tuning", "log_kept_bytes", CONFIG_BYTES, SETTING(log_kept_bytes), 0, 64 * GIB},
     {"tuning", "snapshot_chunk_bytes", CONFIG_BYTES, SETTING(snapshot_chunk_bytes), KIB, 16 * MIB},

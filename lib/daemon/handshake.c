@@ -3,6 +3,7 @@
 
 #include <stdio.h>
 
+#include "ring/admission.h"
 #include "ring/map.h"
 
 void handshake_set_map(struct handshake *self, const Map *map, uint32_t own_node)
@@ -178,6 +179,12 @@ static bool check_direction(const struct handshake *self, const Hello *hello, st
 
 static bool check_serves_clients(const struct handshake *self, struct error *reason)
 {
+    const Map *map = self->map;
+
+    if (map != NULL && admission_is_barred(map, self->settings->node.name)) {
+        return error_set(reason, "%s has been removed from the cluster; use another node's address",
+                         self->settings->node.name);
+    }
     return self->role == PEER_KVD ||
            error_set(reason, "%s serves no clients; this node's client address is %s",
                      own_name(self).text, handshake_address(&self->settings->node, PEER_KVD));

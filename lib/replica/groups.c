@@ -4,6 +4,7 @@
 #include "base/memory.h"
 #include "replica/hosting.h"
 #include "replica/leadership.h"
+#include "replica/mover.h"
 #include "replica/outbox.h"
 #include "replica/report.h"
 #include "replica/retention.h"
@@ -24,6 +25,7 @@ struct groups {
     struct snapshot_sender *snapshot_sender;
     struct snapshot_receiver *snapshot_receiver;
     struct retention retention;
+    struct mover mover;
 
     struct agenda awake;
     struct agenda unflushed; /* waiting for the journal */
@@ -288,6 +290,7 @@ static void beat(struct groups *self, uint64_t now_us)
             handovers_left -= handovers_left > 0 && leadership_hand_over(services, replica, now_us);
         }
     }
+    mover_beat(&self->mover, services, self->hosting.replicas, groups_limit(self), now_us);
     retention_trim(&self->retention, services, self->hosting.replicas, groups_limit(self),
                    self->snapshot_sender, now_us);
 }

@@ -54,11 +54,11 @@ static bool is_ready_to_lead(const struct replica *replica, uint64_t member, uin
            progress.match_index + SUCCESSOR_LAG_MAX >= status->commit_index;
 }
 
-bool leadership_hand_over(const struct replica_services *services, struct replica *replica,
-                          uint64_t now_us)
+/* Only to a member of a better rank than `best_rank`. */
+static bool hand_over(const struct replica_services *services, struct replica *replica,
+                      uint32_t best_rank, uint64_t now_us)
 {
     const struct raft_status *status = replica_status(replica);
-    uint32_t best_rank = rank_of(services, replica, replica_member(replica));
     uint64_t successor = 0;
 
     if (best_rank == 0 || status->transferee != 0) {
@@ -67,7 +67,8 @@ bool leadership_hand_over(const struct replica_services *services, struct replic
     for (size_t i = 0; i < status->membership->n_voters; i++) {
         uint64_t member = status->membership->voters[i];
         uint32_t rank = rank_of(services, replica, member);
-        if (rank < best_rank && is_ready_to_lead(replica, member, now_us)) {
+        if (rank < best_rank && member != replica_member(replica) &&
+            is_ready_to_lead(replica, member, now_us)) {
             best_rank = rank;
             successor = member;
         }
@@ -80,6 +81,19 @@ bool leadership_hand_over(const struct replica_services *services, struct replic
     raft_transfer(replica_raft(replica), successor, now_us);
     replica_settle(replica);
     return true;
+}
+
+bool leadership_hand_over(const struct replica_services *services, struct replica *replica,
+                          uint64_t now_us)
+{
+    return hand_over(services, replica, rank_of(services, replica, replica_member(replica)),
+                     now_us);
+}
+
+bool leadership_step_aside(const struct replica_services *services, struct replica *replica,
+                           uint64_t now_us)
+{
+    return hand_over(services, replica, RAFT_RANK_UNFIT, now_us);
 }
 
 bool leadership_has_successor(const struct replica_services *services,

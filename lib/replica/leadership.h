@@ -15,6 +15,10 @@ void leadership_time_campaign(const struct replica_services *services, struct re
 bool leadership_hand_over(const struct replica_services *services, struct replica *replica,
                           uint64_t now_us);
 
+/* Has a serving replica hand over to the best of the others that is ready, whatever its rank. */
+bool leadership_step_aside(const struct replica_services *services, struct replica *replica,
+                           uint64_t now_us);
+
 /* Whether any other voter is fit to lead. */
 bool leadership_has_successor(const struct replica_services *services,
                               const struct replica *replica);

@@ -103,7 +103,7 @@ static bool validate_members(const uint64_t *members, size_t count, struct error
     return true;
 }
 
-static bool validate_placement(const Placement *placement, struct error *error)
+bool placement_validate(const Placement *placement, struct error *error)
 {
     if (placement == NULL || placement->membership == NULL ||
         placement->membership->n_voters == 0 || placement->n_target == 0) {
@@ -144,11 +144,11 @@ bool map_validate(const Map *map, struct error *error)
         }
     }
     for (size_t shard = 0; shard < map->n_shards; shard++) {
-        if (!validate_placement(map->shards[shard], error)) {
+        if (!placement_validate(map->shards[shard], error)) {
             return error_wrap(error, "shard %zu", shard);
         }
     }
-    return validate_placement(map->directory, error) || error_wrap(error, "the directory");
+    return placement_validate(map->directory, error) || error_wrap(error, "the directory");
 }
 
 /* A founding group has nothing to move: it starts where it should be. */

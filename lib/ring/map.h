@@ -32,6 +32,7 @@ uint32_t ring_shard_of(Bytes key, uint32_t shard_count);
  * ascend, names are unique, and every placement has a membership and a target. A member's node may
  * be missing from the map. */
 bool map_validate(const Map *map, struct error *error);
+bool placement_validate(const Placement *placement, struct error *error);
 
 /* NULL if there is none. */
 Node *map_node(const Map *map, uint32_t id);

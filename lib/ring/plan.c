@@ -121,7 +121,8 @@ static void add_coordinators(const Map *map, Node__State state, struct members *
     for (size_t i = 0; i < map->n_nodes && target->count < REPLICAS_MAX; i++) {
         const Node *node = map->nodes[i];
 
-        if (node->state == state && node->coordinator_address[0] != '\0') {
+        if (node->state == state && node->coordinator_address[0] != '\0' &&
+            !node->coordinator_leaving) {
             uint64_t member = member_for(map, map->directory, node->id, node->coordinator_since);
             ARENA_APPEND(arena, target->ids, target->count, member);
         }

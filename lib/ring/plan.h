@@ -19,8 +19,8 @@
  * - Only an ACTIVE node is first in a target, if the target has one. */
 bool plan_shards(Map *map, struct arena *arena);
 
-/* The directory belongs on the nodes that have a coordinator address and are not LEAVING. A member
- * older than its node's `coordinator_since` is replaced. */
+/* The directory belongs on the nodes that have a coordinator address, unless they or their
+ * coordinators are leaving. A member older than its node's `coordinator_since` is replaced. */
 bool plan_directory(Map *map, struct arena *arena);
 
 #endif

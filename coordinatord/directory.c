@@ -1,0 +1,258 @@
+/* The directory's leader. */
+#include "coordinatord/directory.h"
+
+#include "base/invariant.h"
+#include "base/log.h"
+#include "base/memory.h"
+#include "coordinatord/upkeep.h"
+#include "ring/admission.h"
+#include "ring/amendment.h"
+#include "ring/map.h"
+#include "ring/moves.h"
+#include "ring/plan.h"
+
+#define MAP_KEY "map"
+
+enum {
+    WAITERS_MAX = 256
+};
+
+/* An operator's request that is answered once its epoch is committed. */
+struct waiter {
+    peer_id peer;
+    uint64_t call;
+    uint64_t epoch;
+};
+
+struct directory {
+    const struct settings *settings;
+    struct host *host;
+    struct roster *roster;
+
+    struct replica *replica; /* NULL unless leading */
+    struct upkeep upkeep;
+
+    struct arena *arena;
+    Map *draft;
+    bool draft_changed;
+    bool awaits_commit;
+    uint64_t proposed_index;
+
+    struct waiter waiters[WAITERS_MAX];
+    size_t waiter_count;
+};
+
+struct directory *directory_create(const struct settings *settings, struct host *host,
+                                   struct roster *roster)
+{
+    struct directory *self = memory_zeroed(1, sizeof(*self));
+
+    self->settings = settings;
+    self->host = host;
+    self->roster = roster;
+    return self;
+}
+
+void directory_destroy(struct directory *self)
+{
+    arena_release(self->arena);
+    free(self);
+}
+
+/* The founding map stands until the first change, and is in no row. */
+static const Map *committed_map(const struct directory *self, struct arena *arena)
+{
+    struct view view = replica_view(self->replica);
+    Bytes packed;
+
+    if (!view_get(&view, ROW__SPACE__SETTINGS, bytes_of_text(MAP_KEY), &packed)) {
+        return roster_map(self->roster);
+    }
+    return message_unpack_stored(&map__descriptor, packed, arena);
+}
+
+/* `map` may be in the old draft's arena. */
+static void set_draft(struct directory *self, const Map *map)
+{
+    struct arena *arena = arena_create();
+
+    self->draft = message_copy(map, arena);
+    arena_release(self->arena);
+    self->arena = arena;
+}
+
+static void start_next_draft(struct directory *self, const Map *map)
+{
+    set_draft(self, map);
+    self->draft->epoch++;
+    self->draft_changed = false;
+}
+
+void directory_start_leading(struct directory *self, struct replica *replica)
+{
+    struct arena *arena = arena_create();
+
+    self->replica = replica;
+    self->upkeep = (struct upkeep){
+        .settings = self->settings,
+        .roster = self->roster,
+        .leading_since_us = self->host->now_us(self->host),
+    };
+    start_next_draft(self, committed_map(self, arena));
+    arena_release(arena);
+
+    /* The last leader may have died between committing a map and publishing it. */
+    self->awaits_commit = true;
+    self->proposed_index = 0;
+}
+
+void directory_stop_leading(struct directory *self)
+{
+    self->replica = NULL;
+    self->waiter_count = 0;
+}
+
+static void answer(const struct directory *self, struct waiter waiter, AdminReply__Status status,
+                   const char *message)
+{
+    AdminReply reply = ADMIN_REPLY__INIT;
+
+    reply.call = waiter.call;
+    reply.status = status;
+    reply.message = (char *)message;
+    reply.epoch = waiter.epoch;
+    self->host->send(self->host, waiter.peer, MESSAGE_ADMIN_REPLY, &reply);
+}
+
+static void publish(struct directory *self)
+{
+    struct arena *arena = arena_create();
+    const Map *map = committed_map(self, arena);
+    uint64_t epoch = map->epoch;
+    size_t kept = 0;
+
+    roster_adopt(self->roster, map);
+    arena_release(arena);
+    self->awaits_commit = false;
+
+    for (size_t i = 0; i < self->waiter_count; i++) {
+        if (self->waiters[i].epoch <= epoch) {
+            answer(self, self->waiters[i], ADMIN_REPLY__STATUS__DONE, "");
+        } else {
+            self->waiters[kept++] = self->waiters[i];
+        }
+    }
+    self->waiter_count = kept;
+}
+
+static void propose(struct directory *self)
+{
+    struct error error;
+    INVARIANT(map_validate(self->draft, &error));
+
+    Bytes packed = message_pack(self->draft, self->arena);
+    Row row = row_of(ROW__SPACE__SETTINGS, bytes_of_text(MAP_KEY), packed);
+    Row *rows[] = {&row};
+    Changes changes = CHANGES__INIT;
+
+    changes.rows = rows;
+    changes.n_rows = COUNT_OF(rows);
+    self->proposed_index = replica_propose(self->replica, &changes);
+    self->awaits_commit = true;
+    start_next_draft(self, self->draft);
+}
+
+void directory_advance(struct directory *self)
+{
+    if (self->awaits_commit && replica_applied(self->replica)->index >= self->proposed_index) {
+        publish(self);
+    }
+    if (!self->awaits_commit && self->draft_changed &&
+        replica_status(self->replica)->transferee == 0) {
+        propose(self);
+    }
+}
+
+static void plan(struct directory *self)
+{
+    plan_shards(self->draft, self->arena);
+    plan_directory(self->draft, self->arena);
+    self->draft_changed = true;
+}
+
+static void on_join(struct directory *self, const Join *join)
+{
+    if (admission_apply(self->draft, join, self->arena)) {
+        log_info("accepting %s.%s with store %016jx", join->node->name,
+                 peer_kind_name((enum peer_kind)join->role), (uintmax_t)join->store);
+        plan(self);
+    }
+}
+
+static void on_memberships(struct directory *self, peer_id from, const Memberships *reports)
+{
+    bool is_of_shards = peer_kind(from) == PEER_WORKERD;
+    Placement **placements = is_of_shards ? self->draft->shards : &self->draft->directory;
+    size_t count = is_of_shards ? self->draft->n_shards : 1;
+
+    for (size_t i = 0; i < reports->n_groups; i++) {
+        const CommittedMembership *report = reports->groups[i];
+        if (report->group < count) {
+            self->draft_changed |= placement_record(placements[report->group], report, self->arena);
+        }
+    }
+}
+
+static bool is_up(const void *roster, Hello__Role role, uint32_t node)
+{
+    return roster_is_up(roster, peer_of((enum peer_kind)role, node));
+}
+
+/* Even a request that changes nothing takes an epoch: only a commit shows that this is still the
+ * leader, and so that its map is the latest. */
+static void on_admin_req(struct directory *self, const struct envelope *envelope)
+{
+    const AdminRequest *request = envelope->body;
+    struct waiter waiter = {envelope->from, request->call, self->draft->epoch};
+    struct liveness liveness = {is_up, self->roster};
+    struct error reason;
+    Map *amended;
+
+    if (self->waiter_count == WAITERS_MAX) {
+        return;
+    }
+
+    AdminReply__Status status =
+        amendment_make(self->draft, request, liveness, envelope->arena, &amended, &reason);
+    if (status != ADMIN_REPLY__STATUS__DONE) {
+        answer(self, waiter, status, reason.text);
+        return;
+    }
+    set_draft(self, amended);
+    self->draft_changed = true;
+    self->waiters[self->waiter_count++] = waiter;
+}
+
+void directory_receive(struct directory *self, const struct envelope *envelope)
+{
+    if (self->replica == NULL) {
+        return;
+    }
+
+    if (envelope->type == MESSAGE_JOIN) {
+        on_join(self, envelope->body);
+    } else if (envelope->type == MESSAGE_MEMBERSHIPS) {
+        on_memberships(self, envelope->from, envelope->body);
+    } else if (peer_kind(envelope->from) == PEER_KVD) {
+        on_admin_req(self, envelope);
+    }
+}
+
+/* Each heartbeat wakes the replica, so the draft is proposed by the end of this turn. */
+void directory_beat(struct directory *self)
+{
+    if (self->replica != NULL &&
+        upkeep_review(&self->upkeep, self->draft, self->arena, self->host->now_us(self->host))) {
+        plan(self);
+    }
+}

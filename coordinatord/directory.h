@@ -1,0 +1,27 @@
+/* The directory's leader: the only one that makes new maps.
+ *
+ * Changes gather in a draft of the next epoch. One epoch at a time goes into the directory's log,
+ * and nobody sees it before it is committed. */
+#ifndef COORDINATORD_DIRECTORY_H
+#define COORDINATORD_DIRECTORY_H
+
+#include "replica/replica.h"
+
+struct directory;
+
+struct directory *directory_create(const struct settings *settings, struct host *host,
+                                   struct roster *roster);
+void directory_destroy(struct directory *self);
+
+/* The three replica hooks. All else does nothing unless this daemon leads. */
+void directory_start_leading(struct directory *self, struct replica *replica);
+void directory_stop_leading(struct directory *self);
+void directory_advance(struct directory *self);
+
+/* Takes JOIN, MEMBERSHIPS and ADMIN-REQ. Their senders repeat whatever is dropped. */
+void directory_receive(struct directory *self, const struct envelope *envelope);
+
+/* Once a heartbeat. */
+void directory_beat(struct directory *self);
+
+#endif

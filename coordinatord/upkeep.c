@@ -1,0 +1,104 @@
+/* The changes that the directory's leader makes to the nodes without being asked. */
+#include "coordinatord/upkeep.h"
+
+#include "base/log.h"
+#include "ring/admission.h"
+#include "ring/map.h"
+#include "ring/moves.h"
+
+/* Deleting a node cuts its links. So its name is barred this much earlier: that tells it to drop
+ * its data, turn new clients away, and finish the requests that it has. */
+#define DEPARTURE_US SECOND_US
+
+static bool review_silence(const struct upkeep *self, Node *node, uint64_t now_us)
+{
+    peer_id worker = peer_of(PEER_WORKERD, node->id);
+    bool is_up = roster_is_up(self->roster, worker);
+
+    /* This daemon may itself have been cut off before it came to lead. */
+    uint64_t silence_us =
+        min_u64(roster_silence_us(self->roster, worker), now_us - self->leading_since_us);
+
+    if (node->state == NODE__STATE__ACTIVE && !is_up &&
+        silence_us > self->settings->repair_after_us) {
+        log_warning("%s has been silent for %ju s; rebuilding its replicas where there is room",
+                    node->name, (uintmax_t)(silence_us / SECOND_US));
+        node->state = NODE__STATE__FAILED;
+        return true;
+    }
+    if (node->state == NODE__STATE__FAILED && is_up) {
+        log_info("%s is back", node->name);
+        node->state = NODE__STATE__ACTIVE;
+        return true;
+    }
+    return false;
+}
+
+static bool review_coordinator(const Map *map, Node *node)
+{
+    const Placement *directory = map->directory;
+
+    if (!node->coordinator_leaving || placement_uses_node(directory, node->id) ||
+        !placement_is_settled(directory)) {
+        return false;
+    }
+    log_info("%s no longer runs a coordinator", node->name);
+    node->coordinator_leaving = false;
+    node->coordinator_address = (char *)"";
+    node->coordinator_store = 0;
+    return true;
+}
+
+static bool bar_emptied(Map *map, struct arena *arena)
+{
+    bool barred = false;
+
+    for (size_t i = 0; i < map->n_nodes; i++) {
+        Node *node = map->nodes[i];
+
+        if (moves_has_emptied(map, node) && !admission_is_barred(map, node->name) &&
+            moves_are_acknowledged(map)) {
+            admission_bar(map, node->name, arena);
+            barred = true;
+        }
+    }
+    return barred;
+}
+
+static bool delete_barred(Map *map)
+{
+    size_t count = map->n_nodes;
+
+    map->n_nodes = 0;
+    for (size_t i = 0; i < count; i++) {
+        Node *node = map->nodes[i];
+
+        if (node->state == NODE__STATE__LEAVING && admission_is_barred(map, node->name)) {
+            log_info("%s has left the cluster", node->name);
+        } else {
+            map->nodes[map->n_nodes++] = node;
+        }
+    }
+    return map->n_nodes < count;
+}
+
+static bool review_departures(struct upkeep *self, Map *map, struct arena *arena, uint64_t now_us)
+{
+    if (bar_emptied(map, arena)) {
+        self->barred_at_us = now_us;
+        return true;
+    }
+    return now_us >= max_u64(self->barred_at_us, self->leading_since_us) + DEPARTURE_US &&
+           delete_barred(map);
+}
+
+bool upkeep_review(struct upkeep *self, Map *map, struct arena *arena, uint64_t now_us)
+{
+    bool changed = review_departures(self, map, arena, now_us);
+
+    for (size_t i = 0; i < map->n_nodes; i++) {
+        changed |= review_silence(self, map->nodes[i], now_us);
+        changed |= review_coordinator(map, map->nodes[i]);
+    }
+    return changed;
+}

@@ -1,0 +1,18 @@
+/* Carries operators' requests to the directory's leader, through its failovers. */
+#ifndef KVD_ADMIN_H
+#define KVD_ADMIN_H
+
+#include "cluster/roster.h"
+
+struct admin_relay;
+
+struct admin_relay *admin_relay_create(const struct settings *settings, struct host *host,
+                                       struct roster *roster);
+void admin_relay_destroy(struct admin_relay *self);
+
+/* Takes a client's ADMIN-REQ, or a coordinator's ADMIN-REPLY. */
+void admin_relay_receive(struct admin_relay *self, const struct envelope *envelope);
+void admin_relay_on_close(struct admin_relay *self, peer_id client);
+uint64_t admin_relay_end_turn(struct admin_relay *self);
+
+#endif
