@@ -7,6 +7,7 @@
 #include "cli/command.h"
 #include "cli/data.h"
 #include "cli/local/commands.h"
+#include "cli/node.h"
 #include "cli/output.h"
 #include "cli/status.h"
 
@@ -20,6 +21,7 @@ static const struct section sections[] = {
     {"A cluster on this machine", local_commands},
     {"Operating", status_commands},
     {"Measuring", bench_commands},
+    {"Changing the ring", node_commands},
 };
 
 /* Whether the command's name is `word`, or starts with that word. */

@@ -69,6 +69,28 @@ static void print_group(const Map *map, uint32_t leader, const Membership *membe
     }
 }
 
+static void print_target(const Map *map, const Placement *placement)
+{
+    printf(", moving to");
+
+    for (size_t i = 0; i < placement->n_target; i++) {
+        printf(" %s", map_node_name(map, member_node(placement->target[i])));
+    }
+}
+
+static void print_moves(const struct health *health)
+{
+    if (health->moving > 0) {
+        printf("Shards on the move: %zu. --shards shows where to.\n", health->moving);
+    }
+    if (!health->directory.settled) {
+        printf("The directory: ");
+        print_group(health->map, health->directory.leader, health->directory.membership);
+        print_target(health->map, health->map->directory);
+        printf(".\n");
+    }
+}
+
 static void print_shards(const struct health *health)
 {
     for (size_t i = 0; i < health->map->n_shards; i++) {
@@ -76,9 +98,12 @@ static void print_shards(const struct health *health)
 
         printf("shard %zu: ", i);
         print_group(health->map, shard->leader, shard->membership);
-        printf(", keys %" PRIu64 "%s%s\n", shard->keys,
-               shard->whole ? "" : ", a replica is missing or behind",
-               shard->settled ? "" : ", moving");
+        printf(", keys %" PRIu64 "%s", shard->keys,
+               shard->whole ? "" : ", a replica is missing or behind");
+        if (!shard->settled) {
+            print_target(health->map, health->map->shards[i]);
+        }
+        printf("\n");
     }
 }
 
@@ -97,6 +122,7 @@ static enum exit_code run_status(const struct invocation *invocation)
         print_nodes(health);
         printf("\nShards: %zu. Keys: %" PRIu64 ". Transactions in doubt: %" PRIu64 ".\n",
                health->map->n_shards, health->keys, health->in_doubt);
+        print_moves(health);
 
         if (option_given(invocation, "shards")) {
             printf("\n");

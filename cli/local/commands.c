@@ -5,6 +5,7 @@
 #include <unistd.h>
 
 #include "cli/drill/drill.h"
+#include "cli/local/add.h"
 #include "cli/local/arm.h"
 #include "cli/local/launch.h"
 #include "cli/local/up.h"
@@ -343,6 +344,6 @@ static const struct command down_command = {
 };
 
 const struct command *const local_commands[] = {
-    &local_up_command, &ps_command,    &kill_command, &start_command, &pause_command,
-    &resume_command,   &drill_command, &down_command, NULL,
+    &local_up_command, &ps_command,        &kill_command,  &start_command, &pause_command,
+    &resume_command,   &local_add_command, &drill_command, &down_command,  NULL,
 };

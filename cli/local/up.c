@@ -13,6 +13,8 @@
 #include "cli/local/wishes.h"
 #include "cli/output.h"
 #include "cli/status.h"
+#include "client/ask.h"
+#include "ring/admission.h"
 
 enum {
     COORDINATORS = 3,
@@ -126,6 +128,24 @@ static enum readiness ask_node(const struct local_node *node, struct error *erro
     return readiness;
 }
 
+/* A removed node's kvd turns clients away, so this asks any that will answer. */
+static bool is_removed(const struct local_cluster *cluster, const struct local_node *node)
+{
+    struct arena *arena = arena_create();
+    struct rv_options options = RV_OPTIONS_INIT;
+    struct error error;
+
+    options.servers = local_cluster_servers(cluster, arena);
+    options.timeout_ms = QUESTION_TIMEOUT_MS;
+    struct rv_client *client = rv_open(&options, error.text, sizeof(error.text));
+    const Routes *routes = client != NULL ? client_ask_routes(client, arena, &error) : NULL;
+    bool removed = routes != NULL && admission_is_barred(routes->map, node->name);
+
+    rv_close(client);
+    arena_release(arena);
+    return removed;
+}
+
 /* Every kvd is asked, since the next command may go to any of them. */
 static bool await_service(const struct local_cluster *cluster, struct processes started,
                           struct error *error)
@@ -134,7 +154,9 @@ static bool await_service(const struct local_cluster *cluster, struct processes 
     size_t next = 0;
 
     while (next < cluster->node_count) {
-        enum readiness readiness = ask_node(cluster->nodes[next], error);
+        enum readiness readiness = is_removed(cluster, cluster->nodes[next])
+                                       ? HEALTHY
+                                       : ask_node(cluster->nodes[next], error);
 
         if (!launch_check_alive(started, error)) {
             return false;

@@ -2,6 +2,7 @@
 #include "cluster/health.h"
 
 #include "ring/map.h"
+#include "ring/moves.h"
 
 /* What the replicas of one group reported. */
 struct sightings {
@@ -67,7 +68,8 @@ static void assess_nodes(struct health *self, const ClusterReport *report)
 
         node->up = node->daemons[PEER_KVD] == DAEMON_UP && node->daemons[PEER_WORKERD] == DAEMON_UP;
         self->healthy &= node->up && node->daemons[PEER_COORDINATORD] != DAEMON_DOWN;
-        self->settled &= node->node->state != NODE__STATE__LEAVING;
+        self->settled &=
+            node->node->state != NODE__STATE__LEAVING && !node->node->coordinator_leaving;
     }
 }
 
@@ -124,7 +126,7 @@ static struct group_health assess_group(const Placement *placement, const struct
         .has_majority = present > membership->n_voters / 2,
         .whole = present == membership->n_voters && present >= placement->n_target && lagging == 0,
         .settled = on_target == placement->n_target && on_target == membership->n_voters &&
-                   membership->n_learners == 0,
+                   membership->n_learners == 0 && placement_is_settled(placement),
     };
 
     /* A leader learns only after a while that it has lost its majority. */
@@ -150,6 +152,7 @@ static void count_shard(struct health *self, const struct group_health *shard,
 
     self->healthy &= shard->leader != 0 && shard->whole;
     self->settled &= shard->settled;
+    self->moving += !shard->settled;
     self->keys += shard->keys;
     if (leader != NULL) {
         self->in_doubt += leader->prepared;

@@ -42,6 +42,8 @@ struct health {
     bool settled; /* no move or repair is left */
     bool routed;  /* the kvd that answered knows each shard's leader */
 
+    size_t moving; /* shards that are not where they should be */
+
     /* Sums of what the leaders of the shards reported. */
     uint64_t in_doubt;
     uint64_t outcomes;

@@ -74,7 +74,10 @@ json_t *health_json(const struct health *self)
     json_t *shards = json_array();
     for (size_t i = 0; i < map->n_shards; i++) {
         json_t *shard = json_object();
+        const Placement *placement = map->shards[i];
         set_count(shard, "id", i);
+        json_object_set_new(shard, "target",
+                            health_json_member_names(map, placement->target, placement->n_target));
         set_count(describe_group(shard, map, &self->shards[i]), "keys", self->shards[i].keys);
         json_array_append_new(shards, shard);
     }
@@ -89,6 +92,10 @@ json_t *health_json(const struct health *self)
     set_count(object, "in_doubt", self->in_doubt);
     set_count(object, "outcomes", self->outcomes);
     set_count(object, "keys", self->keys);
+    set_count(object, "moving", self->moving);
+    set_count(object, "replicas", map->replicas);
+    set_count(object, "write_quorum",
+              map->write_quorum != 0 ? map->write_quorum : map->replicas / 2 + 1);
     set_count(object, "epoch", map->epoch);
     json_object_set_new(object, "nodes", nodes);
     json_object_set_new(object, "shards", shards);

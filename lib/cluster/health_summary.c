@@ -15,7 +15,6 @@ struct findings {
     size_t without_majority;
     size_t without_leader;
     size_t not_whole;
-    size_t moving;
 
     struct names down;
     struct names workers_down;
@@ -74,7 +73,6 @@ static struct findings examine(const struct health *health, struct arena *arena)
         self.without_majority += !health->shards[i].has_majority;
         self.without_leader += health->shards[i].leader == 0;
         self.not_whole += !health->shards[i].whole;
-        self.moving += !health->shards[i].settled;
     }
 
     for (size_t i = 0; i < health->map->n_nodes; i++) {
@@ -163,9 +161,9 @@ const char *health_summary(const struct health *self, struct arena *arena)
                            "wait for it to catch up.",
                            shards_have(&found, found.not_whole, arena));
     }
-    if (found.moving > 0) {
+    if (self->moving > 0) {
         return arena_print(arena, "All is well, and %s a replica on the move.",
-                           shards_have(&found, found.moving, arena));
+                           shards_have(&found, self->moving, arena));
     }
     return "All is well: every daemon is up, and every shard has a leader and all its replicas.";
 }

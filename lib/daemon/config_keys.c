@@ -6,12 +6,12 @@
 
 #include "base/memory.h"
 #include "net/address.h"
+#include "ring/admission.h"
 
 #define FIELD(name) offsetof(struct config, name)
 #define SETTING(name) offsetof(struct config, settings.name)
 
 #define DIGITS "0123456789"
-#define NAME_CHARACTERS "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ" DIGITS "-_."
 #define LIST_SEPARATORS ", \t"
 
 #define GIB (1024 * MIB)
@@ -150,9 +150,7 @@ static bool set_number(const struct config_key *key, const char *text, void *fie
 /* This and the next return the value as it is kept, or NULL. */
 static const char *parse_name(const char *text, struct arena *arena, struct error *error)
 {
-    size_t length = strlen(text);
-
-    if (length > NAME_MAX_BYTES || strspn(text, NAME_CHARACTERS) != length) {
+    if (!admission_is_name(text)) {
         error_set(error,
                   "expected a name of 1 to %d letters, digits, '-', '_' and '.', not '%.100s'",
                   NAME_MAX_BYTES, text);

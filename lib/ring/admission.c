@@ -3,10 +3,17 @@
 
 #include "ring/map.h"
 
+#define NAME_CHARACTERS "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789-_."
+
 enum {
     ADDRESS_MAX_BYTES = 261, /* a host name, a colon and a port */
     BARRED_MAX = NODES_MAX,
 };
+
+bool admission_is_name(const char *text)
+{
+    return strlen(text) <= NAME_MAX_BYTES && strspn(text, NAME_CHARACTERS) == strlen(text);
+}
 
 bool admission_is_barred(const Map *map, const char *name)
 {
@@ -66,8 +73,9 @@ static bool check_address(const Map *map, const Node *node, const char *address,
 
 bool admission_check_node(const Map *map, const Node *node, struct error *reason)
 {
-    if (strlen(node->zone) > NAME_MAX_BYTES) {
-        return error_set(reason, "a zone's name has at most %d bytes", NAME_MAX_BYTES);
+    if (!admission_is_name(node->zone)) {
+        return error_set(reason, "a zone's name has up to %d letters, digits, '-', '_' and '.'",
+                         NAME_MAX_BYTES);
     }
     if (node->weight < 1 || node->weight > WEIGHT_MAX) {
         return error_set(reason, "a weight is from 1 to %d, not %u", WEIGHT_MAX, node->weight);
@@ -112,7 +120,7 @@ bool admission_check(const Map *map, const Join *join, struct error *reason)
 {
     const Node *asked = join->node;
 
-    if (asked == NULL || *asked->name == '\0' || strlen(asked->name) > NAME_MAX_BYTES ||
+    if (asked == NULL || *asked->name == '\0' || !admission_is_name(asked->name) ||
         join->role < HELLO__ROLE__KVD || join->role > HELLO__ROLE__COORDINATORD ||
         (join->role != HELLO__ROLE__KVD && join->store == 0)) {
         return error_set(reason, "a JOIN needs a node's name, a role and a store");

@@ -5,6 +5,9 @@
 #include "base/error.h"
 #include "proto/message.h"
 
+/* Whether the text is short and plain enough to name a cluster, a node or a zone. */
+bool admission_is_name(const char *text);
+
 /* Whether the map has room for this daemon as it describes itself. The JOIN is not validated yet.
  */
 bool admission_check(const Map *map, const Join *join, struct error *reason);

@@ -91,6 +91,12 @@ class Cluster:
         self.local("up", *options)
         return self
 
+    def add(self, *options):
+        """Runs `local add`, and returns the new node's name."""
+        self.local("add", *options)
+        self.node_count += 1
+        return self.nodes[-1]
+
     def port_of(self, node="n1", daemon="kvd", http=False):
         offset = PORT_OFFSETS[daemon] + (HTTP_PORT_OFFSET if http else 0)
         return self.port + offset + int(node[1:]) - 1
@@ -140,6 +146,11 @@ class Cluster:
 
     def wait_healthy(self):
         return self.wait_for_status(lambda status: status["healthy"], "a healthy cluster")
+
+    def wait_settled(self):
+        return self.wait_for_status(
+            lambda status: status["healthy"] and status["settled"], "the end of all moves"
+        )
 
     def keys_in_distinct_shards(self, count, prefix="key"):
         keys = {}
