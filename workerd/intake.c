@@ -1,4 +1,4 @@
-/* Checks the messages that are addressed to a shard, and holds writes back. */
+/* Checks the messages that are addressed to a shard, and holds some back. */
 #include "workerd/intake.h"
 
 #include "commit/split.h"
@@ -89,8 +89,8 @@ bool intake_inspect(const struct envelope *envelope, uint32_t shard_count,
 
 void intake_init(struct intake *self)
 {
+    *self = (struct intake){0};
     TAILQ_INIT(&self->held);
-    self->held_bytes = 0;
 }
 
 static bool discard(void *context, const struct delivery *delivery)
@@ -103,6 +103,22 @@ static bool discard(void *context, const struct delivery *delivery)
 void intake_release(struct intake *self)
 {
     intake_offer(self, discard, NULL);
+    table_release(&self->by_call);
+}
+
+static uint64_t call_of(const struct envelope *request)
+{
+    return ((const Request *)request->body)->call;
+}
+
+bool intake_holds_copy(const struct intake *self, const struct envelope *envelope)
+{
+    if (envelope->type != MESSAGE_REQUEST) {
+        return false;
+    }
+
+    const struct held_delivery *held = table_get(&self->by_call, call_of(envelope));
+    return held != NULL && held->delivery.envelope.from == envelope->from;
 }
 
 void intake_hold(struct intake *self, const struct delivery *delivery)
@@ -116,7 +132,24 @@ void intake_hold(struct intake *self, const struct delivery *delivery)
     struct held_delivery *held = arena_allocate(arena_retain(arena), sizeof(*held));
     *held = (struct held_delivery){.delivery = *delivery, .size_bytes = arena_size(arena)};
     self->held_bytes += held->size_bytes;
+    self->bulky_count += delivery->is_bulky;
     TAILQ_INSERT_TAIL(&self->held, held, link);
+    if (delivery->envelope.type == MESSAGE_REQUEST) {
+        table_put(&self->by_call, call_of(&delivery->envelope), held);
+    }
+}
+
+static void let_go(struct intake *self, struct held_delivery *held)
+{
+    const struct envelope *envelope = &held->delivery.envelope;
+
+    if (envelope->type == MESSAGE_REQUEST) {
+        table_remove(&self->by_call, call_of(envelope));
+    }
+    TAILQ_REMOVE(&self->held, held, link);
+    self->held_bytes -= held->size_bytes;
+    self->bulky_count -= held->delivery.is_bulky;
+    arena_release(envelope->arena);
 }
 
 void intake_offer(struct intake *self, bool (*take)(void *context, const struct delivery *delivery),
@@ -125,9 +158,7 @@ void intake_offer(struct intake *self, bool (*take)(void *context, const struct 
     for (struct held_delivery *held = TAILQ_FIRST(&self->held), *next; held != NULL; held = next) {
         next = TAILQ_NEXT(held, link);
         if (take(context, &held->delivery)) {
-            TAILQ_REMOVE(&self->held, held, link);
-            self->held_bytes -= held->size_bytes;
-            arena_release(held->delivery.envelope.arena);
+            let_go(self, held);
         }
     }
 }

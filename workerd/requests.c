@@ -8,6 +8,8 @@
 #define WAIT_MAX_US (3 * SECOND_US)
 #define WAITING_MAX_BYTES (2 * TRANSACTION_MAX_BYTES)
 
+#define SMALL_REPLY_BYTES (16 * KIB)
+
 /* Ample for kvd to read the other shards and come back. */
 #define RESERVATION_US (500 * MILLISECOND_US)
 
@@ -194,6 +196,27 @@ void requests_receive(struct requests *self, const struct envelope *envelope)
         .size_bytes = arena_size(envelope->arena),
     };
     try_to_run(&job->work.lock);
+}
+
+bool request_is_bulky(const Request *request, const struct replica *replica)
+{
+    struct view view = replica_view(replica);
+    size_t reply_bytes = 0;
+
+    for (size_t i = 0; i < request->n_ops && reply_bytes <= SMALL_REPLY_BYTES; i++) {
+        const Op *op = request->ops[i];
+        bool returns_value = op->kind == OP__KIND__GET || op->kind == OP__KIND__GET_RANGE ||
+                             (op->flags & OP__FLAG__RETURN_OLD) != 0;
+        Bytes record;
+
+        if (op->kind == OP__KIND__SCAN) {
+            return true;
+        }
+        if (returns_value && view_get(&view, ROW__SPACE__KEYS, op->key, &record)) {
+            reply_bytes += record.len;
+        }
+    }
+    return reply_bytes > SMALL_REPLY_BYTES;
 }
 
 void request_read_stale(const struct envelope *envelope, const struct replica *replica,

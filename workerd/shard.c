@@ -43,6 +43,11 @@ bool shard_takes_writes(const struct shard *self)
            replica_pending_bytes(replica) < PENDING_MAX_BYTES;
 }
 
+size_t shard_held_read_bytes(const struct shard *self)
+{
+    return ledger_held_read_bytes(self->ledger);
+}
+
 void shard_receive(struct shard *self, const struct envelope *envelope)
 {
     if (envelope->type == MESSAGE_REQUEST) {

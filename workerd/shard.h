@@ -13,6 +13,9 @@ void shard_destroy(struct shard *self);
 /* False while it hands over, or has too much that is not yet committed. */
 bool shard_takes_writes(const struct shard *self);
 
+/* The size of the answers to reads that have not left yet. */
+size_t shard_held_read_bytes(const struct shard *self);
+
 /* Takes a message that intake_inspect() has found to be for this shard. */
 void shard_receive(struct shard *self, const struct envelope *envelope);
 

@@ -78,13 +78,36 @@ static bool keeps_up(const struct worker *self)
     return storage_pressure(groups_storage(self->groups)) == PRESSURE_NONE;
 }
 
-/* Returns false for a write that must wait. A coordinator that asks a replica which does not lead
+static bool replies_pile_up(const struct worker *self, const struct delivery *delivery)
+{
+    const struct shard *shard = self->led[delivery->shard];
+
+    return self->host->backlog(self->host, delivery->envelope.from) > HOST_BACKLOG_BYTES ||
+           (shard != NULL && shard_held_read_bytes(shard) > HOST_BACKLOG_BYTES);
+}
+
+/* A few small requests can ask for gigabytes. Once replies pile up, large ones are made only as the
+ * link takes them, and small ones go ahead. */
+static bool must_queue_for_link(const struct worker *self, const struct delivery *delivery)
+{
+    const struct replica *replica = groups_replica(self->groups, delivery->shard);
+
+    return delivery->envelope.type == MESSAGE_REQUEST && replica != NULL &&
+           (self->intake.bulky_count > 0 || replies_pile_up(self, delivery)) &&
+           request_is_bulky(delivery->envelope.body, replica);
+}
+
+/* Returns false for a message that must wait. A coordinator that asks a replica which does not lead
  * gets no answer: it sends again when it hears of the leader. */
 static bool deliver(void *context, const struct delivery *delivery)
 {
     struct worker *self = context;
     const struct replica *replica = groups_replica(self->groups, delivery->shard);
     struct shard *shard = self->led[delivery->shard];
+
+    if (delivery->is_bulky && replies_pile_up(self, delivery)) {
+        return false;
+    }
 
     if (is_stale_read(delivery) && replica != NULL && replica_applied(replica)->index > 0) {
         request_read_stale(&delivery->envelope, replica, self->roster, self->host);
@@ -114,7 +137,14 @@ static void on_shard_message(struct worker *self, const struct envelope *envelop
         log_warning("ignoring a %s from %s: %s", message_kind(envelope->type)->name,
                     map_node_name(map, peer_node(envelope->from)), error.text);
         refuse_request(self, envelope, REPLY__STATUS__BAD_REQUEST, error.text);
-    } else if (!deliver(self, &delivery)) {
+        return;
+    }
+    if (intake_holds_copy(&self->intake, envelope)) {
+        return;
+    }
+
+    delivery.is_bulky = must_queue_for_link(self, &delivery);
+    if (delivery.is_bulky || !deliver(self, &delivery)) {
         intake_hold(&self->intake, &delivery);
     }
 }
@@ -185,7 +215,7 @@ static uint64_t end_turn(struct logic *logic)
     if (has_beaten) {
         tick_shards(self);
     }
-    if (has_beaten || keeps_up(self)) {
+    if (has_beaten || keeps_up(self) || self->intake.bulky_count > 0) {
         intake_offer(&self->intake, deliver, self);
     }
 

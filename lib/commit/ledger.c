@@ -13,6 +13,7 @@ struct held_answer {
     uint64_t applied_index;
     uint64_t round;
     uint64_t since_us;
+    size_t read_bytes; /* 0 unless it answers a read */
 };
 
 struct ledger {
@@ -22,6 +23,7 @@ struct ledger {
     struct locks *locks;
     struct deletions deletions;
     TAILQ_HEAD(, held_answer) answers;
+    size_t held_read_bytes;
     uint64_t ticked_us;
 };
 
@@ -47,6 +49,7 @@ static void drop_answers_before(struct ledger *self, uint64_t time_us)
 
     while ((held = TAILQ_FIRST(&self->answers)) != NULL && held->since_us < time_us) {
         TAILQ_REMOVE(&self->answers, held, link);
+        self->held_read_bytes -= held->read_bytes;
         arena_release(held->answer.arena);
     }
 }
@@ -161,6 +164,7 @@ static void send_or_hold(struct ledger *self, struct held_answer held)
     }
 
     held.since_us = self->ticked_us;
+    self->held_read_bytes += held.read_bytes;
     struct held_answer *kept = arena_copy(arena_retain(held.answer.arena), &held, sizeof(held));
     TAILQ_INSERT_TAIL(&self->answers, kept, link);
 }
@@ -177,8 +181,17 @@ void ledger_answer_read(struct ledger *self, struct answer answer, uint64_t inde
 {
     uint64_t round = replica_confirm_leadership(self->replica, may_use_lease);
 
-    send_or_hold(self,
-                 (struct held_answer){.answer = answer, .applied_index = index, .round = round});
+    send_or_hold(self, (struct held_answer){
+                           .answer = answer,
+                           .applied_index = index,
+                           .round = round,
+                           .read_bytes = arena_size(answer.arena),
+                       });
+}
+
+size_t ledger_held_read_bytes(const struct ledger *self)
+{
+    return self->held_read_bytes;
 }
 
 void ledger_advance(struct ledger *self)
@@ -189,6 +202,7 @@ void ledger_advance(struct ledger *self)
         next = TAILQ_NEXT(held, link);
         if (is_due(self, held, durable_index)) {
             TAILQ_REMOVE(&self->answers, held, link);
+            self->held_read_bytes -= held->read_bytes;
             send_answer(self, &held->answer);
             arena_release(held->answer.arena);
         }

@@ -52,6 +52,9 @@ void ledger_answer_once_replicated(struct ledger *self, struct answer answer);
 void ledger_answer_read(struct ledger *self, struct answer answer, uint64_t index,
                         bool may_use_lease);
 
+/* The memory of those that ledger_answer_read() has not sent yet. */
+size_t ledger_held_read_bytes(const struct ledger *self);
+
 /* Sends the answers that are due. */
 void ledger_advance(struct ledger *self);
 
