@@ -32,6 +32,20 @@ static struct silence silence_among(const struct roster *roster, const Membershi
     return silence;
 }
 
+static const char *node_with_full_disk(const struct roster *roster, uint32_t shard)
+{
+    const Map *map = roster_map(roster);
+    const Membership *members = map->shards[shard]->membership;
+
+    for (size_t i = 0; i < members->n_voters; i++) {
+        uint32_t node = member_node(members->voters[i]);
+        if (roster_disk_is_full(roster, peer_of(PEER_WORKERD, node))) {
+            return map_node_name(map, node);
+        }
+    }
+    return NULL;
+}
+
 char *diagnose_shard(const struct roster *roster, uint32_t shard, struct arena *arena)
 {
     const Map *map = roster_map(roster);
@@ -45,6 +59,12 @@ char *diagnose_shard(const struct roster *roster, uint32_t shard, struct arena *
         return arena_print(arena, "shard %u has no %s: %s %s not answered for %" PRIu64 " s", shard,
                            has_majority ? "write quorum" : "majority", silence.names,
                            silence.count == 1 ? "has" : "have", silence.shortest_us / SECOND_US);
+    }
+
+    const char *full_node = node_with_full_disk(roster, shard);
+    if (full_node != NULL) {
+        return arena_print(arena, "shard %u did not answer in time, and the disk is full on %s",
+                           shard, full_node);
     }
     if (leader == PEER_NONE) {
         return arena_print(arena, "shard %u has no leader that this node can reach", shard);
@@ -61,8 +81,10 @@ char *diagnose_transaction(const struct roster *roster, const struct split *spli
     const Map *map = roster_map(roster);
 
     for (size_t i = 0; i < split->count; i++) {
-        if (roster_shard_leader(roster, split->parts[i].shard).peer == PEER_NONE) {
-            return diagnose_shard(roster, split->parts[i].shard, arena);
+        uint32_t shard = split->parts[i].shard;
+        if (roster_shard_leader(roster, shard).peer == PEER_NONE ||
+            node_with_full_disk(roster, shard) != NULL) {
+            return diagnose_shard(roster, shard, arena);
         }
     }
     for (size_t i = 0; i < map->n_nodes; i++) {

@@ -308,7 +308,13 @@ bool groups_catch_up(struct groups *self)
     /* The groups must hear that this daemon is about to be busy, before it is. */
     struct roster *roster = self->services.roster;
     uint64_t busy_until_us = roster_busy_until_us(roster, roster_self(roster));
-    bool beats = now_us >= self->heartbeat_at_us || busy_until_us != self->busy_until_us;
+
+    /* The reserve of a full disk would not last until the next heartbeat. */
+    bool has_filled =
+        storage_is_full(self->storage) && !roster_disk_is_full(roster, roster_self(roster));
+
+    bool beats =
+        now_us >= self->heartbeat_at_us || has_filled || busy_until_us != self->busy_until_us;
     self->busy_until_us = busy_until_us;
     if (beats) {
         uint64_t interval_us = self->services.settings->heartbeat_us;

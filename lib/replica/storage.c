@@ -1,6 +1,7 @@
 /* A daemon's journal and tree together. */
 #include "replica/storage.h"
 
+#include "base/log.h"
 #include "base/memory.h"
 
 #define UNFLUSHED_HIGH_BYTES (16 * MIB)
@@ -14,6 +15,10 @@
  * journal trimmed as early. */
 #define SMALL_CHECKPOINT_BYTES MIB
 #define QUIET_US SECOND_US
+#define FULL_CHECKPOINT_US (250 * MILLISECOND_US)
+
+/* A disk at its edge may change many times a second. */
+#define REPORT_INTERVAL_US SECOND_US
 
 struct storage {
     const struct settings *settings;
@@ -24,6 +29,10 @@ struct storage {
     struct journal *journal;
 
     bool full;
+    bool reported_full; /* as the log last had it */
+    bool reported_stuck;
+    uint64_t report_at_us;
+
     uint64_t flushed_us;
     uint64_t checkpoint_started_us;
 };
@@ -76,6 +85,28 @@ uint64_t storage_put_local(struct storage *self, const Row *row)
     return journal_next_record(self->journal);
 }
 
+static void report_condition(struct storage *self, uint64_t now_us)
+{
+    bool stuck = storage_is_stuck(self, now_us);
+
+    if (now_us < self->report_at_us ||
+        (self->full == self->reported_full && stuck == self->reported_stuck)) {
+        return;
+    }
+
+    if (self->full) {
+        log_warning("the disk is full, so %s: free some space",
+                    stuck ? "nothing can be written, not even a delete" : "nothing may grow");
+    } else if (stuck) {
+        log_warning("the disk hangs: others will lead until it answers again");
+    } else {
+        log_info("the disk takes writes again");
+    }
+    self->reported_full = self->full;
+    self->reported_stuck = stuck;
+    self->report_at_us = now_us + REPORT_INTERVAL_US;
+}
+
 bool storage_poll(struct storage *self, uint64_t now_us)
 {
     struct disk_progress progress = self->disk->progress(self->disk);
@@ -91,6 +122,7 @@ bool storage_poll(struct storage *self, uint64_t now_us)
     if (flushed) {
         self->flushed_us = now_us;
     }
+    report_condition(self, now_us);
     return flushed;
 }
 
@@ -107,6 +139,11 @@ bool storage_checkpoint_is_due(const struct storage *self, uint64_t now_us)
 
     if (self->full || now_us - self->flushed_us >= QUIET_US) {
         threshold_bytes = min_u64(threshold_bytes, SMALL_CHECKPOINT_BYTES);
+    }
+
+    /* Deletes are small, but free their room only in a checkpoint. */
+    if (self->full && now_us - self->checkpoint_started_us >= FULL_CHECKPOINT_US) {
+        threshold_bytes = 1;
     }
     return !tree_checkpoint_is_running(self->tree) &&
            (tree_checkpoint_is_requested(self->tree) || unsaved_bytes(self) >= threshold_bytes);
@@ -133,8 +170,11 @@ enum pressure storage_pressure(const struct storage *self)
 {
     size_t level = journal_unflushed_bytes(self->journal) / UNFLUSHED_HIGH_BYTES;
 
+    /* A checkpoint may wait long for room, and what came in before the disk was found full must not
+     * keep deletes out meanwhile. */
+    size_t step_bytes = self->settings->checkpoint_bytes + (self->full ? TRANSACTION_MAX_BYTES : 0);
     if (tree_checkpoint_is_running(self->tree)) {
-        level = max_u64(level, unsaved_bytes(self) / self->settings->checkpoint_bytes);
+        level = max_u64(level, unsaved_bytes(self) / step_bytes);
     }
     return (enum pressure)min_u64(level, PRESSURE_CRITICAL);
 }

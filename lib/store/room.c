@@ -9,7 +9,10 @@
 
 #include "base/limits.h"
 
-#define JOURNAL_RESERVE_BYTES (4 * MIB)
+/* Another program can fill the disk unnoticed, so the journal's reserve should hold the largest
+ * value, and then deletes. */
+#define JOURNAL_RESERVE_MAX_BYTES (VALUE_MAX_BYTES + 8 * MIB)
+#define JOURNAL_RESERVE_MIN_BYTES (4 * MIB)
 #define DATA_RESERVE_BYTES (2 * MIB)
 
 /* A delete copies a whole page before it frees anything. This much is kept for such copies. */
@@ -21,6 +24,7 @@
 
 enum {
     HEADROOM_SHARE = 8, /* of a small file system */
+    JOURNAL_RESERVE_SHARE = 16,
     STAT_BLOCK_BYTES = 512,
     NEW_ROW_FACTOR = 2, /* pages may be half empty */
     COPY_FACTOR = 16,   /* a page is copied for each changed row of about 256 bytes */
@@ -28,6 +32,13 @@ enum {
 
 void room_init(struct room *self, int journal_fd, int data_fd, int wake_fd)
 {
+    struct statvfs file_system = {0};
+
+    fstatvfs(journal_fd, &file_system);
+    uint64_t share_bytes = file_system.f_blocks * file_system.f_frsize / JOURNAL_RESERVE_SHARE;
+    self->journal_reserve_bytes =
+        min_u64(max_u64(share_bytes, JOURNAL_RESERVE_MIN_BYTES), JOURNAL_RESERVE_MAX_BYTES);
+
     self->journal.fd = journal_fd;
     self->data.fd = data_fd;
     pthread_mutex_init(&self->mutex, NULL);
@@ -87,7 +98,8 @@ static uint64_t data_reserve_bytes(const struct room *self)
 
 static void review(struct room *self)
 {
-    bool journal_has_room = top_up(&self->journal, JOURNAL_RESERVE_BYTES) && !self->journal.starved;
+    bool journal_has_room =
+        top_up(&self->journal, self->journal_reserve_bytes) && !self->journal.starved;
     bool data_has_room = top_up(&self->data, data_reserve_bytes(self)) && !self->data.starved;
     bool full = !journal_has_room || !data_has_room;
 

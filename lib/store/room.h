@@ -24,6 +24,7 @@ struct room_file {
 struct room {
     struct room_file journal;
     struct room_file data;
+    uint64_t journal_reserve_bytes;
 
     /* Their difference is what the next checkpoints have to write. */
     _Atomic uint64_t journaled_bytes;
