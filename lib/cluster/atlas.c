@@ -65,12 +65,23 @@ static bool is_acceptable(const struct atlas *self, const Map *map)
            (map->cluster_id == self->map->cluster_id && map->n_shards == self->map->n_shards);
 }
 
+static uint64_t store_in_map(const struct atlas *self)
+{
+    const Node *node = self->own_node;
+
+    if (node == NULL || self->role == PEER_KVD) {
+        return 0;
+    }
+    return self->role == PEER_WORKERD ? node->worker_store : node->coordinator_store;
+}
+
 bool atlas_adopt(struct atlas *self, const Map *map)
 {
     if (!is_acceptable(self, map)) {
         return false;
     }
 
+    bool is_first = self->map == NULL;
     arena_release(self->arena);
     self->arena = arena_create();
     self->map = message_copy(map, self->arena);
@@ -79,6 +90,10 @@ bool atlas_adopt(struct atlas *self, const Map *map)
 
     if (self->own_node != NULL || self->is_removed) {
         self->host->connect(self->host, self->map, self->own_node != NULL ? self->own_node->id : 0);
+    }
+    if (is_first && store_in_map(self) != 0 && store_in_map(self) != self->store_id) {
+        log_warning("the cluster knew this daemon with another store, which is lost: it does not "
+                    "vote until the coordinators have taken it in as a new replica");
     }
     return true;
 }
@@ -105,13 +120,7 @@ bool atlas_is_removed(const struct atlas *self)
 
 static bool is_registered(const struct atlas *self)
 {
-    const Node *node = self->own_node;
-
-    if (node == NULL || self->role == PEER_KVD) {
-        return node != NULL;
-    }
-    return self->store_id ==
-           (self->role == PEER_WORKERD ? node->worker_store : node->coordinator_store);
+    return self->own_node != NULL && self->store_id == store_in_map(self);
 }
 
 /* A store that replaced a lost one must not take up the lost one's members: it has forgotten their
