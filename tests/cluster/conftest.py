@@ -7,6 +7,7 @@ import signal
 import pytest
 
 from harness import Cluster
+from machines import CustomCluster
 
 
 def pytest_configure():
@@ -14,6 +15,7 @@ def pytest_configure():
     signal.signal(signal.SIGTERM, signal.default_int_handler)
 
 
+@pytest.hookimpl(tryfirst=True)
 def pytest_runtest_setup(item):
     if item.get_closest_marker("root") and os.geteuid() != 0:
         pytest.skip("needs root")
@@ -48,6 +50,13 @@ def new_cluster(request):
 def cluster(new_cluster):
     """Three nodes with the default settings, for this test alone."""
     return new_cluster().up()
+
+
+@pytest.fixture
+def custom_cluster():
+    """Not up yet, so that its hosts and disks can be chosen."""
+    with CustomCluster() as cluster:
+        yield cluster
 
 
 @pytest.fixture(scope="module")

@@ -68,6 +68,7 @@ class Cluster:
         self.dir = self.scratch / "cluster"
         self.node_count = 3
         self.env = {}  # further variables for the CLI, and so for the daemons that it starts
+        self.hosts = {}  # of the nodes that are not on 127.0.0.1
         self._ports = PortBlock()
         self._clients = []
         self.port = self._ports.first
@@ -101,8 +102,12 @@ class Cluster:
         offset = PORT_OFFSETS[daemon] + (HTTP_PORT_OFFSET if http else 0)
         return self.port + offset + int(node[1:]) - 1
 
+    def host_of(self, node):
+        return self.hosts.get(node, "127.0.0.1")
+
     def address(self, node="n1", daemon="kvd"):
-        return f"127.0.0.1:{self.port_of(node, daemon)}"
+        host = self.host_of(node)
+        return f"{f'[{host}]' if ':' in host else host}:{self.port_of(node, daemon)}"
 
     @property
     def nodes(self):
@@ -163,7 +168,7 @@ class Cluster:
     def redis(self, node="n1", **options):
         """A redis-py client of one node's kvd, which is closed with the cluster."""
         options.setdefault("socket_timeout", PATIENCE_S)
-        client = redis.Redis(host="127.0.0.1", port=self.port_of(node), **options)
+        client = redis.Redis(host=self.host_of(node), port=self.port_of(node), **options)
         self._clients.append(client)
         return client
 
