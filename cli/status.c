@@ -4,6 +4,7 @@
 #include <inttypes.h>
 
 #include "cli/output.h"
+#include "cli/verify.h"
 #include "client/ask.h"
 #include "cluster/txn_list.h"
 #include "ring/map.h"
@@ -231,4 +232,4 @@ static const struct command txns_command = {
 };
 
 const struct command *const status_commands[] = {&status_command, &locate_command, &txns_command,
-                                                 NULL};
+                                                 &verify_command, NULL};

@@ -3,6 +3,7 @@
 
 #include "base/memory.h"
 #include "base/table.h"
+#include "kv/op.h"
 #include "kvd/diagnosis.h"
 #include "ring/map.h"
 
@@ -12,6 +13,13 @@
 enum {
     RESEND_TIMES_MAX = 2
 };
+
+/* A replica that hangs must not hold up a read that others could serve. */
+#define OTHER_REPLICA_US (200 * MILLISECOND_US)
+
+/* Writes wait this long for a replica that the write quorum needs. After that they fail at once,
+ * or they would fill the router and keep reads out. */
+#define WRITE_QUORUM_PATIENCE_US (2 * SECOND_US)
 
 #define REFUSED_PAUSE_US (2 * MILLISECOND_US)
 #define PAUSE_MAX_US (100 * MILLISECOND_US)
@@ -81,10 +89,10 @@ static struct route choose_replica(const struct calls *self, const struct call *
     for (size_t i = 0; i < members->n_voters; i++) {
         uint64_t member =
             members->voters[(call->request.call + call->sends + i) % members->n_voters];
-        struct route route =
-            roster_route_to(self->roster, peer_of(PEER_WORKERD, member_node(member)));
-        if (route.peer != PEER_NONE) {
-            return route;
+        peer_id peer = peer_of(PEER_WORKERD, member_node(member));
+        if (roster_is_up(self->roster, peer) &&
+            (roster_fitness(self->roster, peer) != PULSE__FITNESS__UNFIT || call->sends > 0)) {
+            return roster_route_to(self->roster, peer);
         }
     }
     return roster_shard_leader(self->roster, call->shard);
@@ -92,14 +100,34 @@ static struct route choose_replica(const struct calls *self, const struct call *
 
 static bool any_replica_serves(const struct call *call)
 {
-    return call->split == NULL && !call->writes && call->request.read == REQUEST__READ__STALE;
+    return call->split == NULL && !call->writes && !call->leader_only &&
+           call->request.read != REQUEST__READ__STRONG && !request_needs_leader(&call->request);
 }
 
-/* Nothing is sent while a shard has no leader, so that a timeout can say "not applied". */
+/* Whether any shard has lacked its write quorum for this long, and the call would add to its log.
+ */
+static bool lacks_write_quorum(const struct calls *self, const struct call *call, uint64_t for_us)
+{
+    if (call->split == NULL) {
+        return call->writes && shard_lacks_write_quorum(self->roster, call->shard, for_us);
+    }
+    for (size_t i = 0; i < call->split->count; i++) {
+        if (shard_lacks_write_quorum(self->roster, call->split->parts[i].shard, for_us)) {
+            return true;
+        }
+    }
+    return false;
+}
+
+/* Nothing is sent while a shard has no leader, and no write while it lacks its write quorum, so
+ * that a timeout can say "not applied". */
 static struct route choose_route(const struct calls *self, const struct call *call)
 {
     if (any_replica_serves(call)) {
         return choose_replica(self, call);
+    }
+    if (lacks_write_quorum(self, call, 0)) {
+        return (struct route){PEER_NONE, 0};
     }
     if (call->split == NULL) {
         return roster_shard_leader(self->roster, call->shard);
@@ -143,6 +171,12 @@ static void send_call(struct calls *self, struct call *call, uint64_t now_us)
 {
     struct host *host = self->host;
 
+    /* A quorum read gives one replica its chance; the leader can answer whatever that could not. */
+    call->leader_only |= call->sends > 0 && call->request.read == REQUEST__READ__QUORUM;
+    if (lacks_write_quorum(self, call, WRITE_QUORUM_PATIENCE_US)) {
+        call->deadline_us = min_u64(call->deadline_us, now_us);
+    }
+
     call->route = choose_route(self, call);
     if (call->route.peer == PEER_NONE || now_us >= call->deadline_us) {
         send_later(self, call, now_us + PAUSE_MAX_US);
@@ -162,7 +196,8 @@ static void send_call(struct calls *self, struct call *call, uint64_t now_us)
     host->send(host, call->route.peer, MESSAGE_REQUEST, &call->request);
     note_in_trace(call, MESSAGE_REQUEST, call->route.peer, now_us);
 
-    uint64_t wait_us = RESEND_US + call->size_bytes / RESEND_BYTES_PER_US;
+    uint64_t wait_us = (any_replica_serves(call) ? OTHER_REPLICA_US : RESEND_US) +
+                       call->size_bytes / RESEND_BYTES_PER_US;
     send_later(self, call, now_us + wait_us * min_u64(call->sends, RESEND_TIMES_MAX));
 }
 
@@ -210,6 +245,8 @@ void calls_on_reply(struct calls *self, const struct envelope *envelope)
 
     if (is_final(call, reply)) {
         finish(self, call, reply, envelope->arena);
+    } else if (envelope->from == call->route.peer && call->sends == 1 && any_replica_serves(call)) {
+        send_call(self, call, self->host->now_us(self->host));
     } else if (envelope->from == call->route.peer) {
         call->refusals++;
         uint64_t pause_us =

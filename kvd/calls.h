@@ -20,6 +20,7 @@ struct call {
     uint32_t shard;
     const struct split *split; /* if not NULL, it goes to a coordinator, for these shards */
     bool writes;
+    bool leader_only; /* even if its mode of reading would let any replica serve it */
     size_t size_bytes;
     uint64_t deadline_us;
     struct trace *trace; /* or NULL */

@@ -46,6 +46,24 @@ static const char *node_with_full_disk(const struct roster *roster, uint32_t sha
     return NULL;
 }
 
+bool shard_lacks_write_quorum(const struct roster *roster, uint32_t shard, uint64_t for_us)
+{
+    const Map *map = roster_map(roster);
+    const Membership *members = map->shards[shard]->membership;
+    size_t down = 0;
+    size_t long_down = 0;
+
+    for (size_t i = 0; i < members->n_voters && map->write_quorum > 0; i++) {
+        peer_id worker = peer_of(PEER_WORKERD, member_node(members->voters[i]));
+        if (!roster_is_up(roster, worker)) {
+            down++;
+            long_down += roster_silence_us(roster, worker) >= for_us;
+        }
+    }
+    return 2 * down < members->n_voters &&
+           members->n_voters - long_down < min_u64(map->write_quorum, members->n_voters);
+}
+
 char *diagnose_shard(const struct roster *roster, uint32_t shard, struct arena *arena)
 {
     const Map *map = roster_map(roster);
@@ -83,7 +101,8 @@ char *diagnose_transaction(const struct roster *roster, const struct split *spli
     for (size_t i = 0; i < split->count; i++) {
         uint32_t shard = split->parts[i].shard;
         if (roster_shard_leader(roster, shard).peer == PEER_NONE ||
-            node_with_full_disk(roster, shard) != NULL) {
+            node_with_full_disk(roster, shard) != NULL ||
+            shard_lacks_write_quorum(roster, shard, 0)) {
             return diagnose_shard(roster, shard, arena);
         }
     }

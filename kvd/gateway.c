@@ -33,7 +33,7 @@ static void receive(struct logic *logic, const struct envelope *envelope)
     } else if (envelope->type == MESSAGE_ADMIN_REQ || envelope->type == MESSAGE_ADMIN_REPLY) {
         admin_relay_receive(self->admin, envelope);
     } else if (peer_kind(envelope->from) == PEER_CLIENT ||
-               envelope->type == MESSAGE_DAEMON_REPORT) {
+               envelope->type == MESSAGE_DAEMON_REPORT || envelope->type == MESSAGE_VERIFY_REPORT) {
         native_server_receive(self->native, envelope);
     } else if (envelope->type == MESSAGE_REPLY) {
         router_on_reply(self->router, envelope);

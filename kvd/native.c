@@ -6,6 +6,7 @@
 #include "base/memory.h"
 #include "base/table.h"
 #include "cluster/survey.h"
+#include "kvd/verify_relay.h"
 
 /* A client's requests run side by side up to this number. The rest wait their turn, and while any
  * do, no more is read from it. */
@@ -37,6 +38,7 @@ struct native_server {
     struct roster *roster;
     struct router *router;
     struct survey *survey;
+    struct verify_relay *verify_relay;
     struct table clients; /* closed ones stay until their requests have ended */
     TAILQ_HEAD(, client) stalled;
 };
@@ -55,6 +57,7 @@ struct native_server *native_server_create(struct host *host, struct roster *ros
 
     *self = (struct native_server){.host = host, .roster = roster, .router = router};
     self->survey = survey_create(host, roster, on_surveyed, self);
+    self->verify_relay = verify_relay_create(host, roster);
     TAILQ_INIT(&self->stalled);
     return self;
 }
@@ -79,6 +82,7 @@ void native_server_destroy(struct native_server *self)
     }
     table_release(&self->clients);
     survey_destroy(self->survey);
+    verify_relay_destroy(self->verify_relay);
     free(self);
 }
 
@@ -115,6 +119,8 @@ static void answer(struct native_server *self, struct question *question)
         request->reserve = false;
         question->client->running++;
         router_submit(self->router, request, envelope->arena, on_reply, question);
+    } else if (envelope->type == MESSAGE_VERIFY_REQ) {
+        verify_relay_ask(self->verify_relay, envelope);
     } else if (envelope->type == MESSAGE_ROUTES_REQ) {
         Routes *routes = survey_routes(self->roster, envelope->arena);
         routes->call = ((const Question *)envelope->body)->call;
@@ -152,6 +158,10 @@ void native_server_receive(struct native_server *self, const struct envelope *en
 {
     if (envelope->type == MESSAGE_DAEMON_REPORT) {
         survey_on_report(self->survey, envelope);
+        return;
+    }
+    if (envelope->type == MESSAGE_VERIFY_REPORT) {
+        verify_relay_on_report(self->verify_relay, envelope);
         return;
     }
 
@@ -206,5 +216,5 @@ uint64_t native_server_end_turn(struct native_server *self)
         next = TAILQ_NEXT(client, link);
         resume(self, client);
     }
-    return survey_end_turn(self->survey);
+    return min_u64(survey_end_turn(self->survey), verify_relay_end_turn(self->verify_relay));
 }

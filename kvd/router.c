@@ -149,7 +149,8 @@ static void on_answered(struct call *call, Reply *reply, struct arena *arena)
     struct job *job = call->context;
     peer_id own = roster_self(job->router->roster);
 
-    reply->redirected = job->split.count == 0 && call->request.read != REQUEST__READ__STALE &&
+    reply->redirected = job->split.count == 0 &&
+                        (call->writes || call->request.read == REQUEST__READ__STRONG) &&
                         peer_node(call->route.peer) != peer_node(own);
     if (call->trace != NULL) {
         reply->trace = job->trace.events;

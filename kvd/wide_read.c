@@ -36,6 +36,7 @@ static void start_round(struct wide_read *self, call_callback *callback)
         self->round[i] = (struct call){
             .request = self->model->request,
             .shard = part->shard,
+            .leader_only = self->model->request.read != REQUEST__READ__STALE,
             .size_bytes = self->model->size_bytes / self->split->count,
             .deadline_us = self->model->deadline_us,
             .trace = self->model->trace,

@@ -37,6 +37,15 @@ static const struct message_kind kinds[MESSAGE_TYPE_LIMIT] = {
     [MESSAGE_RAFT] = {"RAFT", &raft_batch__descriptor, SENDER_REPLICA},
     [MESSAGE_SNAPSHOT_CHUNK] = {"SNAPSHOT-CHUNK", &snapshot_chunk__descriptor, SENDER_REPLICA},
     [MESSAGE_SNAPSHOT_ACK] = {"SNAPSHOT-ACK", &snapshot_ack__descriptor, SENDER_REPLICA},
+    [MESSAGE_READ_INDEX_REQ] = {"READ-INDEX-REQ", &read_index__descriptor, SENDER_WORKERD},
+    [MESSAGE_READ_INDEX] = {"READ-INDEX", &read_index__descriptor, SENDER_WORKERD},
+
+    [MESSAGE_VERIFY_REQ] = {"VERIFY-REQ", &verify_req__descriptor, SENDER_CLIENT | SENDER_KVD},
+    [MESSAGE_VERIFY_REPORT] = {"VERIFY-REPORT", &verify_report__descriptor,
+                               SENDER_KVD | SENDER_WORKERD},
+    [MESSAGE_DIGEST_REQ] = {"DIGEST-REQ", &digest_req__descriptor, SENDER_WORKERD},
+    [MESSAGE_DIGEST] = {"DIGEST", &digest__descriptor, SENDER_WORKERD},
+    [MESSAGE_CONDEMN] = {"CONDEMN", &condemnation__descriptor, SENDER_WORKERD},
 
     [MESSAGE_JOIN] = {"JOIN", &join__descriptor, SENDER_GUEST | SENDER_DAEMON},
     [MESSAGE_PULSE] = {"PULSE", &pulse__descriptor, SENDER_DAEMON},

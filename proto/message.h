@@ -13,6 +13,7 @@
 #include "proto/raft.pb-c.h"
 #include "proto/request.pb-c.h"
 #include "proto/ring.pb-c.h"
+#include "proto/verify.pb-c.h"
 
 #define PROTOCOL_VERSION 1
 
@@ -47,6 +48,14 @@ enum message_type {
     MESSAGE_RAFT = 50,
     MESSAGE_SNAPSHOT_CHUNK = 51,
     MESSAGE_SNAPSHOT_ACK = 52,
+    MESSAGE_READ_INDEX_REQ = 58,
+    MESSAGE_READ_INDEX = 59,
+
+    MESSAGE_VERIFY_REQ = 60,
+    MESSAGE_VERIFY_REPORT = 61,
+    MESSAGE_DIGEST_REQ = 62,
+    MESSAGE_DIGEST = 63,
+    MESSAGE_CONDEMN = 64,
 
     MESSAGE_JOIN = 70,
     MESSAGE_PULSE = 71,

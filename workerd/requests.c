@@ -219,21 +219,57 @@ bool request_is_bulky(const Request *request, const struct replica *replica)
     return reply_bytes > SMALL_REPLY_BYTES;
 }
 
-void request_read_stale(const struct envelope *envelope, const struct replica *replica,
-                        const struct roster *roster, struct host *host)
+static struct kv_evaluation read_applied(const struct envelope *envelope,
+                                         const struct replica *replica, const struct roster *roster)
 {
     const Request *request = envelope->body;
-    const Applied *applied = replica_applied(replica);
     struct reading reading = {.view = replica_view(replica)};
     struct kv_source source = reading_source(&reading);
     struct kv_evaluation evaluation;
 
-    source.key_count = applied->key_count;
+    source.key_count = replica_applied(replica)->key_count;
     source.now_ms = (int64_t)(roster_time_us(roster) / MILLISECOND_US);
     kv_evaluate(&source, request->ops, request->n_ops, envelope->arena, &evaluation);
+    return evaluation;
+}
+
+void request_read_stale(const struct envelope *envelope, const struct replica *replica,
+                        const struct roster *roster, struct host *host)
+{
+    struct kv_evaluation evaluation = read_applied(envelope, replica, roster);
 
     /* No stamps: a transaction that is prepared here has a version below the applied index, so a
      * stamp taken past its lock would hide its write. */
     host->send(host, envelope->from, MESSAGE_REPLY,
-               reply_with(request, evaluation.results, evaluation.failure, envelope->arena));
+               reply_with(envelope->body, evaluation.results, evaluation.failure, envelope->arena));
+}
+
+bool request_read_current(const struct envelope *envelope, const struct replica *replica,
+                          const struct roster *roster, struct host *host)
+{
+    const Applied *applied = replica_applied(replica);
+    struct kv_evaluation evaluation = read_applied(envelope, replica, roster);
+
+    if (evaluation.expired.n_rows > 0) {
+        return false;
+    }
+
+    Reply *reply =
+        reply_with(envelope->body, evaluation.results, evaluation.failure, envelope->arena);
+    stamp(reply, applied->version_base + applied->index);
+    host->send(host, envelope->from, MESSAGE_REPLY, reply);
+    return true;
+}
+
+void request_refuse(const struct envelope *envelope, struct host *host, Reply__Status status,
+                    const char *message)
+{
+    Reply reply = REPLY__INIT;
+
+    if (envelope->type == MESSAGE_REQUEST) {
+        reply.call = ((const Request *)envelope->body)->call;
+        reply.status = status;
+        reply.message = (char *)message;
+        host->send(host, envelope->from, MESSAGE_REPLY, &reply);
+    }
 }

@@ -27,4 +27,14 @@ bool request_is_bulky(const Request *request, const struct replica *replica);
 void request_read_stale(const struct envelope *envelope, const struct replica *replica,
                         const struct roster *roster, struct host *host);
 
+/* Answers a valid read from a replica that is known to be current, with no lock in the read's way.
+ * Returns false, having sent nothing, if it finds an expired key: only the leader can delete that.
+ */
+bool request_read_current(const struct envelope *envelope, const struct replica *replica,
+                          const struct roster *roster, struct host *host);
+
+/* Does nothing for a message other than REQUEST. */
+void request_refuse(const struct envelope *envelope, struct host *host, Reply__Status status,
+                    const char *message);
+
 #endif

@@ -58,6 +58,17 @@ void shard_receive(struct shard *self, const struct envelope *envelope)
     locks_review(ledger_locks(self->ledger));
 }
 
+/* Never by the lease. The round also tells the follower that this index is committed. */
+void shard_answer_read_index(struct shard *self, const struct envelope *envelope)
+{
+    ReadIndex *answer = envelope->body;
+
+    answer->index = replica_applied(ledger_replica(self->ledger))->index;
+    ledger_answer_read(self->ledger,
+                       (struct answer){envelope->from, MESSAGE_READ_INDEX, answer, envelope->arena},
+                       answer->index, false);
+}
+
 void shard_advance(struct shard *self)
 {
     ledger_advance(self->ledger);

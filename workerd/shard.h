@@ -19,6 +19,9 @@ size_t shard_held_read_bytes(const struct shard *self);
 /* Takes a message that intake_inspect() has found to be for this shard. */
 void shard_receive(struct shard *self, const struct envelope *envelope);
 
+/* Takes a READ-INDEX-REQ for this shard. */
+void shard_answer_read_index(struct shard *self, const struct envelope *envelope);
+
 /* After the log has moved on. */
 void shard_advance(struct shard *self);
 

@@ -3,9 +3,12 @@
 
 #include "base/log.h"
 #include "base/memory.h"
+#include "kv/op.h"
 #include "replica/groups.h"
 #include "ring/map.h"
+#include "workerd/follower_reads.h"
 #include "workerd/intake.h"
+#include "workerd/integrity.h"
 #include "workerd/requests.h"
 #include "workerd/shard.h"
 
@@ -22,6 +25,8 @@ struct worker {
     struct roster *roster;
     struct coordinator *stand_in;
     struct intake intake;
+    struct follower_reads *follower_reads;
+    struct integrity *integrity;
 
     struct shard *led[SHARDS_MAX];
     size_t led_count;
@@ -52,25 +57,16 @@ static void advance(void *context, struct replica *replica)
     shard_advance(self->led[replica_group(replica)]);
 }
 
-static void refuse_request(struct worker *self, const struct envelope *envelope,
-                           Reply__Status status, const char *message)
-{
-    Reply reply = REPLY__INIT;
-
-    if (envelope->type == MESSAGE_REQUEST) {
-        reply.call = ((const Request *)envelope->body)->call;
-        reply.status = status;
-        reply.message = (char *)message;
-        self->host->send(self->host, envelope->from, MESSAGE_REPLY, &reply);
-    }
-}
-
-static bool is_stale_read(const struct delivery *delivery)
+/* The mode in which a replica that does not lead may serve this; STRONG if there is none. */
+static Request__Read read_mode_of(const struct delivery *delivery)
 {
     const Request *request = delivery->envelope.body;
 
-    return delivery->envelope.type == MESSAGE_REQUEST && !delivery->adds_work &&
-           request->read == REQUEST__READ__STALE;
+    if (delivery->envelope.type != MESSAGE_REQUEST || delivery->adds_work ||
+        request_needs_leader(request)) {
+        return REQUEST__READ__STRONG;
+    }
+    return request->read;
 }
 
 static bool keeps_up(const struct worker *self)
@@ -104,15 +100,19 @@ static bool deliver(void *context, const struct delivery *delivery)
     struct worker *self = context;
     const struct replica *replica = groups_replica(self->groups, delivery->shard);
     struct shard *shard = self->led[delivery->shard];
+    bool is_sound = replica != NULL && replica_applied(replica)->index > 0 &&
+                    !integrity_is_condemned(self->integrity, delivery->shard);
 
     if (delivery->is_bulky && replies_pile_up(self, delivery)) {
         return false;
     }
 
-    if (is_stale_read(delivery) && replica != NULL && replica_applied(replica)->index > 0) {
+    if (is_sound && read_mode_of(delivery) == REQUEST__READ__STALE) {
         request_read_stale(&delivery->envelope, replica, self->roster, self->host);
-    } else if (shard == NULL) {
-        refuse_request(self, &delivery->envelope, REPLY__STATUS__RETRY, "");
+    } else if (is_sound && shard == NULL && read_mode_of(delivery) == REQUEST__READ__QUORUM) {
+        follower_reads_add(self->follower_reads, delivery->shard, &delivery->envelope);
+    } else if (!is_sound || shard == NULL) {
+        request_refuse(&delivery->envelope, self->host, REPLY__STATUS__RETRY, "");
     } else if (!delivery->adds_work ||
                (keeps_up(self) && shard_takes_writes(shard) &&
                 roster_announce_work(self->roster, delivery->envelope.size_bytes))) {
@@ -136,7 +136,7 @@ static void on_shard_message(struct worker *self, const struct envelope *envelop
     if (!intake_inspect(envelope, (uint32_t)map->n_shards, &delivery, &error)) {
         log_warning("ignoring a %s from %s: %s", message_kind(envelope->type)->name,
                     map_node_name(map, peer_node(envelope->from)), error.text);
-        refuse_request(self, envelope, REPLY__STATUS__BAD_REQUEST, error.text);
+        request_refuse(envelope, self->host, REPLY__STATUS__BAD_REQUEST, error.text);
         return;
     }
     if (intake_holds_copy(&self->intake, envelope)) {
@@ -146,6 +146,18 @@ static void on_shard_message(struct worker *self, const struct envelope *envelop
     delivery.is_bulky = must_queue_for_link(self, &delivery);
     if (delivery.is_bulky || !deliver(self, &delivery)) {
         intake_hold(&self->intake, &delivery);
+    }
+}
+
+static void on_read_index_req(struct worker *self, const struct envelope *envelope)
+{
+    ReadIndex *question = envelope->body;
+
+    question->index = 0;
+    if (question->group < SHARDS_MAX && self->led[question->group] != NULL) {
+        shard_answer_read_index(self->led[question->group], envelope);
+    } else {
+        self->host->send(self->host, envelope->from, MESSAGE_READ_INDEX, question);
     }
 }
 
@@ -179,6 +191,18 @@ static void receive(struct logic *logic, const struct envelope *envelope)
     case MESSAGE_DECISION:
     case MESSAGE_ACK:
         coordinator_receive(self->stand_in, envelope);
+        break;
+    case MESSAGE_READ_INDEX_REQ:
+        on_read_index_req(self, envelope);
+        break;
+    case MESSAGE_READ_INDEX:
+        follower_reads_on_index(self->follower_reads, envelope->body);
+        break;
+    case MESSAGE_VERIFY_REQ:
+    case MESSAGE_DIGEST_REQ:
+    case MESSAGE_DIGEST:
+    case MESSAGE_CONDEMN:
+        integrity_receive(self->integrity, envelope);
         break;
     case MESSAGE_STATUS_REQ:
         on_status_req(self, envelope);
@@ -220,6 +244,8 @@ static uint64_t end_turn(struct logic *logic)
     }
 
     uint64_t deadline_us = coordinator_end_turn(self->stand_in);
+    deadline_us = min_u64(deadline_us, integrity_end_turn(self->integrity));
+    deadline_us = min_u64(deadline_us, follower_reads_end_turn(self->follower_reads));
     return min_u64(deadline_us, groups_end_turn(self->groups));
 }
 
@@ -233,6 +259,8 @@ static void destroy(struct logic *logic)
     struct worker *self = (struct worker *)logic;
 
     intake_release(&self->intake);
+    follower_reads_destroy(self->follower_reads);
+    integrity_destroy(self->integrity);
     for (uint32_t shard = 0; shard < groups_limit(self->groups); shard++) {
         if (self->led[shard] != NULL) {
             shard_destroy(self->led[shard]);
@@ -260,5 +288,7 @@ struct logic *worker_create(const struct settings *settings, struct host *host, 
     self->roster = groups_roster(self->groups);
     self->stand_in = coordinator_create(host, self->roster, (struct coordinator_journal){0});
     intake_init(&self->intake);
+    self->follower_reads = follower_reads_create(host, self->groups);
+    self->integrity = integrity_create(settings, host, self->groups);
     return &self->logic;
 }

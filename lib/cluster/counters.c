@@ -5,6 +5,7 @@ const struct counter_kind counter_kinds[COUNTER_COUNT] = {
     [COUNTER_REQUESTS] = {"requests", "Requests received."},
     [COUNTER_REQUEST_RETRIES] = {"request_retries", "Requests that kvd sent again."},
     [COUNTER_READ_RESERVATIONS] = {"read_reservations", "Reads that reserved contended keys."},
+    [COUNTER_FOLLOWER_READS] = {"follower_reads", "Quorum reads answered by a follower."},
     [COUNTER_SAVED_REPLIES_USED] = {"saved_replies_used", "Repeats answered from a saved reply."},
     [COUNTER_LOCK_WAITS] = {"lock_waits", "Requests and votes that waited for a lock."},
     [COUNTER_LOCK_RETRIES] = {"lock_retries", "Transactions retried after a lock conflict."},
@@ -23,5 +24,8 @@ const struct counter_kind counter_kinds[COUNTER_COUNT] = {
     [COUNTER_HANDOVERS] = {"handovers", "Transfers of leadership started."},
     [COUNTER_CHECKPOINTS] = {"checkpoints", "Checkpoints written."},
     [COUNTER_SNAPSHOTS_INSTALLED] = {"snapshots_installed", "Snapshots received and installed."},
+    [COUNTER_SLICES_COMPARED] = {"slices_compared", "Slices of rows compared among replicas."},
+    [COUNTER_SLICES_DISPUTED] = {"slices_disputed", "Slices that differed with no majority."},
+    [COUNTER_REPLICAS_CONDEMNED] = {"replicas_condemned", "Replicas deleted for differing."},
     [COUNTER_KEYS_EXPIRED] = {"keys_expired", "Expired keys deleted."},
 };

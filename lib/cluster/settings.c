@@ -13,6 +13,8 @@ struct settings settings_default(void)
         .lease_reads = true,
         .request_timeout_us = 10 * SECOND_US,
         .repair_after_us = 300 * SECOND_US,
+        .scrub_bytes_per_s = 512 * KIB,
+        .scrub_rest_us = 600 * SECOND_US,
         .checkpoint_bytes = 16 * MIB,
         .log_kept_bytes = 32 * MIB,
         .snapshot_chunk_bytes = 512 * KIB,

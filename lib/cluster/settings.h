@@ -25,6 +25,9 @@ struct settings {
     uint64_t request_timeout_us; /* for requests that name none */
     uint64_t repair_after_us;    /* the silence after which a node's replicas are rebuilt */
 
+    size_t scrub_bytes_per_s; /* 0: no scrub */
+    uint64_t scrub_rest_us;   /* before each pass over the shards that a worker leads */
+
     size_t checkpoint_bytes; /* a checkpoint starts at this much overlay or journal */
     size_t log_kept_bytes;   /* applied entries held for replicas that are behind, in all */
     size_t snapshot_chunk_bytes;

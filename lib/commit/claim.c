@@ -48,6 +48,15 @@ struct claim claim_for(Op *const *ops, size_t op_count, const RequestId *id, str
     return claim;
 }
 
+struct claim claim_of_prepared(const Prepared *prepared)
+{
+    return (struct claim){
+        .shared = {prepared->shared_locks, prepared->n_shared_locks},
+        .exclusive = {prepared->exclusive_locks, prepared->n_exclusive_locks},
+        .shard = (enum shard_lock)prepared->shard_lock,
+    };
+}
+
 void claim_make_exclusive(struct claim *self, struct arena *arena)
 {
     for (size_t i = 0; i < self->shared.count; i++) {

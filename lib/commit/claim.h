@@ -26,6 +26,9 @@ struct claim {
 /* A request's id, if it has one, is locked too: so a repeat finds an attempt that is in doubt. */
 struct claim claim_for(Op *const *ops, size_t op_count, const RequestId *id, struct arena *arena);
 
+/* What a vote holds. It points into the vote. */
+struct claim claim_of_prepared(const Prepared *prepared);
+
 /* Turns the shared locks on keys into exclusive ones. */
 void claim_make_exclusive(struct claim *self, struct arena *arena);
 

@@ -176,6 +176,13 @@ void ledger_answer_once_replicated(struct ledger *self, struct answer answer)
     send_or_hold(self, (struct held_answer){.answer = answer, .durable_index = last_index});
 }
 
+void ledger_answer_once_committed(struct ledger *self, struct answer answer)
+{
+    uint64_t last_index = replica_status(self->replica)->last_index;
+
+    send_or_hold(self, (struct held_answer){.answer = answer, .applied_index = last_index});
+}
+
 void ledger_answer_read(struct ledger *self, struct answer answer, uint64_t index,
                         bool may_use_lease)
 {

@@ -48,6 +48,9 @@ struct answer {
 /* Sends it once a write quorum has every entry so far. */
 void ledger_answer_once_replicated(struct ledger *self, struct answer answer);
 
+/* The same with a majority, for an answer that no client hears of. */
+void ledger_answer_once_committed(struct ledger *self, struct answer answer);
+
 /* Sends it once the entry at `index` is committed and this leader is known to have been current. */
 void ledger_answer_read(struct ledger *self, struct answer answer, uint64_t index,
                         bool may_use_lease);

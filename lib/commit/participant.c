@@ -80,8 +80,14 @@ static void answer_decision(struct participant *self, const struct envelope *que
     if (state == DECISION__STATE__TOO_OLD) {
         count(self->ledger, COUNTER_FENCED_REQUESTS);
     }
-    ledger_answer_once_replicated(
-        self->ledger, (struct answer){question->from, MESSAGE_DECISION, decision, question->arena});
+
+    /* Workers end a transaction, and free its locks, even while a write quorum is lacking. */
+    struct answer answer = {question->from, MESSAGE_DECISION, decision, question->arena};
+    if (peer_kind(question->from) == PEER_WORKERD) {
+        ledger_answer_once_committed(self->ledger, answer);
+    } else {
+        ledger_answer_once_replicated(self->ledger, answer);
+    }
 }
 
 static Decision__State state_of(const struct vote *vote)

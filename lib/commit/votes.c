@@ -83,11 +83,7 @@ static void load_prepared(struct votes *self, const Row *row)
 
     vote->work.arena = arena;
     vote->work.lock.age = *prepared->age;
-    vote->work.lock.claim = (struct claim){
-        .shared = {prepared->shared_locks, prepared->n_shared_locks},
-        .exclusive = {prepared->exclusive_locks, prepared->n_exclusive_locks},
-        .shard = (enum shard_lock)prepared->shard_lock,
-    };
+    vote->work.lock.claim = claim_of_prepared(prepared);
     enter_ready(vote, prepared);
 }
 

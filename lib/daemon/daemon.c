@@ -134,6 +134,7 @@ static void watch_and_run(struct daemon *self, int signals, struct socket_host *
     event_add(signalled, NULL);
     if (store != NULL) {
         event_add(progress, NULL);
+        store_scrub(store, self->config->settings.scrub_bytes_per_s);
     }
     if (sd_watchdog_enabled(0, &self->watchdog_us) > 0) {
         loop_add_timed(watchdog, self->watchdog_us / FEEDS_PER_WATCHDOG);

@@ -205,3 +205,13 @@ const char *failure_text(Failure__Reason reason)
 
     return (size_t)reason < COUNT_OF(texts) ? texts[reason] : "the reason is unknown";
 }
+
+bool request_needs_leader(const Request *request)
+{
+    for (size_t i = 0; i < request->n_ops; i++) {
+        if (request->ops[i]->kind == OP__KIND__CHECK_UNCHANGED) {
+            return true;
+        }
+    }
+    return request->reserve;
+}

@@ -27,4 +27,7 @@ uint64_t ops_fingerprint(Op *const *ops, size_t count);
 /* A phrase for people, such as "the result would be below the minimum". */
 const char *failure_text(Failure__Reason reason);
 
+/* For a read: whether it relies on what only a leader keeps, its reservations and deletions. */
+bool request_needs_leader(const Request *request);
+
 #endif

@@ -121,6 +121,13 @@ uint64_t groups_store_map(struct groups *self, const Map *map)
     return record;
 }
 
+void groups_retire(struct groups *self, struct replica *replica)
+{
+    snapshot_sender_cancel(self->snapshot_sender, replica);
+    snapshot_receiver_cancel(self->snapshot_receiver, replica);
+    hosting_retire(&self->hosting, replica);
+}
+
 static void follow_map(struct groups *self)
 {
     const Map *map = roster_take_new_map(self->services.roster);
@@ -136,9 +143,7 @@ static void follow_map(struct groups *self)
     for (uint32_t group = 0; group < group_count; group++) {
         struct replica *replica = groups_replica(self, group);
         if (replica != NULL && hosting_is_unwanted(&self->hosting, replica)) {
-            snapshot_sender_cancel(self->snapshot_sender, replica);
-            snapshot_receiver_cancel(self->snapshot_receiver, replica);
-            hosting_retire(&self->hosting, replica);
+            groups_retire(self, replica);
         }
         hosting_adopt(&self->hosting, group);
     }

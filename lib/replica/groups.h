@@ -27,6 +27,9 @@ uint64_t groups_store_map(struct groups *self, const Map *map);
 struct replica *groups_replica(const struct groups *self, uint32_t group);
 uint32_t groups_limit(const struct groups *self);
 
+/* Deletes a replica, whose member never takes part again. Not for use in a hook. */
+void groups_retire(struct groups *self, struct replica *replica);
+
 /* Takes Raft's messages and snapshots, and passes all others to the roster. */
 void groups_receive(struct groups *self, const struct envelope *envelope);
 void groups_link_changed(struct groups *self, peer_id peer, bool up);

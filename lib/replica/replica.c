@@ -18,6 +18,12 @@ struct tenure {
     uint64_t started_us;
 };
 
+struct watch {
+    replica_watcher *watcher; /* NULL if there is none */
+    void *context;
+    uint64_t index;
+};
+
 struct replica {
     const struct replica_services *services;
     uint32_t group;
@@ -27,6 +33,7 @@ struct replica {
     struct overlay *overlay;
     Applied applied;
     struct arena *membership_arena;
+    struct watch watch;
 
     struct tenure *tenure; /* NULL unless serving */
     bool changed;          /* since the last checkpoint */
@@ -158,6 +165,22 @@ struct raft *replica_raft(const struct replica *self)
     return self->raft;
 }
 
+static void review_watch(struct replica *self)
+{
+    struct watch watch = self->watch;
+
+    if (watch.watcher != NULL && self->applied.index >= watch.index) {
+        self->watch.watcher = NULL;
+        watch.watcher(watch.context, self);
+    }
+}
+
+void replica_watch(struct replica *self, uint64_t index, replica_watcher *watcher, void *context)
+{
+    self->watch = (struct watch){watcher, context, index};
+    review_watch(self);
+}
+
 /* What a later entry has not overwritten is in the overlay now. */
 static void retire_pending(struct layer *pending, const Effects *effects, uint64_t index)
 {
@@ -241,6 +264,7 @@ static void apply_committed(struct replica *self)
     for (uint64_t index = self->applied.index + 1; index <= commit_index; index++) {
         if (raft_entry(self->raft, index)->kind != RAFT_ENTRY__KIND__FRAGMENT) {
             apply_entry(self, index);
+            review_watch(self);
         }
     }
 }
@@ -449,6 +473,7 @@ bool replica_install(struct replica *self, uint64_t leader, uint64_t term, const
         replica_note_step(self, STEP_JOURNAL_SNAPSHOT);
         arena_release(arena);
         self->services->host->counters[COUNTER_SNAPSHOTS_INSTALLED]++;
+        review_watch(self);
     }
     replica_settle(self);
     return installed;

@@ -52,6 +52,11 @@ peer_id replica_peer(const struct replica *self, uint64_t member);
 struct view replica_view(const struct replica *self);
 struct pin *replica_pin(const struct replica *self);
 
+/* Calls the watcher once, as soon as the applied index is at least `index`: before any later entry
+ * is applied, though a snapshot may leap past it. It takes the place of any earlier watcher. */
+typedef void replica_watcher(void *context, const struct replica *replica);
+void replica_watch(struct replica *self, uint64_t index, replica_watcher *watcher, void *context);
+
 /* After giving the Raft core an event, call replica_settle(): it applies what was committed, calls
  * the hooks, and wakes the group. */
 struct raft *replica_raft(const struct replica *self);
