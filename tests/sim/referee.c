@@ -25,6 +25,7 @@ struct referee {
     struct table ages;    /* a set: those that a kvd has given to requests */
     struct table leaders; /* group and term -> member */
     struct table entries; /* group, term and index -> hash */
+    struct table digests; /* by call */
 };
 
 struct referee *referee_create(struct timeline *timeline)
@@ -41,6 +42,7 @@ void referee_destroy(struct referee *self)
     table_release(&self->ages);
     table_release(&self->leaders);
     table_release(&self->entries);
+    table_release(&self->digests);
     arena_release(self->arena);
     free(self);
 }
@@ -188,6 +190,14 @@ static void watch_raft(struct referee *self, const RaftBatch *batch, bool direct
     }
 }
 
+static void watch_digest(struct referee *self, const Digest *digest)
+{
+    if (digest->state == DIGEST__STATE__TAKEN &&
+        !stays_the_same(self, &self->digests, digest->call, digest->chain ^ digest->hash)) {
+        timeline_fail(self->timeline, "agreement: two replicas have different digests");
+    }
+}
+
 uint64_t referee_time_unsettled_us(const struct referee *self)
 {
     return self->time_unsettled_us;
@@ -213,6 +223,12 @@ void referee_watch(struct referee *self, enum peer_kind sender, enum message_typ
         break;
     case MESSAGE_DECISION:
         judge(self, note_decision(self, message));
+        break;
+    case MESSAGE_DIGEST:
+        watch_digest(self, message);
+        break;
+    case MESSAGE_CONDEMN:
+        timeline_fail(self->timeline, "the scrub condemned a sound replica");
         break;
     case MESSAGE_PULSE:
         if (sender == PEER_WORKERD && ((const Pulse *)message)->cluster_us == 0) {

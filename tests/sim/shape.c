@@ -47,6 +47,9 @@ static void draw_tuning(struct settings *settings, struct timeline *timeline)
     settings->log_kept_bytes = timeline_spread(timeline, 128, 32 * KIB);
     settings->snapshot_chunk_bytes = timeline_spread(timeline, 128, 4 * KIB);
     settings->snapshot_bytes_per_s = timeline_spread(timeline, 64 * KIB, 16 * MIB);
+    if (timeline_one_in(timeline, 3)) {
+        settings->scrub_rest_us = timeline_spread(timeline, 50 * MILLISECOND_US, SECOND_US);
+    }
 }
 
 static uint64_t draw_odds(struct timeline *timeline)

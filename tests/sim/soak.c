@@ -134,8 +134,9 @@ static void report(const struct tally *total, unsigned failures)
 
 static bool reached_rare_paths(const struct tally *total)
 {
-    static const enum counter rare[] = {COUNTER_TERMINATIONS, COUNTER_SNAPSHOTS_INSTALLED,
-                                        COUNTER_LOCK_RETRIES, COUNTER_FENCED_REQUESTS};
+    static const enum counter rare[] = {COUNTER_TERMINATIONS,   COUNTER_SNAPSHOTS_INSTALLED,
+                                        COUNTER_LOCK_RETRIES,   COUNTER_FENCED_REQUESTS,
+                                        COUNTER_FOLLOWER_READS, COUNTER_SLICES_COMPARED};
     bool reached = true;
 
     for (size_t i = 0; i < COUNT_OF(rare); i++) {
