@@ -203,6 +203,18 @@ static void on_memberships(struct directory *self, peer_id from, const Membershi
     }
 }
 
+static void on_replica_lost(struct directory *self, peer_id from, const ReplicaLost *lost)
+{
+    Map *map = self->draft;
+
+    if (lost->shard < map->n_shards && member_node(lost->member) == peer_node(from) &&
+        placement_renew(map->shards[lost->shard], lost->member, map->epoch)) {
+        log_warning("rebuilding the replica of shard %u on %s", lost->shard,
+                    map_node_name(map, peer_node(from)));
+        self->draft_changed = true;
+    }
+}
+
 static bool is_up(const void *roster, Hello__Role role, uint32_t node)
 {
     return roster_is_up(roster, peer_of((enum peer_kind)role, node));
@@ -241,6 +253,8 @@ void directory_receive(struct directory *self, const struct envelope *envelope)
 
     if (envelope->type == MESSAGE_JOIN) {
         on_join(self, envelope->body);
+    } else if (envelope->type == MESSAGE_REPLICA_LOST) {
+        on_replica_lost(self, envelope->from, envelope->body);
     } else if (envelope->type == MESSAGE_MEMBERSHIPS) {
         on_memberships(self, envelope->from, envelope->body);
     } else if (peer_kind(envelope->from) == PEER_KVD) {

@@ -18,7 +18,7 @@ void directory_start_leading(struct directory *self, struct replica *replica);
 void directory_stop_leading(struct directory *self);
 void directory_advance(struct directory *self);
 
-/* Takes JOIN, MEMBERSHIPS and ADMIN-REQ. Their senders repeat whatever is dropped. */
+/* Takes JOIN, MEMBERSHIPS, REPLICA-LOST and ADMIN-REQ. Their senders repeat what is dropped. */
 void directory_receive(struct directory *self, const struct envelope *envelope);
 
 /* Once a heartbeat. */

@@ -70,6 +70,7 @@ static void receive(struct logic *logic, const struct envelope *envelope)
         directory_receive(self->directory, envelope);
         break;
     case MESSAGE_MEMBERSHIPS:
+    case MESSAGE_REPLICA_LOST:
     case MESSAGE_ADMIN_REQ:
         directory_receive(self->directory, envelope);
         break;

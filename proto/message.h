@@ -56,6 +56,7 @@ enum message_type {
     MESSAGE_DIGEST_REQ = 62,
     MESSAGE_DIGEST = 63,
     MESSAGE_CONDEMN = 64,
+    MESSAGE_REPLICA_LOST = 65,
 
     MESSAGE_JOIN = 70,
     MESSAGE_PULSE = 71,

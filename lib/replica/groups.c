@@ -295,6 +295,7 @@ static void beat(struct groups *self, uint64_t now_us)
             handovers_left -= handovers_left > 0 && leadership_hand_over(services, replica, now_us);
         }
     }
+    hosting_report_losses(&self->hosting);
     mover_beat(&self->mover, services, self->hosting.replicas, groups_limit(self), now_us);
     retention_trim(&self->retention, services, self->hosting.replicas, groups_limit(self),
                    self->snapshot_sender, now_us);

@@ -74,6 +74,27 @@ void hosting_retire(struct hosting *self, struct replica *replica)
     self->retired[update.group] = base.member;
 }
 
+void hosting_report_losses(const struct hosting *self)
+{
+    const struct replica_services *services = self->services;
+    const Map *map = roster_map(services->roster);
+    peer_id directory = roster_directory_leader(services->roster).peer;
+    ReplicaLost lost = REPLICA_LOST__INIT;
+
+    if (services->role != PEER_WORKERD || map == NULL || directory == PEER_NONE) {
+        return;
+    }
+    for (lost.shard = 0; lost.shard < map->n_shards; lost.shard++) {
+        const Placement *placement = map->shards[lost.shard];
+
+        lost.member = self->retired[lost.shard];
+        if (lost.member != 0 &&
+            members_contain(placement->target, placement->n_target, lost.member)) {
+            services->host->send(services->host, directory, MESSAGE_REPLICA_LOST, &lost);
+        }
+    }
+}
+
 /* The newest of the members that is ours and was never retired, or 0. */
 static uint64_t own_member(const struct hosting *self, uint32_t group, const uint64_t *members,
                            size_t count)

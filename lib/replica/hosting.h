@@ -23,6 +23,9 @@ bool hosting_is_unwanted(const struct hosting *self, const struct replica *repli
 /* Deletes a replica. Its member never takes part again, whatever a map may say. */
 void hosting_retire(struct hosting *self, struct replica *replica);
 
+/* Tells the directory of retired members that are still targets, so that it plans new ones. */
+void hosting_report_losses(const struct hosting *self);
+
 /* Makes an empty replica if the map gives this store a member of a group that is not here yet. */
 void hosting_adopt(struct hosting *self, uint32_t group);
 

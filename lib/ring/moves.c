@@ -67,6 +67,18 @@ bool placement_record(Placement *placement, const CommittedMembership *report, s
     return true;
 }
 
+bool placement_renew(Placement *placement, uint64_t member, uint64_t epoch)
+{
+    for (size_t i = 0; i < placement->n_target; i++) {
+        if (placement->target[i] == member) {
+            placement->target[i] = member_of(epoch, member_node(member));
+            placement->target_epoch = epoch;
+            return true;
+        }
+    }
+    return false;
+}
+
 size_t moves_groups_on_node(const Map *map, uint32_t node)
 {
     size_t count = placement_uses_node(map->directory, node);

@@ -16,6 +16,10 @@ bool placement_is_settled(const Placement *placement);
 /* Takes a leader's report, which is not validated yet, if it is newer. Returns whether it was. */
 bool placement_record(Placement *placement, const CommittedMembership *report, struct arena *arena);
 
+/* Puts a new member of this epoch in the place of a target, on the same node. Returns false if the
+ * member is no target. */
+bool placement_renew(Placement *placement, uint64_t member, uint64_t epoch);
+
 /* The shards and the directory, as far as they use this node. */
 size_t moves_groups_on_node(const Map *map, uint32_t node);
 
