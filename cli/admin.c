@@ -44,7 +44,8 @@ enum exit_code admin_send(const struct invocation *invocation, AdminRequest *req
     struct error error;
 
     /* This also teaches the client the other nodes, in case its own is the one to go. */
-    if (client_ask_routes(client, invocation->arena, &error) == NULL) {
+    const Routes *routes = client_ask_routes(client, invocation->arena, &error);
+    if (routes == NULL) {
         return complain(EXIT_UNAVAILABLE, "%s.\nNothing was changed.", error.text);
     }
 
@@ -54,6 +55,11 @@ enum exit_code admin_send(const struct invocation *invocation, AdminRequest *req
                                          invocation->arena, &error);
     if (reply == NULL) {
         return complain(EXIT_UNKNOWN, "%s.\n" UNKNOWN_ADVICE, error.text);
+    }
+
+    /* Attempts are numbered in turn. A refusal says nothing of one whose connection broke. */
+    if (reply->status != ADMIN_REPLY__STATUS__DONE && reply->call != routes->call + 1) {
+        return complain(EXIT_UNKNOWN, "%s.\n" UNKNOWN_ADVICE, reply->message);
     }
     *epoch = reply->epoch;
     return judge(reply);

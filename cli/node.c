@@ -116,12 +116,16 @@ static bool can_move(const struct health *health, const struct group_health *gro
     return group->leader != 0;
 }
 
-static bool moves_can_go_on(const struct health *health)
+/* The plan leaves replicas on a leaving node when failures have left no room elsewhere. */
+static bool moves_can_go_on(const struct health *health, uint32_t leaving_node)
 {
     const Map *map = health->map;
 
     for (size_t shard = 0; shard < map->n_shards; shard++) {
-        if (!can_move(health, &health->shards[shard], map->shards[shard], PEER_WORKERD)) {
+        const Placement *placement = map->shards[shard];
+
+        if (members_on_node(placement->target, placement->n_target, leaving_node) != 0 ||
+            !can_move(health, &health->shards[shard], placement, PEER_WORKERD)) {
             return false;
         }
     }
@@ -142,7 +146,7 @@ static enum admin_progress has_left(const struct health *health, const char *nam
     }
 
     size_t left = moves_groups_on_node(health->map, node->id);
-    bool goes_on = moves_can_go_on(health);
+    bool goes_on = moves_can_go_on(health, node->id);
     error_set(news, "%zu %s yet to leave %s%s", left, left == 1 ? "replica has" : "replicas have",
               name, goes_on ? "" : ", and moves wait for a daemon that is down");
     return goes_on ? ADMIN_UNDER_WAY : ADMIN_HELD_UP;
@@ -153,7 +157,7 @@ static enum exit_code run_remove(const struct invocation *invocation)
     AdminRequest request = request_for(invocation, ADMIN_REQUEST__KIND__NODE_REMOVE);
 
     return carry_out(invocation, &request, has_left,
-                     " has left the cluster, and holds no data of it. Its daemons can be stopped.");
+                     " has left the cluster. Its daemons can be stopped.");
 }
 
 static enum admin_progress leads_nothing(const struct health *health, const char *name,

@@ -1,6 +1,7 @@
 /* Which replicas a daemon holds. */
 #include "replica/hosting.h"
 
+#include "base/log.h"
 #include "replica/leadership.h"
 #include "ring/map.h"
 
@@ -68,6 +69,7 @@ void hosting_retire(struct hosting *self, struct replica *replica)
     journal_add_group(self->services->journal, &update);
     storage_save_group(self->storage, &update);
 
+    log_info("dropping the replica of group %u, which has done with it", update.group);
     replica_stop_serving(replica);
     overlay_drop(replica_destroy(replica));
     self->replicas[update.group] = NULL;

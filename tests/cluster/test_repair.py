@@ -5,7 +5,14 @@ import shutil
 import pytest
 
 from harness import wait_until
-from test_ring import SHARDS, assert_holds, assert_replicas_agree, fill, nodes_of
+from test_ring import (
+    SHARDS,
+    assert_holds,
+    assert_replicas_agree,
+    fill,
+    nodes_of,
+    wait_until_dropped,
+)
 
 
 def wait_rebuilt(cluster, epoch_before):
@@ -29,6 +36,7 @@ def test_a_dead_node_is_replaced_and_takes_its_share_again_when_it_returns(new_c
     values = fill(cluster, size=20)
 
     cluster.local("start", "all")
+    wait_until_dropped(cluster, "n4", SHARDS * 3 // 4)
     assert [node["replicas"] for node in cluster.wait_settled()["nodes"]] == [SHARDS * 3 // 4] * 4
     assert_holds(cluster, "n4", values)
     assert_replicas_agree(cluster)
@@ -62,7 +70,8 @@ def flip_bits(path):
 
 
 def cut_short(path):
-    path.write_bytes(path.read_bytes()[: path.stat().st_size // 2])
+    content = path.read_bytes()
+    path.write_bytes(content[: content.index(b"0" * 90)])
 
 
 def make_empty(path):
@@ -70,7 +79,8 @@ def make_empty(path):
 
 
 @pytest.mark.parametrize(
-    "damage", [flip_bits, *(pytest.param(f, marks=pytest.mark.soak) for f in (cut_short, make_empty))]
+    "damage",
+    [flip_bits, *(pytest.param(f, marks=pytest.mark.soak) for f in (cut_short, make_empty))],
 )
 def test_a_damaged_store_is_never_served_and_is_rebuilt_by_itself(new_cluster, damage):
     cluster = new_cluster().up(shards=SHARDS)

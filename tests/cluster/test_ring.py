@@ -1,8 +1,10 @@
 """Growing, shrinking and reshaping a cluster while it serves."""
 
+import re
 import shutil
 import signal
 import subprocess
+from pathlib import Path
 
 import pytest
 
@@ -26,12 +28,19 @@ def assert_holds(cluster, node, values):
     assert cluster.redis(node).mget(list(values)) == list(values.values())
 
 
+def wait_until_dropped(cluster, node, count):
+    def dropped():
+        return cluster.log(f"{node}.workerd").count("dropping the replica")
+
+    wait_until(lambda: dropped() >= count, f"{node} to drop its replicas")
+
+
 def assert_replicas_agree(cluster):
     cluster.wait_settled()
 
 
 def replace_the_founders(cluster, meanwhile=lambda node: None):
-    """Three nodes become six, and then the other three. Yields the load of each phase."""
+    """Three nodes become six, and then the other three. Returns the errors that clients saw."""
     with Workload(cluster, nodes=["n1", "n2", "n3"], prefix="growth") as growth:
         for _ in range(3):
             growth.wait_for_commits()
@@ -69,9 +78,12 @@ def test_three_nodes_become_six_and_then_three_others_with_no_failed_request(new
     values = fill(cluster)
 
     assert replace_the_founders(cluster) == []
-    assert "has been removed" in cluster.run(
-        "get", "key0", "--servers", cluster.address("n1"), "--timeout", "0.5", expect=3
-    ).stderr
+    assert (
+        "has been removed"
+        in cluster.run(
+            "get", "key0", "--servers", cluster.address("n1"), "--timeout", "0.5", expect=3
+        ).stderr
+    )
 
     # With the founders gone for good, a node that lost everything still finds the cluster.
     for node in ("n1", "n2", "n3", "n4"):
@@ -143,6 +155,7 @@ def test_a_removal_outlives_its_command_and_the_node_stays_out_until_it_is_added
     cluster.run("node", "remove", "n4")
     cluster.run("node", "remove", "n4")
     wait_until(lambda: "ringvote node add n4" in cluster.log("n4.workerd"), "the refusal")
+    wait_until_dropped(cluster, "n4", SHARDS * 3 // 4)
     assert "n4" not in nodes_of(cluster.status())
 
     cluster.run("node", "add", "n4")
@@ -236,3 +249,34 @@ def test_a_daemon_moves_to_a_new_address_and_a_coordinator_to_another_node(new_c
     cluster.local("kill", "n1.coordinatord")
     assert cluster.wait_healthy()
     assert_holds(cluster, "n1", values)
+
+
+def heap_mib(pid):
+    status = Path(f"/proc/{pid}/status").read_text()
+    return int(re.search(r"RssAnon:\s*(\d+)", status)[1]) / 1024
+
+
+@pytest.mark.soak
+@pytest.mark.skipif("san" in BIN.parent.name, reason="a sanitizer holds on to freed memory")
+def test_moving_a_shard_of_a_gibibyte_adds_under_64_mib_of_heap_on_either_side(new_cluster):
+    cluster = new_cluster().up(nodes=1, shards=1)
+    client = cluster.redis()
+    for batch in range(1024):
+        client.mset({f"{batch}:{number}": bytes(16384) for number in range(64)})
+
+    # Afresh, so that memory which the writes left free cannot hide any growth.
+    cluster.local("down")
+    cluster.local("up")
+    source = cluster.ps()["n1.workerd"]["pid"]
+    before = heap_mib(source)
+    target = cluster.ps()[f"{cluster.add()}.workerd"]["pid"]
+    growth = []
+
+    def has_moved():
+        growth.append((heap_mib(source) - before, heap_mib(target)))
+        return cluster.status()["settled"]
+
+    wait_until(has_moved, timeout=600)
+    peaks = [max(side) for side in zip(*growth)]
+    print(f"peak heap in MiB: source +{peaks[0]:.0f}, target {peaks[1]:.0f}")
+    assert max(peaks) < 64
