@@ -3,14 +3,27 @@
 
 #include "kv/op.h"
 
-static SavedReply *saved_reply(struct ledger *ledger, Bytes session, struct arena *arena)
+/* The session's reply, if it is to this request or a later one. One to an earlier request takes no
+ * room in the arena: it may be large, and a waiter looks again each time that a lock is released.
+ */
+static SavedReply *saved_reply(struct ledger *ledger, Bytes session, uint64_t sequence,
+                               struct arena *arena)
 {
     Bytes packed;
 
     if (!ledger_get(ledger, ROW__SPACE__REPLIES, session, &packed)) {
         return NULL;
     }
-    return message_unpack_stored(&saved_reply__descriptor, packed, arena);
+
+    struct arena *scratch = arena_create();
+    SavedReply *saved = message_unpack_stored(&saved_reply__descriptor, packed, scratch);
+    if (saved->sequence >= sequence) {
+        saved = message_unpack_stored(&saved_reply__descriptor, packed, arena);
+    } else {
+        saved = NULL;
+    }
+    arena_release(scratch);
+    return saved;
 }
 
 static enum work_status repeat(struct work *self, SavedReply *saved, struct work_result *result)
@@ -107,9 +120,10 @@ enum work_status work_attempt(struct work *self, struct work_result *result)
 {
     *result = (struct work_result){.changes = CHANGES__INIT};
 
+    const RequestId *id = self->id;
     SavedReply *saved =
-        self->id != NULL ? saved_reply(self->ledger, self->id->session, self->arena) : NULL;
-    if (saved != NULL && saved->sequence >= self->id->sequence) {
+        id != NULL ? saved_reply(self->ledger, id->session, id->sequence, self->arena) : NULL;
+    if (saved != NULL) {
         return repeat(self, saved, result);
     }
 
@@ -126,7 +140,7 @@ Row work_reply_row(struct ledger *ledger, Bytes session, SavedReply *reply, stru
 bool work_is_superseded(struct ledger *ledger, Bytes session, uint64_t sequence,
                         struct arena *arena)
 {
-    const SavedReply *saved = saved_reply(ledger, session, arena);
+    const SavedReply *saved = saved_reply(ledger, session, sequence, arena);
 
     return saved != NULL && saved->sequence > sequence;
 }
