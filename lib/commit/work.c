@@ -32,7 +32,9 @@ static enum work_status repeat(struct work *self, SavedReply *saved, struct work
         return WORK_SUPERSEDED;
     }
 
-    if (saved->fingerprint != self->fingerprint) {
+    /* The fingerprint is no secret, and a client can choose operations that collide. */
+    if (saved->fingerprint != self->fingerprint ||
+        (saved->failure == NULL && saved->n_results != self->op_count)) {
         saved->n_results = 0;
         saved->failure = message_create(&failure__descriptor, self->arena);
         saved->failure->reason = FAILURE__REASON__TOKEN_REUSED;
