@@ -265,9 +265,23 @@ static void on_global_abort(struct participant *self, const struct envelope *env
     acknowledge(self, envelope);
 }
 
+/* Whoever speaks of a transaction that has no place yet will ask again. */
+static bool has_place(const struct participant *self, const struct envelope *envelope)
+{
+    const VoteReq *request = envelope->body;
+    const TxnNote *note = envelope->body;
+
+    return votes_have_place_for(&self->votes,
+                                envelope->type == MESSAGE_VOTE_REQ ? request->txn : note->txn);
+}
+
 void participant_receive(struct participant *self, const struct envelope *envelope)
 {
     const Forget *forget = envelope->body;
+
+    if (envelope->type != MESSAGE_FORGET && !has_place(self, envelope)) {
+        return;
+    }
 
     switch (envelope->type) {
     case MESSAGE_VOTE_REQ:

@@ -24,8 +24,14 @@ struct vote *votes_find(const struct votes *self, const TxnId *txn)
 {
     struct vote *vote = table_get(&self->by_id, txn_id_hash(txn));
 
-    INVARIANT(vote == NULL || txn_id_equal(&vote->txn, txn));
-    return vote;
+    return vote != NULL && txn_id_equal(&vote->txn, txn) ? vote : NULL;
+}
+
+bool votes_have_place_for(const struct votes *self, const TxnId *txn)
+{
+    const struct vote *vote = table_get(&self->by_id, txn_id_hash(txn));
+
+    return vote == NULL || txn_id_equal(&vote->txn, txn);
 }
 
 struct vote *votes_add(struct votes *self, const TxnId *txn, const uint32_t *participants,
@@ -46,6 +52,7 @@ struct vote *votes_add(struct votes *self, const TxnId *txn, const uint32_t *par
     vote->overdue_at_us = vote->since_us + INHERITED_PATIENCE_US;
     bytes_write((uint8_t *)vote->participants, bytes_of(participants, list_bytes));
 
+    INVARIANT(table_get(&self->by_id, txn_id_hash(txn)) == NULL);
     table_put(&self->by_id, txn_id_hash(txn), vote);
     TAILQ_INSERT_TAIL(&self->all, vote, link);
     return vote;

@@ -45,10 +45,13 @@ void votes_release(struct votes *self);
 
 struct vote *votes_find(const struct votes *self, const TxnId *txn);
 
+/* False while another transaction whose id hashes alike has a vote here. */
+bool votes_have_place_for(const struct votes *self, const TxnId *txn);
+
 /* For a transaction that has no vote here: whether it may have had one that was forgotten. */
 bool votes_is_fenced(const struct votes *self, const TxnId *txn);
 
-/* A vote in INIT. */
+/* A vote in INIT. There must be a place for it. */
 struct vote *votes_add(struct votes *self, const TxnId *txn, const uint32_t *participants,
                        size_t participant_count);
 
