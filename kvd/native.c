@@ -100,11 +100,15 @@ static void on_reply(void *context, Reply *reply, struct arena *arena)
     struct client *client = question->client;
     struct host *host = client->server->host;
 
+    /* A reply that was put together from several shards has its values in other arenas. */
+    size_t size_bytes =
+        max_u64(arena_size(arena), protobuf_c_message_get_packed_size(&reply->base));
+
     reply->call = ((const Request *)question->envelope.body)->call;
     if (!client->closed) {
         host->send(host, client->peer, MESSAGE_REPLY, reply);
     }
-    client->reply_bytes = max_u64(arena_size(arena), client->reply_bytes / 2);
+    client->reply_bytes = max_u64(size_bytes, client->reply_bytes / 2);
     client->running--;
     forget_if_done(client);
 }
