@@ -6,6 +6,10 @@
 /* Whoever still wants an answer after this long has asked again. */
 #define ANSWER_KEPT_US (10 * SECOND_US)
 
+/* The worker holds back reads that look large, but cannot tell of values that are still pending.
+ * Past this a read's answer is dropped, and kvd asks again. */
+#define HELD_READS_MAX_BYTES TRANSACTION_MAX_BYTES
+
 struct held_answer {
     TAILQ_ENTRY(held_answer) link;
     struct answer answer;
@@ -160,6 +164,9 @@ static void send_or_hold(struct ledger *self, struct held_answer held)
 {
     if (is_due(self, &held, replica_durable_index(self->replica))) {
         send_answer(self, &held.answer);
+        return;
+    }
+    if (held.read_bytes > 0 && self->held_read_bytes >= HELD_READS_MAX_BYTES) {
         return;
     }
 
