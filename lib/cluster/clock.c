@@ -8,7 +8,7 @@
 #define SAMPLE_KEPT_US (60 * SECOND_US)
 
 /* Clocks this close agree. */
-#define AGREEMENT_US ((int64_t)(2 * SECOND_US))
+#define AGREEMENT_US (2 * SECOND_US)
 
 /* The only clock of a one-node cluster is believed once a jump has lasted this long. */
 #define LONE_JUMP_US (600 * SECOND_US)
@@ -47,9 +47,10 @@ static int compare_offsets(const void *a, const void *b)
     return (left > right) - (left < right);
 }
 
-static int64_t distance(int64_t a, int64_t b)
+/* Unsigned, because a peer's clock may say anything. */
+static uint64_t distance(int64_t a, int64_t b)
 {
-    return a > b ? a - b : b - a;
+    return a > b ? (uint64_t)a - (uint64_t)b : (uint64_t)b - (uint64_t)a;
 }
 
 static void follow_lone_clock(struct cluster_clock *self, int64_t offset_us, uint64_t now_us)
