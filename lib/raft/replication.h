@@ -9,9 +9,9 @@
 /* Another member, as the leader of one term sees it. */
 struct raft_peer {
     uint64_t member;
-    bool is_voter;
     struct follower_progress progress;
 
+    bool is_voter;
     bool heartbeat_due;
     bool has_answered;
     uint64_t heard_us;     /* its last answer, or else when the leader began to wait for one */
