@@ -375,7 +375,8 @@ void transactions_on_request(struct transactions *self, const struct envelope *e
     struct error error;
 
     self->host->counters[COUNTER_REQUESTS]++;
-    if (roster_self(self->roster) == PEER_NONE || self->jobs_bytes >= JOBS_MAX_BYTES) {
+    if (roster_self(self->roster) == PEER_NONE || self->jobs_bytes >= JOBS_MAX_BYTES ||
+        roster_has_just_thawed(self->roster)) {
         refuse(self, envelope, REPLY__STATUS__RETRY, "");
     } else if (!is_valid(envelope->body, (uint32_t)map->n_shards, &error)) {
         refuse(self, envelope, REPLY__STATUS__BAD_REQUEST, error.text);

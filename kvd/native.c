@@ -113,16 +113,33 @@ static void on_reply(void *context, Reply *reply, struct arena *arena)
     forget_if_done(client);
 }
 
+/* Only a request with an id can have been sent by another way as well. */
+static void submit(struct native_server *self, struct question *question)
+{
+    const struct envelope *envelope = &question->envelope;
+    Request *request = envelope->body;
+
+    if (request->id != NULL && roster_has_just_thawed(self->roster)) {
+        Reply reply = REPLY__INIT;
+        reply.call = request->call;
+        reply.status = REPLY__STATUS__UNAVAILABLE;
+        reply.message = "this node has just woken from a long pause";
+        self->host->send(self->host, envelope->from, MESSAGE_REPLY, &reply);
+        return;
+    }
+
+    request->age = NULL;
+    request->reserve = false;
+    question->client->running++;
+    router_submit(self->router, request, envelope->arena, on_reply, question);
+}
+
 static void answer(struct native_server *self, struct question *question)
 {
     const struct envelope *envelope = &question->envelope;
 
     if (envelope->type == MESSAGE_REQUEST) {
-        Request *request = envelope->body;
-        request->age = NULL;
-        request->reserve = false;
-        question->client->running++;
-        router_submit(self->router, request, envelope->arena, on_reply, question);
+        submit(self, question);
     } else if (envelope->type == MESSAGE_VERIFY_REQ) {
         verify_relay_ask(self->verify_relay, envelope);
     } else if (envelope->type == MESSAGE_ROUTES_REQ) {

@@ -10,6 +10,7 @@ struct held_delivery {
     TAILQ_ENTRY(held_delivery) link;
     struct delivery delivery;
     size_t size_bytes;
+    uint64_t drop_at_us;
 };
 
 static bool inspect_request(const Request *request, uint32_t shard_count, struct delivery *delivery,
@@ -93,16 +94,9 @@ void intake_init(struct intake *self)
     TAILQ_INIT(&self->held);
 }
 
-static bool discard(void *context, const struct delivery *delivery)
-{
-    (void)context;
-    (void)delivery;
-    return true;
-}
-
 void intake_release(struct intake *self)
 {
-    intake_offer(self, discard, NULL);
+    intake_expire(self, NEVER);
     table_release(&self->by_call);
 }
 
@@ -121,7 +115,7 @@ bool intake_holds_copy(const struct intake *self, const struct envelope *envelop
     return held != NULL && held->delivery.envelope.from == envelope->from;
 }
 
-void intake_hold(struct intake *self, const struct delivery *delivery)
+void intake_hold(struct intake *self, const struct delivery *delivery, uint64_t now_us)
 {
     struct arena *arena = delivery->envelope.arena;
 
@@ -130,7 +124,11 @@ void intake_hold(struct intake *self, const struct delivery *delivery)
     }
 
     struct held_delivery *held = arena_allocate(arena_retain(arena), sizeof(*held));
-    *held = (struct held_delivery){.delivery = *delivery, .size_bytes = arena_size(arena)};
+    *held = (struct held_delivery){
+        .delivery = *delivery,
+        .size_bytes = arena_size(arena),
+        .drop_at_us = now_us + QUEUED_MAX_MS * MILLISECOND_US,
+    };
     self->held_bytes += held->size_bytes;
     self->bulky_count += delivery->is_bulky;
     TAILQ_INSERT_TAIL(&self->held, held, link);
@@ -150,6 +148,15 @@ static void let_go(struct intake *self, struct held_delivery *held)
     self->held_bytes -= held->size_bytes;
     self->bulky_count -= held->delivery.is_bulky;
     arena_release(envelope->arena);
+}
+
+void intake_expire(struct intake *self, uint64_t now_us)
+{
+    struct held_delivery *oldest;
+
+    while ((oldest = TAILQ_FIRST(&self->held)) != NULL && oldest->drop_at_us <= now_us) {
+        let_go(self, oldest);
+    }
 }
 
 void intake_offer(struct intake *self, bool (*take)(void *context, const struct delivery *delivery),

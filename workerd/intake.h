@@ -34,7 +34,10 @@ void intake_release(struct intake *self);
 bool intake_holds_copy(const struct intake *self, const struct envelope *envelope);
 
 /* Past its limit it drops the delivery, and the sender asks again. */
-void intake_hold(struct intake *self, const struct delivery *delivery);
+void intake_hold(struct intake *self, const struct delivery *delivery, uint64_t now_us);
+
+/* Drops what has been held for QUEUED_MAX_MS. */
+void intake_expire(struct intake *self, uint64_t now_us);
 
 /* Offers what is held, in order of arrival, and keeps those for which `take` returns false. */
 void intake_offer(struct intake *self, bool (*take)(void *context, const struct delivery *delivery),

@@ -139,13 +139,17 @@ static void on_shard_message(struct worker *self, const struct envelope *envelop
         request_refuse(envelope, self->host, REPLY__STATUS__BAD_REQUEST, error.text);
         return;
     }
+    if (delivery.adds_work && roster_has_just_thawed(self->roster)) {
+        request_refuse(envelope, self->host, REPLY__STATUS__RETRY, "");
+        return;
+    }
     if (intake_holds_copy(&self->intake, envelope)) {
         return;
     }
 
     delivery.is_bulky = must_queue_for_link(self, &delivery);
     if (delivery.is_bulky || !deliver(self, &delivery)) {
-        intake_hold(&self->intake, &delivery);
+        intake_hold(&self->intake, &delivery, self->host->now_us(self->host));
     }
 }
 
@@ -238,6 +242,7 @@ static uint64_t end_turn(struct logic *logic)
 
     if (has_beaten) {
         tick_shards(self);
+        intake_expire(&self->intake, self->host->now_us(self->host));
     }
     if (has_beaten || keeps_up(self) || self->intake.bulky_count > 0) {
         intake_offer(&self->intake, deliver, self);

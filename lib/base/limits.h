@@ -21,4 +21,8 @@
 #define REPLY_KEPT_MS (10 * 60 * 1000)
 #define TIMEOUT_MAX_MS (5 * 60 * 1000)
 
+/* A write that has lain in a queue for this long is dropped: it may be a copy of one that was
+ * applied, and must not come up after that one's reply is gone. */
+#define QUEUED_MAX_MS (60 * 1000)
+
 #endif

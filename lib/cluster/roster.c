@@ -11,6 +11,9 @@
 /* Longer than daemons can disagree about one that has just started or died. */
 #define CUT_CONFIRMED_US (4 * PULSE_INTERVAL_US)
 
+/* Ample for reading what the sockets took in while the daemon was frozen. */
+#define THAW_US (2 * SECOND_US)
+
 enum {
     GENERATION_TERM_SHIFT = 24
 };
@@ -40,6 +43,9 @@ struct roster {
 
     uint64_t busy_us;       /* to be announced */
     uint64_t busy_until_us; /* as announced */
+
+    uint64_t frozen_after_us; /* if no turn has ended by then */
+    uint64_t thawed_at_us;
 
     uint64_t pulse_at_us;
     uint64_t pulse_serial;
@@ -74,6 +80,7 @@ struct roster *roster_create(const struct settings *settings, struct host *host,
         .role = role,
         .atlas = atlas_create(settings, host, role, store_id),
         .cut_since_us = NEVER,
+        .frozen_after_us = NEVER,
     };
 
     struct arena *arena = arena_create();
@@ -245,6 +252,21 @@ static void send_pulses(struct roster *self, uint64_t now_us)
     arena_release(arena);
 }
 
+static void watch_for_freeze(struct roster *self, uint64_t now_us)
+{
+    if (now_us >= self->frozen_after_us) {
+        self->thawed_at_us = now_us + THAW_US;
+    }
+    self->frozen_after_us = now_us + QUEUED_MAX_MS * MILLISECOND_US;
+}
+
+bool roster_has_just_thawed(const struct roster *self)
+{
+    uint64_t now_us = self->host->now_us(self->host);
+
+    return now_us >= self->frozen_after_us || now_us < self->thawed_at_us;
+}
+
 uint64_t roster_end_turn(struct roster *self)
 {
     bool hears_directory = roster_directory_leader(self).peer != PEER_NONE;
@@ -255,6 +277,7 @@ uint64_t roster_end_turn(struct roster *self)
     }
 
     uint64_t now_us = self->host->now_us(self->host);
+    watch_for_freeze(self, now_us);
     if (now_us >= self->pulse_at_us) {
         self->routes_version += peers_notice_silence(&self->peers, now_us);
         watch_for_cut(self, now_us);

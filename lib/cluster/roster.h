@@ -70,6 +70,10 @@ uint64_t roster_routes_version(const struct roster *self);
 /* The cluster's time (cluster/clock.h), since 1970. */
 uint64_t roster_time_us(const struct roster *self);
 
+/* Whether this daemon has just been frozen for QUEUED_MAX_MS or more. What it reads now may have
+ * lain in a socket all that time, so it should refuse writes: a live sender asks again. */
+bool roster_has_just_thawed(const struct roster *self);
+
 /* This daemon's news */
 
 void roster_announce_leading(struct roster *self, uint32_t group, uint64_t term);
