@@ -27,8 +27,87 @@ START_TEST(a_message_unpacks_whole_or_not_at_all)
 }
 END_TEST
 
+static bool nests_within(const ProtobufCMessageDescriptor *descriptor, int levels)
+{
+    for (unsigned i = 0; levels > 0 && i < descriptor->n_fields; i++) {
+        const ProtobufCFieldDescriptor *field = &descriptor->fields[i];
+
+        if (field->type == PROTOBUF_C_TYPE_MESSAGE &&
+            !nests_within(field->descriptor, levels - 1)) {
+            return false;
+        }
+    }
+    return levels > 0;
+}
+
+START_TEST(no_message_can_nest_deeply_enough_to_overflow_the_stack)
+{
+    for (unsigned type = 0; type < MESSAGE_TYPE_LIMIT; type++) {
+        const struct message_kind *kind = message_kind(type);
+
+        ck_assert(kind == NULL || nests_within(kind->descriptor, 10));
+    }
+}
+END_TEST
+
+START_TEST(neither_a_client_nor_a_guest_may_take_part_in_a_commit_or_in_raft)
+{
+    for (unsigned type = MESSAGE_VOTE_REQ; type <= MESSAGE_SNAPSHOT_ACK; type++) {
+        const struct message_kind *kind = message_kind(type);
+
+        ck_assert(kind == NULL || (kind->senders & (SENDER_CLIENT | SENDER_GUEST)) == 0);
+    }
+}
+END_TEST
+
+/* Packed messages that are laid end to end read as one. */
+static bool unpacks_with_empty_operations(size_t count)
+{
+    struct arena *arena = arena_create();
+    struct buffer packed = {0};
+    Request request = REQUEST__INIT;
+
+    ARENA_APPEND(arena, request.ops, request.n_ops, message_create(&op__descriptor, arena));
+    Bytes one = message_pack(&request, arena);
+    for (size_t i = 0; i < count; i++) {
+        buffer_append(&packed, one);
+    }
+
+    const Request *whole = message_unpack(&request__descriptor, buffer_bytes(&packed), arena);
+    bool unpacks = whole != NULL && whole->n_ops == count;
+    buffer_release(&packed);
+    arena_release(arena);
+    return unpacks;
+}
+
+START_TEST(the_largest_transaction_unpacks_but_a_frame_stuffed_with_operations_does_not)
+{
+    ck_assert(unpacks_with_empty_operations(TRANSACTION_MAX_OPS));
+    ck_assert(!unpacks_with_empty_operations((size_t)10 * TRANSACTION_MAX_OPS));
+}
+END_TEST
+
+START_TEST(a_copy_shares_no_memory_with_its_original)
+{
+    struct arena *arena = arena_create();
+    Op op = OP__INIT;
+    char key[] = "key";
+
+    op.key = bytes_of_text(key);
+    const Op *copy = message_copy(&op, arena);
+    key[0] = 'X';
+    ck_assert(bytes_equal(copy->key, bytes_of_text("key")));
+    arena_release(arena);
+}
+END_TEST
+
 void add_tests(TCase *tests)
 {
     tcase_add_test(tests, only_known_types_have_a_kind);
     tcase_add_test(tests, a_message_unpacks_whole_or_not_at_all);
+    tcase_add_test(tests, no_message_can_nest_deeply_enough_to_overflow_the_stack);
+    tcase_add_test(tests, neither_a_client_nor_a_guest_may_take_part_in_a_commit_or_in_raft);
+    tcase_add_test(tests,
+                   the_largest_transaction_unpacks_but_a_frame_stuffed_with_operations_does_not);
+    tcase_add_test(tests, a_copy_shares_no_memory_with_its_original);
 }
