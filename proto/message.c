@@ -95,11 +95,58 @@ static void *unpack(const ProtobufCMessageDescriptor *descriptor, Bytes packed,
     return protobuf_c_message_unpack(descriptor, &allocator, packed.len, packed.data);
 }
 
+struct submessages {
+    ProtobufCMessage *const *at;
+    size_t count;
+};
+
+static struct submessages submessages_in(const ProtobufCMessage *message,
+                                         const ProtobufCFieldDescriptor *field)
+{
+    const void *member = (const uint8_t *)message + field->offset;
+    const void *count = (const uint8_t *)message + field->quantifier_offset;
+
+    if (field->label == PROTOBUF_C_LABEL_REPEATED) {
+        return (struct submessages){*(ProtobufCMessage * *const *)member, *(const size_t *)count};
+    }
+
+    ProtobufCMessage *const *single = member;
+    return (struct submessages){single, *single != NULL};
+}
+
+/* protobuf-c takes an overlong encoding of the field number 0 for an unknown field, and packs that
+ * in a form that it refuses: the next daemon, or a copy, could not read the message. */
+static bool can_be_packed_again(const ProtobufCMessage *message)
+{
+    for (unsigned i = 0; i < message->n_unknown_fields; i++) {
+        if (message->unknown_fields[i].tag == 0) {
+            return false;
+        }
+    }
+
+    for (unsigned i = 0; i < message->descriptor->n_fields; i++) {
+        const ProtobufCFieldDescriptor *field = &message->descriptor->fields[i];
+        if (field->type != PROTOBUF_C_TYPE_MESSAGE) {
+            continue;
+        }
+
+        struct submessages held = submessages_in(message, field);
+        for (size_t j = 0; j < held.count; j++) {
+            if (!can_be_packed_again(held.at[j])) {
+                return false;
+            }
+        }
+    }
+    return true;
+}
+
 void *message_unpack(const ProtobufCMessageDescriptor *descriptor, Bytes packed,
                      struct arena *arena)
 {
-    return unpack(descriptor, packed,
-                  (struct budget){arena, 2 * packed.len + STRUCTURE_BUDGET_BYTES});
+    void *message =
+        unpack(descriptor, packed, (struct budget){arena, 2 * packed.len + STRUCTURE_BUDGET_BYTES});
+
+    return message != NULL && can_be_packed_again(message) ? message : NULL;
 }
 
 void *message_unpack_stored(const ProtobufCMessageDescriptor *descriptor, Bytes packed,

@@ -87,6 +87,21 @@ START_TEST(the_largest_transaction_unpacks_but_a_frame_stuffed_with_operations_d
 }
 END_TEST
 
+START_TEST(an_unknown_field_is_kept_unless_it_could_not_be_passed_on)
+{
+    static const uint8_t op_with_field_100[] = {0x12, 3, 0xa0, 0x06, 1};
+    static const uint8_t op_with_field_0[] = {0x12, 3, 0x80, 0x00, 1};
+    Bytes newer = bytes_of(op_with_field_100, sizeof(op_with_field_100));
+    Bytes poisoned = bytes_of(op_with_field_0, sizeof(op_with_field_0));
+    struct arena *arena = arena_create();
+
+    const Request *request = message_unpack(&request__descriptor, newer, arena);
+    ck_assert(bytes_equal(message_pack(request, arena), newer));
+    ck_assert_ptr_null(message_unpack(&request__descriptor, poisoned, arena));
+    arena_release(arena);
+}
+END_TEST
+
 START_TEST(a_copy_shares_no_memory_with_its_original)
 {
     struct arena *arena = arena_create();
@@ -109,5 +124,6 @@ void add_tests(TCase *tests)
     tcase_add_test(tests, neither_a_client_nor_a_guest_may_take_part_in_a_commit_or_in_raft);
     tcase_add_test(tests,
                    the_largest_transaction_unpacks_but_a_frame_stuffed_with_operations_does_not);
+    tcase_add_test(tests, an_unknown_field_is_kept_unless_it_could_not_be_passed_on);
     tcase_add_test(tests, a_copy_shares_no_memory_with_its_original);
 }
