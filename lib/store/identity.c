@@ -88,8 +88,13 @@ static uint64_t check_text(const struct alarm *alarm, const struct store_options
     check_owner(alarm, text, "node", options->node_name);
     check_owner(alarm, text, "daemon", options->daemon_name);
 
-    struct field id = field_of(text, "id");
-    return strtoull(id.text, NULL, HEXADECIMAL);
+    /* 0 would pass for a blank store, and the directory would be cleared. */
+    struct field field = field_of(text, "id");
+    uint64_t id = strtoull(field.text, NULL, HEXADECIMAL);
+    if (id == 0) {
+        alarm_raise(alarm, STORE_DAMAGED, IDENTITY_FILE, "it has no id");
+    }
+    return id;
 }
 
 uint64_t identity_check(const struct alarm *alarm, const struct store_options *options)
