@@ -2,6 +2,10 @@
 
 PYTEST = RINGVOTE_BIN=$(BUILD)/bin PYTHONDONTWRITEBYTECODE=1 /usr/bin/python3 -m pytest -q -rfEs
 
+# Cluster tests mostly wait, for timeouts and flushes, so more run at once than there are cores.
+CLUSTER_JOBS ?= $(shell expr 2 \* $$(nproc))
+SIDE_BY_SIDE = --numprocesses $(CLUSTER_JOBS) --dist loadfile
+
 .PHONY: test soak test-cluster soak-cluster
 test:
 	@scripts/install-packages.sh build test
@@ -14,7 +18,7 @@ soak:
 	@MAKE='$(MAKE)' scripts/run-tests.sh soak-cluster $(SOAK_TARGETS)
 
 test-cluster: all
-	@$(PYTEST) -m 'not soak' tests/cluster
+	@$(PYTEST) $(SIDE_BY_SIDE) -m 'not soak' tests/cluster
 
 soak-cluster: all
 	@$(PYTEST) -m soak tests/cluster

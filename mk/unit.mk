@@ -15,5 +15,8 @@ $(BUILD)/tests/%_test: $(BUILD)/obj/tests/unit/%_test.o $(UNIT_SUPPORT) $(ARCHIV
 	$(LINK) $^ $(LIBS) $(shell pkg-config --libs check) -o $@
 
 .PHONY: test-unit
-test-unit: $(UNIT_PROGRAMS)
-	@failed=0; for program in $^; do $$program || failed=1; done; exit $$failed
+test-unit:
+	@$(MAKE) $(QUIETLY) $(PARALLEL) --keep-going --output-sync $(UNIT_PROGRAMS:%=run/%)
+
+run/$(BUILD)/tests/%_test: $(BUILD)/tests/%_test always
+	@$<
