@@ -162,7 +162,7 @@ static enum exit_code run_with_own_keys(struct bench *self)
     }
     if (self->has_begun && !erase(self)) {
         return complain(EXIT_NEGATIVE,
-                        "keys that start with %s may be left. To delete them:\n"
+                        "keys that start with %s may be left. Delete them on these servers with:\n"
                         "ringvote bench erase erase-counters --dataset %s --keys %" PRIu64
                         " --protocol %s",
                         self->dataset.prefix, self->dataset_name, self->dataset.key_count,
