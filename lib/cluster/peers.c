@@ -109,6 +109,24 @@ static bool has_witness(const struct peers *self, peer_id lost)
     return false;
 }
 
+/* So a daemon that was alone stays cut off until its last link is back, and is not handed groups
+ * with members that it cannot reach yet. */
+static bool is_alone(const struct peers *self, peer_id own)
+{
+    bool has_others = false;
+
+    for (size_t i = 0; i < self->count; i++) {
+        const struct peer *peer = self->all[i];
+        if (peer_node(peer->id) != peer_node(own)) {
+            if (peer->up) {
+                return false;
+            }
+            has_others = true;
+        }
+    }
+    return has_others;
+}
+
 bool peers_suggest_cut(const struct peers *self, peer_id own)
 {
     for (size_t i = 0; i < self->count; i++) {
@@ -117,7 +135,7 @@ bool peers_suggest_cut(const struct peers *self, peer_id own)
             return true;
         }
     }
-    return false;
+    return is_alone(self, own);
 }
 
 void peers_release(struct peers *self)

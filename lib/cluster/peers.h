@@ -41,7 +41,8 @@ bool peer_hear(struct peer *self, const Pulse *pulse, uint64_t now_us);
 /* Marks the silent ones as down, and returns whether there were any. */
 bool peers_notice_silence(struct peers *self, uint64_t now_us);
 
-/* Whether some daemon that others hear is out of touch with `own`, in either direction. */
+/* Whether some daemon that others hear is out of touch with `own`, in either direction, or
+ * `own` hears no other node at all. */
 bool peers_suggest_cut(const struct peers *self, peer_id own);
 
 void peers_release(struct peers *self);
