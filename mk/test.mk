@@ -26,6 +26,9 @@ soak-cluster: all
 # What ThreadSanitizer should see: the store's own tests, and daemons that flush and checkpoint.
 THREADED_PROGRAMS = $(filter $(BUILD)/tests/store% $(BUILD)/tests/journal%,$(UNIT_PROGRAMS))
 
+# By default it sleeps for a second whenever a process ends while it has other threads.
+test-threads: export TSAN_OPTIONS := atexit_sleep_ms=0 $(TSAN_OPTIONS)
+
 .PHONY: test-threads
 test-threads:
 	@$(MAKE) $(QUIETLY) $(PARALLEL) all $(THREADED_PROGRAMS)

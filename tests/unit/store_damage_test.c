@@ -6,10 +6,16 @@
 #include "base/memory.h"
 #include "tests/unit/store_fixture.h"
 
+/* Each trial is a process, which is costly under ThreadSanitizer and shows it nothing new. */
+#ifdef __SANITIZE_THREAD__
+#define TRIALS 20
+#else
+#define TRIALS 150
+#endif
+
 enum {
     ROWS = 150,
     VERSIONS = 4,
-    TRIALS = 150,
     PAGE_BYTES = 4096,
     HEADER_BYTES = 152, /* of a page, where LMDB's own structures are */
     WRONG_ANSWER = 3,

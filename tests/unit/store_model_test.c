@@ -2,9 +2,17 @@
 #include "base/memory.h"
 #include "tests/unit/store_fixture.h"
 
+/* ThreadSanitizer follows every byte that is compared, and sees the threads' steps in few rounds.
+ */
+#ifdef __SANITIZE_THREAD__
+#define SEEDS 1
+#define ROUNDS 20
+#else
+#define SEEDS 4
+#define ROUNDS 30
+#endif
+
 enum {
-    SEEDS = 4,
-    ROUNDS = 30,
     TABLES = 3,
     SPACES = 2,
     PLACES = TABLES * SPACES,
