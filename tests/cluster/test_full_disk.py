@@ -115,12 +115,15 @@ def test_the_largest_value_leaves_room_for_deletes_on_a_disk_that_filled_unnotic
 def test_a_write_that_outgrows_the_reserve_ends_with_an_error_that_names_the_disk(custom_cluster):
     cluster = custom_cluster
     with Disk(cluster, ["n1"], size_mib=96) as disk:
-        cluster.up(nodes=1).run("put", "kept", "value")
+        cluster.up(nodes=1, shards=1, request_timeout_ms=1000).run("put", "kept", "value")
 
         disk.fill()
-        result = cluster.run("put", "huge", "--timeout", 2, input="x" * 10 * MIB, expect=4)
-        assert "disk is full" in result.stderr
+        with pytest.raises(redis.ResponseError, match="UNKNOWN"):
+            cluster.redis().set("huge", bytes(10 * MIB))
+        cluster.wait_for_status(lambda status: status["nodes"][0]["disk_full"], "a full disk")
+        with pytest.raises(redis.ResponseError, match="UNKNOWN.*disk is full on n1"):
+            cluster.redis().delete("huge")
         assert cluster.run("get", "kept").stdout == "value"
 
         disk.make_room()
-        wait_for_writes(cluster)
+        wait_until(lambda: cluster.run("put", "again", 1, expect=(0, 3, 4)).returncode == 0, "room")
