@@ -113,7 +113,7 @@ static bool can_move(const struct health *health, const struct group_health *gro
             return false;
         }
     }
-    return group->leader != 0;
+    return group->has_majority;
 }
 
 /* The plan leaves replicas on a leaving node when failures have left no room elsewhere. */

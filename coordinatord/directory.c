@@ -124,25 +124,33 @@ static void answer(const struct directory *self, struct waiter waiter, AdminRepl
     self->host->send(self->host, waiter.peer, MESSAGE_ADMIN_REPLY, &reply);
 }
 
+/* Returns whether there were any. */
+static bool answer_waiters(struct directory *self, uint64_t committed_epoch)
+{
+    size_t count = self->waiter_count;
+
+    self->waiter_count = 0;
+    for (size_t i = 0; i < count; i++) {
+        if (self->waiters[i].epoch <= committed_epoch) {
+            answer(self, self->waiters[i], ADMIN_REPLY__STATUS__DONE, "");
+        } else {
+            self->waiters[self->waiter_count++] = self->waiters[i];
+        }
+    }
+    return self->waiter_count < count;
+}
+
+/* The answers leave a turn ahead of the map, which may cut the links that they go by. */
 static void publish(struct directory *self)
 {
     struct arena *arena = arena_create();
     const Map *map = committed_map(self, arena);
-    uint64_t epoch = map->epoch;
-    size_t kept = 0;
 
-    roster_adopt(self->roster, map);
-    arena_release(arena);
-    self->awaits_commit = false;
-
-    for (size_t i = 0; i < self->waiter_count; i++) {
-        if (self->waiters[i].epoch <= epoch) {
-            answer(self, self->waiters[i], ADMIN_REPLY__STATUS__DONE, "");
-        } else {
-            self->waiters[kept++] = self->waiters[i];
-        }
+    if (!answer_waiters(self, map->epoch)) {
+        roster_adopt(self->roster, map);
+        self->awaits_commit = false;
     }
-    self->waiter_count = kept;
+    arena_release(arena);
 }
 
 static void propose(struct directory *self)

@@ -86,8 +86,17 @@ static bool hand_over(const struct replica_services *services, struct replica *r
 bool leadership_hand_over(const struct replica_services *services, struct replica *replica,
                           uint64_t now_us)
 {
-    return hand_over(services, replica, rank_of(services, replica, replica_member(replica)),
-                     now_us);
+    const Placement *placement = placement_of(services, replica_group(replica));
+    const Membership *membership = replica_status(replica)->membership;
+    uint32_t rank = rank_of(services, replica, replica_member(replica));
+
+    /* A leader that is fit waits for the intended one to arrive, so that clients pause only once.
+     */
+    if (rank <= placement->n_target &&
+        !members_contain(membership->voters, membership->n_voters, placement->target[0])) {
+        return false;
+    }
+    return hand_over(services, replica, rank, now_us);
 }
 
 bool leadership_step_aside(const struct replica_services *services, struct replica *replica,

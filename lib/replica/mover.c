@@ -10,6 +10,18 @@ enum {
     PROMOTION_LAG_MAX = 1024
 };
 
+/* Each pauses its group, so only a few begin in one heartbeat. */
+enum {
+    STEPS_ASIDE_MAX = 16
+};
+
+/* What one heartbeat gathers. */
+struct round {
+    struct arena *arena;
+    Memberships reports;
+    size_t steps_aside;
+};
+
 static void note_broken_links(const struct replica_services *services, struct replica *replica,
                               const uint64_t *members, size_t count, uint64_t now_us)
 {
@@ -51,7 +63,7 @@ static enum standing standing_of(const struct replica *replica, uint64_t member,
 }
 
 static void take_step(const struct replica_services *services, struct replica *replica,
-                      struct arena *arena, uint64_t now_us)
+                      struct round *round, uint64_t now_us)
 {
     const Membership *members = replica_status(replica)->membership;
     struct situation situation = {
@@ -68,9 +80,9 @@ static void take_step(const struct replica_services *services, struct replica *r
     }
 
     Membership next;
-    enum reconcile_step step = reconcile(&situation, arena, &next);
-    if (step == RECONCILE_STEP_ASIDE) {
-        leadership_step_aside(services, replica, now_us);
+    enum reconcile_step step = reconcile(&situation, round->arena, &next);
+    if (step == RECONCILE_STEP_ASIDE && round->steps_aside < STEPS_ASIDE_MAX) {
+        round->steps_aside += leadership_step_aside(services, replica, now_us);
     } else if (step == RECONCILE_PROPOSE && raft_propose_membership(replica_raft(replica), &next)) {
         replica_settle(replica);
     }
@@ -87,26 +99,25 @@ static void add_report(Memberships *reports, const struct replica *replica, stru
 }
 
 static void lead(const struct replica_services *services, struct replica *replica,
-                 Memberships *reports, struct arena *arena, uint64_t now_us)
+                 struct round *round, uint64_t now_us)
 {
     const Placement *placement = placement_of(services, replica_group(replica));
     uint64_t committed_index = replica_applied(replica)->membership_index;
     bool is_reported = committed_index <= placement->membership_index;
 
     if (!is_reported) {
-        add_report(reports, replica, arena);
+        add_report(&round->reports, replica, round->arena);
     }
     if (replica_status(replica)->membership_index == committed_index &&
         !(is_reported && placement_is_settled(placement))) {
-        take_step(services, replica, arena, now_us);
+        take_step(services, replica, round, now_us);
     }
 }
 
 void mover_beat(struct mover *self, const struct replica_services *services,
                 struct replica *const *replicas, size_t count, uint64_t now_us)
 {
-    struct arena *arena = arena_create();
-    Memberships reports = MEMBERSHIPS__INIT;
+    struct round round = {.arena = arena_create(), .reports = MEMBERSHIPS__INIT};
 
     for (size_t group = 0; group < count; group++) {
         if (replicas[group] == NULL) {
@@ -114,13 +125,13 @@ void mover_beat(struct mover *self, const struct replica_services *services,
         }
         meet_new_members(self, services, replicas[group], now_us);
         if (replica_is_serving(replicas[group])) {
-            lead(services, replicas[group], &reports, arena, now_us);
+            lead(services, replicas[group], &round, now_us);
         }
     }
 
     peer_id directory = roster_directory_leader(services->roster).peer;
-    if (reports.n_groups > 0 && directory != PEER_NONE) {
-        services->host->send(services->host, directory, MESSAGE_MEMBERSHIPS, &reports);
+    if (round.reports.n_groups > 0 && directory != PEER_NONE) {
+        services->host->send(services->host, directory, MESSAGE_MEMBERSHIPS, &round.reports);
     }
-    arena_release(arena);
+    arena_release(round.arena);
 }

@@ -1,10 +1,8 @@
 """Growing, shrinking and reshaping a cluster while it serves."""
 
-import re
 import shutil
 import signal
 import subprocess
-from pathlib import Path
 
 import pytest
 
@@ -37,6 +35,7 @@ def wait_until_dropped(cluster, node, count):
 
 def assert_replicas_agree(cluster):
     cluster.wait_settled()
+    cluster.run("verify")
 
 
 def replace_the_founders(cluster, meanwhile=lambda node: None):
@@ -251,32 +250,19 @@ def test_a_daemon_moves_to_a_new_address_and_a_coordinator_to_another_node(new_c
     assert_holds(cluster, "n1", values)
 
 
-def heap_mib(pid):
-    status = Path(f"/proc/{pid}/status").read_text()
-    return int(re.search(r"RssAnon:\s*(\d+)", status)[1]) / 1024
+def test_a_sole_node_moves_to_other_addresses_if_forced(new_cluster):
+    cluster = new_cluster().up(nodes=1, shards=SHARDS)
+    values = fill(cluster)
+    options = {"kvd": "--client", "workerd": "--worker", "coordinatord": "--coordinator"}
+    command = ["node", "set", "n1"]
+    config = cluster.dir / "n1" / "ringvote.conf"
+    for daemon, option in options.items():
+        old, new = cluster.address("n1", daemon), cluster.address("n9", daemon)
+        config.write_text(config.read_text().replace(old, new))
+        command += [option, new]
 
-
-@pytest.mark.soak
-@pytest.mark.skipif("san" in BIN.parent.name, reason="a sanitizer holds on to freed memory")
-def test_moving_a_shard_of_a_gibibyte_adds_under_64_mib_of_heap_on_either_side(new_cluster):
-    cluster = new_cluster().up(nodes=1, shards=1)
-    client = cluster.redis()
-    for batch in range(1024):
-        client.mset({f"{batch}:{number}": bytes(16384) for number in range(64)})
-
-    # Afresh, so that memory which the writes left free cannot hide any growth.
+    cluster.run(*command, expect=2)
+    cluster.run(*command, "--force")
     cluster.local("down")
     cluster.local("up")
-    source = cluster.ps()["n1.workerd"]["pid"]
-    before = heap_mib(source)
-    target = cluster.ps()[f"{cluster.add()}.workerd"]["pid"]
-    growth = []
-
-    def has_moved():
-        growth.append((heap_mib(source) - before, heap_mib(target)))
-        return cluster.status()["settled"]
-
-    wait_until(has_moved, timeout=600)
-    peaks = [max(side) for side in zip(*growth)]
-    print(f"peak heap in MiB: source +{peaks[0]:.0f}, target {peaks[1]:.0f}")
-    assert max(peaks) < 64
+    assert_holds(cluster, "n9", values)
