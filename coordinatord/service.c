@@ -105,7 +105,8 @@ static bool stop(struct logic *logic)
 {
     struct service *self = (struct service *)logic;
 
-    return groups_stop(self->groups) && transactions_are_idle(self->transactions);
+    return groups_stop(self->groups) && transactions_are_idle(self->transactions) &&
+           coordinator_is_drained(self->coordinator);
 }
 
 static void destroy(struct logic *logic)

@@ -138,6 +138,16 @@ bool peers_suggest_cut(const struct peers *self, peer_id own)
     return is_alone(self, own);
 }
 
+bool peers_all_heard_by(const struct peers *self, const struct peer *listener)
+{
+    for (size_t i = 0; i < self->count; i++) {
+        if (self->all[i]->up && !hears(listener, self->all[i]->id)) {
+            return false;
+        }
+    }
+    return true;
+}
+
 void peers_release(struct peers *self)
 {
     size_t position = 0;

@@ -45,6 +45,9 @@ bool peers_notice_silence(struct peers *self, uint64_t now_us);
  * `own` hears no other node at all. */
 bool peers_suggest_cut(const struct peers *self, peer_id own);
 
+/* Whether that daemon hears every one that is up. */
+bool peers_all_heard_by(const struct peers *self, const struct peer *listener);
+
 void peers_release(struct peers *self);
 
 #endif

@@ -343,6 +343,13 @@ uint64_t roster_busy_until_us(const struct roster *self, peer_id peer)
     return peer == self->own ? self->busy_until_us : 0;
 }
 
+bool roster_is_in_touch(const struct roster *self, peer_id peer)
+{
+    const struct peer *known = peers_find(&self->peers, peer);
+
+    return known != NULL ? peers_all_heard_by(&self->peers, known) : peer == self->own;
+}
+
 Pulse__Fitness roster_fitness(const struct roster *self, peer_id peer)
 {
     if (peer == self->own && !self->unfit) {

@@ -52,6 +52,9 @@ bool roster_disk_is_full(const struct roster *self, peer_id peer);
 /* Until when, it has warned, a very large request may keep it silent. */
 uint64_t roster_busy_until_us(const struct roster *self, peer_id peer);
 
+/* Whether it hears all that this daemon does. One that has just started may not yet. */
+bool roster_is_in_touch(const struct roster *self, peer_id peer);
+
 /* UNFIT for one that is not up. */
 Pulse__Fitness roster_fitness(const struct roster *self, peer_id peer);
 

@@ -16,6 +16,7 @@ enum {
 #define RESEND_FIRST_US (250 * MILLISECOND_US)
 #define RESEND_MAX_US SECOND_US
 #define SCAN_INTERVAL_US (50 * MILLISECOND_US)
+#define STUCK_US (500 * MILLISECOND_US)
 
 /* One participant. */
 struct part {
@@ -101,6 +102,13 @@ void coordinator_destroy(struct coordinator *self)
 bool coordinator_is_full(const struct coordinator *self)
 {
     return self->by_id.count >= OPEN_TXNS_MAX;
+}
+
+bool coordinator_is_drained(const struct coordinator *self)
+{
+    const struct txn *newest = TAILQ_LAST(&self->open, txn_list);
+
+    return newest == NULL || self->host->now_us(self->host) - newest->begun_us >= STUCK_US;
 }
 
 void txn_detach(struct txn *self)

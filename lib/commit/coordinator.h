@@ -39,6 +39,10 @@ void coordinator_destroy(struct coordinator *self);
 
 bool coordinator_is_full(const struct coordinator *self);
 
+/* Whether every transaction has ended, but for those that are stuck. If a coordinator stops before
+ * that, their locks stay until the workers take over. */
+bool coordinator_is_drained(const struct coordinator *self);
+
 /* Sends a VOTE-REQ to each participant. The requests, in the order of their `participants`, live in
  * the arena, which is retained until the decision. The result is valid until on_ended(). */
 struct txn *coordinator_begin(struct coordinator *self, VoteReq *requests, struct arena *arena,

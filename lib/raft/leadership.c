@@ -133,6 +133,11 @@ void raft_leadership_transfer(struct raft_leadership *self, uint64_t member, uin
     hand_over_if_caught_up(self, peer);
 }
 
+uint64_t raft_leadership_heir(const struct raft_leadership *self)
+{
+    return self->sent_timeout_now ? self->transferee : 0;
+}
+
 /* A leader that is removed tells the others so, and spares them the wait for a timeout (§4.2.2). */
 static void take_leave(struct raft_leadership *self)
 {

@@ -38,6 +38,10 @@ uint64_t raft_leadership_start_round(struct raft_leadership *self);
 bool raft_leadership_lease_holds(const struct raft_leadership *self, uint64_t now_us);
 void raft_leadership_transfer(struct raft_leadership *self, uint64_t member, uint64_t now_us);
 
+/* The transferee once it has been told to campaign, or else 0. No other member may get entries
+ * then: with a longer log than the heir's, it would refuse its vote. */
+uint64_t raft_leadership_heir(const struct raft_leadership *self);
+
 enum raft_tenure {
     RAFT_TENURE_GOES_ON,
     RAFT_TENURE_ENDS,

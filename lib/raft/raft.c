@@ -315,7 +315,8 @@ void raft_ready(struct raft *self, uint64_t ticket, struct raft_throttle throttl
 
     if (leads(self)) {
         raft_leadership_ready(&self->leadership, self->now_us);
-        raft_replication_ready(&self->replication, throttle, arena);
+        raft_replication_ready(&self->replication, raft_leadership_heir(&self->leadership),
+                               throttle, arena);
     } else if (self->election.leader != 0) {
         raft_follower_ready(&self->follower, self->election.leader);
     }

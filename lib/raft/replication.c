@@ -143,8 +143,8 @@ RaftMessage *raft_replication_send_heartbeat(struct raft_replication *self, stru
     return send_append_entries(self, RAFT_MESSAGE__KIND__HEARTBEAT, peer);
 }
 
-void raft_replication_ready(struct raft_replication *self, struct raft_throttle throttle,
-                            struct arena *arena)
+void raft_replication_ready(struct raft_replication *self, uint64_t only_to,
+                            struct raft_throttle throttle, struct arena *arena)
 {
     const struct raft_log *log = &self->state->log;
     const struct raft_options *options = &self->state->options;
@@ -152,6 +152,9 @@ void raft_replication_ready(struct raft_replication *self, struct raft_throttle 
     for (size_t i = 0; i < self->peer_count; i++) {
         struct raft_peer *peer = &self->peers[i];
 
+        if (only_to != 0 && peer->member != only_to) {
+            continue;
+        }
         while (raft_progress_can_send(&peer->progress, log, options) &&
                !raft_outbox_is_full(self->outbox) &&
                (throttle.is_open == NULL || throttle.is_open(throttle.context, peer->member))) {

@@ -53,8 +53,8 @@ void raft_replication_matches(const struct raft_replication *self, struct raft_q
 /* Adds a HEARTBEAT, for the caller to complete. */
 RaftMessage *raft_replication_send_heartbeat(struct raft_replication *self, struct raft_peer *peer);
 
-/* Sends the entries that the windows and the throttle allow. */
-void raft_replication_ready(struct raft_replication *self, struct raft_throttle throttle,
-                            struct arena *arena);
+/* Sends the entries that the windows and the throttle allow: to all, if `only_to` is 0. */
+void raft_replication_ready(struct raft_replication *self, uint64_t only_to,
+                            struct raft_throttle throttle, struct arena *arena);
 
 #endif

@@ -64,11 +64,15 @@ static bool hand_over(const struct replica_services *services, struct replica *r
     if (best_rank == 0 || status->transferee != 0) {
         return false;
     }
+
+    /* Balancing can wait until every kvd has found a node that has restarted. */
+    bool can_wait = best_rank < placement_of(services, replica_group(replica))->n_target;
     for (size_t i = 0; i < status->membership->n_voters; i++) {
         uint64_t member = status->membership->voters[i];
         uint32_t rank = rank_of(services, replica, member);
         if (rank < best_rank && member != replica_member(replica) &&
-            is_ready_to_lead(replica, member, now_us)) {
+            is_ready_to_lead(replica, member, now_us) &&
+            (!can_wait || roster_is_in_touch(services->roster, replica_peer(replica, member)))) {
             best_rank = rank;
             successor = member;
         }

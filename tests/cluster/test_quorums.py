@@ -3,6 +3,7 @@
 import pytest
 import redis
 
+from bank import Bank
 from divergence import TRUE_VALUE, TUNING, alter, values_read
 from harness import wait_until
 
@@ -85,3 +86,15 @@ def test_without_the_write_quorum_writes_are_not_applied_and_reads_go_on(new_clu
     cluster.wait_healthy()
     assert client.mget(keys) == [b"old", b"old"]
     cluster.run("put", keys[0], "new")
+
+
+def test_transactions_that_lose_the_write_quorum_midway_still_free_their_locks(new_cluster):
+    cluster = new_cluster().up(shards=4)
+    cluster.run("cluster", "set", "--write-quorum", 3)
+
+    with Bank(cluster, accounts=4, clients=2, tolerate_errors=True) as bank:
+        bank.wait_for_transfers(10)
+        cluster.local("pause", "n3.workerd")
+        cluster.wait_for_status(lambda status: not status["healthy"])
+        assert sum(map(int, cluster.redis().mget(bank.accounts))) == bank.expected_total
+        cluster.local("resume", "n3.workerd")

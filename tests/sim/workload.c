@@ -162,9 +162,12 @@ static void put_expiring(struct workload *self, struct job *job)
     ARENA_APPEND(self->arena, self->expiring_keys, self->expiring_key_count, key);
 }
 
+/* Often just one, since a follower serves only reads within one shard. */
 static void read_lists(struct workload *self, struct job *job)
 {
-    for (unsigned steps = 1 + timeline_pick(self->timeline, STEPS_MAX); steps > 0; steps--) {
+    unsigned steps_max = timeline_one_in(self->timeline, 2) ? 1 : STEPS_MAX;
+
+    for (unsigned steps = 1 + timeline_pick(self->timeline, steps_max); steps > 0; steps--) {
         add_op(self, job, OP__KIND__GET, KEY_LIST, any_family(self));
     }
     if (timeline_one_in(self->timeline, 8)) {
@@ -265,7 +268,7 @@ static struct job *make_job(struct workload *self)
 {
     struct job *job = new_job(self);
 
-    if (timeline_one_in(self->timeline, 5)) {
+    if (timeline_one_in(self->timeline, 2)) {
         job->request->read = REQUEST__READ__QUORUM;
     }
     kinds[timeline_pick_weighted(self->timeline, self->weights, KIND_COUNT)].make(self, job);

@@ -179,6 +179,18 @@ START_TEST(a_transfer_waits_until_the_transferee_has_flushed_the_whole_log)
 }
 END_TEST
 
+START_TEST(after_timeout_now_no_other_log_grows_longer_than_the_transferees)
+{
+    solo_establish(solo);
+    transfer(3);
+    ck_assert_ptr_nonnull(solo_sent(solo, TIMEOUT_NOW, 3));
+
+    solo_propose(solo, 1);
+    ck_assert_ptr_nonnull(solo_sent(solo, APPEND, 3));
+    ck_assert_ptr_null(solo_sent(solo, APPEND, 2));
+}
+END_TEST
+
 START_TEST(a_transfer_that_never_sent_timeout_now_just_ends)
 {
     solo_establish(solo);
@@ -228,6 +240,7 @@ void add_tests(TCase *tests)
     tcase_add_test(tests, a_leader_that_stepped_down_does_not_win_the_same_term_again);
     tcase_add_test(tests, a_stranger_with_a_higher_term_does_not_depose_a_leader_but_a_member_does);
     tcase_add_test(tests, a_transfer_waits_until_the_transferee_has_flushed_the_whole_log);
+    tcase_add_test(tests, after_timeout_now_no_other_log_grows_longer_than_the_transferees);
     tcase_add_test(tests, a_transfer_that_never_sent_timeout_now_just_ends);
     tcase_add_test(tests, timeout_now_voids_the_lease_for_the_rest_of_the_term);
     tcase_add_test(tests, a_timeout_now_from_an_earlier_term_starts_no_election);
