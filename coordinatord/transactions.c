@@ -8,6 +8,7 @@
 #include "commit/split.h"
 #include "commit/trace.h"
 #include "commit/work.h"
+#include "coordinatord/turns.h"
 #include "kv/op.h"
 
 #define JOBS_MAX_BYTES (2 * TRANSACTION_MAX_BYTES)
@@ -28,6 +29,7 @@ enum {
 };
 
 struct job {
+    struct turn turn; /* first, so that a turn is a job; held for one attempt, until its decision */
     TAILQ_ENTRY(job) link;
     struct transactions *owner;
     struct arena *arena;
@@ -59,6 +61,7 @@ struct transactions {
 
     TAILQ_HEAD(, job) jobs;
     size_t jobs_bytes;
+    struct turns turns;
     uint64_t scan_at_us;
 };
 
@@ -77,11 +80,13 @@ struct transactions *transactions_create(struct host *host, struct roster *roste
         .scan_at_us = NEVER,
     };
     TAILQ_INIT(&self->jobs);
+    turns_init(&self->turns);
     return self;
 }
 
 static void leave_attempt(struct job *job)
 {
+    turns_leave(&job->owner->turns, &job->turn);
     if (job->txn != NULL) {
         txn_detach(job->txn);
         job->txn = NULL;
@@ -102,6 +107,7 @@ void transactions_destroy(struct transactions *self)
     while (!TAILQ_EMPTY(&self->jobs)) {
         drop(TAILQ_FIRST(&self->jobs));
     }
+    turns_release(&self->turns);
     free(self);
 }
 
@@ -239,6 +245,7 @@ static void on_decided(void *context, Decision__State decision)
 {
     struct job *job = context;
 
+    turns_leave(&job->owner->turns, &job->turn);
     if (decision == DECISION__STATE__COMMIT && split_is_complete(&job->split)) {
         set_results(job);
     }
@@ -350,6 +357,7 @@ static struct job *add_job(struct transactions *self, const struct envelope *env
     uint64_t started_us = now_us(self);
 
     *job = (struct job){
+        .turn = turn_for(request->ops, request->n_ops, arena),
         .owner = self,
         .arena = arena,
         .size_bytes = arena_size(arena),
@@ -381,21 +389,18 @@ void transactions_on_request(struct transactions *self, const struct envelope *e
     } else if (!is_valid(envelope->body, (uint32_t)map->n_shards, &error)) {
         refuse(self, envelope, REPLY__STATUS__BAD_REQUEST, error.text);
     } else {
-        attempt(self, add_job(self, envelope, (uint32_t)map->n_shards));
+        turns_join(&self->turns, &add_job(self, envelope, (uint32_t)map->n_shards)->turn);
     }
 }
 
-/* A job that runs out of time gets no reply: kvd has the same deadline, and reports it. */
-uint64_t transactions_end_turn(struct transactions *self)
+static bool is_pausing(const struct job *job)
 {
-    if (TAILQ_EMPTY(&self->jobs)) {
-        self->scan_at_us = NEVER;
-    }
-    if (self->scan_at_us == NEVER || now_us(self) < self->scan_at_us) {
-        return self->scan_at_us;
-    }
+    return job->txn == NULL && job->turn.state == TURN_OUT;
+}
 
-    uint64_t scanned_us = now_us(self);
+/* A job that runs out of time gets no reply: kvd has the same deadline, and reports it. */
+static void scan(struct transactions *self, uint64_t scanned_us)
+{
     self->scan_at_us = NEVER;
     for (struct job *job = TAILQ_FIRST(&self->jobs), *next; job != NULL; job = next) {
         next = TAILQ_NEXT(job, link);
@@ -403,11 +408,27 @@ uint64_t transactions_end_turn(struct transactions *self)
             drop(job);
             continue;
         }
-        if (job->txn == NULL && scanned_us >= job->retry_at_us) {
-            attempt(self, job);
+        if (is_pausing(job) && scanned_us >= job->retry_at_us) {
+            turns_join(&self->turns, &job->turn);
         }
         self->scan_at_us =
-            min_u64(self->scan_at_us, job->txn != NULL ? job->deadline_us : job->retry_at_us);
+            min_u64(self->scan_at_us, is_pausing(job) ? job->retry_at_us : job->deadline_us);
+    }
+}
+
+uint64_t transactions_end_turn(struct transactions *self)
+{
+    if (TAILQ_EMPTY(&self->jobs)) {
+        self->scan_at_us = NEVER;
+        return NEVER;
+    }
+
+    uint64_t scanned_us = now_us(self);
+    if (scanned_us >= self->scan_at_us) {
+        scan(self, scanned_us);
+    }
+    for (struct turn *turn; (turn = turns_take(&self->turns)) != NULL;) {
+        attempt(self, (struct job *)turn);
     }
     return self->scan_at_us;
 }
