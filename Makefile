@@ -7,6 +7,7 @@ FLAVOR ?=
 BUILD := build$(if $(FLAVOR),/$(FLAVOR))
 FLAGS_asan := -O1 -fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer
 FLAGS_tsan := -O1 -fsanitize=thread
+FLAGS_fuzz := $(FLAGS_asan) -fsanitize=fuzzer-no-link
 
 PACKAGES := libevent_core libevent_extra libprotobuf-c lmdb libxxhash openssl inih jansson \
             libsystemd

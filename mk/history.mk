@@ -2,7 +2,7 @@
 
 HISTORY_CHECKER := $(BUILD)/tests/check-history
 
-$(HISTORY_CHECKER): $(BUILD)/obj/tests/history/check_history.o $(ARCHIVE)
+$(HISTORY_CHECKER): $(call objects_of,$(call sources_in,tests/history)) $(ARCHIVE)
 	@mkdir -p $(@D)
 	$(LINK) $^ $(LIBS) -o $@
 

@@ -1,0 +1,129 @@
+/* Operations on keys: one transaction does what its operations do one by one, and the rows stay
+ * sound: the count of keys, the index of expiries, and each value's checksum. */
+#include "base/checksum.h"
+#include "base/memory.h"
+#include "kv/op.h"
+#include "kv/record.h"
+#include "tests/fuzz/target.h"
+#include "tests/unit/memory_shard.h"
+
+enum {
+    OPS_MAX = 6,
+    KEY_COUNT = 3,
+    VALUE_BYTES = 24,
+    FLAG_BITS = 18,
+    START_MS = 1000,
+};
+
+/* A small number, or one at an edge. */
+static int64_t take_number(Bytes *input)
+{
+    static const int64_t edges[] = {INT64_MIN, INT64_MIN + 1, INT64_MAX - 1, INT64_MAX, UINT32_MAX};
+    uint8_t byte = fuzz_take_byte(input);
+
+    return byte >= 0x80 && byte < 0x80 + COUNT_OF(edges) ? edges[byte - 0x80] : (int8_t)byte;
+}
+
+static Op *take_op(Bytes *input, struct arena *arena)
+{
+    Op *op = message_create(&op__descriptor, arena);
+
+    op->kind = fuzz_take_byte(input) % (OP__KIND__FIND_BIT + 1);
+    for (uint8_t flag; (flag = fuzz_take_byte(input)) != 0 && flag <= FLAG_BITS;) {
+        op->flags |= 1U << (flag - 1);
+    }
+    op->flags |= OP__FLAG__SOFT;
+    op->key = bytes_of("kk", fuzz_take_byte(input) % KEY_COUNT);
+    op->number = take_number(input);
+    op->min = take_number(input);
+    op->max = take_number(input);
+    op->expiry_ms = take_number(input);
+
+    size_t size = fuzz_take_byte(input) % VALUE_BYTES;
+    op->value = bytes_of(input->data, min_u64(size, input->len));
+    op->checksum = checksum_of(op->value);
+    *input = bytes_of(input->data + op->value.len, input->len - op->value.len);
+    return op;
+}
+
+/* The two shards count versions differently. */
+static bool is_comparable(const Op *op)
+{
+    return op->kind != OP__KIND__CHECK_VERSION && op->kind != OP__KIND__CHECK_UNCHANGED;
+}
+
+static void check_rows(struct memory_shard *shard, struct arena *arena)
+{
+    size_t keys = 0;
+    size_t expiries = 0;
+    struct record record;
+    Bytes value;
+
+    for (const struct rowset_row *row = rowset_first(&shard->spaces[ROW__SPACE__KEYS]); row != NULL;
+         row = rowset_next(row)) {
+        if (row->value.len == 0) {
+            continue;
+        }
+        INVARIANT(record_decode(row->value, &record) == FAILURE__REASON__NONE);
+        INVARIANT(checksum_of(record.value) == record.checksum);
+        INVARIANT(record.expiry_ms == 0 ||
+                  memory_shard_get(shard, ROW__SPACE__EXPIRIES,
+                                   expiry_row_key(record.expiry_ms, row->key, arena), &value));
+        keys++;
+        expiries += record.expiry_ms != 0;
+    }
+
+    for (const struct rowset_row *row = rowset_first(&shard->spaces[ROW__SPACE__EXPIRIES]);
+         row != NULL; row = rowset_next(row)) {
+        expiries -= row->value.len > 0;
+    }
+    INVARIANT(keys == shard->key_count && expiries == 0);
+}
+
+static void check_alike(const Result *a, const Result *b)
+{
+    INVARIANT(a->failure == b->failure && a->found == b->found && a->number == b->number);
+    INVARIANT(a->expiry_ms == b->expiry_ms && bytes_equal(a->value, b->value));
+    INVARIANT(a->n_items == b->n_items);
+}
+
+static void run_on_both(struct memory_shard *together, struct memory_shard *apart, Op **ops,
+                        size_t count, struct arena *arena)
+{
+    struct kv_evaluation whole = memory_shard_run(together, ops, count, arena);
+
+    INVARIANT(whole.failure == NULL);
+    INVARIANT(ops_write(ops, count) || (whole.changes.n_rows == 0 && !whole.changes.clear));
+    for (size_t i = 0; i < count; i++) {
+        struct kv_evaluation single = memory_shard_run(apart, &ops[i], 1, arena);
+
+        INVARIANT(single.failure == NULL);
+        check_alike(whole.results[i], single.results[0]);
+    }
+    check_rows(together, arena);
+    check_rows(apart, arena);
+}
+
+void fuzz_one(Bytes input, struct arena *arena)
+{
+    struct memory_shard together = {.now_ms = START_MS};
+    struct memory_shard apart = {.now_ms = START_MS};
+    struct error error;
+
+    while (input.len > 0) {
+        Op *ops[OPS_MAX];
+        size_t count = 0;
+
+        for (int left = 1 + fuzz_take_byte(&input) % OPS_MAX; left > 0; left--) {
+            ops[count] = take_op(&input, arena);
+            count += ops_validate(&ops[count], 1, 1, &error) && is_comparable(ops[count]);
+        }
+        if (count > 0) {
+            run_on_both(&together, &apart, ops, count, arena);
+        }
+        together.now_ms += fuzz_take_byte(&input);
+        apart.now_ms = together.now_ms;
+    }
+    memory_shard_release(&together);
+    memory_shard_release(&apart);
+}
