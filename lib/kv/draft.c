@@ -3,6 +3,10 @@
 
 #include "base/checksum.h"
 
+/* A value is on disk beside the one that it replaces for a while. On a full disk, that room comes
+ * out of the reserve for deletes, so one request may overwrite only this much. */
+#define FULL_DISK_OVERWRITE_BYTES (4 * KIB)
+
 /* The last two keep one request from holding up a worker for more than a moment. */
 static const uint64_t cost_limits[COST_COUNT] = {
     [COST_LOADED_BYTES] = TRANSACTION_MAX_BYTES,
@@ -88,15 +92,18 @@ static bool takes_more_room(const struct draft_key *key)
 
 void draft_changes(struct draft *self, Changes *out)
 {
-    out->clear = self->cleared;
+    size_t written_bytes = 0;
 
+    out->clear = self->cleared;
     for (size_t i = 0; i < self->key_count; i++) {
         struct draft_key *key = self->keys[i];
         if (!key->written) {
             continue;
         }
 
-        if (self->source->disk_full && takes_more_room(key)) {
+        written_bytes += key->present ? key->key.len + key->record.value.len : 0;
+        if (self->source->disk_full &&
+            (takes_more_room(key) || written_bytes > FULL_DISK_OVERWRITE_BYTES)) {
             self->trouble = FAILURE__REASON__DISK_FULL;
             self->position = key->last_writer;
             return;

@@ -143,6 +143,19 @@ static bool commit_group(struct journal_file *self)
     return true;
 }
 
+/* A commit cannot use the pages that it frees itself, so the records wait while others do that. */
+static void trim_to_make_room(struct journal_file *self)
+{
+    struct record_queue group = self->group;
+    bool written = true;
+
+    self->group = (struct record_queue){0};
+    while (written && can_trim(self)) {
+        written = commit_group(self);
+    }
+    self->group = group;
+}
+
 static uint64_t trim_due_us(const struct journal_file *self)
 {
     return can_trim(self) ? self->last_written_at_us + LULL_US : NEVER;
@@ -178,6 +191,9 @@ static void *run(void *context)
     struct journal_file *self = context;
 
     while (await_work(self)) {
+        if (self->room->journal.starved) {
+            trim_to_make_room(self);
+        }
         if (self->group.first != NULL || trim_due_us(self) <= writer_now_us()) {
             self->room->journal.starved = !commit_group(self);
         }

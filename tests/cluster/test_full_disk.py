@@ -112,6 +112,21 @@ def test_the_largest_value_leaves_room_for_deletes_on_a_disk_that_filled_unnotic
         wait_for_writes(cluster)
 
 
+def test_overwrites_do_not_use_up_the_room_for_deletes(custom_cluster):
+    cluster = custom_cluster
+    with Disk(cluster, ["n1"], size_mib=64) as disk:
+        client = cluster.up(nodes=1, shards=1).redis()
+        values = {f"key{number}": bytes(2 * KIB) for number in range(1000)}
+        client.mset({"counter": 1, **values})
+
+        disk.fill()
+        with pytest.raises(redis.ResponseError, match="disk is full; nothing was written"):
+            for _ in range(50):
+                client.mset(values)
+        assert client.incr("counter") == 2
+        assert client.delete(*values) == len(values)
+
+
 def test_a_write_that_outgrows_the_reserve_ends_with_an_error_that_names_the_disk(custom_cluster):
     cluster = custom_cluster
     with Disk(cluster, ["n1"], size_mib=96) as disk:
