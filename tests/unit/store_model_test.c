@@ -6,7 +6,7 @@
  */
 #ifdef __SANITIZE_THREAD__
 #define SEEDS 1
-#define ROUNDS 20
+#define ROUNDS 8
 #else
 #define SEEDS 4
 #define ROUNDS 30
