@@ -65,7 +65,7 @@ def copy_tree(tree):
 
     def left_out(folder, names):
         if Path(folder) == ROOT / "build":
-            return set(names) - {"gen", "obj"}
+            return set(names) - {"gen", "obj", "stamps"}
         return [name for name in names if name.startswith(".")]
 
     shutil.copytree(ROOT, tree, symlinks=True, ignore=left_out)
