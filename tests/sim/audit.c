@@ -1,8 +1,9 @@
-/* Recovers each worker's disk, and compares what is there. */
+/* Recovers each disk, and compares what is there. */
 #include "tests/sim/audit.h"
 
 #include "base/checksum.h"
 #include "replica/recovery.h"
+#include "ring/map.h"
 #include "tests/sim/describe.h"
 
 /* What one replica holds. */
@@ -15,6 +16,7 @@ struct contents {
 struct audit {
     struct timeline *timeline;
     const uint64_t *indexes;
+    Placement *const *placements;
     struct contents first[SHAPE_SHARDS_MAX];
 };
 
@@ -84,7 +86,7 @@ static void expect(const struct audit *self, bool holds, const char *holder, uin
                    const char *fault)
 {
     if (!holds) {
-        timeline_fail(self->timeline, "replicas: shard %u on %s %s", shard, holder, fault);
+        timeline_fail(self->timeline, "replicas: group %u on %s %s", shard, holder, fault);
     }
 }
 
@@ -93,6 +95,10 @@ static void audit_replica(struct audit *self, const char *holder, const GroupUpd
 {
     uint32_t shard = group->group;
     uint64_t index = self->indexes[shard];
+
+    const Placement *placement = self->placements[shard];
+    expect(self, members_contain(placement->target, placement->n_target, group->reset->member),
+           holder, shard, "is left over");
 
     /* A late message or an expiry has since taken this one past the index, for good. */
     if (group->reset->applied->index > index) {
@@ -116,12 +122,25 @@ static void audit_replica(struct audit *self, const char *holder, const GroupUpd
            arena_print(arena, "differs from that on %s", self->first[shard].holder));
 }
 
-static void audit_worker(struct audit *self, struct daemon *worker)
+static size_t count_tables(struct disk *disk)
 {
-    struct memory_disk *memory = drive_disk(daemon_drive(worker));
+    struct disk_reader *reader = disk->open_reader(disk);
+    size_t count = 0;
+
+    for (uint32_t table = disk->next_table(reader, LOCAL_TABLE); table != 0;
+         table = disk->next_table(reader, table)) {
+        count++;
+    }
+    disk->close_reader(disk, reader);
+    return count;
+}
+
+static void audit_daemon(struct audit *self, struct daemon *daemon)
+{
+    struct memory_disk *memory = drive_disk(daemon_drive(daemon));
 
     memory_disk_settle(memory);
-    daemon_kill(worker, (struct death){.down_us = NEVER});
+    daemon_kill(daemon, (struct death){.down_us = NEVER});
 
     struct arena *arena = arena_create();
     struct disk *disk = memory_disk_open(memory);
@@ -129,22 +148,46 @@ static void audit_worker(struct audit *self, struct daemon *worker)
     const struct recovered *recovered =
         recovery_run(disk, tree_open_table(tree, LOCAL_TABLE), arena);
 
+    size_t replicas = 0;
     for (uint32_t shard = 0; shard < SHAPE_SHARDS_MAX; shard++) {
         const GroupUpdate *group = recovered->groups[shard];
         if (group != NULL && group->reset->table != LOCAL_TABLE) {
-            audit_replica(self, daemon_name(worker), group, tree, arena);
+            audit_replica(self, daemon_name(daemon), group, tree, arena);
+            replicas++;
         }
+    }
+
+    /* Each replica may still keep a snapshot whose sender fell silent a short while ago. */
+    if (count_tables(disk) > 2 * replicas) {
+        timeline_fail(self->timeline, "replicas: %s keeps tables that no replica uses",
+                      daemon_name(daemon));
     }
     tree_destroy(tree);
     arena_release(arena);
 }
 
-void audit_world(struct world *world, const uint64_t *indexes)
+void audit_world(struct world *world, const struct applied_indexes *indexes)
 {
-    struct audit self = {.timeline = world->around.timeline, .indexes = indexes};
+    struct timeline *timeline = world->around.timeline;
+    const Map *map = world->around.chronicle->map;
+    struct audit shards = {
+        .timeline = timeline,
+        .indexes = indexes->shards,
+        .placements = map->shards,
+    };
+    struct audit directory = {
+        .timeline = timeline,
+        .indexes = &indexes->directory,
+        .placements = &map->directory,
+    };
 
-    for (unsigned node = 0; node < world->around.shape->nodes; node++) {
-        audit_worker(&self, world->daemons[station_of(node, PEER_WORKERD)]);
+    for (unsigned node = 0; node < world->node_count; node++) {
+        struct daemon *coordinator = world->daemons[station_of(node, PEER_COORDINATORD)];
+
+        audit_daemon(&shards, world->daemons[station_of(node, PEER_WORKERD)]);
+        if (coordinator != NULL && indexes->directory != 0) {
+            audit_daemon(&directory, coordinator);
+        }
     }
     world_halt(world);
 }

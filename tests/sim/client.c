@@ -107,7 +107,7 @@ static uint64_t draw_random(struct client_host *host)
 struct client *client_create(const struct surroundings *surroundings)
 {
     struct client *self = memory_allocate(sizeof(*self));
-    unsigned nodes = surroundings->shape->nodes;
+    unsigned nodes = surroundings->shape->nodes_max;
 
     *self = (struct client){
         .host = {dial, send_message, backlog, hang_up, now_us, draw_random},

@@ -1,14 +1,11 @@
 /* One simulated process. A turn takes no time, but a little passes before the next. */
 #include "tests/sim/daemon.h"
 
-#include <inttypes.h>
-
 #include "base/invariant.h"
 #include "base/memory.h"
 #include "coordinatord/service.h"
 #include "kvd/gateway.h"
 #include "tests/sim/alarm.h"
-#include "tests/sim/clocks.h"
 #include "workerd/worker.h"
 
 #define TURN_GAP_MAX_US 150
@@ -17,25 +14,18 @@
 #define STOP_PATIENCE_US (2 * SECOND_US)
 
 struct daemon {
-    struct host host;
-    struct surroundings around;
-    struct arena *arena;
-    unsigned station;
-    const char *name;
+    struct port port;
     struct settings settings;
     struct drive *drive;
-    Bytes saved_map;
 
     /* After a death within a turn, the logic lives on unheard until that turn ends. */
     struct logic *logic;
-    bool running;
     bool gone;
     uint64_t plan; /* grows with each start and death, and so outdates their events */
 
     struct packet_queue inbox;
     struct alarm alarm;
     uint64_t paused_until_us;
-    struct clocks clocks;
 
     struct crash_point trap;
     unsigned trap_passes; /* 0: not armed */
@@ -48,24 +38,9 @@ static const struct daemon *current;
 
 static void start(void *context, uint64_t plan);
 
-static uint64_t now_us(struct host *host)
-{
-    return clocks_boot_us(&((struct daemon *)host)->clocks);
-}
-
-static uint64_t wall_us(struct host *host)
-{
-    return clocks_wall_us(&((struct daemon *)host)->clocks);
-}
-
-static uint64_t draw_random(struct host *host)
-{
-    return prng_next(&((struct daemon *)host)->around.timeline->prng);
-}
-
 static void ask_for_turn(struct daemon *self)
 {
-    struct timeline *timeline = self->around.timeline;
+    struct timeline *timeline = self->port.around.timeline;
 
     alarm_set(&self->alarm, timeline->now_us + timeline_between(timeline, 1, TURN_GAP_MAX_US));
 }
@@ -90,16 +65,17 @@ static void destroy_logic(struct daemon *self)
 
 void daemon_kill(struct daemon *self, struct death death)
 {
-    if (self->running) {
-        timeline_note(self->around.timeline, "%s is down", self->name);
-        self->running = false;
+    if (self->port.running) {
+        timeline_note(self->port.around.timeline, "%s is down", self->port.name);
+        self->port.running = false;
         self->stopping = false;
         packet_queue_clear(&self->inbox);
-        network_detach(self->around.network, self->station, death.silent);
+        network_detach(self->port.around.network, self->port.station, death.silent);
         if (self->drive != NULL) {
             drive_crash(self->drive);
         } else {
-            streams_detach(self->around.streams, station_node(self->station), death.silent);
+            streams_detach(self->port.around.streams, station_node(self->port.station),
+                           death.silent);
         }
     }
     if (current != self) {
@@ -109,111 +85,20 @@ void daemon_kill(struct daemon *self, struct death death)
     self->plan++;
     self->gone |= death.down_us == NEVER;
     if (!self->gone) {
-        timeline_after(self->around.timeline, death.down_us, start, self, self->plan);
+        timeline_after(self->port.around.timeline, death.down_us, start, self, self->plan);
     }
 }
 
-static void pass_point(struct daemon *self, enum crash_event event, unsigned subject)
+static void pass_point(void *context, enum crash_event event, unsigned subject)
 {
-    if (self->running && self->trap_passes > 0 && self->trap.event == event &&
+    struct daemon *self = context;
+
+    if (self->port.running && self->trap_passes > 0 && self->trap.event == event &&
         self->trap.subject == subject && --self->trap_passes == 0) {
-        timeline_note(self->around.timeline, "%s dies at %s", self->name, self->trap.name);
+        timeline_note(self->port.around.timeline, "%s dies at %s", self->port.name,
+                      self->trap.name);
         daemon_kill(self, self->trap_death);
     }
-}
-
-static void reach(struct host *host, enum step step, enum moment moment)
-{
-    pass_point((struct daemon *)host,
-               moment == MOMENT_BEFORE ? CRASH_BEFORE_STEP : CRASH_AFTER_STEP, step);
-}
-
-static void trace_packet(const struct daemon *self, const char *arrow, peer_id peer,
-                         const struct packet *packet)
-{
-    if (self->around.timeline->tracing) {
-        struct buffer text = {0};
-
-        packet_describe(packet, &text);
-        timeline_note(self->around.timeline, "%s %s %s %" PRIu64 ": %s", self->name, arrow,
-                      peer_kind_name(peer_kind(peer)), peer_number(peer), text.data);
-        buffer_release(&text);
-    }
-}
-
-static void send_packet(struct daemon *self, peer_id to, struct packet *packet)
-{
-    if (!self->running) {
-        free(packet);
-        return;
-    }
-
-    timeline_witness(self->around.timeline, to + self->station, packet_bytes(packet));
-    trace_packet(self, "->", to, packet);
-    if (peer_kind(to) == PEER_CLIENT) {
-        streams_send_to_client(self->around.streams, to, packet);
-    } else {
-        network_send(self->around.network, self->station, to, packet);
-    }
-}
-
-static void send_message(struct host *host, peer_id to, enum message_type type, const void *message)
-{
-    struct daemon *self = (struct daemon *)host;
-
-    pass_point(self, CRASH_BEFORE_SEND, type);
-    send_packet(self, to, packet_of_message(type, message));
-    if (self->running) {
-        referee_watch(self->around.referee, station_kind(self->station), type, message);
-    }
-    pass_point(self, CRASH_AFTER_SEND, type);
-}
-
-static void write_bytes(struct host *host, peer_id client, Bytes bytes)
-{
-    send_packet((struct daemon *)host, client, packet_of_bytes(bytes));
-}
-
-static void close_client(struct host *host, peer_id client)
-{
-    send_packet((struct daemon *)host, client, packet_of_link(client, false));
-}
-
-static void set_reading(struct host *host, peer_id client, bool reading)
-{
-    streams_set_reading(((struct daemon *)host)->around.streams, client, reading);
-}
-
-static size_t backlog(struct host *host, peer_id peer)
-{
-    const struct daemon *self = (struct daemon *)host;
-
-    return network_backlog(self->around.network, self->station, peer);
-}
-
-static void connect_to(struct host *host, const Map *map, uint32_t own_node)
-{
-    struct daemon *self = (struct daemon *)host;
-
-    if (self->running) {
-        network_connect(self->around.network, self->station, map, own_node);
-    }
-}
-
-/* The host promises to keep the map only if it can. A kvd without one needs a coordinator. */
-static void save_map(struct host *host, Bytes map)
-{
-    struct daemon *self = (struct daemon *)host;
-    bool may_fail = self->around.shape->fault_weights[FAULT_COORDINATORS_GONE] == 0;
-
-    if (self->running && !(may_fail && timeline_one_in(self->around.timeline, 10))) {
-        self->saved_map = arena_copy_bytes(self->arena, map);
-    }
-}
-
-static Bytes load_map(struct host *host, struct arena *arena)
-{
-    return arena_copy_bytes(arena, ((struct daemon *)host)->saved_map);
 }
 
 static void receive_message(struct daemon *self, const struct packet *packet)
@@ -221,8 +106,8 @@ static void receive_message(struct daemon *self, const struct packet *packet)
     const struct message_kind *kind = message_kind(packet->type);
 
     if ((kind->senders & 1U << peer_kind(packet->from)) == 0) {
-        timeline_fail(self->around.timeline, "%s got %s from a %s, which may not send that",
-                      self->name, kind->name, peer_kind_name(peer_kind(packet->from)));
+        timeline_fail(self->port.around.timeline, "%s got %s from a %s, which may not send that",
+                      self->port.name, kind->name, peer_kind_name(peer_kind(packet->from)));
     }
 
     struct envelope envelope = {packet->from, packet->type, NULL, packet->size, arena_create()};
@@ -234,7 +119,7 @@ static void receive_message(struct daemon *self, const struct packet *packet)
 
 static void receive(struct daemon *self, const struct packet *packet)
 {
-    trace_packet(self, "<-", packet->from, packet);
+    port_trace(&self->port, "<-", packet->from, packet);
     if (packet->kind == PACKET_MESSAGE) {
         receive_message(self, packet);
     } else if (packet->kind == PACKET_BYTES) {
@@ -259,23 +144,23 @@ static void take_turn(struct daemon *self)
     }
     current = NULL;
 
-    if (!self->running) {
+    if (!self->port.running) {
         destroy_logic(self);
         return;
     }
     if (self->drive != NULL) {
         drive_work(self->drive);
     }
-    alarm_set(&self->alarm, clocks_when(&self->clocks, deadline_us));
+    alarm_set(&self->alarm, clocks_when(&self->port.clocks, deadline_us));
 }
 
 static void on_alarm(void *context)
 {
     struct daemon *self = context;
 
-    if (self->around.timeline->now_us < self->paused_until_us) {
+    if (self->port.around.timeline->now_us < self->paused_until_us) {
         alarm_set(&self->alarm, self->paused_until_us);
-    } else if (self->running) {
+    } else if (self->port.running) {
         take_turn(self);
     }
 }
@@ -283,35 +168,37 @@ static void on_alarm(void *context)
 static struct logic *create_logic(struct daemon *self)
 {
     if (self->drive == NULL) {
-        streams_attach(self->around.streams, station_node(self->station), post, self);
-        return gateway_create(&self->settings, &self->host);
+        streams_attach(self->port.around.streams, station_node(self->port.station), post, self);
+        return gateway_create(&self->settings, &self->port.host);
     }
 
     struct disk *disk = memory_disk_open(drive_disk(self->drive));
-    return station_kind(self->station) == PEER_WORKERD
-               ? worker_create(&self->settings, &self->host, disk)
-               : coordinator_service_create(&self->settings, &self->host, disk);
+    return station_kind(self->port.station) == PEER_WORKERD
+               ? worker_create(&self->settings, &self->port.host, disk)
+               : coordinator_service_create(&self->settings, &self->port.host, disk);
 }
 
 static void start(void *context, uint64_t plan)
 {
     struct daemon *self = context;
-    struct timeline *timeline = self->around.timeline;
+    struct timeline *timeline = self->port.around.timeline;
 
-    if (plan != self->plan || self->running || self->gone) {
+    if (plan != self->plan || self->port.running || self->gone) {
         return;
     }
-    timeline_note(timeline, "%s starts", self->name);
+    timeline_note(timeline, "%s starts", self->port.name);
     self->plan++;
-    self->running = true;
+    self->port.running = true;
     self->paused_until_us = 0;
-    clocks_reboot(&self->clocks);
-    network_attach(self->around.network, self->station, post, self);
+    self->port.map_epoch = 0;
+    self->port.is_out = false;
+    clocks_reboot(&self->port.clocks);
+    network_attach(self->port.around.network, self->port.station, post, self);
 
     current = self;
     self->logic = create_logic(self);
     current = NULL;
-    if (self->running) {
+    if (self->port.running) {
         ask_for_turn(self);
     } else {
         destroy_logic(self);
@@ -321,12 +208,12 @@ static void start(void *context, uint64_t plan)
 static void on_drive(void *context, bool failed)
 {
     struct daemon *self = context;
-    struct timeline *timeline = self->around.timeline;
+    struct timeline *timeline = self->port.around.timeline;
 
     if (failed) {
-        timeline_note(timeline, "%s: a flush fails", self->name);
+        timeline_note(timeline, "%s: a flush fails", self->port.name);
         daemon_kill(self, (struct death){.down_us = timeline_between(
-                                             timeline, 0, self->around.shape->outage_us)});
+                                             timeline, 0, self->port.around.shape->outage_us)});
     } else {
         ask_for_turn(self);
     }
@@ -339,27 +226,23 @@ struct daemon *daemon_create(const struct surroundings *surroundings, unsigned s
     const struct shape *shape = surroundings->shape;
 
     *self = (struct daemon){
-        .host = {.send = send_message,
-                 .backlog = backlog,
-                 .connect = connect_to,
-                 .write = write_bytes,
-                 .set_reading = set_reading,
-                 .close = close_client,
-                 .now_us = now_us,
-                 .wall_us = wall_us,
-                 .random = draw_random,
-                 .reach = reach,
-                 .save_map = save_map,
-                 .load_map = load_map},
-        .around = *surroundings,
-        .arena = arena_create(),
-        .station = station,
+        .port = {.host = port_host(),
+                 .around = *surroundings,
+                 .station = station,
+                 .arena = arena_create(),
+                 .clocks = clocks_draw(timeline, shape),
+                 .owner = self,
+                 .post = post,
+                 .pass_point = pass_point},
         .alarm = alarm_of(timeline, on_alarm, self),
-        .clocks = clocks_draw(timeline, shape),
     };
-    self->settings = shape_settings(shape, station_node(station), self->arena);
-    self->name = arena_print(self->arena, "%s.%s", self->settings.node.name,
-                             peer_kind_name(station_kind(station)));
+    self->settings = shape_settings(shape, station_node(station), self->port.arena);
+    if (station_kind(station) == PEER_COORDINATORD) {
+        self->settings.node.coordinator_address =
+            (char *)shape_coordinator_address(station_node(station));
+    }
+    self->port.name = arena_print(self->port.arena, "%s.%s", self->settings.node.name,
+                                  peer_kind_name(station_kind(station)));
     if (station_kind(station) != PEER_KVD) {
         self->drive = drive_create(timeline, shape, on_drive, self);
     }
@@ -374,18 +257,28 @@ void daemon_destroy(struct daemon *self)
     if (self->drive != NULL) {
         drive_destroy(self->drive);
     }
-    arena_release(self->arena);
+    arena_release(self->port.arena);
     free(self);
 }
 
 const char *daemon_name(const struct daemon *self)
 {
-    return self->name;
+    return self->port.name;
 }
 
 bool daemon_is_running(const struct daemon *self)
 {
-    return self->running;
+    return self->port.running;
+}
+
+uint64_t daemon_map_epoch(const struct daemon *self)
+{
+    return self->port.map_epoch;
+}
+
+bool daemon_knows_it_is_out(const struct daemon *self)
+{
+    return self->port.is_out;
 }
 
 struct drive *daemon_drive(struct daemon *self)
@@ -395,7 +288,7 @@ struct drive *daemon_drive(struct daemon *self)
 
 const uint64_t *daemon_counters(const struct daemon *self)
 {
-    return self->host.counters;
+    return self->port.host.counters;
 }
 
 void daemon_arm(struct daemon *self, const struct crash_point *point, unsigned passes,
@@ -417,23 +310,24 @@ static void lose_patience(void *context, uint64_t plan)
 
 void daemon_stop(struct daemon *self, uint64_t down_us)
 {
-    if (self->running) {
+    if (self->port.running) {
         self->stopping = true;
         self->stop_down_us = down_us;
         ask_for_turn(self);
-        timeline_after(self->around.timeline, STOP_PATIENCE_US, lose_patience, self, self->plan);
+        timeline_after(self->port.around.timeline, STOP_PATIENCE_US, lose_patience, self,
+                       self->plan);
     }
 }
 
 void daemon_pause(struct daemon *self, uint64_t duration_us)
 {
-    self->paused_until_us = self->around.timeline->now_us + duration_us;
+    self->paused_until_us = self->port.around.timeline->now_us + duration_us;
 }
 
 void daemon_wipe(struct daemon *self, uint64_t down_us)
 {
     daemon_kill(self, (struct death){.down_us = down_us});
-    self->saved_map = (Bytes){0};
+    self->port.saved_map = (Bytes){0};
     if (self->drive != NULL) {
         drive_replace(self->drive);
     }
@@ -441,14 +335,14 @@ void daemon_wipe(struct daemon *self, uint64_t down_us)
 
 void daemon_set_wall_error(struct daemon *self, int64_t error_us)
 {
-    self->clocks.wall_error_us = error_us;
+    self->port.clocks.wall_error_us = error_us;
 }
 
 void daemon_heal(struct daemon *self)
 {
     self->trap_passes = 0;
     self->paused_until_us = 0;
-    self->clocks.wall_error_us = 0;
+    self->port.clocks.wall_error_us = 0;
     if (self->stopping) {
         daemon_kill(self, (struct death){0});
     }

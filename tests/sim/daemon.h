@@ -1,21 +1,9 @@
-/* One simulated process: the host of a daemon's shipped logic, with its clocks and its deaths. */
+/* One simulated process: the starts, turns and deaths of a daemon's shipped logic. */
 #ifndef SIM_DAEMON_H
 #define SIM_DAEMON_H
 
-#include "cluster/host.h"
-#include "daemon/crash_points.h"
 #include "tests/sim/drive.h"
-#include "tests/sim/referee.h"
-#include "tests/sim/streams.h"
-
-/* What all daemons share. */
-struct surroundings {
-    struct timeline *timeline;
-    const struct shape *shape;
-    struct network *network;
-    struct streams *streams;
-    struct referee *referee;
-};
+#include "tests/sim/port.h"
 
 /* A way to die. */
 struct death {
@@ -34,6 +22,12 @@ void daemon_destroy(struct daemon *self);
 /* "n1.workerd" */
 const char *daemon_name(const struct daemon *self);
 bool daemon_is_running(const struct daemon *self);
+
+/* Of the last map that had its node, or barred it; 0 if there was none since its start. */
+uint64_t daemon_map_epoch(const struct daemon *self);
+
+/* Whether that map had no place for it. */
+bool daemon_knows_it_is_out(const struct daemon *self);
 
 /* NULL for a kvd. */
 struct drive *daemon_drive(struct daemon *self);

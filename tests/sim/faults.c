@@ -4,6 +4,7 @@
 #include <inttypes.h>
 
 #include "base/memory.h"
+#include "ring/moves.h"
 
 #define CLOCK_JUMP_US (3600 * (int64_t)SECOND_US)
 
@@ -81,7 +82,7 @@ static void arm_crash_point(struct faults *self, uint64_t duration_us)
 
 static void crash_node(struct faults *self, uint64_t duration_us)
 {
-    kill_all(self, stations_of_node(timeline_pick(self->timeline, self->shape->nodes)),
+    kill_all(self, stations_of_node(timeline_pick(self->timeline, self->world->node_count)),
              duration_us);
 }
 
@@ -105,7 +106,7 @@ static void pause_daemon(struct faults *self, uint64_t duration_us)
 static void lose_coordinators(struct faults *self, uint64_t duration_us)
 {
     (void)duration_us;
-    if (!self->was_founded || self->wiped_kinds != 0) {
+    if (!self->was_founded || self->has_wiped) {
         return;
     }
     for (unsigned node = 0; node < self->shape->nodes; node++) {
@@ -122,17 +123,56 @@ static void lose_coordinators(struct faults *self, uint64_t duration_us)
     }
 }
 
+static bool outlives_a_loss(const Placement *placement)
+{
+    return placement_is_settled(placement) && placement->n_target >= SAFE_COPIES;
+}
+
+/* Whether every group of this kind is whole again, and can lose any one replica. */
+static bool is_rebuilt(const struct faults *self, enum peer_kind kind)
+{
+    const Map *map = self->world->around.chronicle->map;
+
+    if (map == NULL || !world_stores_are_known(self->world)) {
+        return false;
+    }
+    for (size_t shard = 0; kind == PEER_WORKERD && shard < map->n_shards; shard++) {
+        if (!outlives_a_loss(map->shards[shard])) {
+            return false;
+        }
+    }
+    return kind == PEER_WORKERD || outlives_a_loss(map->directory);
+}
+
+/* In a ring that stays as it is, the same node may lose its disk again while it is rebuilt. */
+static bool may_wipe(const struct faults *self, unsigned station)
+{
+    const struct shape *shape = self->shape;
+    enum peer_kind kind = station_kind(station);
+    uint64_t copies = kind == PEER_COORDINATORD ? shape->coordinators
+                                                : min_u64(shape->nodes, shape->settings.replicas);
+
+    if (self->coordinators_gone || (kind == PEER_COORDINATORD && !shape->wipes_coordinators)) {
+        return false;
+    }
+    return kind == PEER_KVD || is_rebuilt(self, kind) ||
+           (shape->ring_changes == 0 && copies >= SAFE_COPIES &&
+            station_node(station) == self->wiped_nodes[kind]);
+}
+
 static void wipe(struct faults *self, uint64_t duration_us)
 {
-    enum peer_kind kind = station_kind(pick_station(self, ANY_DAEMON));
-    struct daemon *daemon = self->world->daemons[station_of(self->unlucky_node, kind)];
-    uint64_t copies = kind == PEER_COORDINATORD
-                          ? self->shape->coordinators
-                          : min_u64(self->shape->nodes, self->shape->settings.replicas);
+    unsigned station = pick_station(self, ANY_DAEMON);
 
-    if (daemon != NULL && !self->coordinators_gone && (kind == PEER_KVD || copies >= 3)) {
+    if (!may_wipe(self, station)) {
+        station = station_of(self->wiped_nodes[station_kind(station)], station_kind(station));
+    }
+
+    struct daemon *daemon = self->world->daemons[station];
+    if (daemon != NULL && may_wipe(self, station)) {
         timeline_note(self->timeline, "  it strikes %s", daemon_name(daemon));
-        self->wiped_kinds |= 1U << kind;
+        self->has_wiped = true;
+        self->wiped_nodes[station_kind(station)] = station_node(station);
         daemon_wipe(daemon, duration_us);
     }
 }
@@ -182,10 +222,11 @@ static void separate(const struct faults *self, unsigned stations, unsigned othe
 
 static void partition(struct faults *self, uint64_t duration_us)
 {
+    unsigned nodes = self->world->node_count;
     unsigned side = 0;
 
-    for (unsigned i = 0; i < (self->shape->nodes + 1) / 3 + (self->shape->nodes == 5); i++) {
-        side |= stations_of_node(timeline_pick(self->timeline, self->shape->nodes));
+    for (unsigned i = 0; i < (nodes + 1) / 3 + (nodes == 5); i++) {
+        side |= stations_of_node(timeline_pick(self->timeline, nodes));
     }
     separate(self, side, ~side, duration_us);
 }
@@ -324,6 +365,9 @@ void faults_begin(struct faults *self, struct world *world, event_handler *heral
         .first_jump_us = NEVER,
         .was_founded = world_is_founded(world),
     };
+    for (size_t kind = 0; kind < COUNT_OF(self->wiped_nodes); kind++) {
+        self->wiped_nodes[kind] = self->unlucky_node;
+    }
     plan_next(self);
 }
 
@@ -332,7 +376,8 @@ bool faults_spared_the_time(const struct faults *self)
     uint64_t settled_us = referee_time_unsettled_us(self->world->around.referee) + SETTLING_US;
 
     return self->first_jump_us == NEVER ||
-           (self->shape->nodes >= 3 && settled_us < self->first_jump_us);
+           (self->shape->nodes >= 3 && self->shape->ring_changes == 0 &&
+            settled_us < self->first_jump_us);
 }
 
 void faults_end(struct faults *self)

@@ -12,13 +12,14 @@ struct faults {
     void *herald_context;
     bool over;
 
-    /* Only this node loses disks or has a wrong wall clock, so that each stays a minority. */
+    /* Only this node has a wrong wall clock, so that it stays a minority. */
     unsigned unlucky_node;
 
     uint64_t first_jump_us; /* of a wall clock; NEVER if there was none */
     bool was_founded;
     bool coordinators_gone;
-    unsigned wiped_kinds; /* a bit 1 << peer_kind for each daemon of the unlucky node */
+    bool has_wiped;
+    unsigned wiped_nodes[PEER_COORDINATORD + 1]; /* the latest, for each kind of daemon */
 };
 
 /* `herald` is called a moment before some faults, to give them work to hit. `self` must stay in
@@ -29,8 +30,9 @@ void faults_begin(struct faults *self, struct world *world, event_handler *heral
 /* Strikes no more, and heals all that can be healed. */
 void faults_end(struct faults *self);
 
-/* Whether every wrong wall clock could be outvoted. That takes three nodes, and workers that had
- * settled on the time before: one that starts afresh may have only the wrong clock to go by. */
+/* Whether every wrong wall clock could be outvoted. That takes three nodes that stay, and workers
+ * that had settled on the time before: one that starts afresh may have only the wrong clock to go
+ * by. */
 bool faults_spared_the_time(const struct faults *self);
 
 #endif

@@ -1,5 +1,8 @@
-/* Reads status reports for locks, records and replicas that are behind. */
+/* Reads status reports for locks, records, moves, and replicas that are behind or left over. */
 #include "tests/sim/inspector.h"
+
+#include "cluster/health.h"
+#include "ring/map.h"
 
 enum {
     TIMEOUT_MS = 2000
@@ -7,64 +10,119 @@ enum {
 
 #define INTERVAL_US (150 * MILLISECOND_US)
 
-static const char *unfinished_in_shard(const ClusterReport *report, uint32_t shard,
+struct group {
+    Hello__Role role;
+    uint32_t number;
+    const Placement *placement;
+};
+
+static const ReplicaReport *replica_in(const DaemonReport *daemon, struct group group)
+{
+    for (size_t i = 0; daemon->role == group.role && i < daemon->n_replicas; i++) {
+        if (daemon->replicas[i]->group == group.number) {
+            return daemon->replicas[i];
+        }
+    }
+    return NULL;
+}
+
+static const char *unfinished_in_group(const ClusterReport *report, struct group group,
                                        uint64_t *applied_index)
 {
-    const ReplicaReport *seen = NULL;
+    const Placement *placement = group.placement;
+    size_t replicas = 0;
     size_t leaders = 0;
 
     for (size_t i = 0; i < report->n_daemons; i++) {
-        const DaemonReport *daemon = report->daemons[i];
+        const ReplicaReport *replica = replica_in(report->daemons[i], group);
 
-        for (size_t j = 0; daemon->role == HELLO__ROLE__WORKERD && j < daemon->n_replicas; j++) {
-            const ReplicaReport *replica = daemon->replicas[j];
-            if (replica->group != shard) {
-                continue;
-            }
-            if (replica->prepared > 0 || replica->outcomes > 0) {
-                return replica->prepared > 0 ? "a vote is in READY" : "an outcome is still kept";
-            }
-            if (seen != NULL && seen->applied_index != replica->applied_index) {
-                return "a replica is behind";
-            }
-            seen = replica;
-            leaders += replica->leader ? 1 : 0;
-            *applied_index = replica->applied_index;
+        if (replica == NULL) {
+            continue;
         }
+        if (replica->prepared > 0 || replica->outcomes > 0) {
+            return replica->prepared > 0 ? "a vote is in READY" : "an outcome is still kept";
+        }
+        if (!members_contain(placement->target, placement->n_target, replica->member)) {
+            return "a replica is left over";
+        }
+        if (replicas++ > 0 && *applied_index != replica->applied_index) {
+            return "a replica is behind";
+        }
+        leaders += replica->leader ? 1 : 0;
+        *applied_index = replica->applied_index;
     }
-    return leaders != 1 ? "a shard has no leader, or two" : NULL;
+    if (replicas != placement->n_target) {
+        return "a replica is missing";
+    }
+    return leaders != 1 ? "a group has no leader, or two" : NULL;
 }
 
-static size_t reports_due(const struct world *world)
+/* Daemons that are out of the map report to nobody, so this looks at them directly. */
+static const char *unfinished_among_daemons(const struct world *world, const ClusterReport *report)
 {
-    size_t count = 0;
+    const Map *map = world->around.chronicle->map;
+    size_t reports_due = 0;
 
     for (unsigned station = 0; station < STATIONS_MAX; station++) {
-        count += world->daemons[station] != NULL && station_kind(station) != PEER_KVD &&
-                 daemon_is_running(world->daemons[station]);
+        const struct daemon *daemon = world->daemons[station];
+
+        if (daemon == NULL || !daemon_is_running(daemon)) {
+            continue;
+        }
+        if (daemon_map_epoch(daemon) != map->epoch && world_has_place_for(world, station)) {
+            return "a daemon lacks the newest map";
+        }
+        if (!world_has_place_for(world, station) && !daemon_knows_it_is_out(daemon)) {
+            return "a daemon has neither joined nor heard that it is out";
+        }
+        reports_due += station_kind(station) != PEER_KVD && world_has_place_for(world, station);
     }
-    return count;
+    if (report->routes->map == NULL || report->routes->map->epoch != map->epoch) {
+        return "the map still changes";
+    }
+    return report->n_daemons < reports_due ? "a daemon does not report" : NULL;
+}
+
+static const char *unfinished_in_ring(const struct world *world, const ClusterReport *report)
+{
+    struct arena *arena = arena_create();
+    struct error error;
+    const struct health *health = health_assess(report, arena, &error);
+    bool is_settled = health != NULL && health->settled;
+
+    arena_release(arena);
+    for (size_t i = 0; i < report->routes->map->n_nodes; i++) {
+        if (report->routes->map->nodes[i]->state == NODE__STATE__FAILED) {
+            return "a node that is back still counts as failed";
+        }
+    }
+    if (!world_stores_are_known(world)) {
+        return "a new disk is not in the map";
+    }
+    return is_settled ? NULL : "a move is not finished";
 }
 
 static const char *unfinished_in(struct inspector *self, const ClusterReport *report)
 {
-    const struct world *world = self->world;
+    const char *unfinished = unfinished_among_daemons(self->world, report);
+    const Map *map = report->routes->map;
 
-    if (report->n_daemons < reports_due(world)) {
-        return "a daemon does not report";
-    }
-    for (size_t i = 0; i < report->n_daemons; i++) {
+    for (size_t i = 0; unfinished == NULL && i < report->n_daemons; i++) {
         for (size_t j = 0; j < report->daemons[i]->n_txns; j++) {
             if (!report->daemons[i]->txns[j]->ended) {
                 return "a transaction is open";
             }
         }
     }
+    for (uint32_t shard = 0; unfinished == NULL && shard < map->n_shards; shard++) {
+        struct group group = {HELLO__ROLE__WORKERD, shard, map->shards[shard]};
+        unfinished = unfinished_in_group(report, group, &self->indexes.shards[shard]);
+    }
 
-    const char *unfinished = NULL;
-    for (uint32_t shard = 0; unfinished == NULL && shard < world->around.shape->settings.shards;
-         shard++) {
-        unfinished = unfinished_in_shard(report, shard, &self->applied_indexes[shard]);
+    if (unfinished == NULL && self->with_directory) {
+        struct group group = {HELLO__ROLE__COORDINATORD, 0, map->directory};
+        unfinished = unfinished_in_group(report, group, &self->indexes.directory);
+        unfinished = unfinished != NULL ? unfinished : unfinished_in_ring(self->world, report);
     }
     return unfinished;
 }
@@ -83,9 +141,8 @@ static void on_answer(void *context, const struct client_outcome *outcome)
     /* A leader's counts include entries that it has yet to apply, so the indexes must hold still.
      */
     self->looked_finished = self->unfinished == NULL;
-    if (self->looked_finished &&
-        (!before.looked_finished || memcmp(before.applied_indexes, self->applied_indexes,
-                                           sizeof(before.applied_indexes)) != 0)) {
+    if (self->looked_finished && (!before.looked_finished || memcmp(&before.indexes, &self->indexes,
+                                                                    sizeof(before.indexes)) != 0)) {
         self->unfinished = "a log still grows";
     }
     if (self->unfinished != NULL) {
@@ -105,11 +162,12 @@ static void ask(void *context, uint64_t unused)
     arena_release(arena);
 }
 
-void inspector_begin(struct inspector *self, const struct world *world)
+void inspector_begin(struct inspector *self, const struct world *world, bool with_directory)
 {
     *self = (struct inspector){
         .world = world,
         .client = client_create(&world->around),
+        .with_directory = with_directory,
         .unfinished = "no report has come",
     };
     ask(self, 0);

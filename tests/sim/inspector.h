@@ -2,6 +2,7 @@
 #ifndef SIM_INSPECTOR_H
 #define SIM_INSPECTOR_H
 
+#include "tests/sim/audit.h"
 #include "tests/sim/client.h"
 #include "tests/sim/world.h"
 
@@ -10,10 +11,11 @@ struct inspector {
     struct client *client;
     const char *unfinished; /* what the latest report showed to be left; NULL if nothing */
     bool looked_finished;
-    uint64_t applied_indexes[SHAPE_SHARDS_MAX];
+    bool with_directory; /* false if the coordinators are gone for good */
+    struct applied_indexes indexes;
 };
 
 /* `self` must stay in place, and its client be destroyed, once no event is left. */
-void inspector_begin(struct inspector *self, const struct world *world);
+void inspector_begin(struct inspector *self, const struct world *world, bool with_directory);
 
 #endif

@@ -236,6 +236,11 @@ void memory_disk_destroy(struct memory_disk *self)
     free(self);
 }
 
+uint64_t memory_disk_store_id(const struct memory_disk *self)
+{
+    return self->interface.store_id;
+}
+
 struct disk *memory_disk_open(struct memory_disk *self)
 {
     INVARIANT(self->open_readers == 0);

@@ -13,6 +13,8 @@ struct memory_disk;
 struct memory_disk *memory_disk_create(uint64_t store_id);
 void memory_disk_destroy(struct memory_disk *self);
 
+uint64_t memory_disk_store_id(const struct memory_disk *self);
+
 /* Begins a start of the daemon. Every reader of the previous start must have been closed. */
 struct disk *memory_disk_open(struct memory_disk *self);
 

@@ -214,13 +214,15 @@ static peer_id name_in_map(const Map *map, unsigned station, unsigned other)
 void network_connect(struct network *self, unsigned station, const Map *map, uint32_t own_node)
 {
     struct station *own = &self->stations[station];
+    peer_id own_id = own_node != 0 ? peer_of(station_kind(station), own_node) : PEER_NONE;
+    bool is_renamed = own->own_id != PEER_NONE && own->own_id != own_id;
 
     own->cluster_id = map->cluster_id;
-    own->own_id = peer_of(station_kind(station), own_node);
+    own->own_id = own_id;
     for (unsigned other = 0; other < STATIONS_MAX; other++) {
-        peer_id name = name_in_map(map, station, other);
+        peer_id name = own_node != 0 ? name_in_map(map, station, other) : PEER_NONE;
 
-        if (own->known[other] != name) {
+        if (own->known[other] != name || is_renamed) {
             set_view(&self->links[station][other], false);
             own->known[other] = name;
             network_break(self, station, other);

@@ -5,6 +5,7 @@
 #include "tests/sim/audit.h"
 #include "tests/sim/faults.h"
 #include "tests/sim/inspector.h"
+#include "tests/sim/operator.h"
 #include "tests/sim/users.h"
 
 #define FOUNDING_PATIENCE_US (2 * SECOND_US)
@@ -78,8 +79,11 @@ uint64_t run_seed(uint64_t seed, bool tracing, struct tally *tally)
     found(&timeline, &world);
 
     struct faults faults;
+    struct operator_state changes;
     faults_begin(&faults, &world, users_stir, users);
+    operator_begin(&changes, &world, users_stir, users);
     endure_faults(&timeline, &shape, users);
+    changes.over = true;
     faults_end(&faults);
 
     uint64_t calm_since_us = timeline.now_us;
@@ -88,8 +92,12 @@ uint64_t run_seed(uint64_t seed, bool tracing, struct tally *tally)
     users_read_everything(users, faults_spared_the_time(&faults));
     await_users(&timeline, calm_since_us, users);
 
+    while (changes.open_calls > 0) {
+        step_in_calm(&timeline, calm_since_us, "the operator still waits");
+    }
+
     struct inspector inspector;
-    inspector_begin(&inspector, &world);
+    inspector_begin(&inspector, &world, !faults.coordinators_gone);
     while (inspector.unfinished != NULL) {
         step_in_calm(&timeline, calm_since_us, inspector.unfinished);
     }
@@ -98,13 +106,15 @@ uint64_t run_seed(uint64_t seed, bool tracing, struct tally *tally)
     tally->simulated_us += timeline.now_us;
     tally->calls_done += users_halt(users);
     client_halt(inspector.client);
-    audit_world(&world, inspector.applied_indexes);
+    operator_halt(&changes);
+    audit_world(&world, &inspector.indexes);
 
     while (timeline_step(&timeline)) {
     }
     client_destroy(inspector.client);
+    operator_release(&changes);
     users_destroy(users);
-    world_destroy(&world, tally->counters);
+    world_destroy(&world, tally->counters, tally->milestones);
     timeline_release(&timeline);
     logged_timeline = NULL;
     return timeline.trace_hash;

@@ -6,6 +6,7 @@
 #include <stdint.h>
 
 #include "cluster/counters.h"
+#include "tests/sim/chronicle.h"
 
 /* The sums over any number of runs. */
 struct tally {
@@ -13,6 +14,7 @@ struct tally {
     uint64_t simulated_us;
     uint64_t calls_done;
     uint64_t counters[COUNTER_COUNT];
+    uint64_t milestones[MILESTONE_COUNT];
 };
 
 /* Returns the hash of the trace. A run that finds a fault says so and ends the process. */

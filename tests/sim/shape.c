@@ -11,6 +11,10 @@ enum {
     LONG_RUN_FACTOR = 8,
     JOBS_PER_RUN = 30,
 
+    /* Such runs cost about twice as much as the others. */
+    CHANGING_RING_ODDS = 10,
+    RING_CHANGES_MAX = 12,
+
     /* Either way: leases allow for one clock to be a ninth faster than another. */
     DRIFT_MAX_PPM = 50000,
 };
@@ -89,6 +93,28 @@ static void draw_faults(struct shape *self, struct timeline *timeline)
     }
 }
 
+static void draw_ring_changes(struct shape *self, struct timeline *timeline)
+{
+    self->nodes_max = self->nodes;
+    self->wipes_coordinators = self->fault_weights[FAULT_WIPE] != 0;
+    if (!timeline_one_in(timeline, CHANGING_RING_ODDS)) {
+        return;
+    }
+
+    self->ring_changes = (unsigned)timeline_between(timeline, 2, RING_CHANGES_MAX);
+    self->nodes_max = (unsigned)min_u64(self->nodes + 2, SHAPE_NODES_MAX);
+    self->newcomers_coordinate = timeline_one_in(timeline, 2);
+    self->wipes_coordinators &= timeline_one_in(timeline, 3);
+    self->settings.seed_count = self->nodes_max;
+    if (timeline_one_in(timeline, 2)) {
+        self->settings.repair_after_us = timeline_spread(timeline, 200 * MILLISECOND_US, SECOND_US);
+    }
+
+    /* Moves cannot finish without a directory. */
+    self->fault_weights[FAULT_COORDINATORS_GONE] = 0;
+    self->fault_weights[FAULT_WIPE] *= 3;
+}
+
 struct shape shape_draw(struct timeline *timeline)
 {
     struct shape self = {0};
@@ -97,6 +123,7 @@ struct shape shape_draw(struct timeline *timeline)
     draw_cluster(&self, timeline);
     draw_tuning(&self.settings, timeline);
     draw_faults(&self, timeline);
+    draw_ring_changes(&self, timeline);
 
     self.users = 2 + timeline_pick(timeline, SHAPE_USERS_MAX - 1);
     self.families = 2 + timeline_pick(timeline, SHAPE_FAMILIES_MAX - 1);
@@ -110,11 +137,26 @@ struct shape shape_draw(struct timeline *timeline)
 
     timeline_note(timeline,
                   "%u nodes, %u coordinators, %u shards, %u replicas, lease reads %s, %u users, "
-                  "%" PRIu64 " ms of faults",
+                  "%u changes to the ring, %" PRIu64 " ms of faults",
                   self.nodes, self.coordinators, self.settings.shards, self.settings.replicas,
-                  self.settings.lease_reads ? "on" : "off", self.users,
+                  self.settings.lease_reads ? "on" : "off", self.users, self.ring_changes,
                   self.faults_us / MILLISECOND_US);
     return self;
+}
+
+const char *shape_node_name(unsigned node)
+{
+    return node_names[node];
+}
+
+const char *shape_coordinator_address(unsigned node)
+{
+    return coordinator_addresses[node];
+}
+
+bool shape_node_coordinates(const struct shape *self, unsigned node)
+{
+    return node < self->nodes ? node < self->coordinators : self->newcomers_coordinate;
 }
 
 struct settings shape_settings(const struct shape *self, unsigned node, struct arena *arena)
@@ -124,7 +166,7 @@ struct settings shape_settings(const struct shape *self, unsigned node, struct a
     settings.node.name = (char *)node_names[node];
     settings.node.client_address = arena_print(arena, "%s:1", node_names[node]);
     settings.node.worker_address = arena_print(arena, "%s:2", node_names[node]);
-    if (node < self->coordinators) {
+    if (shape_node_coordinates(self, node)) {
         settings.node.coordinator_address = (char *)coordinator_addresses[node];
     }
     return settings;

@@ -10,6 +10,9 @@ enum {
     SHAPE_SHARDS_MAX = 4,
     SHAPE_USERS_MAX = 6,
     SHAPE_FAMILIES_MAX = 5,
+
+    /* The fewest that outlive the loss of a disk. */
+    SAFE_COPIES = 3,
 };
 
 enum fault {
@@ -35,8 +38,12 @@ enum fault {
 };
 
 struct shape {
-    unsigned nodes;
-    unsigned coordinators;    /* on the first nodes */
+    unsigned nodes;        /* the founders */
+    unsigned coordinators; /* on the first nodes */
+    unsigned nodes_max;    /* with those that may join */
+    bool newcomers_coordinate;
+    unsigned ring_changes; /* how many the operator tries; 0 in most runs */
+    bool wipes_coordinators;
     struct settings settings; /* without the node */
 
     unsigned users;
@@ -69,7 +76,13 @@ struct shape shape_draw(struct timeline *timeline);
 /* The settings of one node, from 0. Its name is "n1" for node 0, and so on. */
 struct settings shape_settings(const struct shape *self, unsigned node, struct arena *arena);
 
-/* The reverse, from a node's name or one of its addresses. */
+const char *shape_node_name(unsigned node);
+const char *shape_coordinator_address(unsigned node);
+
+/* Whether the node starts with a coordinator. */
+bool shape_node_coordinates(const struct shape *self, unsigned node);
+
+/* A node's number, from a node's name or one of its addresses. */
 static inline unsigned shape_node_named(const char *name)
 {
     return (unsigned)(name[1] - '1');

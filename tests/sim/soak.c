@@ -114,6 +114,9 @@ static struct tally add_up(const struct board *board, unsigned jobs)
         for (size_t i = 0; i < COUNTER_COUNT; i++) {
             total.counters[i] += tally->counters[i];
         }
+        for (size_t i = 0; i < MILESTONE_COUNT; i++) {
+            total.milestones[i] += tally->milestones[i];
+        }
     }
     return total;
 }
@@ -124,6 +127,9 @@ static void report(const struct tally *total, unsigned failures)
 
     for (size_t i = 0; i < COUNTER_COUNT; i++) {
         printf("%12" PRIu64 "  %s\n", total->counters[i], counter_kinds[i].name);
+    }
+    for (size_t i = 0; i < MILESTONE_COUNT; i++) {
+        printf("%12" PRIu64 "  %s\n", total->milestones[i], milestone_names[i]);
     }
     getrusage(RUSAGE_CHILDREN, &usage);
     printf("%" PRIu64 " seeds passed and %u failed: %" PRIu64 " calls done in %" PRIu64
@@ -142,6 +148,12 @@ static bool reached_rare_paths(const struct tally *total)
     for (size_t i = 0; i < COUNT_OF(rare); i++) {
         if (total->counters[rare[i]] == 0) {
             printf("FAILED: no seed reached %s\n", counter_kinds[rare[i]].name);
+            reached = false;
+        }
+    }
+    for (size_t i = 0; i < MILESTONE_COUNT; i++) {
+        if (total->milestones[i] == 0) {
+            printf("FAILED: no seed reached %s\n", milestone_names[i]);
             reached = false;
         }
     }

@@ -1,6 +1,30 @@
 /* Builds a simulated cluster, and takes it apart. */
 #include "tests/sim/world.h"
 
+#include "base/memory.h"
+#include "ring/map.h"
+
+void world_add_daemon(struct world *self, unsigned station)
+{
+    if (self->daemons[station] == NULL) {
+        self->daemons[station] = daemon_create(&self->around, station);
+    }
+}
+
+void world_add_node(struct world *self)
+{
+    if (self->node_count == self->around.shape->nodes_max) {
+        return;
+    }
+
+    unsigned node = self->node_count++;
+    world_add_daemon(self, station_of(node, PEER_KVD));
+    world_add_daemon(self, station_of(node, PEER_WORKERD));
+    if (shape_node_coordinates(self->around.shape, node)) {
+        world_add_daemon(self, station_of(node, PEER_COORDINATORD));
+    }
+}
+
 struct world world_create(struct timeline *timeline, const struct shape *shape)
 {
     struct world self = {
@@ -8,16 +32,46 @@ struct world world_create(struct timeline *timeline, const struct shape *shape)
                    .shape = shape,
                    .network = network_create(timeline, shape),
                    .streams = streams_create(timeline, shape),
-                   .referee = referee_create(timeline)},
+                   .referee = referee_create(timeline),
+                   .chronicle = memory_allocate(sizeof(struct chronicle))},
     };
 
-    for (unsigned station = 0; station < shape->nodes * STATIONS_PER_NODE; station++) {
-        if (station_kind(station) != PEER_COORDINATORD ||
-            station_node(station) < shape->coordinators) {
-            self.daemons[station] = daemon_create(&self.around, station);
-        }
+    *self.around.chronicle = (struct chronicle){.timeline = timeline, .founders = shape->nodes};
+    while (self.node_count < shape->nodes) {
+        world_add_node(&self);
     }
     return self;
+}
+
+static const Node *node_at(const struct world *self, unsigned station)
+{
+    const Map *map = self->around.chronicle->map;
+
+    return map != NULL ? map_node_named(map, shape_node_name(station_node(station))) : NULL;
+}
+
+bool world_has_place_for(const struct world *self, unsigned station)
+{
+    const Node *node = node_at(self, station);
+
+    return node != NULL &&
+           (station_kind(station) != PEER_COORDINATORD || *node->coordinator_address != '\0');
+}
+
+bool world_stores_are_known(const struct world *self)
+{
+    for (unsigned station = 0; station < STATIONS_MAX; station++) {
+        if (station_kind(station) == PEER_KVD || !world_has_place_for(self, station)) {
+            continue;
+        }
+
+        const Node *node = node_at(self, station);
+        uint64_t store = memory_disk_store_id(drive_disk(daemon_drive(self->daemons[station])));
+        if (store != node->worker_store && store != node->coordinator_store) {
+            return false;
+        }
+    }
+    return true;
 }
 
 bool world_is_founded(const struct world *self)
@@ -51,7 +105,8 @@ void world_halt(struct world *self)
     }
 }
 
-void world_destroy(struct world *self, uint64_t counters[COUNTER_COUNT])
+void world_destroy(struct world *self, uint64_t counters[COUNTER_COUNT],
+                   uint64_t milestones[MILESTONE_COUNT])
 {
     for (unsigned station = 0; station < STATIONS_MAX; station++) {
         if (self->daemons[station] == NULL) {
@@ -62,6 +117,12 @@ void world_destroy(struct world *self, uint64_t counters[COUNTER_COUNT])
         }
         daemon_destroy(self->daemons[station]);
     }
+    for (size_t i = 0; i < MILESTONE_COUNT; i++) {
+        milestones[i] += self->around.chronicle->counts[i];
+    }
+
+    arena_release(self->around.chronicle->arena);
+    free(self->around.chronicle);
     referee_destroy(self->around.referee);
     streams_destroy(self->around.streams);
     network_destroy(self->around.network);

@@ -1,0 +1,35 @@
+/* Follows the maps as daemons adopt them: keeps the newest, and counts what the ring went through.
+ */
+#ifndef SIM_CHRONICLE_H
+#define SIM_CHRONICLE_H
+
+#include "proto/message.h"
+#include "tests/sim/timeline.h"
+
+enum milestone {
+    MILESTONE_MOVE,
+    MILESTONE_REBUILD,
+    MILESTONE_VOTE_MOVED,
+    MILESTONE_JOIN,
+    MILESTONE_REMOVAL,
+    MILESTONE_NODE_FAILED,
+    MILESTONE_DIRECTORY_MOVE,
+    MILESTONE_COUNT,
+};
+
+extern const char *const milestone_names[MILESTONE_COUNT];
+
+struct chronicle {
+    struct timeline *timeline;
+    unsigned founders;
+    struct arena *arena;
+    const Map *map; /* the newest that any daemon has had; NULL before the founding */
+    uint64_t counts[MILESTONE_COUNT];
+};
+
+/* Fails the run if the newest epoch has two maps. */
+void chronicle_note_map(struct chronicle *self, const Map *map);
+
+void chronicle_note_chunk(struct chronicle *self, const SnapshotChunk *chunk);
+
+#endif

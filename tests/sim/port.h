@@ -1,0 +1,48 @@
+/* What a simulated daemon's logic sees of the world: a `struct host` over the network, the clients'
+ * connections and its clocks. */
+#ifndef SIM_PORT_H
+#define SIM_PORT_H
+
+#include "cluster/host.h"
+#include "daemon/crash_points.h"
+#include "tests/sim/chronicle.h"
+#include "tests/sim/clocks.h"
+#include "tests/sim/referee.h"
+#include "tests/sim/streams.h"
+
+/* What all daemons share. */
+struct surroundings {
+    struct timeline *timeline;
+    const struct shape *shape;
+    struct network *network;
+    struct streams *streams;
+    struct referee *referee;
+    struct chronicle *chronicle;
+};
+
+struct port {
+    struct host host; /* first, so that its functions find the rest */
+    struct surroundings around;
+    unsigned station;
+    const char *name;
+    struct arena *arena;
+    struct clocks clocks;
+    bool running; /* once false, nothing gets out */
+
+    Bytes saved_map;
+    uint64_t map_epoch; /* of the last connect() */
+    bool is_out;        /* that map had no place for this daemon */
+
+    /* The process: it takes clients' packets, and may die at a crash point. */
+    void *owner;
+    packet_receiver *post;
+    void (*pass_point)(void *owner, enum crash_event event, unsigned subject);
+};
+
+/* Only for use as the `host` of a port. */
+struct host port_host(void);
+
+void port_trace(const struct port *self, const char *arrow, peer_id peer,
+                const struct packet *packet);
+
+#endif
