@@ -7,6 +7,7 @@
 
 #include "base/memory.h"
 #include "base/units.h"
+#include "cli/drill/changes.h"
 #include "cli/drill/faults.h"
 #include "cli/drill/load.h"
 #include "cli/drill/verdict.h"
@@ -46,6 +47,7 @@ struct drill {
     sigset_t interruptions;
 
     struct faults faults;
+    struct changes changes;
     struct load *load;
     struct verdict verdict;
 };
@@ -102,12 +104,13 @@ static bool await_recovery(struct drill *self, struct error *error)
     return true;
 }
 
-/* Each round ends with its fault undone, however it went. */
+/* Each round ends with its fault and its change to the ring undone, however it went. */
 static bool run_rounds(struct drill *self, struct error *error)
 {
     bool good = await_recovery(self, error);
 
     while (good && self->faults.kills < self->kills_wanted && nap(self)) {
+        changes_make(&self->changes);
         good = faults_check_targets(&self->faults, error) && faults_inflict(&self->faults, error);
         if (good) {
             hold(self);
@@ -115,6 +118,7 @@ static bool run_rounds(struct drill *self, struct error *error)
 
         struct error later;
         good = faults_undo(&self->faults, good ? error : &later) && good;
+        good = changes_undo(&self->changes, good ? error : &later) && good;
 
         if (good && prng_below(&self->faults.prng, HASTY_ONE_IN) != 0) {
             good = await_recovery(self, error);
@@ -142,6 +146,7 @@ static void judge(struct drill *self, struct tally *tally, struct rv_client *cli
     verdict->elapsed_us = driver_now_us() - self->started_us;
     verdict->faults = self->faults.count;
     verdict->kills = self->faults.kills;
+    verdict->ring_changes = self->changes.count;
 
     verdict->read_back = tally_close(tally, client, &error);
     verdict->tally = *tally_tally(tally);
@@ -171,6 +176,10 @@ static enum exit_code exercise(struct drill *self, struct tally *tally, struct r
                                const struct invocation *invocation)
 {
     struct error error;
+
+    if (!changes_prepare(&self->changes, invocation->arena, &error)) {
+        return complain(EXIT_UNAVAILABLE, "%s.", error.text);
+    }
 
     self->started_us = driver_now_us();
     self->load = load_start(tally, client, interval_us_of(self), &error);
@@ -261,6 +270,11 @@ static enum exit_code run_drill(const struct invocation *invocation)
     }
 
     block_interruptions(&self);
+    self.changes = (struct changes){
+        .client = client,
+        .prng = {(uint64_t)self.verdict.seed + 1},
+        .removes_nodes = option_given(invocation, "remove-nodes"),
+    };
     enum exit_code code = run_with_keys(&self, client, invocation);
     rv_close(client);
     return code;
@@ -271,6 +285,7 @@ static const struct command_option drill_options[] = {
     {"seconds", "SECONDS", "how long to run (default: 30, or no limit with --kills)"},
     {"kills", "N", "run until N processes have been killed, with the faults close together"},
     {"seed", "S", "repeat the faults of an earlier drill"},
+    {"remove-nodes", NULL, "also remove nodes and add them again, if there are more than replicas"},
     {"json", NULL, "print the verdict as JSON"},
     {0},
 };
@@ -278,7 +293,8 @@ static const struct command_option drill_options[] = {
 const struct command drill_command = {
     .name = "local drill",
     .summary = "Run transactions under random kills and pauses, and check that nothing is lost",
-    .details = "It uses keys that start with " KEY_PREFIX ", and deletes them afterwards.\n"
+    .details = "It also changes weights and drains nodes, and undoes each change.\n"
+               "It uses keys that start with " KEY_PREFIX ", and deletes them afterwards.\n"
                "Ctrl-C ends it early, with the daemons as they were. Exits 1 on a violation.",
     .options = drill_options,
     .run = run_drill,

@@ -24,6 +24,7 @@ static void print_json(const struct verdict *self)
         (json_int_t)(self->longest_stall_us / MILLISECOND_US), "lost",
         self->read_back ? json_integer((json_int_t)tally->lost) : json_null(), "violation");
 
+    json_object_set_new(object, "ring_changes", json_integer((json_int_t)self->ring_changes));
     if (self->violation != NULL) {
         output_json_set_bytes(object, "violation", bytes_of_text(self->violation));
     }
@@ -41,6 +42,7 @@ static void print_text(const struct verdict *self)
            tally->commits, tally->reads, tally->not_applied, tally->unknown);
     printf("  faults         %" PRIu64 "\n", self->faults);
     printf("  kills          %" PRIu64 " processes\n", self->kills);
+    printf("  ring changes   %" PRIu64 "\n", self->ring_changes);
     printf("  longest stall  %.2f s\n", seconds_of(self->longest_stall_us));
 
     if (!self->read_back) {

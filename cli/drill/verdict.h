@@ -10,6 +10,7 @@ struct verdict {
     uint64_t elapsed_us;
     uint64_t faults;
     uint64_t kills;
+    uint64_t ring_changes;
     uint64_t longest_stall_us;
     struct tally_tally tally;
     bool interrupted;

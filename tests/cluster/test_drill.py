@@ -53,6 +53,21 @@ def test_a_drill_loses_nothing_and_leaves_keys_and_daemons_as_they_were(cluster)
     assert cluster.run("scan").stdout.split() == ["mine"]
 
 
+def test_a_drill_that_changes_the_ring_leaves_it_as_it_was(new_cluster):
+    cluster = new_cluster().up(nodes=4, shards=8)
+    cluster.run("node", "set", "n2", "--weight", 2, "--zone", "b")
+
+    def ring():
+        nodes = cluster.wait_settled()["nodes"]
+        return {each["name"]: (each["state"], each["weight"], each["zone"]) for each in nodes}
+
+    before = ring()
+    verdict = cluster.json("local", "drill", "--kills", 30, "--seed", 5, "--remove-nodes")
+
+    assert verdict["passed"] and verdict["ring_changes"] > 0
+    assert ring() == before
+
+
 def test_ctrl_c_in_the_middle_of_a_fault_undoes_it(cluster):
     before = states(cluster)
 
