@@ -5,6 +5,7 @@
 
 #include "cli/admin.h"
 #include "cli/output.h"
+#include "cli/recover.h"
 #include "client/ask.h"
 #include "daemon/config_keys.h"
 #include "ring/admission.h"
@@ -357,6 +358,6 @@ static const struct command cluster_set_command = {
 };
 
 const struct command *const node_commands[] = {
-    &add_command, &remove_command,      &drain_command, &resume_command,
-    &set_command, &cluster_set_command, NULL,
+    &add_command, &remove_command,      &drain_command,   &resume_command,
+    &set_command, &cluster_set_command, &recover_command, NULL,
 };

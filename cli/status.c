@@ -9,7 +9,7 @@
 #include "cluster/txn_list.h"
 #include "ring/map.h"
 
-static ClusterReport *ask_report(struct rv_client *client, struct arena *arena, struct error *error)
+ClusterReport *status_ask_report(struct rv_client *client, struct arena *arena, struct error *error)
 {
     Question question = QUESTION__INIT;
 
@@ -18,7 +18,7 @@ static ClusterReport *ask_report(struct rv_client *client, struct arena *arena, 
 
 struct health *status_ask(struct rv_client *client, struct arena *arena, struct error *error)
 {
-    const ClusterReport *report = ask_report(client, arena, error);
+    const ClusterReport *report = status_ask_report(client, arena, error);
 
     return report != NULL ? health_assess(report, arena, error) : NULL;
 }
@@ -178,7 +178,7 @@ static void print_txn(const struct txn_row *row, const Map *map)
 static enum exit_code run_txns(const struct invocation *invocation)
 {
     struct error error;
-    const ClusterReport *report = ask_report(invocation->client, invocation->arena, &error);
+    const ClusterReport *report = status_ask_report(invocation->client, invocation->arena, &error);
     const struct health *health =
         report != NULL ? health_assess(report, invocation->arena, &error) : NULL;
     if (health == NULL) {

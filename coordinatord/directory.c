@@ -10,6 +10,7 @@
 #include "ring/map.h"
 #include "ring/moves.h"
 #include "ring/plan.h"
+#include "ring/rescue.h"
 
 #define MAP_KEY "map"
 
@@ -98,7 +99,12 @@ void directory_start_leading(struct directory *self, struct replica *replica)
         .roster = self->roster,
         .leading_since_us = self->host->now_us(self->host),
     };
-    start_next_draft(self, committed_map(self, arena));
+
+    /* The map that rescued the directory is in no log until now. */
+    const Map *committed = committed_map(self, arena);
+    bool is_rescued = roster_map(self->roster)->epoch > committed->epoch;
+    start_next_draft(self, is_rescued ? roster_map(self->roster) : committed);
+    self->draft_changed = is_rescued;
     arena_release(arena);
 
     /* The last leader may have died between committing a map and publishing it. */
@@ -253,9 +259,41 @@ static void on_admin_req(struct directory *self, const struct envelope *envelope
     self->waiters[self->waiter_count++] = waiter;
 }
 
+/* With no majority there is no log to commit to: the survivor makes this one map by itself. */
+static void rescue_directory(struct directory *self, const struct envelope *envelope)
+{
+    const AdminRequest *request = envelope->body;
+    const Map *known = roster_map(self->roster);
+
+    if (known == NULL || request->kind != ADMIN_REQUEST__KIND__RECOVER ||
+        !atlas_owns(roster_atlas(self->roster), request->directory_rescuer)) {
+        return;
+    }
+
+    struct waiter waiter = {envelope->from, request->call, 0};
+    if (rescue_is_pending(known, request) && request->map_epoch != known->epoch) {
+        answer(self, waiter, ADMIN_REPLY__STATUS__UNAVAILABLE,
+               "the survivors do not have the same map yet; try again in a moment");
+        return;
+    }
+
+    struct error reason = {""};
+    Map *map = message_copy(known, envelope->arena);
+    AdminReply__Status status = rescue_amend(
+        map, request, true, (struct liveness){is_up, self->roster}, envelope->arena, &reason);
+    if (status == ADMIN_REPLY__STATUS__DONE) {
+        roster_adopt(self->roster, map);
+        waiter.epoch = map->epoch;
+    }
+    answer(self, waiter, status, reason.text);
+}
+
 void directory_receive(struct directory *self, const struct envelope *envelope)
 {
     if (self->replica == NULL) {
+        if (envelope->type == MESSAGE_ADMIN_REQ && peer_kind(envelope->from) == PEER_KVD) {
+            rescue_directory(self, envelope);
+        }
         return;
     }
 

@@ -2,6 +2,7 @@
 #include "kvd/admin.h"
 
 #include "base/memory.h"
+#include "ring/map.h"
 
 enum {
     ERRANDS_MAX = 64
@@ -147,7 +148,10 @@ static void give_up(struct admin_relay *self, struct errand *errand)
 
 static void send_if_due(const struct admin_relay *self, struct errand *errand, uint64_t now_us)
 {
-    struct route route = roster_directory_leader(self->roster);
+    uint32_t rescuer = member_node(errand->request->directory_rescuer);
+    struct route route = rescuer != 0
+                             ? roster_route_to(self->roster, peer_of(PEER_COORDINATORD, rescuer))
+                             : roster_directory_leader(self->roster);
 
     if (route_equal(route, errand->route) && now_us < errand->resend_at_us) {
         return;

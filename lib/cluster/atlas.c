@@ -26,6 +26,7 @@ struct atlas {
 
     uint64_t joining_since_us; /* NEVER while there is no need to join */
     uint64_t join_at_us;
+    bool has_asked;
     uint64_t fetch_at_us;
 };
 
@@ -179,7 +180,7 @@ uint64_t atlas_end_turn(struct atlas *self, bool hears_directory)
     uint64_t now_us = self->host->now_us(self->host);
     if (self->joining_since_us == NEVER) {
         self->joining_since_us = now_us;
-        self->join_at_us = is_registered(self) ? now_us + JOIN_MAX_US : now_us;
+        self->join_at_us = is_registered(self) && self->has_asked ? now_us + JOIN_MAX_US : now_us;
     }
     if (now_us >= self->join_at_us) {
         Join join = atlas_join_request(self);
@@ -188,7 +189,9 @@ uint64_t atlas_end_turn(struct atlas *self, bool hears_directory)
         }
 
         uint64_t pause_us = JOIN_FIRST_US + (now_us - self->joining_since_us) / JOIN_SLOWDOWN;
-        self->join_at_us = now_us + min_u64(pause_us, JOIN_MAX_US);
+        self->join_at_us =
+            now_us + (is_registered(self) ? JOIN_MAX_US : min_u64(pause_us, JOIN_MAX_US));
+        self->has_asked = true;
     }
     return self->join_at_us;
 }

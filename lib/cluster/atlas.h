@@ -35,8 +35,8 @@ void atlas_send_map(struct atlas *self, peer_id to);
 /* A peer has the map of this epoch: fetch it if it is newer. */
 void atlas_hear_of(struct atlas *self, peer_id peer, uint64_t epoch);
 
-/* Asks the seeds while the map lacks this daemon, or does not lead to the directory. Returns the
- * next deadline. */
+/* Asks the seeds while the map lacks this daemon, or does not lead to the whole directory. Returns
+ * the next deadline. */
 uint64_t atlas_end_turn(struct atlas *self, bool hears_directory);
 
 #endif

@@ -267,10 +267,21 @@ bool roster_has_just_thawed(const struct roster *self)
     return now_us >= self->frozen_after_us || now_us < self->thawed_at_us;
 }
 
+/* Nodes that a forced recovery has shut out can have a leader of their own. Only the seeds can tell
+ * them, as no other daemon keeps a link to them. */
+static bool hears_whole_directory(const struct roster *self)
+{
+    for (size_t i = 0; i < self->peers.count; i++) {
+        if (peer_kind(self->peers.all[i]->id) == PEER_COORDINATORD && !self->peers.all[i]->linked) {
+            return false;
+        }
+    }
+    return roster_directory_leader(self).peer != PEER_NONE;
+}
+
 uint64_t roster_end_turn(struct roster *self)
 {
-    bool hears_directory = roster_directory_leader(self).peer != PEER_NONE;
-    uint64_t join_at_us = atlas_end_turn(self->atlas, hears_directory);
+    uint64_t join_at_us = atlas_end_turn(self->atlas, hears_whole_directory(self));
 
     if (self->own == PEER_NONE) {
         return join_at_us;

@@ -233,10 +233,18 @@ static void report_contradiction(const struct participant *self, const struct vo
 
 static void on_global_commit(struct participant *self, const struct envelope *envelope)
 {
-    const TxnNote *note = envelope->body;
+    TxnNote *note = envelope->body;
     struct vote *vote = votes_find(&self->votes, note->txn);
 
-    /* Only a deposed leader can lack the yes that a commit rests on. */
+    /* A forced recovery may have lost the yes. The sender waits for an ACK all the same, and gets
+     * it behind a replicated no, which a deposed leader cannot commit. */
+    if (replica_applied(ledger_replica(self->ledger))->version_base > 0) {
+        note->participants = &note->shard;
+        note->n_participants = 1;
+        vote = refuse_unless_voted(self, note);
+    }
+
+    /* Otherwise only a deposed leader can lack the yes that a commit rests on. */
     if (vote != NULL ? vote->state == VOTE_INIT : !votes_is_fenced(&self->votes, note->txn)) {
         return;
     }

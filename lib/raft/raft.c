@@ -305,6 +305,20 @@ void raft_excuse_silence(struct raft *self, uint64_t until_us)
     }
 }
 
+void raft_force_membership(struct raft *self, const Membership *membership, uint64_t term,
+                           uint64_t now_us)
+{
+    struct arena *arena = arena_create();
+
+    begin_event(self, now_us);
+    observe_term(self, max_u64(term, self->state.term + 1));
+    raft_state_append(&self->state, self->state.term, RAFT_ENTRY__KIND__NO_OP, (Bytes){0});
+    raft_state_append(&self->state, self->state.term, RAFT_ENTRY__KIND__MEMBERSHIP,
+                      message_pack(membership, arena));
+    arena_release(arena);
+    end_event(self);
+}
+
 /* Output */
 
 void raft_ready(struct raft *self, uint64_t ticket, struct raft_throttle throttle,

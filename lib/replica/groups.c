@@ -146,6 +146,7 @@ static void follow_map(struct groups *self)
             groups_retire(self, replica);
         }
         hosting_adopt(&self->hosting, group);
+        hosting_rescue(&self->hosting, group);
     }
     self->heartbeat_at_us = 0;
 }

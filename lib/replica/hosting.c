@@ -4,6 +4,7 @@
 #include "base/log.h"
 #include "replica/leadership.h"
 #include "ring/map.h"
+#include "ring/rescue.h"
 
 static void add_replica(struct hosting *self, const GroupUpdate *stored, struct overlay *overlay)
 {
@@ -138,4 +139,29 @@ void hosting_adopt(struct hosting *self, uint32_t group)
     update.reset = &base;
     journal_add_group(self->services->journal, &update);
     add_replica(self, &update, overlay);
+}
+
+void hosting_rescue(struct hosting *self, uint32_t group)
+{
+    const Placement *placement = placement_of(self->services, group);
+    struct replica *replica = self->replicas[group];
+    struct host *host = self->services->host;
+    uint64_t member = placement->rescuer;
+
+    if (replica == NULL || replica_member(replica) != member ||
+        replica_status(replica)->membership->plan_epoch >= placement->rescue_epoch) {
+        return;
+    }
+
+    Membership alone = MEMBERSHIP__INIT;
+    alone.voters = &member;
+    alone.n_voters = 1;
+    alone.plan_epoch = placement->rescue_epoch;
+    alone.version_base = rescue_version_base(placement);
+
+    log_warning("forced recovery: group %u goes on from this replica alone, after entry %ju", group,
+                (uintmax_t)replica_status(replica)->last_index);
+    raft_force_membership(replica_raft(replica), &alone, rescue_first_term(placement),
+                          host->now_us(host));
+    replica_settle(replica);
 }

@@ -29,4 +29,7 @@ void hosting_report_losses(const struct hosting *self);
 /* Makes an empty replica if the map gives this store a member of a group that is not here yet. */
 void hosting_adopt(struct hosting *self, uint32_t group);
 
+/* If the map names the replica as its group's rescuer, makes it the only voter, once. */
+void hosting_rescue(struct hosting *self, uint32_t group);
+
 #endif

@@ -244,6 +244,8 @@ static void apply_entry(struct replica *self, uint64_t index)
     } else if (entry->kind == RAFT_ENTRY__KIND__MEMBERSHIP) {
         set_membership(self, message_unpack_stored(&membership__descriptor, entry->data, arena));
         self->applied.membership_index = index;
+        self->applied.version_base =
+            max_u64(self->applied.version_base, self->applied.membership->version_base);
     }
     arena_release(arena);
 
@@ -388,6 +390,12 @@ uint64_t replica_durable_index(const struct replica *self)
 
     return copies > 0 ? min_u64(self->applied.index, raft_replicated_index(self->raft, copies))
                       : self->applied.index;
+}
+
+bool replica_quorum_awaits_snapshot(const struct replica *self)
+{
+    return replica_is_serving(self) &&
+           replica_durable_index(self) < replica_status(self)->base_index;
 }
 
 uint64_t replica_confirm_leadership(struct replica *self, bool may_use_lease)

@@ -84,6 +84,10 @@ void replica_note_step(struct replica *self, enum step step);
 /* The highest index that is applied here and flushed by a write quorum. */
 uint64_t replica_durable_index(const struct replica *self);
 
+/* Whether the write quorum needs a voter that the log cannot bring up to date. Until a snapshot
+ * has, no write can be acknowledged. False on a replica that does not serve. */
+bool replica_quorum_awaits_snapshot(const struct replica *self);
+
 /* For a read that begins now: 0 if the lease vouches for this leader, and otherwise a round that
  * replica_status()->confirmed_round must reach first. */
 uint64_t replica_confirm_leadership(struct replica *self, bool may_use_lease);

@@ -55,6 +55,10 @@ ReplicaReport *report_replica(const struct replica *replica, uint64_t now_us, st
     report->leader = replica_is_serving(replica);
     report->term = replica_status(replica)->term;
     report->applied_index = replica_applied(replica)->index;
+    report->last_index = replica_status(replica)->last_index;
+    report->last_term = report->last_index > report->applied_index
+                            ? raft_entry(replica_raft(replica), report->last_index)->term
+                            : replica_applied(replica)->term;
     report->key_count = replica_applied(replica)->key_count;
     report->membership = (Membership *)members;
     if (report->leader) {

@@ -92,8 +92,10 @@ void retention_trim(struct retention *self, const struct replica_services *servi
     if (log_bytes_of(replicas, count) <= SNAPSHOT_BUDGET_TIMES * budget_bytes) {
         return;
     }
+
+    /* This ends the snapshots under way, so it spares a group that takes no writes without one. */
     for (size_t group = 0; group < count; group++) {
-        if (replicas[group] != NULL) {
+        if (replicas[group] != NULL && !replica_quorum_awaits_snapshot(replicas[group])) {
             trim_half(replicas[group], NEVER);
         }
     }

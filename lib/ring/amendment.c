@@ -5,6 +5,7 @@
 #include "ring/admission.h"
 #include "ring/map.h"
 #include "ring/plan.h"
+#include "ring/rescue.h"
 
 /* Changes the map, which may point into the request afterwards, or gives the reason why not. */
 typedef bool amendment(Map *map, const AdminRequest *request, struct error *reason);
@@ -182,6 +183,10 @@ AdminReply__Status amendment_make(const Map *map, const AdminRequest *request,
                                   struct liveness liveness, struct arena *arena, Map **amended,
                                   struct error *reason)
 {
+    if (request->kind == ADMIN_REQUEST__KIND__RECOVER) {
+        *amended = message_copy(map, arena);
+        return rescue_amend(*amended, request, false, liveness, arena, reason);
+    }
     if ((unsigned)request->kind >= COUNT_OF(amendments) || amendments[request->kind] == NULL) {
         error_set(reason, "this cluster does not know operation %d; upgrade it", request->kind);
         return ADMIN_REPLY__STATUS__INVALID;

@@ -61,6 +61,11 @@ bool placement_record(Placement *placement, const CommittedMembership *report, s
         return false;
     }
 
+    /* A late report from before a rescue is of a log that no longer counts. */
+    if (report->membership->plan_epoch < placement->rescue_epoch) {
+        return false;
+    }
+
     placement->membership = message_copy(report->membership, arena);
     placement->membership_index = report->index;
     keep_sole_voter(placement);

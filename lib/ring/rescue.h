@@ -1,0 +1,42 @@
+/* Forced recovery: gives up nodes for good, and starts each group that has lost its majority afresh
+ * from one member, its rescuer.
+ *
+ * One map does both. So whoever acts on a rescue has shut the lost nodes out already, and nothing
+ * is left half done if the operator's command is interrupted. */
+#ifndef RING_RESCUE_H
+#define RING_RESCUE_H
+
+#include "ring/majority.h"
+
+/* What the reports say of a group that has no majority without the lost nodes. */
+struct wreck {
+    bool is_directory;
+    uint32_t shard;
+    const ReplicaReport *survivor; /* the most up to date; NULL if there is none */
+    bool survivor_votes;
+};
+
+struct wrecks {
+    struct wreck *each; /* the directory last */
+    size_t count;
+};
+
+/* The report's map is valid, and every daemon that is not lost has answered. */
+struct wrecks rescue_find_wrecks(const ClusterReport *report, struct arena *arena);
+
+bool rescue_names_node(const AdminRequest *request, const Node *node);
+
+/* Whether the map still has any of the nodes that the request names. */
+bool rescue_is_pending(const Map *map, const AdminRequest *request);
+
+/* Carries out a RECOVER request in a map whose `epoch` is that of the change being made, and plans
+ * it. The directory is rescued only if `with_directory`. On failure the map is spoilt. */
+AdminReply__Status rescue_amend(Map *map, const AdminRequest *request, bool with_directory,
+                                struct liveness liveness, struct arena *arena,
+                                struct error *reason);
+
+/* After a rescue, terms and versions start beyond any that the lost replicas can have reached. */
+uint64_t rescue_first_term(const Placement *placement);
+uint64_t rescue_version_base(const Placement *placement);
+
+#endif
