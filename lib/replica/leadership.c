@@ -54,6 +54,17 @@ static bool is_ready_to_lead(const struct replica *replica, uint64_t member, uin
            progress.match_index + SUCCESSOR_LAG_MAX >= status->commit_index;
 }
 
+/* A voter that is to go would only step aside again, and so never be removed. */
+static bool would_hand_back(const struct replica_services *services, const struct replica *replica,
+                            uint64_t member)
+{
+    const Placement *placement = placement_of(services, replica_group(replica));
+
+    return !members_contain(placement->target, placement->n_target, member) &&
+           members_contain(placement->target, placement->n_target, replica_member(replica)) &&
+           roster_fitness(services->roster, roster_self(services->roster)) != PULSE__FITNESS__UNFIT;
+}
+
 /* Only to a member of a better rank than `best_rank`. */
 static bool hand_over(const struct replica_services *services, struct replica *replica,
                       uint32_t best_rank, uint64_t now_us)
@@ -72,6 +83,7 @@ static bool hand_over(const struct replica_services *services, struct replica *r
         uint32_t rank = rank_of(services, replica, member);
         if (rank < best_rank && member != replica_member(replica) &&
             is_ready_to_lead(replica, member, now_us) &&
+            !would_hand_back(services, replica, member) &&
             (!can_wait || roster_is_in_touch(services->roster, replica_peer(replica, member)))) {
             best_rank = rank;
             successor = member;
