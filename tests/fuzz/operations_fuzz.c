@@ -83,8 +83,14 @@ static void check_rows(struct memory_shard *shard, struct arena *arena)
 static void check_alike(const Result *a, const Result *b)
 {
     INVARIANT(a->failure == b->failure && a->found == b->found && a->number == b->number);
-    INVARIANT(a->expiry_ms == b->expiry_ms && bytes_equal(a->value, b->value));
-    INVARIANT(a->n_items == b->n_items);
+    INVARIANT(a->expiry_ms == b->expiry_ms && a->n_items == b->n_items);
+
+    /* A scan may go on from a key that is gone, so only its items must agree. */
+    INVARIANT(a->more || b->more || bytes_equal(a->value, b->value));
+    for (size_t i = 0; i < a->n_items; i++) {
+        INVARIANT(bytes_equal(a->items[i]->key, b->items[i]->key));
+        INVARIANT(bytes_equal(a->items[i]->value, b->items[i]->value));
+    }
 }
 
 static void run_on_both(struct memory_shard *together, struct memory_shard *apart, Op **ops,

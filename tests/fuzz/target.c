@@ -11,10 +11,10 @@
 
 static char directory[PATH_MAX];
 
-static void ignore_line(enum log_level level, const char *line)
+static void print_line(enum log_level level, const char *line)
 {
     (void)level;
-    (void)line;
+    fprintf(stderr, "%s\n", line);
 }
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
@@ -23,7 +23,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
     struct arena *arena = arena_create();
 
-    log_configure(LOG_LEVEL_WARNING, ignore_line);
+    log_configure(LOG_LEVEL_ERROR, print_line);
     fuzz_one(bytes_of(data, size), arena);
     arena_release(arena);
     return 0;

@@ -1,6 +1,7 @@
 /* One node's three daemons, and the messages between them. */
 #include "tests/unit/stage.h"
 
+#include "base/invariant.h"
 #include "commit/split.h"
 #include "coordinatord/service.h"
 #include "kvd/gateway.h"
@@ -155,10 +156,11 @@ static void set_links(peer_id daemon, bool up)
 {
     struct logic *own = actor_of(daemon)->logic;
 
+    INVARIANT(own != NULL);
     for (int role = PEER_KVD; role <= PEER_COORDINATORD; role++) {
         struct actor *other = &stage.actors[role];
 
-        if (other->logic != NULL && other->logic != own) {
+        if (other->logic != NULL && other->host.own != daemon) {
             other->logic->link_changed(other->logic, daemon, up);
             own->link_changed(own, other->host.own, up);
         }
