@@ -109,14 +109,15 @@ def test_a_damaged_store_is_never_served_and_is_rebuilt_by_itself(new_cluster, d
 @pytest.mark.parametrize("victim", ["source", "target", "planner"])
 def test_a_move_resumes_after_a_death_and_every_key_stays_readable(new_cluster, victim):
     cluster = new_cluster().up(
-        shards=4, log_kept_bytes=0, snapshot_chunk_bytes=8192, snapshot_bytes_per_s=100_000
+        shards=4, log_kept_bytes=0, snapshot_chunk_bytes=8192, snapshot_bytes_per_s=50_000
     )
     values = fill(cluster, count=200, size=1000)
 
+    # At that rate a shard takes a second to move.
+    status = cluster.wait_healthy()
     cluster.add()
-    status = cluster.status()
-    moving = [shard for shard in status["shards"] if "n4" not in shard["replicas"]]
-    source = next(shard["leader"] for shard in moving if "n4" in shard["target"])
+    moving = next(shard["id"] for shard in cluster.status()["shards"] if "n4" in shard["target"])
+    source = status["shards"][moving]["leader"]
     daemon = {
         "source": f"{source}.workerd",
         "target": "n4.workerd",
