@@ -109,9 +109,7 @@ static bool has_witness(const struct peers *self, peer_id lost)
     return false;
 }
 
-/* So a daemon that was alone stays cut off until its last link is back, and is not handed groups
- * with members that it cannot reach yet. */
-static bool is_alone(const struct peers *self, peer_id own)
+bool peers_are_all_lost(const struct peers *self, peer_id own)
 {
     bool has_others = false;
 
@@ -135,7 +133,7 @@ bool peers_suggest_cut(const struct peers *self, peer_id own)
             return true;
         }
     }
-    return is_alone(self, own);
+    return false;
 }
 
 bool peers_all_heard_by(const struct peers *self, const struct peer *listener)

@@ -41,8 +41,10 @@ bool peer_hear(struct peer *self, const Pulse *pulse, uint64_t now_us);
 /* Marks the silent ones as down, and returns whether there were any. */
 bool peers_notice_silence(struct peers *self, uint64_t now_us);
 
-/* Whether some daemon that others hear is out of touch with `own`, in either direction, or
- * `own` hears no other node at all. */
+/* Whether there are other nodes, and `own` hears none of them. */
+bool peers_are_all_lost(const struct peers *self, peer_id own);
+
+/* Whether some daemon that others hear is out of touch with `own`, in either direction. */
 bool peers_suggest_cut(const struct peers *self, peer_id own);
 
 /* Whether that daemon hears every one that is up. */

@@ -39,6 +39,7 @@ struct roster {
     bool disk_full;
     bool unfit;
     bool cut_off;
+    bool had_company;
     uint64_t cut_since_us; /* NEVER unless a cut is suspected */
 
     uint64_t busy_us;       /* to be announced */
@@ -203,14 +204,22 @@ void roster_link_changed(struct roster *self, peer_id peer, bool up)
     }
 }
 
+/* A daemon that has lost all other nodes is cut off until its last link is back. Otherwise it would
+ * be handed groups with members that it cannot reach yet, and those would take them away again. */
 static void watch_for_cut(struct roster *self, uint64_t now_us)
 {
-    if (!peers_suggest_cut(&self->peers, self->own)) {
+    bool alone = peers_are_all_lost(&self->peers, self->own);
+
+    self->had_company |= !alone;
+    if (alone && self->had_company) {
+        self->cut_off = true;
+    } else if (!peers_suggest_cut(&self->peers, self->own)) {
         self->cut_since_us = NEVER;
-    } else if (self->cut_since_us == NEVER) {
-        self->cut_since_us = now_us;
+        self->cut_off = false;
+    } else {
+        self->cut_since_us = min_u64(self->cut_since_us, now_us);
+        self->cut_off |= now_us - self->cut_since_us >= CUT_CONFIRMED_US;
     }
-    self->cut_off = self->cut_since_us != NEVER && now_us - self->cut_since_us >= CUT_CONFIRMED_US;
 }
 
 static uint32_t announce_busy_ms(struct roster *self, uint64_t now_us)
