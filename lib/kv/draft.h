@@ -74,7 +74,7 @@ void draft_release(struct draft *self);
 bool draft_charge(struct draft *self, enum cost cost, uint64_t amount);
 
 /* Names a key, which must outlive the draft. Returns NULL on trouble. */
-struct draft_key *draft_open(struct draft *self, Bytes key, enum need need);
+struct draft_key *draft_open(struct draft *self, Bytes name, enum need need);
 
 /* NULL if the key has not been named. */
 struct draft_key *draft_find(const struct draft *self, Bytes key);
