@@ -69,16 +69,25 @@ static size_t count_agreeing(const Digest *const *digests, size_t count, const D
 size_t digests_judge(const Digest *const *digests, Finding *const *findings, size_t count)
 {
     size_t commonest = count;
+    const Digest *model = NULL;
     size_t most = 0;
     size_t answers = 0;
 
     for (size_t i = 0; i < count; i++) {
+        if (digests[i] == NULL) {
+            continue;
+        }
+
         size_t agreeing = count_agreeing(digests, count, digests[i]);
-        answers += digests[i] != NULL;
+        answers++;
         if (agreeing > most) {
             most = agreeing;
             commonest = i;
+            model = digests[i];
         }
+    }
+    if (model == NULL) {
+        return count;
     }
 
     /* A majority of all voters, not of those that answered: it must be able to go on alone. */
@@ -89,11 +98,11 @@ size_t digests_judge(const Digest *const *digests, Finding *const *findings, siz
         }
         if (is_disputed) {
             findings[i]->state = FINDING__STATE__DISPUTED;
-        } else if (digests_agree(digests[i], digests[commonest])) {
+        } else if (digests_agree(digests[i], model)) {
             findings[i]->state = FINDING__STATE__AGREES;
         } else {
             findings[i]->state = FINDING__STATE__DIFFERS;
-            findings[i]->journal_differs = digests[i]->chain != digests[commonest]->chain;
+            findings[i]->journal_differs = digests[i]->chain != model->chain;
         }
     }
     return commonest;

@@ -43,7 +43,6 @@ def watch_peaks(pids, peaks, stopping):
 
 
 def move(cluster, source, target):
-    """A drained node keeps its replica, so the shard is moved by removing its node."""
     cluster.run("node", "remove", source, timeout=MOVE_PATIENCE_S)
     wait_until(lambda: cluster.locate("key")["replicas"] == [target], "the move")
 

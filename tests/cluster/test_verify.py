@@ -1,5 +1,7 @@
 """`ringvote verify` and the background scrub."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import pytest
 
 from divergence import TRUE_VALUE, TUNING, alter, values_read
@@ -99,3 +101,24 @@ def test_comparing_quiet_shards_writes_nothing(new_cluster):
 
     # The flushes of the founding may still be under way at first.
     wait_until(a_verify_that_leaves_the_files_alone)
+
+
+def test_verify_finds_no_difference_while_shards_move_and_a_leader_dies(new_cluster):
+    cluster = new_cluster().up(shards=8, log_kept_bytes=0)
+
+    def verified_and_settled():
+        is_clean = cluster.run("verify", expect=(0, 3)).returncode == 0
+        return is_clean and cluster.status()["settled"]
+
+    with Workload(cluster, nodes=["n1"], clients=2) as load, ThreadPoolExecutor(1) as pool:
+        load.wait_for_commits()
+
+        def disturb():
+            cluster.local("add")
+            cluster.local("kill", "n2.workerd")
+            cluster.local("start", "n2.workerd")
+
+        disturbance = pool.submit(disturb)
+        wait_until(lambda: verified_and_settled() and disturbance.done(), "a calm", interval=0)
+        disturbance.result()
+    load.check()
