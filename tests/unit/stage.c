@@ -88,8 +88,11 @@ static enum fate fate_of(const struct letter *letter)
     if (peer_kind(letter->to) > PEER_COORDINATORD || actor_of(letter->to)->logic == NULL) {
         return FATE_LOST;
     }
-    return actor_of(letter->to)->paused ? FATE_DELAYED
-                                        : stage.fates[letter->envelope.type][letter->shard];
+    if (actor_of(letter->to)->paused) {
+        /* Each turn would look through the thousands that a long pause gathers. */
+        return letter->envelope.type == MESSAGE_PULSE ? FATE_LOST : FATE_DELAYED;
+    }
+    return stage.fates[letter->envelope.type][letter->shard];
 }
 
 static bool deliver_letters(void)

@@ -34,7 +34,7 @@ void stage_run(uint64_t duration_us);
 void stage_crash(peer_id daemon);
 void stage_start(peer_id daemon);
 
-/* A paused daemon keeps its links, and gets its messages when it goes on. */
+/* A paused daemon keeps its links, and gets all but its pulses when it goes on. */
 void stage_pause(peer_id daemon, bool paused);
 void stage_hold_flushes(peer_id daemon, bool held);
 void stage_flush(peer_id daemon);

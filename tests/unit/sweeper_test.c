@@ -102,17 +102,15 @@ START_TEST(a_copy_that_a_stuck_worker_held_back_does_not_outlive_the_reply)
 }
 END_TEST
 
-/* The sender has long since given up on the frozen daemon, and got its reply by another way. */
+/* The copy lay in the socket all along. Its sender has long since got a reply by another way. */
 static void wake_with_a_copy(peer_id sender, peer_id frozen, const Request *request)
 {
     stage_pause(frozen, true);
-    stage_set_fate(MESSAGE_REQUEST, ANY_SHARD, FATE_DELAYED);
-    stage_post(sender, frozen, MESSAGE_REQUEST, request);
     stage_run(REPLY_GONE_US);
 
     stage_pause(frozen, false);
     stage_run(0);
-    stage_set_fate(MESSAGE_REQUEST, ANY_SHARD, FATE_DELIVERED);
+    stage_post(sender, frozen, MESSAGE_REQUEST, request);
     stage_run(5 * SECOND_US);
 }
 
