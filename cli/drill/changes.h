@@ -8,7 +8,7 @@
 #include "proto/message.h"
 
 struct changes {
-    struct rv_client *client;
+    struct rv_client *client; /* not the load's, which another thread uses */
     struct prng prng;
     bool removes_nodes;
 

@@ -265,18 +265,22 @@ static enum exit_code run_drill(const struct invocation *invocation)
     options.servers = local_cluster_servers(&cluster, invocation->arena);
     options.timeout_ms = PATIENCE_US / MILLISECOND_US;
     struct rv_client *client = rv_open(&options, error.text, sizeof(error.text));
-    if (client == NULL) {
+    struct rv_client *operators_client = rv_open(&options, error.text, sizeof(error.text));
+    if (client == NULL || operators_client == NULL) {
+        rv_close(client);
+        rv_close(operators_client);
         return complain(EXIT_USAGE, "%s.", error.text);
     }
 
     block_interruptions(&self);
     self.changes = (struct changes){
-        .client = client,
+        .client = operators_client,
         .prng = {(uint64_t)self.verdict.seed + 1},
         .removes_nodes = option_given(invocation, "remove-nodes"),
     };
     enum exit_code code = run_with_keys(&self, client, invocation);
     rv_close(client);
+    rv_close(operators_client);
     return code;
 }
 

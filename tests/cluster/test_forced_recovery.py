@@ -93,18 +93,20 @@ def test_the_survivor_with_the_latest_log_is_chosen(new_cluster):
 
 
 @pytest.mark.parametrize(
-    "point, kept", [("before-journal-decision", None), ("on-receive-ack", b"1")]
+    "point, kept", [("before-send-vote-commit", None), ("after-send-vote-commit", b"1")]
 )
 def test_a_transaction_whose_vote_is_lost_does_not_stay_in_doubt(new_cluster, point, kept):
     cluster = new_cluster().up(nodes=4, shards=4, replicas=1)
     keys = {cluster.locate(key)["leader"]: key for key in cluster.keys_in_distinct_shards(4)}
     coordinators = [f"{node}.coordinatord" for node in ("n1", "n2", "n3")]
-    cluster.local("kill", "n4.workerd", "--at", "after-send-vote-commit")
+    cluster.local("kill", "n4.workerd", "--at", point)
     for coordinator in coordinators:
-        cluster.local("kill", coordinator, "--at", point)
+        cluster.local("kill", coordinator, "--at", "on-receive-ack")
 
     cluster.run("txn", f"add {keys['n1']} 1", f"add {keys['n4']} 1", "--timeout", 0.5, expect=None)
-    wait_until(lambda: deaths_at(cluster, "n4.workerd", "after-send-vote-commit"), "n4 to vote")
+    wait_until(lambda: deaths_at(cluster, "n4.workerd", point), "n4 to vote")
+    if kept:
+        wait_until(lambda: any(deaths_at(cluster, c, "on-receive-ack") for c in coordinators))
     kill(cluster, "n4", *coordinators)
     for coordinator in coordinators:
         cluster.local("start", coordinator)
