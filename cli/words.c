@@ -85,7 +85,10 @@ static bool read_word(struct splitter *self, struct error *error)
     while (good && self->next < self->end && !isspace(*self->next)) {
         if (is_plain(*self->next)) {
             *self->out++ = *self->next++;
-        } else if (accept(self, "$'")) {
+            continue;
+        }
+
+        if (accept(self, "$'")) {
             good = read_quoted(self, '\'', true, error);
         } else if (next_is_one_of(self, "'\"")) {
             good = read_quoted(self, *self->next++, false, error);

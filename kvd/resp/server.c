@@ -367,10 +367,11 @@ uint64_t resp_server_end_turn(struct resp_server *self)
         }
     }
 
-    while (!TAILQ_EMPTY(&self->await_router) && !router_is_full(self->shared.router)) {
-        struct session *first = TAILQ_FIRST(&self->await_router);
-        self->has_turn = first;
-        resume(first);
+    for (struct session *each = TAILQ_FIRST(&self->await_router), *next;
+         each != NULL && !router_is_full(self->shared.router); each = next) {
+        next = TAILQ_NEXT(each, link);
+        self->has_turn = each;
+        resume(each);
         self->has_turn = NULL;
     }
     return TAILQ_EMPTY(&self->await_router) ? NEVER : host->now_us(host) + ROUTER_POLL_US;

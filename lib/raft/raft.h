@@ -82,8 +82,8 @@ void raft_set_rank(struct raft *self, uint32_t rank);
 void raft_excuse_silence(struct raft *self, uint64_t until_us);
 
 /* Outside the protocol, for a group whose majority is gone for good: enters `term`, or the next if
- * that is not higher, and appends a no-op and this membership. Entries that were committed without this replica
- * are lost, and none of the members that have them may ever be heard again. */
+ * that is not higher, and appends a no-op and this membership. Entries that were committed without
+ * this replica are lost, and none of the members that have them may ever be heard again. */
 void raft_force_membership(struct raft *self, const Membership *membership, uint64_t term,
                            uint64_t now_us);
 
