@@ -217,7 +217,18 @@ static enum daemon_status run(struct daemon *self, char **arguments)
     return status;
 }
 
-static enum daemon_status use_config(const struct daemon_kind *kind, const struct config *config,
+/* kvd's copy of the map is not flushed, and its worker has one even while no coordinator is up. */
+static void add_own_worker_to_seeds(struct config *config)
+{
+    struct settings *settings = &config->settings;
+    const char **seeds = arena_zeroed(config->arena, settings->seed_count + 1, sizeof(*seeds));
+
+    memcpy(seeds, settings->seeds, settings->seed_count * sizeof(*seeds));
+    seeds[settings->seed_count++] = settings->node.worker_address;
+    settings->seeds = seeds;
+}
+
+static enum daemon_status use_config(const struct daemon_kind *kind, struct config *config,
                                      const struct arguments *parsed, char **arguments)
 {
     const char *name = peer_kind_name(kind->role);
@@ -234,6 +245,9 @@ static enum daemon_status use_config(const struct daemon_kind *kind, const struc
         return DAEMON_STOPPED;
     }
 
+    if (kind->role == PEER_KVD) {
+        add_own_worker_to_seeds(config);
+    }
     log_output_start(config->settings.node.name, name, config->log_level);
     return run(&self, arguments);
 }

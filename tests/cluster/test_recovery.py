@@ -1,6 +1,7 @@
 """Acknowledged writes outlast kill -9, and a node that was away catches up."""
 
 import itertools
+import shutil
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -17,6 +18,16 @@ def write_many(client, count):
         for number in range(first, first + BATCH):
             pipeline.set(f"key{number}", number)
         assert all(pipeline.execute())
+
+
+def test_a_kvd_that_lost_its_map_serves_with_no_coordinator_up(cluster):
+    cluster.run("put", "kept", "yes")
+    for daemon in ("n1.coordinatord", "n2.coordinatord", "n3.coordinatord", "n2.kvd"):
+        cluster.local("kill", daemon)
+    shutil.rmtree(cluster.dir / "n2" / "kvd")
+
+    cluster.local("start", "n2.kvd")
+    assert cluster.redis("n2").get("kept") == b"yes"
 
 
 def test_every_acknowledged_write_is_there_after_all_daemons_are_killed(new_cluster):
