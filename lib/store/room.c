@@ -98,9 +98,12 @@ static uint64_t data_reserve_bytes(const struct room *self)
 
 static void review(struct room *self)
 {
-    bool journal_has_room =
-        top_up(&self->journal, self->journal_reserve_bytes) && !self->journal.starved;
-    bool data_has_room = top_up(&self->data, data_reserve_bytes(self)) && !self->data.starved;
+    /* Without a margin, every record and every checkpoint would flip the answer at the edge. */
+    uint64_t margin_bytes = self->full ? STEP_BYTES / 2 : 0;
+    bool journal_has_room = top_up(&self->journal, self->journal_reserve_bytes + margin_bytes) &&
+                            !self->journal.starved;
+    bool data_has_room =
+        top_up(&self->data, data_reserve_bytes(self) + margin_bytes) && !self->data.starved;
     bool full = !journal_has_room || !data_has_room;
 
     if (atomic_exchange(&self->full, full) != full) {

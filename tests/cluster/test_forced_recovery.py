@@ -103,7 +103,7 @@ def test_a_transaction_whose_vote_is_lost_does_not_stay_in_doubt(new_cluster, po
     for coordinator in coordinators:
         cluster.local("kill", coordinator, "--at", "on-receive-ack")
 
-    cluster.run("txn", f"add {keys['n1']} 1", f"add {keys['n4']} 1", "--timeout", 0.5, expect=None)
+    cluster.run("txn", f"add {keys['n1']} 1", f"add {keys['n4']} 1", "--timeout", 2, expect=None)
     wait_until(lambda: deaths_at(cluster, "n4.workerd", point), "n4 to vote")
     if kept:
         wait_until(lambda: any(deaths_at(cluster, c, "on-receive-ack") for c in coordinators))

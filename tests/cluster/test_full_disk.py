@@ -14,6 +14,9 @@ pytestmark = pytest.mark.root
 
 VALUE = os.urandom(128 * KIB)
 
+# Together they outlast the checkpoint that a full disk starts.
+REFUSALS_IN_A_ROW = 4
+
 
 def try_set(client, key, value=VALUE):
     try:
@@ -28,11 +31,12 @@ def write_until_full(cluster, prefix):
     client = cluster.redis()
     names = (f"{prefix}{number}" for number in itertools.count())
     keys = []
+    counts = []
 
     def is_full_for_good():
-        written = list(itertools.takewhile(lambda key: try_set(client, key), names))
-        keys.extend(written)
-        return not written
+        keys.extend(itertools.takewhile(lambda key: try_set(client, key), names))
+        counts.append(len(keys))
+        return counts.count(len(keys)) == REFUSALS_IN_A_ROW
 
     wait_until(is_full_for_good, interval=0.6)
     return keys
