@@ -1,5 +1,5 @@
 /* Links between daemons, over real loopback sockets. */
-#include <linux/filter.h>
+#include <netinet/in.h>
 #include <unistd.h>
 
 #include "base/memory.h"
@@ -214,13 +214,13 @@ END_TEST
 
 START_TEST(a_restarted_daemon_gets_in_though_its_old_connection_died_in_silence)
 {
-    struct sock_filter drop_everything = BPF_STMT(BPF_RET | BPF_K, 0);
-    struct sock_fprog filter = {1, &drop_everything};
+    /* No packet has so many hops left, so all are dropped. Unlike a filter, this needs no root. */
+    int least_ttl = UINT8_MAX;
     Hello hello = hello_of_second();
     int old = call_first(&hello);
 
     caller_expect(old, MESSAGE_HELLO);
-    ck_assert_int_eq(setsockopt(old, SOL_SOCKET, SO_ATTACH_FILTER, &filter, sizeof(filter)), 0);
+    ck_assert_int_eq(setsockopt(old, IPPROTO_IP, IP_MINTTL, &least_ttl, sizeof(least_ttl)), 0);
 
     second->host->connect(second->host, map, 2);
     RUN_UNTIL(fake_daemon_is_linked(second, WORKER_1));
