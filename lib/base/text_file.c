@@ -76,7 +76,10 @@ size_t text_file_line_number(const struct text_file *self)
 
 static void append_byte(struct text_file *self, int byte)
 {
-    *buffer_extend(&self->line, 1) = (uint8_t)byte;
+    if (self->line.size == self->line.capacity) {
+        buffer_reserve(&self->line, 1);
+    }
+    self->line.data[self->line.size++] = (uint8_t)byte;
 }
 
 /* Consumes the mark if it comes next. The bytes of a mark that breaks off are the line's own. */

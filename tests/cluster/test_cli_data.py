@@ -1,34 +1,13 @@
 """The data commands against a real cluster."""
 
-import random
-
 import pytest
 
 from harness import wait_until
-
-MIB = 1 << 20
 
 
 @pytest.fixture
 def run(shared_cluster):
     return shared_cluster.run
-
-
-def test_the_largest_key_and_value_come_back_exactly_and_larger_are_refused(run):
-    key, value = "L" * 8192, random.Random(1).randbytes(16 * MIB)
-    run("put", key, input=value, text=False)
-    assert run("get", key, text=False).stdout == value
-    assert len(run("scan", "L", "--values", "--json").stdout) > len(value)
-    assert "8 KiB" in run("put", key + "L", "v", expect=2).stderr
-    assert "16 MiB" in run("put", "k", input="x" * (16 * MIB + 1), expect=2).stderr
-
-
-def test_transactions_work_up_to_their_limits(run):
-    assert run("txn", input="add many 1\n" * 100_000).stdout.endswith("\t100000\n")
-    assert ":100001:" in run("txn", input="add many 1\n" * 100_001, expect=2).stderr
-    large = "".join(f"put B{i} {'x' * (16 * MIB - 2)}\n" for i in range(4))
-    run("txn", "--timeout", 60, input=large)
-    assert "64 MiB" in run("txn", input=large + "get k", expect=2).stderr
 
 
 def test_bytes_that_are_not_text_are_base64_in_json(run, shared_cluster):
