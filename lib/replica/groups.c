@@ -212,6 +212,24 @@ static void tell_of_link(struct replica *replica, const uint64_t *members, size_
     }
 }
 
+/* Raft remembers a broken link to a member even if the change that added it is undone. Unless it
+ * hears of the repair, that member would never count as responsive once it is added again. */
+static void tell_of_link_to_newcomers(struct groups *self, struct replica *replica, peer_id peer,
+                                      uint64_t now_us)
+{
+    const Placement *placement = placement_of(&self->services, replica_group(replica));
+
+    for (size_t i = 0; i < placement->n_target; i++) {
+        const Membership *members = replica_status(replica)->membership;
+        const uint64_t *target = &placement->target[i];
+
+        if (!members_contain(members->voters, members->n_voters, *target) &&
+            !members_contain(members->learners, members->n_learners, *target)) {
+            tell_of_link(replica, target, 1, peer, true, now_us);
+        }
+    }
+}
+
 void groups_link_changed(struct groups *self, peer_id peer, bool up)
 {
     roster_link_changed(self->services.roster, peer, up);
@@ -226,6 +244,9 @@ void groups_link_changed(struct groups *self, peer_id peer, bool up)
             const Membership *members = replica_status(replica)->membership;
             tell_of_link(replica, members->voters, members->n_voters, peer, up, now_us);
             tell_of_link(replica, members->learners, members->n_learners, peer, up, now_us);
+            if (up) {
+                tell_of_link_to_newcomers(self, replica, peer, now_us);
+            }
             replica_settle(replica);
         }
     }
