@@ -13,6 +13,7 @@ struct service {
     struct groups *groups;
     struct founding *founding; /* NULL unless this daemon is to found the cluster */
     struct directory *directory;
+    struct survey *survey; /* NULL until the status page is first looked at */
 
     struct txn_journal journal;
     struct coordinator *coordinator;
@@ -36,13 +37,33 @@ static void advance(void *context, struct replica *replica)
     directory_advance(((struct service *)context)->directory);
 }
 
-static void on_status_req(struct service *self, const struct envelope *envelope)
+static const struct roster *roster_of(struct logic *logic)
 {
-    DaemonReport *report = groups_report(self->groups, envelope->arena);
+    return groups_roster(((struct service *)logic)->groups);
+}
 
-    report->call = ((const Question *)envelope->body)->call;
-    coordinator_report(self->coordinator, report, envelope->arena);
-    self->host->send(self->host, envelope->from, MESSAGE_DAEMON_REPORT, report);
+static DaemonReport *make_report(struct logic *logic, struct arena *arena)
+{
+    struct service *self = (struct service *)logic;
+    const uint64_t *counters = self->host->counters;
+    DaemonReport *report = groups_report(self->groups, arena);
+
+    coordinator_report(self->coordinator, report, arena);
+    report->commits = counters[COUNTER_COMMITS];
+    for (enum counter each = COUNTER_ABORTS_FAILED; each <= COUNTER_ABORTS_REPEATED; each++) {
+        report->aborts += counters[each];
+    }
+    return report;
+}
+
+void coordinator_service_survey(struct logic *logic, survey_callback *callback, void *context)
+{
+    struct service *self = (struct service *)logic;
+
+    if (self->survey == NULL) {
+        self->survey = survey_create(self->host, groups_roster(self->groups), callback, context);
+    }
+    survey_ask(self->survey, PEER_NONE, 0);
 }
 
 static void receive(struct logic *logic, const struct envelope *envelope)
@@ -60,7 +81,12 @@ static void receive(struct logic *logic, const struct envelope *envelope)
         coordinator_receive(self->coordinator, envelope);
         break;
     case MESSAGE_STATUS_REQ:
-        on_status_req(self, envelope);
+        survey_answer(self->host, envelope, make_report(logic, envelope->arena));
+        break;
+    case MESSAGE_DAEMON_REPORT:
+        if (self->survey != NULL) {
+            survey_on_report(self->survey, envelope);
+        }
         break;
     case MESSAGE_JOIN:
         groups_receive(self->groups, envelope);
@@ -98,6 +124,9 @@ static uint64_t end_turn(struct logic *logic)
 
     uint64_t deadline_us = transactions_end_turn(self->transactions);
     deadline_us = min_u64(deadline_us, coordinator_end_turn(self->coordinator));
+    if (self->survey != NULL) {
+        deadline_us = min_u64(deadline_us, survey_end_turn(self->survey));
+    }
     return min_u64(deadline_us, groups_end_turn(self->groups));
 }
 
@@ -113,6 +142,9 @@ static void destroy(struct logic *logic)
 {
     struct service *self = (struct service *)logic;
 
+    if (self->survey != NULL) {
+        survey_destroy(self->survey);
+    }
     transactions_destroy(self->transactions);
     coordinator_destroy(self->coordinator);
     directory_destroy(self->directory);
@@ -133,6 +165,8 @@ struct logic *coordinator_service_create(const struct settings *settings, struct
         .end_turn = end_turn,
         .stop = stop,
         .destroy = destroy,
+        .report = make_report,
+        .roster = roster_of,
     };
     self->host = host;
     self->groups = groups_create(settings, host, disk, PEER_COORDINATORD, hooks);

@@ -2,11 +2,14 @@
 #ifndef COORDINATORD_SERVICE_H
 #define COORDINATORD_SERVICE_H
 
-#include "cluster/host.h"
+#include "cluster/survey.h"
 #include "replica/disk.h"
 
 /* Recovers from the disk. The three arguments must outlive the logic. */
 struct logic *coordinator_service_create(const struct settings *settings, struct host *host,
                                          struct disk *disk);
+
+/* Surveys the cluster, for the status page. The callback and its context are the same each time. */
+void coordinator_service_survey(struct logic *logic, survey_callback *callback, void *context);
 
 #endif

@@ -2,7 +2,7 @@
 #include "kvd/gateway.h"
 
 #include "base/memory.h"
-#include "cluster/roster.h"
+#include "cluster/survey.h"
 #include "kvd/admin.h"
 #include "kvd/native.h"
 #include "kvd/resp/server.h"
@@ -24,6 +24,22 @@ static bool must_ask_elsewhere(const struct gateway *self, const struct envelope
            atlas_is_removed(roster_atlas(self->roster));
 }
 
+static const struct roster *roster_of(struct logic *logic)
+{
+    return ((struct gateway *)logic)->roster;
+}
+
+static DaemonReport *make_report(struct logic *logic, struct arena *arena)
+{
+    struct gateway *self = (struct gateway *)logic;
+    DaemonReport *report = message_create(&daemon_report__descriptor, arena);
+
+    report->node = peer_node(roster_self(self->roster));
+    report->role = HELLO__ROLE__KVD;
+    report->operations = self->host->counters[COUNTER_OPERATIONS];
+    return report;
+}
+
 static void receive(struct logic *logic, const struct envelope *envelope)
 {
     struct gateway *self = (struct gateway *)logic;
@@ -37,6 +53,8 @@ static void receive(struct logic *logic, const struct envelope *envelope)
         native_server_receive(self->native, envelope);
     } else if (envelope->type == MESSAGE_REPLY) {
         router_on_reply(self->router, envelope);
+    } else if (envelope->type == MESSAGE_STATUS_REQ) {
+        survey_answer(self->host, envelope, make_report(logic, envelope->arena));
     } else {
         roster_receive(self->roster, envelope);
     }
@@ -115,6 +133,8 @@ struct logic *gateway_create(const struct settings *settings, struct host *host)
         .end_turn = end_turn,
         .stop = stop,
         .destroy = destroy,
+        .report = make_report,
+        .roster = roster_of,
     };
     self->host = host;
     self->roster = roster_create(settings, host, PEER_KVD, 0, host->load_map(host, arena));

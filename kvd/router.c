@@ -130,11 +130,24 @@ bool router_is_idle(const struct router *self)
     return self->job_count == 0;
 }
 
+static void record(struct host *host, const struct job *job, Reply__Status status)
+{
+    enum latency kind = job->call.split != NULL ? LATENCY_TRANSACTION
+                        : job->call.writes      ? LATENCY_WRITE
+                                                : LATENCY_READ;
+
+    if (status >= REPLY__STATUS__DONE && status <= REPLY__STATUS__UNKNOWN) {
+        host->counters[COUNTER_REPLIES_DONE + status - REPLY__STATUS__DONE]++;
+    }
+    durations_add(&host->latencies[kind], host->now_us(host) - job->trace.started_us);
+}
+
 /* The job is on no list any more. */
 static void conclude(struct job *job, Reply *reply, struct arena *arena)
 {
     struct router *self = job->router;
 
+    record(self->host, job, reply->status);
     self->job_count--;
     self->jobs_bytes -= job->call.size_bytes;
     if (job->session != NULL) {
@@ -259,6 +272,7 @@ void router_submit(struct router *self, Request *request, struct arena *arena,
     };
     job->call.request.age = &job->age;
     self->host->counters[COUNTER_REQUESTS]++;
+    self->host->counters[COUNTER_OPERATIONS] += request->n_ops;
     self->job_count++;
     self->jobs_bytes += job->call.size_bytes;
 

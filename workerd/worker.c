@@ -3,6 +3,7 @@
 
 #include "base/log.h"
 #include "base/memory.h"
+#include "cluster/survey.h"
 #include "kv/op.h"
 #include "replica/groups.h"
 #include "ring/map.h"
@@ -165,18 +166,23 @@ static void on_read_index_req(struct worker *self, const struct envelope *envelo
     }
 }
 
-static void on_status_req(struct worker *self, const struct envelope *envelope)
+static const struct roster *roster_of(struct logic *logic)
 {
-    DaemonReport *report = groups_report(self->groups, envelope->arena);
+    return ((struct worker *)logic)->roster;
+}
 
-    report->call = ((const Question *)envelope->body)->call;
+static DaemonReport *make_report(struct logic *logic, struct arena *arena)
+{
+    struct worker *self = (struct worker *)logic;
+    DaemonReport *report = groups_report(self->groups, arena);
+
     for (size_t i = 0; i < report->n_replicas; i++) {
         const struct shard *shard = self->led[report->replicas[i]->group];
         if (shard != NULL) {
-            shard_report(shard, report->replicas[i], report, envelope->arena);
+            shard_report(shard, report->replicas[i], report, arena);
         }
     }
-    self->host->send(self->host, envelope->from, MESSAGE_DAEMON_REPORT, report);
+    return report;
 }
 
 static void receive(struct logic *logic, const struct envelope *envelope)
@@ -209,7 +215,7 @@ static void receive(struct logic *logic, const struct envelope *envelope)
         integrity_receive(self->integrity, envelope);
         break;
     case MESSAGE_STATUS_REQ:
-        on_status_req(self, envelope);
+        survey_answer(self->host, envelope, make_report(logic, envelope->arena));
         break;
     default:
         groups_receive(self->groups, envelope);
@@ -287,6 +293,8 @@ struct logic *worker_create(const struct settings *settings, struct host *host, 
         .end_turn = end_turn,
         .stop = stop,
         .destroy = destroy,
+        .report = make_report,
+        .roster = roster_of,
     };
     self->host = host;
     self->groups = groups_create(settings, host, disk, PEER_WORKERD, hooks);

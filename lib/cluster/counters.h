@@ -4,6 +4,12 @@
 
 enum counter {
     COUNTER_REQUESTS,
+    COUNTER_OPERATIONS,
+    COUNTER_REPLIES_DONE, /* these five are in the order of Reply__Status */
+    COUNTER_REPLIES_FAILED,
+    COUNTER_REPLIES_BAD_REQUEST,
+    COUNTER_REPLIES_UNAVAILABLE,
+    COUNTER_REPLIES_UNKNOWN,
     COUNTER_REQUEST_RETRIES,
     COUNTER_READ_RESERVATIONS,
     COUNTER_FOLLOWER_READS,
@@ -19,7 +25,10 @@ enum counter {
     COUNTER_TERMINATIONS,
     COUNTER_RECOVERED_TXNS,
     COUNTER_COMMITS,
-    COUNTER_ABORTS,
+    COUNTER_ABORTS_FAILED,
+    COUNTER_ABORTS_CONFLICT,
+    COUNTER_ABORTS_REFUSED,
+    COUNTER_ABORTS_REPEATED,
     COUNTER_ELECTIONS_WON,
     COUNTER_HANDOVERS,
     COUNTER_CHECKPOINTS,
@@ -31,11 +40,25 @@ enum counter {
     COUNTER_COUNT,
 };
 
+/* What a daemon times. */
+enum latency {
+    LATENCY_READ,
+    LATENCY_WRITE,       /* within one shard */
+    LATENCY_TRANSACTION, /* through a coordinator */
+    LATENCY_DECISION,
+    LATENCY_COUNT,
+};
+
+/* Kinds that share a name stand together, differ in their label, and leave the help to the first.
+ */
 struct counter_kind {
     const char *name;
+    const char *label; /* as Prometheus writes it, or empty */
+    unsigned daemons;  /* that count it: 1 << enum peer_kind for each */
     const char *help;
 };
 
 extern const struct counter_kind counter_kinds[COUNTER_COUNT];
+extern const struct counter_kind latency_kinds[LATENCY_COUNT];
 
 #endif

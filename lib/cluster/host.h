@@ -5,6 +5,7 @@
 #ifndef CLUSTER_HOST_H
 #define CLUSTER_HOST_H
 
+#include "base/durations.h"
 #include "cluster/counters.h"
 #include "cluster/peer.h"
 #include "cluster/settings.h"
@@ -60,6 +61,7 @@ struct host {
     Bytes (*load_map)(struct host *self, struct arena *arena);
 
     uint64_t counters[COUNTER_COUNT];
+    struct durations latencies[LATENCY_COUNT];
 };
 
 struct envelope {
@@ -69,6 +71,8 @@ struct envelope {
     size_t size_bytes;   /* when packed */
     struct arena *arena; /* holds this body alone; retain it to keep the body */
 };
+
+struct roster;
 
 /* A daemon, as its host sees it. A turn is any number of events and then one end_turn(). */
 struct logic {
@@ -91,6 +95,11 @@ struct logic {
 
     /* Frees everything, and sends and stores nothing. */
     void (*destroy)(struct logic *self);
+
+    /* For the metrics: what the daemon would answer to STATUS-REQ, valid until its next event, and
+     * what it knows of the others. */
+    DaemonReport *(*report)(struct logic *self, struct arena *arena);
+    const struct roster *(*roster)(struct logic *self);
 };
 
 /* Senders that can wait do so while a peer's backlog is above this. */

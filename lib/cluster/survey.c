@@ -1,4 +1,4 @@
-/* Asks every workerd and coordinatord for its report. */
+/* Asks each daemon that is in reach for its report. */
 #include "cluster/survey.h"
 
 #include "base/memory.h"
@@ -69,6 +69,19 @@ Routes *survey_routes(const struct roster *roster, struct arena *arena)
     return routes;
 }
 
+void survey_answer(struct host *host, const struct envelope *question, DaemonReport *report)
+{
+    report->call = ((const Question *)question->body)->call;
+    report->clock_us = host->now_us(host);
+    host->send(host, question->from, MESSAGE_DAEMON_REPORT, report);
+}
+
+/* The kvds have no links to each other. */
+static bool runs_in_kvd(const struct survey *self)
+{
+    return peer_kind(roster_self(self->roster)) == PEER_KVD;
+}
+
 bool survey_ask(struct survey *self, peer_id asker, uint64_t call)
 {
     struct round *round = &self->next;
@@ -88,6 +101,7 @@ static void start_round(struct survey *self, uint64_t now_us)
     const Map *map = roster_map(self->roster);
     struct round *round = &self->running;
     Question question = QUESTION__INIT;
+    enum peer_kind first = runs_in_kvd(self) ? PEER_WORKERD : PEER_KVD;
 
     *round = self->next;
     self->next = (struct round){0};
@@ -95,7 +109,7 @@ static void start_round(struct survey *self, uint64_t now_us)
     question.call = ++self->call;
 
     for (size_t i = 0; map != NULL && i < map->n_nodes; i++) {
-        for (enum peer_kind kind = PEER_WORKERD; kind <= PEER_COORDINATORD; kind++) {
+        for (enum peer_kind kind = first; kind <= PEER_COORDINATORD; kind++) {
             peer_id daemon = peer_of(kind, map->nodes[i]->id);
             if (roster_is_up(self->roster, daemon)) {
                 self->host->send(self->host, daemon, MESSAGE_STATUS_REQ, &question);
@@ -124,7 +138,7 @@ static void finish_round(struct survey *self)
 {
     struct round *round = &self->running;
 
-    round->report.node = peer_node(roster_self(self->roster));
+    round->report.node = runs_in_kvd(self) ? peer_node(roster_self(self->roster)) : 0;
     round->report.routes = survey_routes(self->roster, round->arena);
     for (size_t i = 0; i < round->asker_count; i++) {
         round->report.call = round->askers[i].call;

@@ -1,4 +1,4 @@
-/* Asks every workerd and coordinatord for its report, and puts the answers together. */
+/* Asks each daemon that is in reach for its report, and puts the answers together. */
 #ifndef CLUSTER_SURVEY_H
 #define CLUSTER_SURVEY_H
 
@@ -19,6 +19,9 @@ bool survey_ask(struct survey *self, peer_id asker, uint64_t call);
 
 void survey_on_report(struct survey *self, const struct envelope *envelope);
 uint64_t survey_end_turn(struct survey *self);
+
+/* Sends the report to the daemon whose STATUS-REQ this is. */
+void survey_answer(struct host *host, const struct envelope *question, DaemonReport *report);
 
 /* The map, as clients may see it, and the leaders; in the arena. */
 Routes *survey_routes(const struct roster *roster, struct arena *arena);

@@ -243,7 +243,8 @@ static void decide(struct coordinator *self, struct txn *txn, Decision__State de
     txn->decision = decision;
     release_requests(txn);
     self->host->counters[COUNTER_COMMITS] += decision == DECISION__STATE__COMMIT;
-    self->host->counters[COUNTER_ABORTS] += decision == DECISION__STATE__ABORT;
+    durations_add(&self->host->latencies[LATENCY_DECISION],
+                  self->host->now_us(self->host) - txn->begun_us);
     write_journal(self, txn, STEP_JOURNAL_DECISION);
     start_phase(self, txn, RESEND_FIRST_US);
 
@@ -336,6 +337,24 @@ static struct statement statement_in(const struct envelope *envelope)
     }
 }
 
+/* A DECISION gives no reason: it answers a DECISION-REQ, so it counts with the refusals. */
+static enum counter abort_counter_for(const struct envelope *envelope)
+{
+    const Vote *vote = envelope->body;
+
+    switch (envelope->type == MESSAGE_VOTE_ABORT ? vote->reason : VOTE__REASON__REFUSED) {
+    case VOTE__REASON__FAILED:
+        return COUNTER_ABORTS_FAILED;
+    case VOTE__REASON__CONFLICT:
+        return COUNTER_ABORTS_CONFLICT;
+    case VOTE__REASON__REPEATED:
+    case VOTE__REASON__SUPERSEDED:
+        return COUNTER_ABORTS_REPEATED;
+    default:
+        return COUNTER_ABORTS_REFUSED;
+    }
+}
+
 void coordinator_receive(struct coordinator *self, const struct envelope *envelope)
 {
     struct statement said = statement_in(envelope);
@@ -353,6 +372,9 @@ void coordinator_receive(struct coordinator *self, const struct envelope *envelo
         return;
     }
 
+    if (said.vote == DECISION__STATE__ABORT && txn->decision == DECISION__STATE__INVALID) {
+        self->host->counters[abort_counter_for(envelope)]++;
+    }
     observe(txn, envelope->type, position, envelope->from, envelope);
     if (envelope->type == MESSAGE_ACK) {
         on_ack(self, txn, &txn->parts[position]);

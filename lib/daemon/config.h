@@ -17,6 +17,7 @@ struct config {
 
     /* HOST:PORT, by role. NULL for a daemon that this node does not run. */
     const char *listen[PEER_COORDINATORD + 1];
+    const char *http[PEER_COORDINATORD + 1]; /* NULL for one that serves no HTTP, too */
 
     size_t max_clients;
     size_t client_memory_bytes;

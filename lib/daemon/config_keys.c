@@ -33,14 +33,17 @@ const struct config_key config_keys[] = {
 
     {"kvd", "listen", CONFIG_LISTEN_ADDRESS, FIELD(listen[PEER_KVD]), 0, 0},
     {"kvd", "advertise", CONFIG_ADDRESS, SETTING(node.client_address), 0, 0},
+    {"kvd", "http", CONFIG_LISTEN_ADDRESS, FIELD(http[PEER_KVD]), 0, 0},
     {"kvd", "max_clients", CONFIG_COUNT, FIELD(max_clients), 1, 1000000},
     {"kvd", "client_memory_bytes", CONFIG_BYTES, FIELD(client_memory_bytes), MIB, 64 * GIB},
 
     {"workerd", "listen", CONFIG_LISTEN_ADDRESS, FIELD(listen[PEER_WORKERD]), 0, 0},
     {"workerd", "advertise", CONFIG_ADDRESS, SETTING(node.worker_address), 0, 0},
+    {"workerd", "http", CONFIG_LISTEN_ADDRESS, FIELD(http[PEER_WORKERD]), 0, 0},
 
     {"coordinatord", "listen", CONFIG_LISTEN_ADDRESS, FIELD(listen[PEER_COORDINATORD]), 0, 0},
     {"coordinatord", "advertise", CONFIG_ADDRESS, SETTING(node.coordinator_address), 0, 0},
+    {"coordinatord", "http", CONFIG_LISTEN_ADDRESS, FIELD(http[PEER_COORDINATORD]), 0, 0},
 
     {"tuning", "heartbeat_ms", CONFIG_MILLISECONDS, SETTING(heartbeat_us), 1, MINUTE_MS},
     {"tuning", "lease_ms", CONFIG_MILLISECONDS, SETTING(lease_us), 1, MINUTE_MS},

@@ -45,6 +45,18 @@ static void list_lagging(ReplicaReport *report, const struct replica *replica,
     }
 }
 
+static uint64_t lag_of_slowest_voter(const struct replica *replica, uint64_t now_us)
+{
+    const struct raft_status *status = replica_status(replica);
+    uint64_t slowest = status->commit_index;
+
+    for (size_t i = 0; i < status->membership->n_voters; i++) {
+        uint64_t voter = status->membership->voters[i];
+        slowest = min_u64(slowest, raft_progress(replica_raft(replica), voter, now_us).match_index);
+    }
+    return status->commit_index - slowest;
+}
+
 ReplicaReport *report_replica(const struct replica *replica, uint64_t now_us, struct arena *arena)
 {
     ReplicaReport *report = message_create(&replica_report__descriptor, arena);
@@ -62,6 +74,7 @@ ReplicaReport *report_replica(const struct replica *replica, uint64_t now_us, st
     report->key_count = replica_applied(replica)->key_count;
     report->membership = (Membership *)members;
     if (report->leader) {
+        report->lag_entries = lag_of_slowest_voter(replica, now_us);
         list_lagging(report, replica, members->voters, members->n_voters, now_us, arena);
         list_lagging(report, replica, members->learners, members->n_learners, now_us, arena);
     }

@@ -54,7 +54,7 @@ struct journal_file {
 
     _Atomic uint64_t durable_record;
     _Atomic uint64_t flush_total_us;
-    _Atomic uint64_t flush_buckets[STORE_FLUSH_BUCKETS];
+    _Atomic uint64_t flush_buckets[DURATION_BUCKETS];
 };
 
 static void queue_move(struct record_queue *to, struct record_queue *from)
@@ -105,13 +105,7 @@ static void write_group(void *context, MDB_cursor *cursor, uint64_t commit)
 
 static void count_flush(struct journal_file *self, uint64_t took_us)
 {
-    size_t bucket = 0;
-
-    while (bucket < STORE_FLUSH_BUCKETS - 1 && took_us > (uint64_t)STORE_FIRST_BUCKET_US
-                                                             << bucket) {
-        bucket++;
-    }
-    self->flush_buckets[bucket]++;
+    self->flush_buckets[duration_bucket(took_us)]++;
     self->flush_total_us += took_us;
 }
 
@@ -309,9 +303,8 @@ bool journal_file_is_stuck(const struct journal_file *self, uint64_t limit_us)
 
 void journal_file_add_stats(const struct journal_file *self, struct store_stats *stats)
 {
-    stats->flush_total_us = self->flush_total_us;
-    for (size_t i = 0; i < STORE_FLUSH_BUCKETS; i++) {
-        stats->flush_buckets[i] = self->flush_buckets[i];
-        stats->flushes += stats->flush_buckets[i];
+    stats->flushes.total_us = self->flush_total_us;
+    for (size_t i = 0; i < DURATION_BUCKETS; i++) {
+        stats->flushes.buckets[i] = self->flush_buckets[i];
     }
 }

@@ -5,6 +5,7 @@
 #ifndef STORE_STORE_H
 #define STORE_STORE_H
 
+#include "base/durations.h"
 #include "base/error.h"
 #include "replica/disk.h"
 
@@ -33,17 +34,8 @@ struct store_error {
     struct error reason;
 };
 
-enum {
-    STORE_FLUSH_BUCKETS = 16,
-    STORE_FIRST_BUCKET_US = 64,
-};
-
 struct store_stats {
-    /* The journal's flushes. Bucket i counts those that took at most STORE_FIRST_BUCKET_US << i
-     * and fit no earlier bucket; the last takes all the rest. */
-    uint64_t flushes;
-    uint64_t flush_total_us;
-    uint64_t flush_buckets[STORE_FLUSH_BUCKETS];
+    struct durations flushes; /* of the journal */
 
     uint64_t journal_bytes; /* sizes of the files */
     uint64_t data_bytes;

@@ -126,7 +126,8 @@ static void report(const struct tally *total, unsigned failures)
     struct rusage usage;
 
     for (size_t i = 0; i < COUNTER_COUNT; i++) {
-        printf("%12" PRIu64 "  %s\n", total->counters[i], counter_kinds[i].name);
+        printf("%12" PRIu64 "  %s %s\n", total->counters[i], counter_kinds[i].name,
+               counter_kinds[i].label);
     }
     for (size_t i = 0; i < MILESTONE_COUNT; i++) {
         printf("%12" PRIu64 "  %s\n", total->milestones[i], milestone_names[i]);
