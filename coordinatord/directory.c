@@ -1,9 +1,11 @@
 /* The directory's leader. */
 #include "coordinatord/directory.h"
 
+#include "access/user_changes.h"
 #include "base/invariant.h"
 #include "base/log.h"
 #include "base/memory.h"
+#include "cluster/peers.h"
 #include "coordinatord/upkeep.h"
 #include "ring/admission.h"
 #include "ring/amendment.h"
@@ -23,6 +25,7 @@ struct waiter {
     peer_id peer;
     uint64_t call;
     uint64_t epoch;
+    bool awaits_kvds; /* and only once every kvd that is up has that map */
 };
 
 struct directory {
@@ -130,6 +133,19 @@ static void answer(const struct directory *self, struct waiter waiter, AdminRepl
     self->host->send(self->host, waiter.peer, MESSAGE_ADMIN_REPLY, &reply);
 }
 
+static bool all_kvds_have(const struct directory *self, uint64_t epoch)
+{
+    const struct peers *peers = roster_peers(self->roster);
+
+    for (size_t i = 0; i < peers->count; i++) {
+        const struct peer *peer = peers->all[i];
+        if (peer_kind(peer->id) == PEER_KVD && peer->up && peer->map_epoch < epoch) {
+            return false;
+        }
+    }
+    return true;
+}
+
 /* Returns whether there were any. */
 static bool answer_waiters(struct directory *self, uint64_t committed_epoch)
 {
@@ -137,7 +153,9 @@ static bool answer_waiters(struct directory *self, uint64_t committed_epoch)
 
     self->waiter_count = 0;
     for (size_t i = 0; i < count; i++) {
-        if (self->waiters[i].epoch <= committed_epoch) {
+        const struct waiter *waiter = &self->waiters[i];
+        if (waiter->epoch <= committed_epoch &&
+            (!waiter->awaits_kvds || all_kvds_have(self, waiter->epoch))) {
             answer(self, self->waiters[i], ADMIN_REPLY__STATUS__DONE, "");
         } else {
             self->waiters[self->waiter_count++] = self->waiters[i];
@@ -234,13 +252,29 @@ static bool is_up(const void *roster, Hello__Role role, uint32_t node)
     return roster_is_up(roster, peer_of((enum peer_kind)role, node));
 }
 
+/* A change to the users moves no replica, so nothing is planned. */
+static AdminReply__Status amend(const struct directory *self, const struct envelope *envelope,
+                                Map **amended, struct error *reason)
+{
+    const AdminRequest *request = envelope->body;
+
+    if (!user_change_is_kind(request->kind)) {
+        return amendment_make(self->draft, request, (struct liveness){is_up, self->roster},
+                              envelope->arena, amended, reason);
+    }
+    *amended = arena_copy(envelope->arena, self->draft, sizeof(*self->draft));
+    return user_change_apply(*amended, request, envelope->arena, reason)
+               ? ADMIN_REPLY__STATUS__DONE
+               : ADMIN_REPLY__STATUS__INVALID;
+}
+
 /* Even a request that changes nothing takes an epoch: only a commit shows that this is still the
  * leader, and so that its map is the latest. */
 static void on_admin_req(struct directory *self, const struct envelope *envelope)
 {
     const AdminRequest *request = envelope->body;
-    struct waiter waiter = {envelope->from, request->call, self->draft->epoch};
-    struct liveness liveness = {is_up, self->roster};
+    struct waiter waiter = {envelope->from, request->call, self->draft->epoch,
+                            user_change_is_kind(request->kind)};
     struct error reason;
     Map *amended;
 
@@ -248,8 +282,7 @@ static void on_admin_req(struct directory *self, const struct envelope *envelope
         return;
     }
 
-    AdminReply__Status status =
-        amendment_make(self->draft, request, liveness, envelope->arena, &amended, &reason);
+    AdminReply__Status status = amend(self, envelope, &amended, &reason);
     if (status != ADMIN_REPLY__STATUS__DONE) {
         answer(self, waiter, status, reason.text);
         return;
@@ -270,7 +303,7 @@ static void rescue_directory(struct directory *self, const struct envelope *enve
         return;
     }
 
-    struct waiter waiter = {envelope->from, request->call, 0};
+    struct waiter waiter = {envelope->from, request->call, 0, false};
     if (rescue_is_pending(known, request) && request->map_epoch != known->epoch) {
         answer(self, waiter, ADMIN_REPLY__STATUS__UNAVAILABLE,
                "the survivors do not have the same map yet; try again in a moment");
@@ -305,6 +338,13 @@ void directory_receive(struct directory *self, const struct envelope *envelope)
         on_memberships(self, envelope->from, envelope->body);
     } else if (peer_kind(envelope->from) == PEER_KVD) {
         on_admin_req(self, envelope);
+    }
+}
+
+void directory_answer_waiters(struct directory *self)
+{
+    if (self->waiter_count > 0) {
+        answer_waiters(self, atlas_epoch(roster_atlas(self->roster)));
     }
 }
 

@@ -25,4 +25,7 @@ void directory_receive(struct directory *self, const struct envelope *envelope);
 /* Once a heartbeat. */
 void directory_beat(struct directory *self);
 
+/* At each turn: answers the changes to users that have reached every kvd since the last. */
+void directory_answer_waiters(struct directory *self);
+
 #endif

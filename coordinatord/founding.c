@@ -1,6 +1,7 @@
 /* Makes a new cluster's first map. */
 #include "coordinatord/founding.h"
 
+#include "access/user_changes.h"
 #include "base/checksum.h"
 #include "base/log.h"
 #include "base/memory.h"
@@ -119,8 +120,13 @@ static Map *make_map(const struct founding *self, struct arena *arena)
         }
         cluster_id = hash_bytes(message_pack(nodes[i], arena), cluster_id);
     }
-    return map_found(nodes, settings->founder_count, settings->shards, settings->replicas,
-                     cluster_id | 1, arena);
+
+    Map *map = map_found(nodes, settings->founder_count, settings->shards, settings->replicas,
+                         cluster_id | 1, arena);
+    if (settings->login_required) {
+        access_require_login(map, settings->first_admin, arena);
+    }
+    return map;
 }
 
 static void announce(struct founding *self, const Map *map)

@@ -118,6 +118,7 @@ static uint64_t end_turn(struct logic *logic)
     if (groups_catch_up(self->groups)) {
         directory_beat(self->directory);
     }
+    directory_answer_waiters(self->directory);
     if (self->founding != NULL) {
         founding_advance(self->founding);
     }

@@ -1,7 +1,9 @@
 /* The changes that the directory's leader makes to the nodes without being asked. */
 #include "coordinatord/upkeep.h"
 
+#include "access/user_changes.h"
 #include "base/log.h"
+#include "cluster/peers.h"
 #include "ring/admission.h"
 #include "ring/map.h"
 #include "ring/moves.h"
@@ -92,10 +94,38 @@ static bool review_departures(struct upkeep *self, Map *map, struct arena *arena
            delete_barred(map);
 }
 
+/* One node's word is enough to require a login everywhere, and it takes every node's to end that:
+ * otherwise one forgotten file would be a way in to all keys. */
+static bool review_login(const struct upkeep *self, Map *map, struct arena *arena)
+{
+    const struct peers *peers = roster_peers(self->roster);
+    bool is_required = map->access != NULL && map->access->login_required;
+    bool is_wanted = self->settings->login_required;
+    bool all_have_spoken = true;
+
+    for (size_t i = 0; i < peers->count; i++) {
+        is_wanted |= peers->all[i]->up && peers->all[i]->login_required;
+        all_have_spoken &= peers->all[i]->up || peer_kind(peers->all[i]->id) != PEER_KVD;
+    }
+
+    if (is_wanted && !is_required) {
+        log_info("a node has login = required, so all nodes now require a login");
+        access_require_login(map, self->settings->first_admin, arena);
+        return true;
+    }
+    if (is_required && !is_wanted && all_have_spoken) {
+        log_warning("every node has login = off, so a login is no longer required");
+        map->access->login_required = false;
+        return true;
+    }
+    return false;
+}
+
 bool upkeep_review(struct upkeep *self, Map *map, struct arena *arena, uint64_t now_us)
 {
     bool changed = review_departures(self, map, arena, now_us);
 
+    changed |= review_login(self, map, arena);
     for (size_t i = 0; i < map->n_nodes; i++) {
         changed |= review_silence(self, map->nodes[i], now_us);
         changed |= review_coordinator(map, map->nodes[i]);

@@ -1,5 +1,5 @@
-/* The changes that the directory's leader makes to the nodes without being asked: giving up on the
- * silent, taking back those that return, and deleting those that have left. */
+/* The changes that the directory's leader makes without being asked: giving up on silent nodes,
+ * taking back those that return, deleting those that have left, and requiring a login. */
 #ifndef COORDINATORD_UPKEEP_H
 #define COORDINATORD_UPKEEP_H
 

@@ -24,6 +24,10 @@ static const struct message_kind kinds[MESSAGE_TYPE_LIMIT] = {
     [MESSAGE_STATUS_REQ] = {"STATUS-REQ", &question__descriptor, SENDER_CLIENT | SENDER_DAEMON},
     [MESSAGE_CLUSTER_REPORT] = {"CLUSTER-REPORT", &cluster_report__descriptor, SENDER_KVD},
 
+    [MESSAGE_LOGIN] = {"LOGIN", &login__descriptor, SENDER_CLIENT},
+    [MESSAGE_USERS_REQ] = {"USERS-REQ", &users_req__descriptor, SENDER_CLIENT},
+    [MESSAGE_USERS] = {"USERS", &user_list__descriptor, SENDER_KVD},
+
     [MESSAGE_VOTE_REQ] = {"VOTE-REQ", &vote_req__descriptor, SENDER_COORDINATORD},
     [MESSAGE_VOTE_COMMIT] = {"VOTE-COMMIT", &vote__descriptor, SENDER_WORKERD},
     [MESSAGE_VOTE_ABORT] = {"VOTE-ABORT", &vote__descriptor, SENDER_WORKERD},

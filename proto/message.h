@@ -5,6 +5,7 @@
 #include "base/arena.h"
 #include "base/buffer.h"
 #include "base/limits.h"
+#include "proto/access.pb-c.h"
 #include "proto/admin.pb-c.h"
 #include "proto/cluster.pb-c.h"
 #include "proto/commit.pb-c.h"
@@ -34,6 +35,10 @@ enum message_type {
     MESSAGE_ROUTES = 13,
     MESSAGE_STATUS_REQ = 14,
     MESSAGE_CLUSTER_REPORT = 15,
+
+    MESSAGE_LOGIN = 20,
+    MESSAGE_USERS_REQ = 21,
+    MESSAGE_USERS = 22,
 
     MESSAGE_VOTE_REQ = 30,
     MESSAGE_VOTE_COMMIT = 31,

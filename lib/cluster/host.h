@@ -5,6 +5,7 @@
 #ifndef CLUSTER_HOST_H
 #define CLUSTER_HOST_H
 
+#include "access/credentials.h"
 #include "base/durations.h"
 #include "cluster/counters.h"
 #include "cluster/peer.h"
@@ -47,6 +48,13 @@ struct host {
     void (*write)(struct host *self, peer_id client, Bytes bytes);
     void (*set_reading)(struct host *self, peer_id client, bool reading);
     void (*close)(struct host *self, peer_id client);
+
+    /* For logins, and called only if there are users or a login is required. Whether the client has
+     * shown a valid client certificate; lifting or restoring the limits on one that has not logged
+     * in; and a check off the event loop, as daemon/password_checker.h describes. */
+    bool (*certificate)(struct host *self, peer_id client, struct client_certificate *out);
+    void (*set_logged_in)(struct host *self, peer_id client, bool logged_in);
+    bool (*check_password)(struct host *self, const struct password_check *check);
 
     /* CLOCK_BOOTTIME, read afresh; the wall clock; and numbers that differ at each start. */
     uint64_t (*now_us)(struct host *self);

@@ -65,6 +65,8 @@ bool peer_hear(struct peer *self, const Pulse *pulse, uint64_t now_us)
     self->heard_us = now_us;
     self->busy_until_us = pulse->busy_ms > 0 ? now_us + pulse->busy_ms * MILLISECOND_US : 0;
     self->pulse_serial = pulse->serial;
+    self->map_epoch = pulse->map_epoch;
+    self->login_required = pulse->login_required;
     self->disk_full = pulse->disk_full;
     self->fitness = pulse->fitness;
     self->unheard.size = 0;

@@ -15,6 +15,8 @@ struct peer {
     uint64_t heard_us; /* its last pulse, or else when it entered our map */
     uint64_t busy_until_us;
     uint64_t pulse_serial;
+    uint64_t map_epoch;
+    bool login_required;
     bool disk_full;
     Pulse__Fitness fitness;
     struct buffer unheard; /* peer ids that it does not hear */

@@ -36,6 +36,7 @@ struct roster {
     struct cluster_clock clock;
     uint64_t routes_version;
 
+    bool login_required;
     bool disk_full;
     bool unfit;
     bool cut_off;
@@ -79,6 +80,7 @@ struct roster *roster_create(const struct settings *settings, struct host *host,
     *self = (struct roster){
         .host = host,
         .role = role,
+        .login_required = settings->login_required,
         .atlas = atlas_create(settings, host, role, store_id),
         .cut_since_us = NEVER,
         .frozen_after_us = NEVER,
@@ -239,6 +241,7 @@ static void send_pulses(struct roster *self, uint64_t now_us)
     pulse.serial = ++self->pulse_serial;
     pulse.map_epoch = atlas_epoch(self->atlas);
     pulse.busy_ms = announce_busy_ms(self, now_us);
+    pulse.login_required = self->login_required;
     pulse.disk_full = self->disk_full;
     pulse.fitness = roster_fitness(self, self->own);
     pulse.wall_us = self->host->wall_us(self->host);
@@ -414,6 +417,11 @@ struct route roster_shard_leader(const struct roster *self, uint32_t shard)
 struct route roster_directory_leader(const struct roster *self)
 {
     return route_to_leader(self, PEER_COORDINATORD, leaders_get(&self->directory_leader, 0));
+}
+
+const struct peers *roster_peers(const struct roster *self)
+{
+    return &self->peers;
 }
 
 uint64_t roster_routes_version(const struct roster *self)

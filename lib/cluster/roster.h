@@ -7,6 +7,7 @@
 
 #include "cluster/atlas.h"
 
+struct peers;
 struct roster;
 
 /* Where to send. Whatever went by a route of another generation may be lost: send it again. */
@@ -60,6 +61,9 @@ Pulse__Fitness roster_fitness(const struct roster *self, peer_id peer);
 
 /* How long it has been since its last pulse, or since this daemon learned of it. */
 uint64_t roster_silence_us(const struct roster *self, peer_id peer);
+
+/* All but this daemon, with what their last pulses said. */
+const struct peers *roster_peers(const struct roster *self);
 
 /* Routes */
 

@@ -7,6 +7,7 @@ struct settings settings_default(void)
         .node = NODE__INIT,
         .shards = 64,
         .replicas = 3,
+        .first_admin = "admin",
         .heartbeat_us = 125 * MILLISECOND_US,
         .lease_us = 250 * MILLISECOND_US,
         .election_us = 700 * MILLISECOND_US,

@@ -18,6 +18,9 @@ struct settings {
     uint32_t shards;
     uint32_t replicas;
 
+    bool login_required;
+    const char *first_admin; /* made when a login is required and there is no administrator */
+
     uint64_t heartbeat_us;
     uint64_t lease_us;    /* also the least time before a leader whose link broke is replaced */
     uint64_t election_us; /* the least time before a silent leader is replaced */

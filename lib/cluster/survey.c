@@ -61,7 +61,11 @@ Routes *survey_routes(const struct roster *roster, struct arena *arena)
 {
     Routes *routes = message_create(&routes__descriptor, arena);
 
-    routes->map = (Map *)roster_map(roster);
+    /* Routes go to clients, and the users' hashes must not. */
+    if (roster_map(roster) != NULL) {
+        routes->map = arena_copy(arena, roster_map(roster), sizeof(Map));
+        routes->map->access = NULL;
+    }
     for (uint32_t shard = 0; routes->map != NULL && shard < routes->map->n_shards; shard++) {
         ARENA_APPEND(arena, routes->leaders, routes->n_leaders,
                      peer_node(roster_shard_leader(roster, shard).peer));

@@ -45,6 +45,9 @@ const struct config_key config_keys[] = {
     {"coordinatord", "advertise", CONFIG_ADDRESS, SETTING(node.coordinator_address), 0, 0},
     {"coordinatord", "http", CONFIG_LISTEN_ADDRESS, FIELD(http[PEER_COORDINATORD]), 0, 0},
 
+    {"access", "login", CONFIG_REQUIREMENT, SETTING(login_required), 0, 0},
+    {"access", "first_admin", CONFIG_NAME, SETTING(first_admin), 0, 0},
+
     {"tuning", "heartbeat_ms", CONFIG_MILLISECONDS, SETTING(heartbeat_us), 1, MINUTE_MS},
     {"tuning", "lease_ms", CONFIG_MILLISECONDS, SETTING(lease_us), 1, MINUTE_MS},
     {"tuning", "election_ms", CONFIG_MILLISECONDS, SETTING(election_us), 1, MINUTE_MS},
@@ -72,6 +75,8 @@ static const struct choice switches[] = {
     {"true", true}, {"false", false}, {"yes", true}, {"no", false}, {"on", true},
     {"off", false}, {"1", true},      {"0", false},  {NULL, 0},
 };
+
+static const struct choice requirements[] = {{"required", true}, {"off", false}, {NULL, 0}};
 
 static const struct choice log_levels[] = {
     {"error", LOG_LEVEL_ERROR},
@@ -239,6 +244,17 @@ static bool set_choice(enum config_kind kind, const char *text, void *field, str
     return true;
 }
 
+static bool set_requirement(const char *text, bool *field, struct error *error)
+{
+    uint64_t value = 0;
+
+    if (!choose(requirements, text, &value)) {
+        return error_set(error, "expected required or off, not '%.100s'", text);
+    }
+    *field = value != 0;
+    return true;
+}
+
 bool config_key_set(const struct config_key *key, const char *value, struct config *config,
                     struct error *error)
 {
@@ -263,6 +279,8 @@ bool config_key_set(const struct config_key *key, const char *value, struct conf
     case CONFIG_FOUNDERS:
     case CONFIG_SEEDS:
         return set_list(key->kind, value, config, error);
+    case CONFIG_REQUIREMENT:
+        return set_requirement(value, field, error);
     case CONFIG_SWITCH:
     case CONFIG_LOG_LEVEL:
         return set_choice(key->kind, value, field, error);
@@ -291,6 +309,9 @@ void config_key_show(const struct config_key *key, const struct config *config, 
         break;
     case CONFIG_SWITCH:
         buffer_print(text, "%s", word_for(switches, *(const bool *)field));
+        break;
+    case CONFIG_REQUIREMENT:
+        buffer_print(text, "%s", word_for(requirements, *(const bool *)field));
         break;
     case CONFIG_LOG_LEVEL:
         buffer_print(text, "%s", word_for(log_levels, *(const enum log_level *)field));

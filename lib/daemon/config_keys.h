@@ -12,6 +12,7 @@ enum config_kind {
     CONFIG_FOUNDERS,
     CONFIG_SEEDS,
     CONFIG_SWITCH,
+    CONFIG_REQUIREMENT, /* bool */
     CONFIG_LOG_LEVEL,
     CONFIG_SMALL_NUMBER, /* uint32_t */
     CONFIG_COUNT,        /* size_t */

@@ -56,6 +56,11 @@ const struct op_kind *op_kind(Op__Kind kind)
     return (size_t)kind < COUNT_OF(kinds) && kinds[kind].run != NULL ? &kinds[kind] : NULL;
 }
 
+bool op_is_known(const Op *op)
+{
+    return op_kind(op->kind) != NULL;
+}
+
 bool op_writes(const Op *op)
 {
     return kinds[op->kind].writes;

@@ -9,6 +9,8 @@ enum {
     SESSION_BYTES = 16
 };
 
+bool op_is_known(const Op *op);
+
 /* For valid operations. One that is not on a whole shard concerns `key` and nothing else. */
 bool op_writes(const Op *op);
 bool op_is_on_whole_shard(const Op *op);

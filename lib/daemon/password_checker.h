@@ -1,0 +1,29 @@
+/* Checks passwords on a thread of its own, one at a time, so that the event loop never waits.
+ *
+ * It remembers a quick digest of each password that was right, so a client with many connections
+ * pays for one slow hash. A wrong password always costs one. */
+#ifndef DAEMON_PASSWORD_CHECKER_H
+#define DAEMON_PASSWORD_CHECKER_H
+
+#include "access/credentials.h"
+#include "net/loop.h"
+
+enum {
+    PASSWORD_CHECKS_MAX = 4096
+};
+
+struct password_checker;
+
+struct password_checker *password_checker_create(struct loop *loop);
+
+/* Waits for the hash that is under way, and calls no callbacks. */
+void password_checker_destroy(struct password_checker *self);
+
+/* Copies what it needs. Returns false if too many are waiting. Otherwise the callback comes exactly
+ * once, from the event loop, and never from within this call. */
+bool password_checker_submit(struct password_checker *self, const struct password_check *check);
+
+/* How many slow hashes it has begun. */
+uint64_t password_checker_hash_count(const struct password_checker *self);
+
+#endif
