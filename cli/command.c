@@ -22,6 +22,9 @@ struct given_option {
 
 static const struct command_option cluster_options[] = {
     {"servers", "HOST:PORT,...", "kvds to call (default: $RINGVOTE_SERVERS, or 127.0.0.1:7400)"},
+    {"ca", "FILE", "speak TLS, and trust this authority (default: $RINGVOTE_CA)"},
+    {"cert", "FILE", "the client's certificate (default: $RINGVOTE_CERT)"},
+    {"key", "FILE", "the key of that certificate (default: $RINGVOTE_KEY)"},
     {"timeout", "SECONDS", "how long to keep trying (default: 10; at most 300 is used)"},
     {"json", NULL, "print the result as JSON"},
     {0},
@@ -157,12 +160,12 @@ static bool open_client(struct invocation *self)
     struct rv_options options = RV_OPTIONS_INIT;
     options.timeout_ms = (uint32_t)min_u64((uint64_t)timeout_ms, TIMEOUT_MAX_MS);
     options.servers = option_servers(self);
+    option_tls(self, &options);
 
     struct error error;
     self->client = rv_open(&options, error.text, sizeof(error.text));
     if (self->client == NULL) {
-        const char *source = option_given(self, "servers") ? "--servers" : "RINGVOTE_SERVERS";
-        complain(EXIT_USAGE, "%s: %s", source, error.text);
+        complain(EXIT_USAGE, "%s", error.text);
     }
     return self->client != NULL;
 }
@@ -215,6 +218,23 @@ const char *option_servers(const struct invocation *invocation)
         return option_text(invocation, "servers");
     }
     return inherited != NULL && inherited[0] != '\0' ? inherited : DEFAULT_SERVERS;
+}
+
+/* An empty value stands for none, so that an option can undo a variable. */
+static const char *option_or_variable(const struct invocation *invocation, const char *name,
+                                      const char *variable)
+{
+    const char *text =
+        option_given(invocation, name) ? option_text(invocation, name) : getenv(variable);
+
+    return text != NULL && text[0] != '\0' ? text : NULL;
+}
+
+void option_tls(const struct invocation *invocation, struct rv_options *options)
+{
+    options->authority = option_or_variable(invocation, "ca", "RINGVOTE_CA");
+    options->certificate = option_or_variable(invocation, "cert", "RINGVOTE_CERT");
+    options->key = option_or_variable(invocation, "key", "RINGVOTE_KEY");
 }
 
 bool option_number(const struct invocation *invocation, const char *name, int64_t min, int64_t max,

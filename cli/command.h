@@ -68,6 +68,9 @@ const char *option_text_at(const struct invocation *invocation, const char *name
 /* From --servers, or else the environment, or else the default. */
 const char *option_servers(const struct invocation *invocation);
 
+/* Sets the authority, the certificate and the key, from the options or else the environment. */
+void option_tls(const struct invocation *invocation, struct rv_options *options);
+
 /* Each leaves its result as it is if the option was not given. For a bad value it tells the user
  * and returns false. Seconds may have a fraction, and are above 0. */
 bool option_number(const struct invocation *invocation, const char *name, int64_t min, int64_t max,

@@ -9,7 +9,7 @@ LIBRARY_SONAME := libringvote.so.1
 LIBRARY_SHARED := $(BUILD)/lib/libringvote.so.$(VERSION)
 LIBRARY_STATIC := $(BUILD)/lib/libringvote.a
 LIBRARY_OBJECT := $(BUILD)/obj/libringvote.o
-LIBRARY_PACKAGES := libprotobuf-c libxxhash
+LIBRARY_PACKAGES := libprotobuf-c libxxhash libssl libcrypto
 
 all: $(LIBRARY_SHARED) $(LIBRARY_STATIC)
 

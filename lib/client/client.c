@@ -81,7 +81,10 @@ struct rv_client *rv_open(const struct rv_options *options, char *error, size_t 
     struct error problem;
 
     if (read_options(options, &chosen, &problem)) {
-        driver = driver_create(chosen.servers != NULL ? chosen.servers : DEFAULT_SERVERS, &problem);
+        struct tls_options tls = {
+            .authority = chosen.authority, .certificate = chosen.certificate, .key = chosen.key};
+        driver = driver_create(chosen.servers != NULL ? chosen.servers : DEFAULT_SERVERS, &tls,
+                               &problem);
     }
     if (driver == NULL) {
         snprintf(error, error_size, "%s", problem.text);

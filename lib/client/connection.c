@@ -2,14 +2,12 @@
 #include "client/connection.h"
 
 #include <errno.h>
-#include <netinet/in.h>
-#include <netinet/tcp.h>
 #include <sys/socket.h>
-#include <unistd.h>
 
 #include "base/memory.h"
 #include "net/address.h"
 #include "net/frame.h"
+#include "net/stream.h"
 
 #define READ_BYTES (64 * KIB)
 #define GREETING_MAX_BYTES (64 * KIB)
@@ -19,7 +17,8 @@
 
 struct connection {
     link_id id;
-    int socket;                 /* -1 if there is none */
+    const struct tls_context *tls;
+    struct stream stream;       /* until it is connected, only a descriptor; -1 if there is none */
     struct addrinfo *endpoints; /* of the address */
     struct addrinfo *untried;   /* among those */
     bool connected;
@@ -50,9 +49,8 @@ static void fail_with_errno(struct connection *self, int number)
 
 static void close_socket(struct connection *self)
 {
-    if (self->socket >= 0) {
-        close(self->socket);
-        self->socket = -1;
+    if (self->stream.descriptor >= 0) {
+        stream_close(&self->stream);
     }
 }
 
@@ -65,10 +63,10 @@ static void connect_next(struct connection *self, int number)
         self->untried = endpoint->ai_next;
 
         close_socket(self);
-        self->socket = socket(endpoint->ai_family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
-        if (self->socket >= 0 &&
-            (connect(self->socket, endpoint->ai_addr, endpoint->ai_addrlen) == 0 ||
-             errno == EINPROGRESS)) {
+        int descriptor = socket(endpoint->ai_family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
+        self->stream.descriptor = descriptor;
+        if (descriptor >= 0 && (connect(descriptor, endpoint->ai_addr, endpoint->ai_addrlen) == 0 ||
+                                errno == EINPROGRESS)) {
             return;
         }
         number = errno;
@@ -76,13 +74,14 @@ static void connect_next(struct connection *self, int number)
     fail_with_errno(self, number);
 }
 
-struct connection *connection_open(link_id id, const char *address)
+struct connection *connection_open(link_id id, const char *address, const struct tls_context *tls)
 {
     struct connection *self = memory_zeroed(1, sizeof(*self));
     struct address parsed;
 
     self->id = id;
-    self->socket = -1;
+    self->tls = tls;
+    self->stream.descriptor = -1;
     if (address_parse(address, &parsed, &self->problem)) {
         self->endpoints = address_resolve(&parsed, &self->problem);
     }
@@ -122,6 +121,11 @@ const char *connection_problem(const struct connection *self)
     return self->failed ? self->problem.text : NULL;
 }
 
+bool connection_failed_in_tls(const struct connection *self)
+{
+    return self->stream.tls_failed;
+}
+
 static void discard_front(struct buffer *buffer, size_t size)
 {
     if (size == buffer->size && buffer->capacity > BUFFER_KEPT_BYTES) {
@@ -139,7 +143,7 @@ void connection_send(struct connection *self, enum message_type type, const void
 
 size_t connection_backlog(const struct connection *self)
 {
-    return self->output.size - self->written_bytes;
+    return self->output.size - self->written_bytes + stream_unsent_bytes(&self->stream);
 }
 
 void connection_flush(struct connection *self)
@@ -148,18 +152,17 @@ void connection_flush(struct connection *self)
         return;
     }
 
-    ssize_t size = send(self->socket, self->output.data + self->written_bytes,
-                        connection_backlog(self), MSG_NOSIGNAL);
-    if (size < 0) {
-        if (errno != EAGAIN && errno != EINTR) {
-            fail_with_errno(self, errno);
-        }
+    size_t waiting = self->output.size - self->written_bytes;
+    Bytes bytes = bytes_of(waiting > 0 ? self->output.data + self->written_bytes : NULL, waiting);
+    size_t size = 0;
+    if (stream_write(&self->stream, bytes, &size) == STREAM_FAILED) {
+        connection_fail(self, self->stream.problem);
         return;
     }
 
     /* Moving the rest only once it is the smaller part keeps the copying linear. */
-    self->written_bytes += (size_t)size;
-    if (self->written_bytes >= connection_backlog(self)) {
+    self->written_bytes += size;
+    if (self->written_bytes >= waiting - size) {
         discard_front(&self->output, self->written_bytes);
         self->written_bytes = 0;
     }
@@ -229,15 +232,18 @@ static void receive(struct connection *self, struct client_core *core)
 {
     size_t missing_bytes = self->awaited_bytes > 0 ? self->awaited_bytes - self->input.size : 0;
     size_t room = max_u64(missing_bytes, READ_BYTES);
-    ssize_t size = recv(self->socket, buffer_reserve(&self->input, room), room, 0);
+    size_t size = 0;
+    enum stream_status status =
+        stream_read(&self->stream, buffer_reserve(&self->input, room), room, &size);
 
-    if (size > 0) {
-        self->input.size += (size_t)size;
+    if (status == STREAM_MOVED) {
+        self->input.size += size;
         take_frames(self, core);
-    } else if (size == 0) {
+    }
+    if (status == STREAM_FAILED) {
+        connection_fail(self, self->stream.problem);
+    } else if (status == STREAM_ENDED || stream_has_ended(&self->stream)) {
         connection_fail(self, "it closed the connection");
-    } else if (errno != EAGAIN && errno != EINTR) {
-        fail_with_errno(self, errno);
     }
 }
 
@@ -246,7 +252,7 @@ static void finish_connecting(struct connection *self)
     int number = 0;
     socklen_t size = sizeof(number);
 
-    if (getsockopt(self->socket, SOL_SOCKET, SO_ERROR, &number, &size) < 0) {
+    if (getsockopt(self->stream.descriptor, SOL_SOCKET, SO_ERROR, &number, &size) < 0) {
         number = errno;
     }
     if (number != 0) {
@@ -254,8 +260,9 @@ static void finish_connecting(struct connection *self)
         return;
     }
 
-    int on = 1;
-    setsockopt(self->socket, IPPROTO_TCP, TCP_NODELAY, &on, sizeof(on));
+    self->stream = stream_open(self->stream.descriptor);
+    stream_dial_tls(&self->stream, self->tls);
+    stream_expect_traffic(&self->stream);
     self->connected = true;
     connection_flush(self);
 }
@@ -263,8 +270,9 @@ static void finish_connecting(struct connection *self)
 struct pollfd connection_interest(const struct connection *self)
 {
     return (struct pollfd){
-        .fd = self->failed ? -1 : self->socket,
-        .events = connection_backlog(self) > 0 ? POLLIN | POLLOUT : POLLIN,
+        .fd = self->failed ? -1 : self->stream.descriptor,
+        .events =
+            stream_wants_room(&self->stream, connection_backlog(self)) ? POLLIN | POLLOUT : POLLIN,
     };
 }
 

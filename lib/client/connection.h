@@ -5,17 +5,21 @@
 #include <poll.h>
 
 #include "client/core.h"
+#include "net/tls_context.h"
 
 struct connection;
 
-/* Starts to connect. A failure, even one at once, shows in connection_problem(). */
-struct connection *connection_open(link_id id, const char *address);
+/* Starts to connect. A failure, even one at once, shows in connection_problem(). `tls` may be NULL.
+ */
+struct connection *connection_open(link_id id, const char *address, const struct tls_context *tls);
 void connection_destroy(struct connection *self);
 
 link_id connection_id(const struct connection *self);
 
 /* NULL while all is well. After that the connection does nothing more. */
 const char *connection_problem(const struct connection *self);
+
+bool connection_failed_in_tls(const struct connection *self);
 
 /* Gives the connection up, with this as its problem unless it has one. */
 void connection_fail(struct connection *self, const char *problem);

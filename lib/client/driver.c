@@ -22,6 +22,7 @@ enum {
 struct driver {
     struct client_host host; /* first, so that the host is the driver */
     struct client_core *core;
+    struct tls_context *tls;
 
     /* Those that failed or were closed stay until reap(), so that loops over these are safe. */
     struct connection **connections;
@@ -67,7 +68,7 @@ static void host_dial(struct client_host *host, link_id link, const char *addres
 
     self->connections = memory_resize(self->connections, count, sizeof(*self->connections));
     self->interests = memory_resize(self->interests, count, sizeof(*self->interests));
-    self->connections[self->count++] = connection_open(link, address);
+    self->connections[self->count++] = connection_open(link, address, self->tls);
 }
 
 static void host_send(struct client_host *host, link_id link, enum message_type type,
@@ -125,15 +126,32 @@ static size_t parse_servers(const char *servers, const char **addresses, struct 
     return count;
 }
 
-struct driver *driver_create(const char *servers, struct error *error)
+static bool load_tls(const struct tls_options *options, struct tls_context **tls,
+                     struct error *error)
+{
+    if ((options->certificate == NULL) != (options->key == NULL)) {
+        return error_set(error, "a certificate and its key go together: give both, or neither");
+    }
+    if (options->authority == NULL) {
+        return options->certificate == NULL ||
+               error_set(error, "a certificate needs TLS: give the cluster's authority too");
+    }
+    *tls = tls_context_create(options, error);
+    return *tls != NULL;
+}
+
+struct driver *driver_create(const char *servers, const struct tls_options *tls,
+                             struct error *error)
 {
     struct arena *arena = arena_create();
     const char *addresses[SERVERS_MAX];
     size_t count = parse_servers(servers, addresses, arena, error);
+    struct tls_context *context = NULL;
     struct driver *self = NULL;
 
-    if (count > 0) {
+    if (count > 0 && load_tls(tls, &context, error)) {
         self = memory_zeroed(1, sizeof(*self));
+        self->tls = context;
         self->host = (struct client_host){
             .dial = host_dial,
             .send = host_send,
@@ -156,6 +174,7 @@ void driver_destroy(struct driver *self)
     for (size_t i = 0; i < self->count; i++) {
         connection_destroy(self->connections[i]);
     }
+    tls_context_destroy(self->tls);
     free(self->connections);
     free(self->interests);
     free(self);
@@ -166,19 +185,32 @@ struct client_core *driver_core(struct driver *self)
     return self->core;
 }
 
+const struct tls_context *driver_tls(const struct driver *self)
+{
+    return self->tls;
+}
+
 /* Reports and frees the connections that have ended. Returns whether there were any. */
 static bool reap(struct driver *self)
 {
     size_t before = self->count;
+    bool tls_failed = false;
+    struct error ignored;
 
     for (size_t i = self->count; i-- > 0;) {
         struct connection *connection = self->connections[i];
         if (connection_problem(connection) != NULL) {
             client_core_on_closed(self->core, connection_id(connection),
                                   connection_problem(connection));
+            tls_failed |= connection_failed_in_tls(connection);
             self->connections[i] = self->connections[--self->count];
             connection_destroy(connection);
         }
+    }
+
+    /* The files may have been replaced since they were read. Bad ones leave the old in use. */
+    if (tls_failed) {
+        tls_context_reload(self->tls, &ignored);
     }
     return self->count < before;
 }

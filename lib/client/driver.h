@@ -4,16 +4,22 @@
 
 #include "base/error.h"
 #include "client/core.h"
+#include "net/tls_context.h"
 
 struct driver;
 
-/* `servers` is "HOST:PORT,...". Returns NULL if it is malformed. */
-struct driver *driver_create(const char *servers, struct error *error);
+/* `servers` is "HOST:PORT,...". `tls` names no authority for plain connections. Returns NULL if
+ * either is wrong. */
+struct driver *driver_create(const char *servers, const struct tls_options *tls,
+                             struct error *error);
 
 /* Ends the calls in flight, through their callbacks, and sends nothing more. */
 void driver_destroy(struct driver *self);
 
 struct client_core *driver_core(struct driver *self);
+
+/* NULL for plain connections. */
+const struct tls_context *driver_tls(const struct driver *self);
 
 /* Sends and receives until a callback sets `*done`, or until the time. Even if either is so
  * already, it sends what is due. */

@@ -18,6 +18,10 @@
  * Names. A host name is resolved with getaddrinfo() at each connection, which may block for longer
  * than a timeout. A client stays with the first cluster that it reaches.
  *
+ * TLS. The server must show a node's certificate from the authority, at whatever address. The files
+ * are read by rv_open(), and again after a handshake fails, so they can be replaced under a running
+ * program. The library uses OpenSSL's default context, and may clear the thread's error queue.
+ *
  * Memory. Arguments are copied. Whatever a function returns by pointer belongs to the library, for
  * as long as the function says. Later versions may add members to the end of any structure but
  * rv_bytes, and values to any enumeration: treat a status that you do not know as an error.
@@ -95,10 +99,15 @@ struct rv_options {
     const char *servers;    /* "HOST:PORT,...", any kvds of one cluster; "127.0.0.1:7400" */
     uint32_t timeout_ms;    /* for each call; 10,000, and never more than five minutes */
     uint32_t max_in_flight; /* for rv_submit(); 1,024 */
+
+    /* Paths of PEM files. With an authority, every connection speaks TLS. */
+    const char *authority;   /* the cluster's ca.pem, which may hold several */
+    const char *certificate; /* the client's own, which names a user; optional */
+    const char *key;         /* the certificate's, with no passphrase */
 };
 
 /* clang-format off */
-#define RV_OPTIONS_INIT {sizeof(struct rv_options), NULL, 0, 0}
+#define RV_OPTIONS_INIT {sizeof(struct rv_options), NULL, 0, 0, NULL, NULL, NULL}
 /* clang-format on */
 
 /* Checks the options, which may be NULL; connections are made when they are needed. On failure,

@@ -68,6 +68,7 @@ struct host {
     void (*save_map)(struct host *self, Bytes map);
     Bytes (*load_map)(struct host *self, struct arena *arena);
 
+    Expiry *expiry; /* NULL without TLS */
     uint64_t counters[COUNTER_COUNT];
     struct durations latencies[LATENCY_COUNT];
 };

@@ -69,6 +69,7 @@ bool peer_hear(struct peer *self, const Pulse *pulse, uint64_t now_us)
     self->login_required = pulse->login_required;
     self->disk_full = pulse->disk_full;
     self->fitness = pulse->fitness;
+    self->expiry = pulse->expiry != NULL ? *pulse->expiry : (Expiry)EXPIRY__INIT;
     self->unheard.size = 0;
     if (pulse->n_unheard > 0) {
         buffer_append(&self->unheard, bytes_of(pulse->unheard, pulse->n_unheard * sizeof(peer_id)));

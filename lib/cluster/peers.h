@@ -19,6 +19,7 @@ struct peer {
     bool login_required;
     bool disk_full;
     Pulse__Fitness fitness;
+    Expiry expiry;
     struct buffer unheard; /* peer ids that it does not hear */
 };
 

@@ -4,6 +4,7 @@
 #include "base/log.h"
 #include "base/memory.h"
 #include "cluster/clock.h"
+#include "cluster/expiry.h"
 #include "cluster/leaders.h"
 #include "cluster/peers.h"
 #include "ring/admission.h"
@@ -243,6 +244,7 @@ static void send_pulses(struct roster *self, uint64_t now_us)
     pulse.busy_ms = announce_busy_ms(self, now_us);
     pulse.login_required = self->login_required;
     pulse.disk_full = self->disk_full;
+    pulse.expiry = self->role == PEER_KVD ? self->host->expiry : NULL;
     pulse.fitness = roster_fitness(self, self->own);
     pulse.wall_us = self->host->wall_us(self->host);
     hear_clock(self, self->own, pulse.wall_us, 0);
@@ -354,6 +356,16 @@ bool roster_disk_is_full(const struct roster *self, peer_id peer)
     const struct peer *known = peers_find(&self->peers, peer);
 
     return known != NULL ? known->up && known->disk_full : peer == self->own && self->disk_full;
+}
+
+Expiry roster_expiry(const struct roster *self)
+{
+    const struct peer *kvd = peers_find(&self->peers, peer_of(PEER_KVD, peer_node(self->own)));
+    Expiry earliest = EXPIRY__INIT;
+
+    expiry_merge(&earliest, self->host->expiry);
+    expiry_merge(&earliest, kvd != NULL && kvd->up ? &kvd->expiry : NULL);
+    return earliest;
 }
 
 uint64_t roster_busy_until_us(const struct roster *self, peer_id peer)

@@ -50,6 +50,9 @@ bool roster_is_linked(const struct roster *self, peer_id peer);
 bool roster_is_up(const struct roster *self, peer_id peer);
 bool roster_disk_is_full(const struct roster *self, peer_id peer);
 
+/* The earlier of this daemon's and of its node's kvd's. */
+Expiry roster_expiry(const struct roster *self);
+
 /* Until when, it has warned, a very large request may keep it silent. */
 uint64_t roster_busy_until_us(const struct roster *self, peer_id peer);
 

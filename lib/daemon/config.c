@@ -31,7 +31,8 @@ struct reading {
     struct config *config;
     const char *section; /* NULL before the first */
     bool runs_coordinator;
-    size_t *lines; /* by key, where it was set, or 0 */
+    size_t tls_line; /* of that section, or 0 */
+    size_t *lines;   /* by key, where it was set, or 0 */
     bool failed;
     struct error *error;
 };
@@ -80,6 +81,9 @@ static bool enter_section(struct reading *self, const char *after_bracket)
     }
     self->section = key->section;
     self->runs_coordinator |= strcmp(key->section, "coordinatord") == 0;
+    if (strcmp(key->section, "tls") == 0) {
+        self->tls_line = text_file_line_number(self->file);
+    }
     return true;
 }
 
@@ -280,22 +284,47 @@ static bool check_timing(const struct reading *self)
     return true;
 }
 
+/* A relative path starts from the directory that the file is in. */
+static bool make_absolute(const struct reading *self, const char **path)
+{
+    struct arena *arena = self->config->arena;
+    char beside[PATH_MAX];
+
+    if (**path == '/') {
+        return true;
+    }
+    if (realpath(dirname(arena_print(arena, "%s", self->path)), beside) == NULL) {
+        error_set(self->error, "cannot tell which directory this file is in");
+        return blame(self, 0);
+    }
+    *path = strcmp(*path, ".") == 0 ? arena_print(arena, "%s", beside)
+                                    : arena_print(arena, "%s/%s", beside, *path);
+    return true;
+}
+
+/* A [tls] section whose keys are commented out must not pass for none. */
+static bool complete_tls(const struct reading *self)
+{
+    struct tls_options *tls = &self->config->tls;
+
+    if (self->tls_line == 0) {
+        return true;
+    }
+    if (tls->authority == NULL || tls->certificate == NULL || tls->key == NULL) {
+        error_set(self->error, "expected `authority`, `certificate` and `key` in [tls]");
+        return blame(self, self->tls_line);
+    }
+    return make_absolute(self, &tls->authority) && make_absolute(self, &tls->certificate) &&
+           make_absolute(self, &tls->key);
+}
+
 static bool complete_data_directory(const struct reading *self)
 {
     struct config *config = self->config;
-    const char *data = config->data_directory;
-    char beside[PATH_MAX];
 
-    if (data[0] != '/') {
-        if (realpath(dirname(arena_print(config->arena, "%s", self->path)), beside) == NULL) {
-            error_set(self->error, "cannot tell which directory this file is in");
-            return blame(self, 0);
-        }
-        config->data_directory = strcmp(data, ".") == 0
-                                     ? arena_print(config->arena, "%s", beside)
-                                     : arena_print(config->arena, "%s/%s", beside, data);
+    if (!make_absolute(self, &config->data_directory)) {
+        return false;
     }
-
     if (strlen(config->data_directory) > DATA_PATH_MAX_BYTES) {
         error_set(self->error, "expected a data path of at most %d bytes", DATA_PATH_MAX_BYTES);
         return blame(self, line_of(self, "node", "data"));
@@ -328,7 +357,7 @@ bool config_read(const char *path, struct config *config, struct error *error)
 
     bool good = parse(&reading) && require_name(&reading, "cluster") &&
                 require_name(&reading, "node") && complete_addresses(&reading) &&
-                complete_founding(&reading) && check_timing(&reading) &&
+                complete_founding(&reading) && check_timing(&reading) && complete_tls(&reading) &&
                 complete_data_directory(&reading);
     text_file_close(file);
     if (!good) {

@@ -9,6 +9,7 @@
 #include "base/log.h"
 #include "cluster/peer.h"
 #include "cluster/settings.h"
+#include "net/tls_context.h"
 
 struct config {
     struct settings settings;
@@ -21,6 +22,9 @@ struct config {
 
     size_t max_clients;
     size_t client_memory_bytes;
+
+    struct tls_options tls; /* only the paths, which are absolute; all NULL without [tls] */
+    bool allows_open_network;
 
     struct arena *arena; /* holds all the text */
 };

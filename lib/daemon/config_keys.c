@@ -45,8 +45,13 @@ const struct config_key config_keys[] = {
     {"coordinatord", "advertise", CONFIG_ADDRESS, SETTING(node.coordinator_address), 0, 0},
     {"coordinatord", "http", CONFIG_LISTEN_ADDRESS, FIELD(http[PEER_COORDINATORD]), 0, 0},
 
+    {"tls", "authority", CONFIG_PATH, FIELD(tls.authority), 0, 0},
+    {"tls", "certificate", CONFIG_PATH, FIELD(tls.certificate), 0, 0},
+    {"tls", "key", CONFIG_PATH, FIELD(tls.key), 0, 0},
+
     {"access", "login", CONFIG_REQUIREMENT, SETTING(login_required), 0, 0},
     {"access", "first_admin", CONFIG_NAME, SETTING(first_admin), 0, 0},
+    {"access", "insecure_allow_open_network", CONFIG_SWITCH, FIELD(allows_open_network), 0, 0},
 
     {"tuning", "heartbeat_ms", CONFIG_MILLISECONDS, SETTING(heartbeat_us), 1, MINUTE_MS},
     {"tuning", "lease_ms", CONFIG_MILLISECONDS, SETTING(lease_us), 1, MINUTE_MS},

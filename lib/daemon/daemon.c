@@ -11,6 +11,7 @@
 #include "daemon/arguments.h"
 #include "daemon/home.h"
 #include "daemon/log_output.h"
+#include "daemon/security.h"
 #include "daemon/socket_host.h"
 
 /* Far less than REPLY_KEPT_MS less TIMEOUT_MAX_MS, the time that a request has to spare. */
@@ -27,6 +28,9 @@ struct daemon {
     const struct daemon_kind *kind;
     const struct config *config;
     bool fault_injection;
+
+    struct tls_context *tls; /* NULL without [tls] */
+    bool reload_asked;
 
     struct listener *listener;
     struct home home;
@@ -74,7 +78,7 @@ static void on_signal(int descriptor, short what, void *context)
     (void)what;
     while (read(descriptor, &signal, sizeof(signal)) == sizeof(signal)) {
         if (signal.ssi_signo == SIGHUP) {
-            log_info("ignoring SIGHUP: a changed configuration needs a restart");
+            self->reload_asked = true;
         } else if (signal.ssi_signo != CRASH_POINT_SIGNAL) {
             self->stop_asked = true;
         } else if (self->fault_injection) {
@@ -108,6 +112,10 @@ static void run_turns(struct daemon *self, struct socket_host *host, struct logi
 {
     while (!self->stop_asked) {
         socket_host_turn(host, NEVER);
+        if (self->reload_asked && security_reload(self->config, self->tls)) {
+            socket_host_follow_reload(host);
+        }
+        self->reload_asked = false;
     }
     sd_notify(0, "STOPPING=1");
 
@@ -158,6 +166,7 @@ static void serve(struct daemon *self, int signals)
         .settings = &config->settings,
         .loop = self->loop,
         .listener = self->listener,
+        .tls = self->tls,
         .trigger = &self->trigger,
         .map_file = self->home.map_file,
         .client_memory_bytes = config->client_memory_bytes,
@@ -234,22 +243,32 @@ static enum daemon_status use_config(const struct daemon_kind *kind, struct conf
     const char *name = peer_kind_name(kind->role);
     struct daemon self = {
         .kind = kind, .config = config, .fault_injection = parsed->fault_injection};
+    struct error error;
 
     if (config->listen[kind->role] == NULL) {
         log_error("%s: %s: expected a [%s] section on a node that runs one", name,
                   parsed->config_path, name);
         return DAEMON_MISUSED;
     }
-    if (parsed->check_config) {
-        config_print(config, stdout);
-        return DAEMON_STOPPED;
+    if (!security_load(config, &self.tls, &error)) {
+        log_error("%s: %s: %s", name, parsed->config_path, error.text);
+        return DAEMON_MISUSED;
     }
 
-    if (kind->role == PEER_KVD) {
-        add_own_worker_to_seeds(config);
+    enum daemon_status status = DAEMON_STOPPED;
+    if (parsed->check_config) {
+        security_advise(config, self.tls);
+        config_print(config, stdout);
+    } else {
+        if (kind->role == PEER_KVD) {
+            add_own_worker_to_seeds(config);
+        }
+        log_output_start(config->settings.node.name, name, config->log_level);
+        security_advise(config, self.tls);
+        status = run(&self, arguments);
     }
-    log_output_start(config->settings.node.name, name, config->log_level);
-    return run(&self, arguments);
+    tls_context_destroy(self.tls);
+    return status;
 }
 
 int daemon_main(const struct daemon_kind *kind, int argument_count, char **arguments)

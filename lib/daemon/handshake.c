@@ -225,3 +225,43 @@ bool handshake_check_answer(const struct handshake *self, const Hello *hello, pe
     }
     return check_member(self, hello, reason);
 }
+
+static bool check_holder(const char *node_name, const struct tls_identity *identity,
+                         struct error *reason)
+{
+    if (identity->holder != TLS_NODE) {
+        return error_set(reason, "a daemon of %.63s must show a node's certificate, but showed %s",
+                         node_name, identity->holder == TLS_CLIENT ? "a client's" : "none");
+    }
+    return strcmp(identity->name, node_name) == 0 ||
+           error_set(reason, "a daemon calls itself %.63s, but has the certificate of %s",
+                     node_name, identity->name);
+}
+
+/* TLS itself has compared the certificate's cluster with ours. */
+bool handshake_check_certificate(const Hello *hello, const struct tls_identity *identity,
+                                 struct error *reason)
+{
+    return identity == NULL || hello->role == HELLO__ROLE__CLIENT ||
+           check_holder(hello->node_name, identity, reason);
+}
+
+bool handshake_check_join(const Join *join, const struct tls_identity *identity,
+                          struct error *reason)
+{
+    return identity == NULL ||
+           check_holder(join->node != NULL ? join->node->name : "", identity, reason);
+}
+
+/* A node that is barred but still in the map is on its way out, and keeps its links until then. */
+bool handshake_check_seed(const struct handshake *self, const struct tls_identity *identity,
+                          struct error *reason)
+{
+    if (identity == NULL || self->map == NULL || !admission_is_barred(self->map, identity->name) ||
+        map_node_named(self->map, identity->name) != NULL ||
+        strcmp(identity->name, self->settings->node.name) == 0) {
+        return true;
+    }
+    return error_set(reason, "%s has been removed from the cluster; take it out of `seeds`",
+                     identity->name);
+}

@@ -5,6 +5,7 @@
 #include "base/error.h"
 #include "cluster/peer.h"
 #include "cluster/settings.h"
+#include "net/tls_identity.h"
 
 struct handshake {
     const struct settings *settings;
@@ -46,6 +47,20 @@ enum verdict handshake_judge_caller(const struct handshake *self, const Hello *h
 /* Judges the answer from a daemon or a seed that we dialled. */
 bool handshake_check_answer(const struct handshake *self, const Hello *hello, peer_id dialled,
                             struct error *reason);
+
+/* In these three, `identity` is from the other side's certificate, and NULL without TLS. */
+
+/* Whether the sender of a HELLO, in either direction, may call itself so. Judge this first. */
+bool handshake_check_certificate(const Hello *hello, const struct tls_identity *identity,
+                                 struct error *reason);
+
+/* Whether a guest asks for a place for its own node. */
+bool handshake_check_join(const Join *join, const struct tls_identity *identity,
+                          struct error *reason);
+
+/* Whether a seed may still be believed: one that was removed could hand out a map of its own. */
+bool handshake_check_seed(const struct handshake *self, const struct tls_identity *identity,
+                          struct error *reason);
 
 /* Whether the link between two daemons is opened by the first. */
 bool handshake_dials(peer_id from, peer_id to);

@@ -137,7 +137,8 @@ static void on_hello(struct link *self, const Hello *hello)
 {
     struct error reason;
 
-    if (handshake_check_answer(self->wiring->handshake, hello, self->peer, &reason)) {
+    if (handshake_check_certificate(hello, connection_identity(self->connection), &reason) &&
+        handshake_check_answer(self->wiring->handshake, hello, self->peer, &reason)) {
         come_up(self, hello->process);
     } else {
         refuse(self, reason.text);
@@ -153,13 +154,23 @@ static void on_refusal(struct link *self, const Refusal *refusal)
     }
 }
 
+/* A link to a daemon ends when its node leaves the map. One to a seed is by address alone. */
+static bool check_standing(const struct link *self, struct error *reason)
+{
+    return peer_kind(self->peer) != PEER_SEED ||
+           handshake_check_seed(self->wiring->handshake, connection_identity(self->connection),
+                                reason);
+}
+
 static size_t on_input(void *owner, Bytes input)
 {
     struct link *self = owner;
     struct envelope envelope;
     struct error reason;
     enum intake intake =
-        wiring_take_frame(input, self->up ? self->peer : PEER_NONE, &envelope, &reason);
+        check_standing(self, &reason)
+            ? wiring_take_frame(input, self->up ? self->peer : PEER_NONE, &envelope, &reason)
+            : INTAKE_BAD;
 
     if (intake == INTAKE_BAD) {
         refuse(self, reason.text);
@@ -198,6 +209,7 @@ static void on_close(void *owner, const char *reason)
 {
     struct link *self = owner;
 
+    wiring_report_tls(self->wiring, self->connection, self->name);
     go_down(self, reason);
     if (self->contender != NULL && connection_output(self->contender) != NULL) {
         admit_contender(self);
@@ -275,6 +287,7 @@ static void on_connected(void *owner, int descriptor)
     struct link *self = owner;
 
     self->connection = connection_pool_add(self->wiring->pool, descriptor, &link_handlers, self);
+    connection_dial_tls(self->connection, self->wiring->tls);
     connection_trust(self->connection);
     connection_set_timeout(self->connection, HANDSHAKE_TIMEOUT_US);
     wiring_send_hello(self->wiring, self->connection, self->peer);

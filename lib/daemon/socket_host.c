@@ -28,6 +28,7 @@ struct socket_host {
     struct listener *listener;
     struct map_file *map_file;
     struct prng prng;
+    Expiry expiry;
 
     struct handshake handshake;
     struct complaints complaints;
@@ -224,6 +225,16 @@ static size_t descriptors_for_visitors(size_t max_descriptors)
     return max_u64(max_descriptors, reserve + VISITORS_MIN) - reserve;
 }
 
+static void note_expiry(struct socket_host *self)
+{
+    struct tls_expiry expiry = tls_context_expiry(self->wiring.tls);
+
+    expiry__init(&self->expiry);
+    self->expiry.certificate_s = expiry.certificate_s;
+    self->expiry.authority_s = expiry.authority_s;
+    self->host.expiry = &self->expiry;
+}
+
 struct socket_host *socket_host_create(const struct socket_host_options *options)
 {
     struct socket_host *self = memory_allocate(sizeof(*self));
@@ -239,10 +250,14 @@ struct socket_host *socket_host_create(const struct socket_host_options *options
         .loop = options->loop,
         .pool = connection_pool_create(options->loop, options->client_memory_bytes),
         .resolver = resolver_create(options->loop),
+        .tls = options->tls,
         .handshake = &self->handshake,
         .trigger = options->trigger,
         .complaints = &self->complaints,
     };
+    if (options->tls != NULL) {
+        note_expiry(self);
+    }
     self->mesh = mesh_create(&self->wiring);
     self->visitors = visitors_create(&self->wiring, self->mesh, options->max_clients,
                                      descriptors_for_visitors(options->max_descriptors));
@@ -313,6 +328,17 @@ void socket_host_flush(struct socket_host *self)
     if (connection_pool_flush(self->wiring.pool, HOST_BACKLOG_BYTES) || self->to_self.size > 0) {
         self->deadline_us = 0;
     }
+}
+
+void socket_host_follow_reload(struct socket_host *self)
+{
+    size_t closed = connection_pool_review(self->wiring.pool);
+
+    if (closed > 0) {
+        log_info("closed %zu connections whose authority is no longer trusted", closed);
+        self->deadline_us = 0;
+    }
+    note_expiry(self);
 }
 
 static void ignore_link_change(struct logic *logic, peer_id peer, bool up)

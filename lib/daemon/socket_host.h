@@ -14,6 +14,7 @@ struct socket_host_options {
     const struct settings *settings;
     struct loop *loop;
     struct listener *listener;
+    const struct tls_context *tls; /* NULL for plain connections */
     const struct crash_trigger *trigger;
     struct map_file *map_file; /* kvd only */
 
@@ -35,6 +36,9 @@ void socket_host_turn(struct socket_host *self, uint64_t latest_us);
 
 /* Writes what has been sent since the last turn ended. */
 void socket_host_flush(struct socket_host *self);
+
+/* After the TLS files have been reloaded: closes what a dropped authority had let in. */
+void socket_host_follow_reload(struct socket_host *self);
 
 /* Closes every connection. The logic hears nothing of it, and may be gone already. */
 void socket_host_destroy(struct socket_host *self);

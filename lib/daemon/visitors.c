@@ -11,6 +11,7 @@
 #include "base/memory.h"
 #include "base/table.h"
 #include "net/frame.h"
+#include "net/tls_session.h"
 
 #define GUEST_IDLE_US (30 * SECOND_US)
 
@@ -145,7 +146,10 @@ static void on_hello(struct visitor *self, const Hello *hello)
     struct visitors *visitors = self->visitors;
     struct connection *connection = self->connection;
     struct error reason;
-    enum verdict verdict = handshake_judge_caller(visitors->wiring->handshake, hello, &reason);
+    enum verdict verdict =
+        handshake_check_certificate(hello, connection_identity(connection), &reason)
+            ? handshake_judge_caller(visitors->wiring->handshake, hello, &reason)
+            : VERDICT_REFUSE;
 
     if (verdict == VERDICT_REFUSE) {
         refuse(self, reason.text);
@@ -169,6 +173,7 @@ static void on_hello(struct visitor *self, const Hello *hello)
 static void on_frame(struct visitor *self, const struct envelope *envelope)
 {
     const struct wiring *wiring = self->visitors->wiring;
+    struct error reason;
 
     if (envelope->type == MESSAGE_REFUSAL) {
         complaints_log(wiring->complaints, "refused by %s: %s", self->origin,
@@ -178,6 +183,10 @@ static void on_frame(struct visitor *self, const struct envelope *envelope)
         on_hello(self, envelope->body);
     } else if (envelope->type == MESSAGE_HELLO) {
         refuse(self, "HELLO came twice");
+    } else if (envelope->type == MESSAGE_JOIN &&
+               !handshake_check_join(envelope->body, connection_identity(self->connection),
+                                     &reason)) {
+        refuse(self, reason.text);
     } else {
         if (peer_kind(self->peer) == PEER_GUEST) {
             connection_set_timeout(self->connection, GUEST_IDLE_US);
@@ -209,10 +218,28 @@ static size_t take_frame(struct visitor *self, Bytes input)
 static void on_first_byte(struct visitor *self, uint8_t byte)
 {
     self->has_spoken = true;
-    if (byte != FRAME_MAGIC && self->visitors->wiring->handshake->role == PEER_KVD) {
+    if (byte == TLS_HANDSHAKE_BYTE) {
+        refuse(self, "it speaks TLS, but this node has no [tls] section");
+    } else if (byte != FRAME_MAGIC && self->visitors->wiring->handshake->role == PEER_KVD) {
         welcome_resp_client(self);
     } else {
         connection_set_timeout(self->connection, HANDSHAKE_TIMEOUT_US);
+    }
+}
+
+static void on_not_tls(void *owner, uint8_t first_byte)
+{
+    struct visitor *self = owner;
+
+    if (first_byte == FRAME_MAGIC) {
+        refuse(self, "this port speaks only TLS; a client needs the cluster's authority (--ca), "
+                     "and a daemon a [tls] section");
+    } else {
+        complaints_log(self->visitors->wiring->complaints, "refused %s: it does not speak TLS",
+                       self->origin);
+        wiring_write(self->connection,
+                     bytes_of_text("-ERR this port speaks only TLS; connect with TLS, as in "
+                                   "redis-cli --tls --cacert ca.pem\r\n"));
     }
 }
 
@@ -223,6 +250,9 @@ static size_t on_input(void *owner, Bytes input)
 
     if (!self->has_spoken) {
         on_first_byte(self, input.data[0]);
+        if (connection_output(self->connection) == NULL) {
+            return input.len;
+        }
     }
     if (!self->speaks_resp) {
         return take_frame(self, input);
@@ -264,7 +294,11 @@ static void on_timeout(void *owner)
 {
     struct visitor *self = owner;
 
-    if (self->peer == PEER_NONE) {
+    if (stream_is_shaking_hands(connection_stream(self->connection))) {
+        connection_close(self->connection, "no TLS handshake came in time");
+    } else if (!self->has_spoken && self->visitors->wiring->handshake->role == PEER_KVD) {
+        return; /* the timeout was for the TLS handshake alone */
+    } else if (self->peer == PEER_NONE) {
         refuse(self, "no HELLO came in time");
     } else {
         finish(self);
@@ -280,6 +314,7 @@ static void on_close(void *owner, const char *reason)
     if (reason == connection_over_budget) {
         complaints_log(wiring->complaints, "closed %s: %s", self->origin, reason);
     }
+    wiring_report_tls(wiring, self->connection, self->origin);
     forget(self);
     if (peer != PEER_NONE) {
         wiring->logic->link_changed(wiring->logic, peer, false);
@@ -315,12 +350,13 @@ void visitors_accept(void *owner, int descriptor, const struct sockaddr *from)
         .connection = connection_pool_add(self->wiring->pool, descriptor, &handlers, visitor),
         .standing = UNSERVED,
     };
+    connection_accept_tls(visitor->connection, self->wiring->tls, on_not_tls);
     describe_origin(visitor, from);
     TAILQ_INSERT_TAIL(&self->unserved, visitor, unserved_entry);
     self->counts[UNSERVED]++;
 
     /* Redis clients open their connections ahead of need, and say nothing until then. */
-    if (self->wiring->handshake->role != PEER_KVD) {
+    if (self->wiring->handshake->role != PEER_KVD || self->wiring->tls != NULL) {
         connection_set_timeout(visitor->connection, HANDSHAKE_TIMEOUT_US);
     }
 }

@@ -112,3 +112,13 @@ void wiring_refuse(const struct wiring *self, struct connection *connection, con
     wiring_send(connection, MESSAGE_REFUSAL, &refusal);
     connection_finish(connection);
 }
+
+void wiring_report_tls(const struct wiring *self, const struct connection *connection,
+                       const char *whom)
+{
+    const struct stream *stream = connection_stream(connection);
+
+    if (stream->tls_failed) {
+        complaints_log(self->complaints, "TLS with %s failed: %s", whom, stream->problem);
+    }
+}

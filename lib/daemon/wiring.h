@@ -14,6 +14,7 @@ struct wiring {
     struct loop *loop;
     struct connection_pool *pool;
     struct resolver *resolver;
+    const struct tls_context *tls; /* NULL for plain connections */
     const struct handshake *handshake;
     const struct crash_trigger *trigger;
     struct complaints *complaints;
@@ -38,6 +39,10 @@ void wiring_deliver(const struct wiring *self, const struct envelope *envelope);
 void wiring_send(struct connection *connection, enum message_type type, const void *message);
 void wiring_write(struct connection *connection, Bytes bytes);
 void wiring_send_hello(const struct wiring *self, struct connection *connection, peer_id to);
+
+/* For a connection that has closed: logs the problem, if it was one with TLS. */
+void wiring_report_tls(const struct wiring *self, const struct connection *connection,
+                       const char *whom);
 
 /* Logs the reason, sends it as a REFUSAL, and finishes the connection. */
 void wiring_refuse(const struct wiring *self, struct connection *connection, const char *whom,

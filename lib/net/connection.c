@@ -1,8 +1,6 @@
 /* Buffered connections on the event loop. */
 #include "net/connection.h"
 
-#include <errno.h>
-
 #include "base/invariant.h"
 #include "base/memory.h"
 #include "base/units.h"
@@ -37,6 +35,7 @@ struct connection {
     enum state state;
     const char *close_reason;
     bool trusted;
+    connection_not_tls *on_not_tls;
 
     struct event *readable;
     struct buffer input;
@@ -52,7 +51,7 @@ struct connection {
 
     void (*on_written)(void *);
     void *written_context;
-    uint64_t written_mark;
+    size_t bytes_to_mark;
 
     struct event *timer;
     struct budget_account account;
@@ -98,7 +97,8 @@ void connection_close(struct connection *self, const char *reason)
 static void account_for_buffers(struct connection *self)
 {
     struct budget *budget = &self->pool->budget;
-    size_t held_bytes = self->trusted ? 0 : self->input.size + self->output.size;
+    size_t held_bytes =
+        self->trusted ? 0 : self->input.size + self->output.size + stream_held_bytes(&self->stream);
 
     if (held_bytes == self->account.held_bytes) {
         return;
@@ -180,12 +180,28 @@ static void read_once(struct connection *self)
     enum stream_status status = stream_read(&self->stream, to, room, &size);
 
     if (status == STREAM_FAILED) {
-        connection_close(self, strerrordesc_np(errno));
+        connection_close(self, self->stream.problem);
+    } else if (status == STREAM_NOT_TLS) {
+        self->on_not_tls(self->owner, to[0]);
+        connection_finish(self);
     } else if (status == STREAM_ENDED) {
         end_input(self);
     } else if (status == STREAM_MOVED && !loop_has_stalled(self->pool->loop)) {
         take_input(self, bytes_of(to, size));
     }
+}
+
+/* TLS can leave work that no socket shows: its own records, output that waited for the handshake,
+ * and an end that came with the last bytes. */
+static void follow_up_tls(struct connection *self)
+{
+    if (stream_wants_room(&self->stream, connection_unsent_bytes(self))) {
+        flush_at_end_of_turn(self);
+    }
+    if (self->reading && !self->input_ended && stream_has_ended(&self->stream)) {
+        event_active(self->readable, EV_READ, 0);
+    }
+    account_for_buffers(self);
 }
 
 static void on_readable(int descriptor, short what, void *context)
@@ -201,6 +217,10 @@ static void on_readable(int descriptor, short what, void *context)
         read_once(self);
     } else if (!loop_has_stalled(self->pool->loop)) {
         take_input(self, bytes_of(NULL, 0));
+    }
+
+    if (self->stream.session != NULL && !loop_has_stalled(self->pool->loop)) {
+        follow_up_tls(self);
     }
 }
 
@@ -248,6 +268,24 @@ struct connection *connection_pool_add(struct connection_pool *pool, int descrip
     return self;
 }
 
+void connection_accept_tls(struct connection *self, const struct tls_context *tls,
+                           connection_not_tls *on_not_tls)
+{
+    self->on_not_tls = on_not_tls;
+    stream_accept_tls(&self->stream, tls);
+}
+
+void connection_dial_tls(struct connection *self, const struct tls_context *tls)
+{
+    stream_dial_tls(&self->stream, tls);
+    flush_at_end_of_turn(self);
+}
+
+const struct tls_identity *connection_identity(const struct connection *self)
+{
+    return stream_identity(&self->stream);
+}
+
 void connection_hand_over(struct connection *self, const struct connection_handlers *handlers,
                           void *owner)
 {
@@ -265,6 +303,7 @@ void connection_trust(struct connection *self)
 {
     self->trusted = true;
     stream_watch_closely(&self->stream);
+    stream_expect_traffic(&self->stream);
     account_for_buffers(self);
 }
 
@@ -284,13 +323,13 @@ void connection_when_written(struct connection *self, void (*callback)(void *), 
     if (self->on_written == NULL) {
         self->on_written = callback;
         self->written_context = context;
-        self->written_mark = self->stream.written_bytes + connection_unsent_bytes(self);
+        self->bytes_to_mark = self->output.size - self->output_sent;
     }
 }
 
 size_t connection_unsent_bytes(const struct connection *self)
 {
-    return self->output.size - self->output_sent;
+    return self->output.size - self->output_sent + stream_unsent_bytes(&self->stream);
 }
 
 const struct stream *connection_stream(const struct connection *self)
@@ -308,7 +347,7 @@ void connection_set_reading(struct connection *self, bool reading)
     self->reading = reading;
     if (resumes && !self->input_ended) {
         event_add(self->readable, NULL);
-        if (self->input_held) {
+        if (self->input_held || stream_has_ended(&self->stream)) {
             event_active(self->readable, EV_READ, 0);
         }
     }
@@ -328,6 +367,9 @@ void connection_set_timeout(struct connection *self, uint64_t timeout_us)
 
 void connection_finish(struct connection *self)
 {
+    if (stream_is_shaking_hands(&self->stream)) {
+        connection_close(self, "finished");
+    }
     if (self->state != STATE_OPEN) {
         return;
     }
@@ -340,7 +382,7 @@ void connection_finish(struct connection *self)
 /* The rest is moved only once it is the smaller part, so that no byte moves often. */
 static void drop_sent_output(struct connection *self)
 {
-    size_t backlog = connection_unsent_bytes(self);
+    size_t backlog = self->output.size - self->output_sent;
 
     if (backlog == 0 && self->trusted && self->output.capacity <= KEPT_OUTPUT_BYTES) {
         self->output.size = 0;
@@ -360,18 +402,21 @@ static void drop_sent_output(struct connection *self)
 
 static void write_once(struct connection *self)
 {
-    Bytes unsent = bytes_of(self->output.data + self->output_sent, connection_unsent_bytes(self));
+    size_t waiting = self->output.size - self->output_sent;
+    Bytes unsent = bytes_of(waiting > 0 ? self->output.data + self->output_sent : NULL, waiting);
     size_t size = 0;
 
     if (stream_write(&self->stream, unsent, &size) == STREAM_FAILED) {
-        connection_close(self, strerrordesc_np(errno));
+        connection_close(self, self->stream.problem);
         return;
     }
-    if (self->on_written != NULL && self->stream.written_bytes >= self->written_mark) {
+    self->bytes_to_mark -= min_u64(size, self->bytes_to_mark);
+    if (self->on_written != NULL && self->bytes_to_mark == 0 &&
+        stream_unsent_bytes(&self->stream) == 0) {
         self->on_written(self->written_context);
         self->on_written = NULL;
     }
-    if (size < unsent.len) {
+    if (stream_wants_room(&self->stream, waiting - size)) {
         self->write_blocked = true;
         event_add(self->writable, NULL);
     }
@@ -384,6 +429,7 @@ static void go_on_finishing(struct connection *self)
     if (connection_unsent_bytes(self) > 0) {
         loop_add_timed(self->timer, DRAIN_TIMEOUT_US);
     } else if (self->input_ended) {
+        stream_end(&self->stream);
         connection_close(self, "finished");
     } else {
         stream_end(&self->stream);
@@ -436,6 +482,23 @@ void connection_pool_close_all(struct connection_pool *self, const char *reason)
     while (!TAILQ_EMPTY(&self->open)) {
         connection_close(TAILQ_FIRST(&self->open), reason);
     }
+}
+
+size_t connection_pool_review(struct connection_pool *self)
+{
+    struct connection *next = NULL;
+    size_t count = 0;
+
+    for (struct connection *each = TAILQ_FIRST(&self->open); each != NULL; each = next) {
+        const char *problem = stream_review(&each->stream);
+
+        next = TAILQ_NEXT(each, entry);
+        if (problem != NULL) {
+            connection_close(each, problem);
+            count++;
+        }
+    }
+    return count;
 }
 
 struct connection_pool *connection_pool_create(struct loop *loop, size_t budget_bytes)

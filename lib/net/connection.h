@@ -44,9 +44,25 @@ void connection_pool_reap(struct connection_pool *self);
 
 void connection_pool_close_all(struct connection_pool *self, const char *reason);
 
+/* After a reload of the authorities: closes the connections that were let in under one that is
+ * gone. Returns how many. */
+size_t connection_pool_review(struct connection_pool *self);
+
 /* Takes the descriptor, and starts to read. */
 struct connection *connection_pool_add(struct connection_pool *pool, int descriptor,
                                        const struct connection_handlers *handlers, void *owner);
+
+/* Answers, in the clear, a caller that should have spoken TLS. Then the connection is finished. */
+typedef void connection_not_tls(void *owner, uint8_t first_byte);
+
+/* Straight after connection_pool_add(): speak TLS, unless `tls` is NULL. The owner sees only what
+ * is inside it, and must set a timeout for the handshake. */
+void connection_accept_tls(struct connection *self, const struct tls_context *tls,
+                           connection_not_tls *on_not_tls);
+void connection_dial_tls(struct connection *self, const struct tls_context *tls);
+
+/* Whom the other side's verified certificate names. NULL without TLS, and once it is closed. */
+const struct tls_identity *connection_identity(const struct connection *self);
 
 /* Allowed inside on_input(): the rest of the input goes to the new owner. */
 void connection_hand_over(struct connection *self, const struct connection_handlers *handlers,

@@ -11,10 +11,12 @@ DaemonReport *report_daemon(const struct replica_services *services, struct aren
     DaemonReport *report = message_create(&daemon_report__descriptor, arena);
     const struct roster *roster = services->roster;
     const Map *map = roster_map(roster);
+    Expiry expiry = roster_expiry(roster);
 
     report->node = peer_node(roster_self(roster));
     report->role = (Hello__Role)services->role;
     report->disk_full = roster_disk_is_full(roster, roster_self(roster));
+    report->expiry = expiry.certificate_s != 0 ? arena_copy(arena, &expiry, sizeof(expiry)) : NULL;
     report->map_epoch = atlas_epoch(roster_atlas(roster));
     for (size_t i = 0; map != NULL && i < map->n_nodes; i++) {
         if (roster_is_up(roster, peer_of(PEER_KVD, map->nodes[i]->id))) {

@@ -1,0 +1,61 @@
+/* A daemon's TLS files. */
+#include "daemon/security.h"
+
+#include <sys/stat.h>
+#include <time.h>
+
+#include "cluster/expiry.h"
+
+bool security_load(const struct config *config, struct tls_context **tls, struct error *error)
+{
+    struct tls_options options = config->tls;
+
+    if (options.authority == NULL) {
+        return true;
+    }
+    options.cluster_name = config->settings.cluster_name;
+    options.node_name = config->settings.node.name;
+    *tls = tls_context_create(&options, error);
+    return *tls != NULL || error_wrap(error, "[tls]");
+}
+
+static void warn_of_expiry(const char *path, uint64_t expires_s)
+{
+    if (expiry_is_near(expires_s, (uint64_t)time(NULL))) {
+        log_warning("%s expires on %s; replace it, and reload this daemon", path,
+                    expiry_date(expires_s).text);
+    }
+}
+
+void security_advise(const struct config *config, const struct tls_context *tls)
+{
+    struct stat key;
+
+    if (tls == NULL) {
+        return;
+    }
+    warn_of_expiry(config->tls.certificate, tls_context_expiry(tls).certificate_s);
+    warn_of_expiry(config->tls.authority, tls_context_expiry(tls).authority_s);
+    if (stat(config->tls.key, &key) == 0 && (key.st_mode & S_IROTH) != 0) {
+        log_warning("every user may read the key %s; run `chmod o-r` on it", config->tls.key);
+    }
+}
+
+bool security_reload(const struct config *config, struct tls_context *tls)
+{
+    struct error error;
+
+    if (tls == NULL) {
+        log_info("nothing to reload without [tls]: a changed configuration needs a restart");
+        return false;
+    }
+    if (!tls_context_reload(tls, &error)) {
+        log_error("keeping the old TLS files: %s", error.text);
+        return false;
+    }
+
+    log_info("reloaded the TLS files; the certificate is good until %s",
+             expiry_date(tls_context_expiry(tls).certificate_s).text);
+    security_advise(config, tls);
+    return true;
+}
