@@ -6,6 +6,7 @@
 #include "cli/bench/bench.h"
 #include "cli/command.h"
 #include "cli/data.h"
+#include "cli/deploy/commands.h"
 #include "cli/local/commands.h"
 #include "cli/node.h"
 #include "cli/output.h"
@@ -19,6 +20,7 @@ struct section {
 static const struct section sections[] = {
     {"Data", data_commands},
     {"A cluster on this machine", local_commands},
+    {"Deploying", deploy_commands},
     {"Operating", status_commands},
     {"Measuring", bench_commands},
     {"Changing the ring", node_commands},

@@ -3,17 +3,16 @@
 
 #include <errno.h>
 #include <fcntl.h>
-#include <ftw.h>
 #include <libgen.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "cli/deploy/files.h"
 #include "daemon/config_keys.h"
 #include "net/address.h"
 
 enum {
     NODE_DIRECTORY_MODE = 0777, /* less the umask */
-    WALK_DESCRIPTORS = 8,
 };
 
 const char *local_address(unsigned first_port, unsigned node_number, enum peer_kind daemon,
@@ -35,36 +34,10 @@ unsigned local_first_port(const struct local_node *node)
     return address.port - node->number + 1;
 }
 
-/* Leaves out the keys that are empty or, given `defaults`, are as they are there. */
-static void print_section(struct buffer *text, const char *section, const struct config *config,
-                          const struct config *defaults)
-{
-    buffer_print(text, "\n[%s]\n", section);
-
-    for (const struct config_key *key = config_keys; key < config_keys + config_key_count; key++) {
-        if (strcmp(key->section, section) != 0) {
-            continue;
-        }
-
-        struct buffer value = {0};
-        struct buffer usual = {0};
-        config_key_show(key, config, &value);
-        if (defaults != NULL) {
-            config_key_show(key, defaults, &usual);
-        }
-
-        if (value.size > 0 && !bytes_equal(buffer_bytes(&value), buffer_bytes(&usual))) {
-            buffer_print(text, "%s = %s\n", key->name, (const char *)value.data);
-        }
-        buffer_release(&value);
-        buffer_release(&usual);
-    }
-}
-
 static void print_config(struct buffer *text, const struct new_node *node, struct arena *arena)
 {
     buffer_print(text, "; A node of a local cluster. Its daemons read this file as they start.\n");
-    print_section(text, "cluster", node->shared, NULL);
+    config_section_show("cluster", node->shared, NULL, text);
 
     buffer_print(text, "\n[node]\nname = n%u\n", node->number);
     if (node->zone != NULL) {
@@ -79,7 +52,7 @@ static void print_config(struct buffer *text, const struct new_node *node, struc
     }
 
     struct config defaults = {.settings = settings_default()};
-    print_section(text, "tuning", node->shared, &defaults);
+    config_section_show("tuning", node->shared, &defaults, text);
 }
 
 static bool flush_directory_of(const char *path, struct arena *arena)
@@ -134,16 +107,7 @@ bool new_node_make(const char *cluster_directory, const struct new_node *node, s
     return made;
 }
 
-static int remove_entry(const char *path, const struct stat *status, int type, struct FTW *walk)
-{
-    (void)status;
-    (void)type;
-    (void)walk;
-    return remove(path);
-}
-
 void new_node_discard(const char *cluster_directory, unsigned number, struct arena *arena)
 {
-    nftw(arena_print(arena, "%s/n%u", cluster_directory, number), remove_entry, WALK_DESCRIPTORS,
-         FTW_DEPTH | FTW_PHYS | FTW_MOUNT);
+    files_remove_tree(arena_print(arena, "%s/n%u", cluster_directory, number));
 }

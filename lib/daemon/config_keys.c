@@ -337,3 +337,28 @@ void config_key_show(const struct config_key *key, const struct config *config, 
         }
     }
 }
+
+void config_section_show(const char *section, const struct config *config,
+                         const struct config *defaults, struct buffer *text)
+{
+    buffer_print(text, "\n[%s]\n", section);
+
+    for (const struct config_key *key = config_keys; key < config_keys + config_key_count; key++) {
+        if (strcmp(key->section, section) != 0) {
+            continue;
+        }
+
+        struct buffer value = {0};
+        struct buffer usual = {0};
+        config_key_show(key, config, &value);
+        if (defaults != NULL) {
+            config_key_show(key, defaults, &usual);
+        }
+
+        if (value.size > 0 && !bytes_equal(buffer_bytes(&value), buffer_bytes(&usual))) {
+            buffer_print(text, "%s = %s\n", key->name, (const char *)value.data);
+        }
+        buffer_release(&value);
+        buffer_release(&usual);
+    }
+}

@@ -44,4 +44,9 @@ bool config_key_set(const struct config_key *key, const char *value, struct conf
 void config_key_show(const struct config_key *key, const struct config *config,
                      struct buffer *text);
 
+/* Appends a section, without the keys that are empty or, given `defaults`, are as they are there.
+ */
+void config_section_show(const char *section, const struct config *config,
+                         const struct config *defaults, struct buffer *text);
+
 #endif

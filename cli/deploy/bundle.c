@@ -1,0 +1,116 @@
+/* Writes the configuration file of a node's bundle, and the profile of a user. */
+#include "cli/deploy/bundle.h"
+
+#include <arpa/inet.h>
+
+#include "daemon/config_keys.h"
+
+enum {
+    DAEMON_COUNT = PEER_COORDINATORD - PEER_KVD + 1
+};
+
+static const char *address_at(const char *host, const struct roster_node *node, unsigned step,
+                              struct arena *arena)
+{
+    struct address address = {.port = (uint16_t)(node->address.port + step * ROSTER_PORT_STEP)};
+
+    snprintf(address.host, sizeof(address.host), "%s", host);
+    return arena_print(arena, "%s", address_format(&address).text);
+}
+
+const char *bundle_address(const struct roster_node *node, enum peer_kind daemon,
+                           struct arena *arena)
+{
+    return address_at(node->address.host, node, daemon - PEER_KVD, arena);
+}
+
+/* On a Debian machine its own name stands for 127.0.1.1, where no other machine could call. */
+static const char *listen_host_for(const char *host)
+{
+    struct in_addr number;
+    bool is_number = strchr(host, ':') != NULL || inet_pton(AF_INET, host, &number) == 1;
+
+    return is_number || strcmp(host, "localhost") == 0 ? host : "0.0.0.0";
+}
+
+static void print_daemon(struct buffer *text, const struct bundle_plan *plan,
+                         const struct roster_node *node, enum peer_kind daemon, struct arena *arena)
+{
+    const char *host =
+        plan->listen_host != NULL ? plan->listen_host : listen_host_for(node->address.host);
+    unsigned step = daemon - PEER_KVD;
+
+    buffer_print(text, "\n[%s]\nlisten = %s\n", peer_kind_name(daemon),
+                 address_at(host, node, step, arena));
+    if (strcmp(host, node->address.host) != 0) {
+        buffer_print(text, "advertise = %s\n", bundle_address(node, daemon, arena));
+    }
+    if (config_key_find("kvd", "http") != NULL) {
+        buffer_print(text, "http = %s\n", address_at(host, node, DAEMON_COUNT + step, arena));
+    }
+}
+
+static const char *config_text(const struct bundle_plan *plan, const struct roster_node *node,
+                               bool runs_coordinator, struct arena *arena)
+{
+    struct buffer text = {0};
+    struct config defaults = {.settings = settings_default()};
+
+    buffer_print(&text,
+                 "; A Ringvote node. `kvd --config FILE --check-config` checks this file.\n");
+    config_section_show("cluster", &plan->shared, NULL, &text);
+
+    buffer_print(&text, "\n[node]\nname = %s\n", node->name);
+    if (node->zone != NULL) {
+        buffer_print(&text, "zone = %s\n", node->zone);
+    }
+    buffer_print(&text, "data = %s\n", plan->data_directory);
+
+    if (config_key_find("tls", NULL) != NULL) {
+        buffer_print(&text, "\n[tls]\nauthority = " TRUST_FILE
+                            "\ncertificate = node.pem\nkey = node.key\n");
+    }
+    if (config_key_find("access", "login") != NULL) {
+        buffer_print(&text, "\n[access]\nlogin = required\n");
+        if (plan->first_admin != NULL) {
+            buffer_print(&text, "first_admin = %s\n", plan->first_admin);
+        }
+    }
+
+    enum peer_kind last = runs_coordinator ? PEER_COORDINATORD : PEER_WORKERD;
+    for (enum peer_kind daemon = PEER_KVD; daemon <= last; daemon++) {
+        print_daemon(&text, plan, node, daemon, arena);
+    }
+    config_section_show("tuning", &plan->shared, &defaults, &text);
+
+    const char *result = arena_print(arena, "%s", (const char *)text.data);
+    buffer_release(&text);
+    return result;
+}
+
+bool bundle_for_node(const struct site *site, const struct bundle_plan *plan,
+                     const struct roster_node *node, bool runs_coordinator, const char *folder,
+                     struct file_set *files, struct error *error)
+{
+    const char *host = node->address.host;
+
+    file_set_add(files, folder, NODE_CONFIG_FILE,
+                 config_text(plan, node, runs_coordinator, site->arena), FILE_PUBLIC);
+    return site_issue(site, (struct holder){HOLDER_NODE, node->name}, &host, 1, folder, files,
+                      error);
+}
+
+bool bundle_for_user(const struct site *site, const char *name, const char *servers,
+                     const char *folder, struct file_set *files, struct error *error)
+{
+    const char *profile = arena_print(site->arena,
+                                      "; How %s reaches the cluster %s.\n"
+                                      "servers = %s\n"
+                                      "authority = " TRUST_FILE "\n"
+                                      "certificate = user.pem\n"
+                                      "key = user.key\n",
+                                      name, site->cluster, servers);
+
+    file_set_add(files, folder, "profile.conf", profile, FILE_PUBLIC);
+    return site_issue(site, (struct holder){HOLDER_CLIENT, name}, NULL, 0, folder, files, error);
+}

@@ -1,0 +1,27 @@
+/* What goes into a node's bundle and into a user's folder. */
+#ifndef CLI_DEPLOY_BUNDLE_H
+#define CLI_DEPLOY_BUNDLE_H
+
+#include "cli/deploy/roster.h"
+#include "cli/deploy/site.h"
+
+/* What the bundles that are made together have in common. */
+struct bundle_plan {
+    struct config shared; /* its [cluster] and [tuning] */
+    const char *data_directory;
+    const char *listen_host; /* NULL: as suits each node's address */
+    const char *first_admin; /* NULL once the cluster is founded */
+};
+
+/* HOST:PORT of one of the node's daemons. */
+const char *bundle_address(const struct roster_node *node, enum peer_kind daemon,
+                           struct arena *arena);
+
+/* Each adds its files to the set, in `folder`. `servers` is a list with commas. */
+bool bundle_for_node(const struct site *site, const struct bundle_plan *plan,
+                     const struct roster_node *node, bool runs_coordinator, const char *folder,
+                     struct file_set *files, struct error *error);
+bool bundle_for_user(const struct site *site, const char *name, const char *servers,
+                     const char *folder, struct file_set *files, struct error *error);
+
+#endif
