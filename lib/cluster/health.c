@@ -35,6 +35,15 @@ static bool holds_replicas(const DaemonReport *daemon)
     return daemon->role == HELLO__ROLE__WORKERD || daemon->role == HELLO__ROLE__COORDINATORD;
 }
 
+/* A failed node that is heard again will get its share back, as soon as the planner notices. */
+static bool awaits_plan(const struct node_health *health)
+{
+    const Node *node = health->node;
+
+    return node->state == NODE__STATE__LEAVING || node->coordinator_leaving ||
+           (node->state == NODE__STATE__FAILED && health->daemons[PEER_WORKERD] == DAEMON_UP);
+}
+
 static void assess_nodes(struct health *self, const ClusterReport *report)
 {
     for (size_t i = 0; i < self->map->n_nodes; i++) {
@@ -68,8 +77,7 @@ static void assess_nodes(struct health *self, const ClusterReport *report)
 
         node->up = node->daemons[PEER_KVD] == DAEMON_UP && node->daemons[PEER_WORKERD] == DAEMON_UP;
         self->healthy &= node->up && node->daemons[PEER_COORDINATORD] != DAEMON_DOWN;
-        self->settled &=
-            node->node->state != NODE__STATE__LEAVING && !node->node->coordinator_leaving;
+        self->settled &= !awaits_plan(node);
     }
 }
 

@@ -156,6 +156,13 @@ START_TEST(a_move_is_healthy_but_not_settled)
 }
 END_TEST
 
+START_TEST(a_failed_node_that_is_heard_again_is_not_settled)
+{
+    report->routes->map->nodes[2]->state = NODE__STATE__FAILED;
+    ck_assert(!assess("All is well")->settled);
+}
+END_TEST
+
 START_TEST(a_full_disk_is_named)
 {
     report->daemons[1]->disk_full = true;
@@ -225,6 +232,7 @@ void add_tests(TCase *tests)
     tcase_add_test(tests, of_two_leaders_the_later_term_wins);
     tcase_add_test(tests, a_lagging_or_missing_replica_is_unhealthy);
     tcase_add_test(tests, a_move_is_healthy_but_not_settled);
+    tcase_add_test(tests, a_failed_node_that_is_heard_again_is_not_settled);
     tcase_add_test(tests, a_full_disk_is_named);
     tcase_add_test(tests, reports_of_unknown_nodes_and_shards_are_ignored);
     tcase_add_test(tests, a_report_without_a_map_is_an_error);
