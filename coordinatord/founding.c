@@ -30,7 +30,8 @@ struct founding {
     uint64_t map_record;
 };
 
-static void note(struct founding *self, peer_id from, const Join *join)
+/* Returns false for a daemon that is no founder's. */
+static bool note(struct founding *self, peer_id from, const Join *join)
 {
     for (size_t i = 0; i < self->settings->founder_count; i++) {
         if (strcmp(self->settings->founders[i], join->node->name) == 0) {
@@ -39,8 +40,10 @@ static void note(struct founding *self, peer_id from, const Join *join)
             applicant->arena = arena_create();
             applicant->join = message_copy(join, applicant->arena);
             applicant->guest = from;
+            return true;
         }
     }
+    return false;
 }
 
 struct founding *founding_create(const struct settings *settings, struct host *host,
@@ -85,6 +88,11 @@ void founding_destroy(struct founding *self)
 static bool is_blank(const Join *join)
 {
     return join != NULL && join->blank && join->store != 0;
+}
+
+static bool prevents_founding(const Join *join)
+{
+    return join != NULL && !join->blank && join->role != HELLO__ROLE__KVD;
 }
 
 /* NULL until the founder's daemons are all there. */
@@ -151,9 +159,14 @@ void founding_on_join(struct founding *self, peer_id from, const Join *join)
         join->role > HELLO__ROLE__COORDINATORD) {
         return;
     }
-    note(self, from, join);
-    if (self->map != NULL) {
+    if (!note(self, from, join) || self->map != NULL) {
         return;
+    }
+
+    /* The cluster exists, and this daemon has lost its disk. No seed may have the map. */
+    if (prevents_founding(join)) {
+        Question question = QUESTION__INIT;
+        self->host->send(self->host, from, MESSAGE_MAP_REQ, &question);
     }
 
     arena_release(self->map_arena);
@@ -161,6 +174,26 @@ void founding_on_join(struct founding *self, peer_id from, const Join *join)
     self->map = make_map(self, self->map_arena);
     if (self->map != NULL) {
         self->map_record = groups_store_map(self->groups, self->map);
+    }
+}
+
+static bool was_asked_for_map(const struct founding *self, peer_id guest)
+{
+    for (size_t i = 0; i < self->settings->founder_count; i++) {
+        for (int role = PEER_KVD; role <= PEER_COORDINATORD; role++) {
+            const struct applicant *applicant = &self->founders[i].by_role[role];
+            if (applicant->guest == guest && prevents_founding(applicant->join)) {
+                return true;
+            }
+        }
+    }
+    return false;
+}
+
+void founding_on_map(struct founding *self, peer_id from, const Map *map)
+{
+    if (roster_map(self->roster) == NULL && self->map == NULL && was_asked_for_map(self, from)) {
+        roster_adopt(self->roster, map);
     }
 }
 

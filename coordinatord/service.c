@@ -95,6 +95,12 @@ static void receive(struct logic *logic, const struct envelope *envelope)
         }
         directory_receive(self->directory, envelope);
         break;
+    case MESSAGE_MAP:
+        groups_receive(self->groups, envelope);
+        if (self->founding != NULL) {
+            founding_on_map(self->founding, envelope->from, envelope->body);
+        }
+        break;
     case MESSAGE_MEMBERSHIPS:
     case MESSAGE_REPLICA_LOST:
     case MESSAGE_ADMIN_REQ:

@@ -179,7 +179,9 @@ void roster_receive(struct roster *self, const struct envelope *envelope)
         atlas_send_map(self->atlas, envelope->from);
         break;
     case MESSAGE_MAP:
-        roster_adopt(self, envelope->body);
+        if (peer_kind(envelope->from) != PEER_GUEST) {
+            roster_adopt(self, envelope->body);
+        }
         break;
     case MESSAGE_JOIN:
         if (peer_kind(envelope->from) == PEER_GUEST) {

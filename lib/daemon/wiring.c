@@ -4,8 +4,7 @@
 #include "net/frame.h"
 
 #define HANDSHAKE_MAX_BYTES (4 * KIB)
-#define GUEST_MAX_BYTES (16 * KIB)
-#define SEED_MAX_BYTES (4 * MIB) /* room for the largest map */
+#define JOINING_MAX_BYTES (4 * MIB) /* room for the largest map */
 
 static size_t payload_limit(peer_id from)
 {
@@ -16,9 +15,8 @@ static size_t payload_limit(peer_id from)
     case PEER_CLIENT:
         return MESSAGE_CLIENT_MAX_BYTES;
     case PEER_GUEST:
-        return GUEST_MAX_BYTES;
     case PEER_SEED:
-        return SEED_MAX_BYTES;
+        return JOINING_MAX_BYTES;
     default:
         return MESSAGE_MAX_BYTES;
     }

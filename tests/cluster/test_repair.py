@@ -1,5 +1,6 @@
 """A cluster that heals by itself: dead nodes, lost and damaged disks, and deaths during a move."""
 
+import re
 import shutil
 
 import pytest
@@ -61,6 +62,25 @@ def test_a_node_with_an_empty_disk_does_not_vote_as_its_old_self_and_is_rebuilt(
     cluster.wait_settled()
     cluster.local("kill", "n1.workerd")
     assert_holds(cluster, "n2", values)
+
+
+def test_the_only_seed_finds_the_cluster_again_after_it_lost_everything(new_cluster):
+    cluster = new_cluster().up(shards=SHARDS)
+    values = fill(cluster)
+    seed = cluster.address("n1", "coordinatord")
+
+    cluster.local("kill", "all")
+    for config in cluster.dir.glob("n*/ringvote.conf"):
+        text, count = re.subn(r"(?m)^seeds = .*", f"seeds = {seed}", config.read_text())
+        assert count == 1
+        config.write_text(text)
+    for daemon in ("kvd", "workerd", "coordinatord"):
+        shutil.rmtree(cluster.dir / "n1" / daemon)
+    cluster.local("start", "all")
+
+    cluster.wait_settled()
+    cluster.local("kill", "n2.workerd")
+    assert_holds(cluster, "n1", values)
 
 
 def flip_bits(path):
