@@ -21,6 +21,7 @@ struct given_option {
 };
 
 static const struct command_option cluster_options[] = {
+    {"profile", "NAME", "saved servers and credentials, or none (default: $RINGVOTE_PROFILE)"},
     {"servers", "HOST:PORT,...", "kvds to call (default: $RINGVOTE_SERVERS, or 127.0.0.1:7400)"},
     {"ca", "FILE", "speak TLS, and trust this authority (default: $RINGVOTE_CA)"},
     {"cert", "FILE", "the client's certificate (default: $RINGVOTE_CERT)"},
@@ -150,10 +151,52 @@ static bool parse_words(struct invocation *self, char **words, size_t word_count
     return true;
 }
 
+/* NULL if neither is set. An empty option counts, so that it can undo a variable or the profile. */
+static const char *option_or_variable(const struct invocation *self, enum profile_key key)
+{
+    const struct profile_key_info *info = &profile_keys[key];
+    const char *inherited = info->variable != NULL ? getenv(info->variable) : NULL;
+
+    if (option_given(self, info->option)) {
+        return option_text(self, info->option);
+    }
+    return inherited != NULL && inherited[0] != '\0' ? inherited : NULL;
+}
+
+static bool gather_settings(struct invocation *self)
+{
+    const char **values = self->settings.values;
+    const char *password = getenv("RINGVOTE_PASSWORD");
+    struct error error;
+
+    if (!profile_choose(option_text(self, "profile"), &self->settings, self->arena, &error)) {
+        complain(EXIT_USAGE, "%s.", error.text);
+        return false;
+    }
+
+    /* Whoever names another user or certificate must not be logged in as the profile's user. */
+    if (option_or_variable(self, PROFILE_USER) != NULL ||
+        option_or_variable(self, PROFILE_CERTIFICATE) != NULL) {
+        values[PROFILE_CERTIFICATE] = values[PROFILE_KEY] = NULL;
+        values[PROFILE_USER] = values[PROFILE_PASSWORD_FILE] = NULL;
+    }
+    if (password != NULL && password[0] != '\0') {
+        values[PROFILE_PASSWORD_FILE] = NULL;
+    }
+
+    for (enum profile_key key = 0; key < PROFILE_KEY_COUNT; key++) {
+        const char *text = option_or_variable(self, key);
+        if (text != NULL) {
+            values[key] = text[0] != '\0' || key == PROFILE_SERVERS ? text : NULL;
+        }
+    }
+    return true;
+}
+
 static bool open_client(struct invocation *self)
 {
     int64_t timeout_ms = 0;
-    if (!option_seconds(self, "timeout", &timeout_ms)) {
+    if (!option_seconds(self, "timeout", &timeout_ms) || !gather_settings(self)) {
         return false;
     }
 
@@ -212,29 +255,16 @@ const char *option_text_at(const struct invocation *invocation, const char *name
 
 const char *option_servers(const struct invocation *invocation)
 {
-    const char *inherited = getenv("RINGVOTE_SERVERS");
+    const char *servers = invocation->settings.values[PROFILE_SERVERS];
 
-    if (option_given(invocation, "servers")) {
-        return option_text(invocation, "servers");
-    }
-    return inherited != NULL && inherited[0] != '\0' ? inherited : DEFAULT_SERVERS;
-}
-
-/* An empty value stands for none, so that an option can undo a variable. */
-static const char *option_or_variable(const struct invocation *invocation, const char *name,
-                                      const char *variable)
-{
-    const char *text =
-        option_given(invocation, name) ? option_text(invocation, name) : getenv(variable);
-
-    return text != NULL && text[0] != '\0' ? text : NULL;
+    return servers != NULL ? servers : DEFAULT_SERVERS;
 }
 
 void option_tls(const struct invocation *invocation, struct rv_options *options)
 {
-    options->authority = option_or_variable(invocation, "ca", "RINGVOTE_CA");
-    options->certificate = option_or_variable(invocation, "cert", "RINGVOTE_CERT");
-    options->key = option_or_variable(invocation, "key", "RINGVOTE_KEY");
+    options->authority = invocation->settings.values[PROFILE_AUTHORITY];
+    options->certificate = invocation->settings.values[PROFILE_CERTIFICATE];
+    options->key = invocation->settings.values[PROFILE_KEY];
 }
 
 bool option_number(const struct invocation *invocation, const char *name, int64_t min, int64_t max,

@@ -5,6 +5,7 @@
 #include <stdio.h>
 
 #include "base/arena.h"
+#include "cli/profile.h"
 #include "client/ringvote.h"
 
 /* Scripts depend on these. */
@@ -50,6 +51,7 @@ struct invocation {
     size_t option_count;
 
     struct rv_client *client; /* if the command uses the cluster */
+    struct profile settings;  /* likewise: options over the environment over the profile */
     struct arena *arena;      /* released when the command has run */
 };
 
@@ -65,10 +67,10 @@ const char *option_text(const struct invocation *invocation, const char *name);
 /* For the repeatable option: count `index` up from 0 until this returns NULL. */
 const char *option_text_at(const struct invocation *invocation, const char *name, size_t index);
 
-/* From --servers, or else the environment, or else the default. */
+/* From --servers, the environment or the profile, or else the default. */
 const char *option_servers(const struct invocation *invocation);
 
-/* Sets the authority, the certificate and the key, from the options or else the environment. */
+/* Sets the authority, the certificate and the key, from the same sources. */
 void option_tls(const struct invocation *invocation, struct rv_options *options);
 
 /* Each leaves its result as it is if the option was not given. For a bad value it tells the user

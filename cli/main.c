@@ -18,12 +18,9 @@ struct section {
 };
 
 static const struct section sections[] = {
-    {"Data", data_commands},
-    {"A cluster on this machine", local_commands},
-    {"Deploying", deploy_commands},
-    {"Operating", status_commands},
-    {"Measuring", bench_commands},
-    {"Changing the ring", node_commands},
+    {"Data", data_commands},        {"A cluster on this machine", local_commands},
+    {"Deploying", deploy_commands}, {"Operating", status_commands},
+    {"Measuring", bench_commands},  {"Changing the ring", node_commands},
 };
 
 /* Whether the command's name is `word`, or starts with that word. */

@@ -5,6 +5,7 @@ set -eu -o pipefail
 
 ringvote=$1
 shift
+export RINGVOTE_PROFILE=none
 
 show() {
     local word line="\$ ringvote"
@@ -32,7 +33,8 @@ show txn --trace 'add alice -50 min 0' 'add bob 50'
 cat <<END
 
 The cluster is still running. To use it:
-  export PATH="$(realpath "$(dirname "$ringvote")"):\$PATH" RINGVOTE_SERVERS=$RINGVOTE_SERVERS
+  export PATH="$(realpath "$(dirname "$ringvote")"):\$PATH"
+  export RINGVOTE_PROFILE=none RINGVOTE_SERVERS=$RINGVOTE_SERVERS
   ringvote status
   ringvote local kill n2; ringvote get alice; ringvote local start n2
   redis-cli -p ${first_server##*:} get bob

@@ -3,10 +3,11 @@
 
 #include <arpa/inet.h>
 
+#include "cli/profile.h"
 #include "daemon/config_keys.h"
 
 enum {
-    DAEMON_COUNT = PEER_COORDINATORD - PEER_KVD + 1
+    DAEMON_COUNT = PEER_COORDINATORD - PEER_KVD + 1,
 };
 
 static const char *address_at(const char *host, const struct roster_node *node, unsigned step,
@@ -45,9 +46,7 @@ static void print_daemon(struct buffer *text, const struct bundle_plan *plan,
     if (strcmp(host, node->address.host) != 0) {
         buffer_print(text, "advertise = %s\n", bundle_address(node, daemon, arena));
     }
-    if (config_key_find("kvd", "http") != NULL) {
-        buffer_print(text, "http = %s\n", address_at(host, node, DAEMON_COUNT + step, arena));
-    }
+    buffer_print(text, "http = %s\n", address_at(host, node, DAEMON_COUNT + step, arena));
 }
 
 static const char *config_text(const struct bundle_plan *plan, const struct roster_node *node,
@@ -66,15 +65,10 @@ static const char *config_text(const struct bundle_plan *plan, const struct rost
     }
     buffer_print(&text, "data = %s\n", plan->data_directory);
 
-    if (config_key_find("tls", NULL) != NULL) {
-        buffer_print(&text, "\n[tls]\nauthority = " TRUST_FILE
-                            "\ncertificate = node.pem\nkey = node.key\n");
-    }
-    if (config_key_find("access", "login") != NULL) {
-        buffer_print(&text, "\n[access]\nlogin = required\n");
-        if (plan->first_admin != NULL) {
-            buffer_print(&text, "first_admin = %s\n", plan->first_admin);
-        }
+    buffer_print(&text, "\n[tls]\nauthority = ca.pem\ncertificate = node.pem\nkey = node.key\n");
+    buffer_print(&text, "\n[access]\nlogin = required\n");
+    if (plan->first_admin != NULL) {
+        buffer_print(&text, "first_admin = %s\n", plan->first_admin);
     }
 
     enum peer_kind last = runs_coordinator ? PEER_COORDINATORD : PEER_WORKERD;
@@ -86,6 +80,19 @@ static const char *config_text(const struct bundle_plan *plan, const struct rost
     const char *result = arena_print(arena, "%s", (const char *)text.data);
     buffer_release(&text);
     return result;
+}
+
+bool bundle_read(const struct site *site, struct holder holder, struct config *config,
+                 struct roster *roster, struct error *error)
+{
+    if (!site_read_config(site, holder, config, error)) {
+        return false;
+    }
+
+    const Node *node = &config->settings.node;
+    struct roster_node known = {.name = node->name, .zone = node->zone};
+    return address_parse(node->client_address, &known.address, error) &&
+           roster_add(roster, &known, error);
 }
 
 bool bundle_for_node(const struct site *site, const struct bundle_plan *plan,
@@ -100,17 +107,21 @@ bool bundle_for_node(const struct site *site, const struct bundle_plan *plan,
                       error);
 }
 
-bool bundle_for_user(const struct site *site, const char *name, const char *servers,
+bool bundle_for_user(const struct site *site, const char *name, const struct roster *nodes,
                      const char *folder, struct file_set *files, struct error *error)
 {
-    const char *profile = arena_print(site->arena,
-                                      "; How %s reaches the cluster %s.\n"
-                                      "servers = %s\n"
-                                      "authority = " TRUST_FILE "\n"
-                                      "certificate = user.pem\n"
-                                      "key = user.key\n",
-                                      name, site->cluster, servers);
+    struct profile profile = {0};
+    const char *servers = bundle_address(&nodes->nodes[0], PEER_KVD, site->arena);
 
-    file_set_add(files, folder, "profile.conf", profile, FILE_PUBLIC);
+    for (size_t i = 1; i < nodes->count; i++) {
+        servers = arena_print(site->arena, "%s,%s", servers,
+                              bundle_address(&nodes->nodes[i], PEER_KVD, site->arena));
+    }
+    profile.values[PROFILE_SERVERS] = servers;
+    for (enum profile_key key = PROFILE_AUTHORITY; key <= PROFILE_KEY; key++) {
+        profile.values[key] = profile_keys[key].file;
+    }
+
+    file_set_add(files, folder, PROFILE_FILE, profile_text(&profile, site->arena), FILE_PUBLIC);
     return site_issue(site, (struct holder){HOLDER_CLIENT, name}, NULL, 0, folder, files, error);
 }

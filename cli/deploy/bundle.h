@@ -17,11 +17,15 @@ struct bundle_plan {
 const char *bundle_address(const struct roster_node *node, enum peer_kind daemon,
                            struct arena *arena);
 
-/* Each adds its files to the set, in `folder`. `servers` is a list with commas. */
+/* Reads a node's bundle, and adds the node to the roster. */
+bool bundle_read(const struct site *site, struct holder holder, struct config *config,
+                 struct roster *roster, struct error *error);
+
+/* Each adds its files to the set, in `folder`. There is at least one of the `nodes`. */
 bool bundle_for_node(const struct site *site, const struct bundle_plan *plan,
                      const struct roster_node *node, bool runs_coordinator, const char *folder,
                      struct file_set *files, struct error *error);
-bool bundle_for_user(const struct site *site, const char *name, const char *servers,
+bool bundle_for_user(const struct site *site, const char *name, const struct roster *nodes,
                      const char *folder, struct file_set *files, struct error *error);
 
 #endif

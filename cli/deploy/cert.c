@@ -3,19 +3,15 @@
 #include "cli/deploy/commands.h"
 #include "cli/output.h"
 
-static bool list_servers(const struct site *site, const char **servers, struct error *error)
+static bool read_nodes(const struct site *site, struct roster *nodes, struct error *error)
 {
-    *servers = NULL;
     for (size_t i = 0; i < site->holder_count && site->holders[i].role == HOLDER_NODE; i++) {
         struct config config;
-        if (!site_read_config(site, site->holders[i], &config, error)) {
+        if (!bundle_read(site, site->holders[i], &config, nodes, error)) {
             return false;
         }
-
-        const char *address = config.settings.node.client_address;
-        *servers = i == 0 ? address : arena_print(site->arena, "%s,%s", *servers, address);
     }
-    return *servers != NULL ||
+    return nodes->count > 0 ||
            error_set(error, "%s/nodes has no bundle from which to take the servers' addresses",
                      site->directory);
 }
@@ -26,7 +22,7 @@ static bool issue_to_user(struct site *site, const struct invocation *invocation
     struct holder user = {HOLDER_CLIENT, invocation->arguments[1]};
     struct file_set files = {.arena = site->arena};
     const char *path = site_path(site, user);
-    const char *servers = NULL;
+    struct roster nodes = {.arena = site->arena};
 
     if (!roster_check_name(user.name, "user", site->arena, error)) {
         return false;
@@ -35,8 +31,8 @@ static bool issue_to_user(struct site *site, const struct invocation *invocation
         return error_set(error, "%s exists already; `ringvote cert renew` gives it a new key",
                          path);
     }
-    if (!list_servers(site, &servers, error) ||
-        !bundle_for_user(site, user.name, servers, ".", &files, error) ||
+    if (!read_nodes(site, &nodes, error) ||
+        !bundle_for_user(site, user.name, &nodes, ".", &files, error) ||
         !files_make_folders(arena_print(site->arena, "%s/users", site->directory), site->arena,
                             error) ||
         !file_set_create(&files, path, error)) {

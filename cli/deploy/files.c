@@ -225,6 +225,25 @@ const char *files_read(const char *path, struct arena *arena, struct error *erro
     return status == TEXT_END ? result : NULL;
 }
 
+bool files_read_certificates(const char *path, struct certificate **certificates, size_t *count,
+                             struct arena *arena, struct error *error)
+{
+    const char *text = files_read(path, arena, error);
+
+    return text != NULL && (certificates_read(text, certificates, count, arena, error) ||
+                            error_wrap(error, "%s", path));
+}
+
+const char *files_without_last_slash(const char *path, struct arena *arena)
+{
+    size_t length = strlen(path);
+
+    while (length > 1 && path[length - 1] == '/') {
+        length--;
+    }
+    return arena_print(arena, "%.*s", (int)length, path);
+}
+
 bool files_exist(const char *path)
 {
     struct stat status;

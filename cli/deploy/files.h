@@ -4,6 +4,7 @@
 
 #include "base/arena.h"
 #include "base/error.h"
+#include "pki/certificate.h"
 
 enum file_secrecy {
     FILE_PUBLIC,
@@ -32,7 +33,13 @@ bool file_set_replace(const struct file_set *self, const char *directory, struct
 /* A text file of up to a megabyte, with its lines ending in LF. NULL on failure. */
 const char *files_read(const char *path, struct arena *arena, struct error *error);
 
+/* There is at least one. */
+bool files_read_certificates(const char *path, struct certificate **certificates, size_t *count,
+                             struct arena *arena, struct error *error);
+
 bool files_exist(const char *path);
+
+const char *files_without_last_slash(const char *path, struct arena *arena);
 
 /* The names of the directories in `path` that do not start with a dot, in order: n2 before n10.
  * There are none if `path` does not exist. */

@@ -3,6 +3,7 @@
 #include <libgen.h>
 
 #include "base/limits.h"
+#include "base/memory.h"
 #include "cli/deploy/bundle.h"
 #include "cli/deploy/commands.h"
 #include "cli/output.h"
@@ -173,7 +174,7 @@ static bool read_founding(const struct invocation *invocation, const struct rost
     static const char *const numbers[] = {"shards", "replicas"};
     struct settings *settings = &plan->shared.settings;
 
-    for (size_t i = 0; i < sizeof(numbers) / sizeof(numbers[0]); i++) {
+    for (size_t i = 0; i < COUNT_OF(numbers); i++) {
         const char *text = option_text(invocation, numbers[i]);
         if (text != NULL &&
             !config_key_set(config_key_find("cluster", numbers[i]), text, &plan->shared, error)) {
@@ -195,7 +196,6 @@ static bool write_cluster(struct site *site, const struct lineup *lineup,
 {
     struct file_set files = {.arena = site->arena};
     const char *authority_file = NULL;
-    const char *servers = NULL;
 
     if (!site_make_authority(site, &site->authority, &authority_file, error)) {
         return false;
@@ -206,17 +206,15 @@ static bool write_cluster(struct site *site, const struct lineup *lineup,
     for (size_t i = 0; i < lineup->roster.count; i++) {
         const struct roster_node *node = &lineup->roster.nodes[i];
         const char *folder = site_folder(site, (struct holder){HOLDER_NODE, node->name});
-        const char *address = bundle_address(node, PEER_KVD, site->arena);
 
         if (!bundle_for_node(site, plan, node, lineup->runs_coordinator[i], folder, &files,
                              error)) {
             return false;
         }
-        servers = i == 0 ? address : arena_print(site->arena, "%s,%s", servers, address);
     }
 
     const char *folder = site_folder(site, (struct holder){HOLDER_CLIENT, plan->first_admin});
-    return bundle_for_user(site, plan->first_admin, servers, folder, &files, error) &&
+    return bundle_for_user(site, plan->first_admin, &lineup->roster, folder, &files, error) &&
            file_set_create(&files, site->directory, error);
 }
 
@@ -270,19 +268,12 @@ static bool read_old_nodes(const struct site *site, struct lineup *lineup, struc
 
     for (size_t i = 0; i < site->holder_count && site->holders[i].role == HOLDER_NODE; i++) {
         struct config config;
-        if (!site_read_config(site, site->holders[i], &config, error)) {
-            return false;
-        }
-
-        const Node *node = &config.settings.node;
-        struct roster_node old = {.name = node->name, .zone = node->zone};
-        if (!address_parse(node->client_address, &old.address, error) ||
-            !roster_add(&lineup->roster, &old, error)) {
+        if (!bundle_read(site, site->holders[i], &config, &lineup->roster, error)) {
             return false;
         }
         if (config.listen[PEER_COORDINATORD] != NULL) {
             lineup->runs_coordinator[i] = true;
-            ARENA_APPEND(site->arena, seeds, seed_count, node->coordinator_address);
+            ARENA_APPEND(site->arena, seeds, seed_count, config.settings.node.coordinator_address);
         }
         if (i == 0) {
             plan->shared = config;

@@ -121,11 +121,8 @@ static bool find_holders(struct site *self, enum holder_role role, struct error 
 
 static bool prepare(struct site *self, const struct invocation *invocation)
 {
-    char *directory = arena_print(invocation->arena, "%s", invocation->arguments[0]);
+    const char *directory = files_without_last_slash(invocation->arguments[0], invocation->arena);
 
-    for (size_t end = strlen(directory); end > 1 && directory[end - 1] == '/'; end--) {
-        directory[end - 1] = '\0';
-    }
     *self = (struct site){.arena = invocation->arena, .directory = directory, .days = DEFAULT_DAYS};
     return option_number(invocation, "days", 1, AUTHORITY_DAYS, &self->days);
 }

@@ -204,6 +204,20 @@ static enum exit_code start(const struct local_cluster *cluster, struct arena *a
     return serving ? EXIT_DONE : EXIT_UNAVAILABLE;
 }
 
+/* Otherwise the next `put`, meant for this cluster, would go to a real one unannounced. */
+static void warn_of_profile(struct arena *arena)
+{
+    struct profile profile;
+    struct error error;
+
+    if (profile_choose(NULL, &profile, arena, &error) && profile.path != NULL) {
+        complain(EXIT_DONE,
+                 "other commands follow the profile %s.\nTo reach this cluster, give them "
+                 "--profile none, or set RINGVOTE_PROFILE=none.",
+                 profile.path);
+    }
+}
+
 static enum exit_code bring_up(const char *directory, const struct wishes *wishes,
                                struct creation *made, struct error *error)
 {
@@ -223,6 +237,7 @@ static enum exit_code bring_up(const char *directory, const struct wishes *wishe
         printf("%s cluster of %zu %s in %s is serving on %s\n", is_new ? "A new" : "The",
                cluster.node_count, cluster.node_count == 1 ? "node" : "nodes", cluster.directory,
                local_cluster_servers(&cluster, arena));
+        warn_of_profile(arena);
     }
     return code;
 }

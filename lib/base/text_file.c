@@ -219,3 +219,12 @@ enum text_status text_file_read_line(struct text_file *self, Bytes *line, struct
     *line = buffer_bytes(&self->line);
     return TEXT_LINE;
 }
+
+const char *text_unquote(const char *value, struct arena *arena)
+{
+    size_t length = strlen(value);
+    bool quoted = length >= 2 && strchr("\"'", value[0]) != NULL && value[length - 1] == value[0];
+
+    return quoted ? arena_print(arena, "%.*s", (int)length - 2, value + 1)
+                  : arena_print(arena, "%s", value);
+}

@@ -5,7 +5,7 @@
 
 #include <stdio.h>
 
-#include "base/bytes.h"
+#include "base/arena.h"
 #include "base/error.h"
 
 struct text_file;
@@ -32,5 +32,8 @@ size_t text_file_line_number(const struct text_file *self);
 
 /* NULL is allowed. */
 void text_file_close(struct text_file *self);
+
+/* A copy of a setting's value, without the quotes if it stands in a pair of them. */
+const char *text_unquote(const char *value, struct arena *arena);
 
 #endif

@@ -114,14 +114,6 @@ static char *next_line(char *to, int room, void *context)
     return to;
 }
 
-static const char *unquote(const char *value, struct arena *arena)
-{
-    size_t length = strlen(value);
-    bool quoted = length >= 2 && strchr("\"'", value[0]) != NULL && value[length - 1] == value[0];
-
-    return quoted ? arena_print(arena, "%.*s", (int)length - 2, value + 1) : value;
-}
-
 static bool set_key(struct reading *self, const char *name, const char *value)
 {
     struct arena *arena = self->config->arena;
@@ -144,7 +136,7 @@ static bool set_key(struct reading *self, const char *name, const char *value)
     }
     *line = text_file_line_number(self->file);
 
-    return config_key_set(key, unquote(value, arena), self->config, self->error) ||
+    return config_key_set(key, text_unquote(value, arena), self->config, self->error) ||
            error_wrap(self->error, "[%s] %s", key->section, key->name);
 }
 

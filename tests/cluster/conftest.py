@@ -14,6 +14,9 @@ def pytest_configure():
     # The daemons are detached, so a run that is told to end must still tear them down.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
 
+    # No test may find the profiles of whoever runs it, and so reach a real cluster.
+    os.environ["XDG_CONFIG_HOME"] = "/dev/null"
+
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_runtest_setup(item):

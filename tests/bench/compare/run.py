@@ -172,6 +172,7 @@ def describe_conditions(options: argparse.Namespace) -> str:
 
 
 def main() -> int:
+    os.environ["RINGVOTE_PROFILE"] = "none"  # the user's own would name another cluster
     options = parse_options()
     setup = Setup(
         build=options.build.resolve(),
