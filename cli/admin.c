@@ -53,6 +53,9 @@ enum exit_code admin_send(const struct invocation *invocation, AdminRequest *req
     request->timeout_ms = timeout_ms - timeout_ms / MARGIN_DIVISOR;
     const AdminReply *reply = client_ask(client, MESSAGE_ADMIN_REQ, request, MESSAGE_ADMIN_REPLY,
                                          invocation->arena, &error);
+    if (reply == NULL && client_was_denied(client)) {
+        return complain(EXIT_USAGE, "%s.\nNothing was changed.", error.text);
+    }
     if (reply == NULL) {
         return complain(EXIT_UNKNOWN, "%s.\n" UNKNOWN_ADVICE, error.text);
     }

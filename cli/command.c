@@ -9,6 +9,7 @@
 #include "base/limits.h"
 #include "cli/number.h"
 #include "cli/output.h"
+#include "cli/password.h"
 #include "client/client.h"
 
 enum {
@@ -26,6 +27,8 @@ static const struct command_option cluster_options[] = {
     {"ca", "FILE", "speak TLS, and trust this authority (default: $RINGVOTE_CA)"},
     {"cert", "FILE", "the client's certificate (default: $RINGVOTE_CERT)"},
     {"key", "FILE", "the key of that certificate (default: $RINGVOTE_KEY)"},
+    {"user", "NAME", "log in as this user, by password (default: $RINGVOTE_USER)"},
+    {"password-file", "FILE", "that user's password (default: $RINGVOTE_PASSWORD, or a prompt)"},
     {"timeout", "SECONDS", "how long to keep trying (default: 10; at most 300 is used)"},
     {"json", NULL, "print the result as JSON"},
     {0},
@@ -206,7 +209,9 @@ static bool open_client(struct invocation *self)
     option_tls(self, &options);
 
     struct error error;
-    self->client = rv_open(&options, error.text, sizeof(error.text));
+    if (option_login(self, &options, &error)) {
+        self->client = rv_open(&options, error.text, sizeof(error.text));
+    }
     if (self->client == NULL) {
         complain(EXIT_USAGE, "%s", error.text);
     }
@@ -228,6 +233,11 @@ enum exit_code command_run(const struct command *command, char **words, size_t w
         code = command->run(&invocation);
     }
 
+    /* To a command, a question that was refused looks like one that got no answer. */
+    if (code == EXIT_UNAVAILABLE && invocation.client != NULL &&
+        client_was_denied(invocation.client)) {
+        code = EXIT_USAGE;
+    }
     rv_close(invocation.client);
     arena_release(invocation.arena);
     return code;
@@ -265,6 +275,20 @@ void option_tls(const struct invocation *invocation, struct rv_options *options)
     options->authority = invocation->settings.values[PROFILE_AUTHORITY];
     options->certificate = invocation->settings.values[PROFILE_CERTIFICATE];
     options->key = invocation->settings.values[PROFILE_KEY];
+}
+
+bool option_login(const struct invocation *invocation, struct rv_options *options,
+                  struct error *error)
+{
+    const char *path = invocation->settings.values[PROFILE_PASSWORD_FILE];
+
+    options->user = invocation->settings.values[PROFILE_USER];
+    if (options->user == NULL) {
+        return !option_given(invocation, "password-file") ||
+               error_set(error, "--password-file needs --user");
+    }
+    options->password = password_for_login(options->user, path, invocation->arena, error);
+    return options->password != NULL;
 }
 
 bool option_number(const struct invocation *invocation, const char *name, int64_t min, int64_t max,

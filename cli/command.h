@@ -73,6 +73,10 @@ const char *option_servers(const struct invocation *invocation);
 /* Sets the authority, the certificate and the key, from the same sources. */
 void option_tls(const struct invocation *invocation, struct rv_options *options);
 
+/* Likewise the user and its password, if a user is named. It may prompt. */
+bool option_login(const struct invocation *invocation, struct rv_options *options,
+                  struct error *error);
+
 /* Each leaves its result as it is if the option was not given. For a bad value it tells the user
  * and returns false. Seconds may have a fraction, and are above 0. */
 bool option_number(const struct invocation *invocation, const char *name, int64_t min, int64_t max,

@@ -11,6 +11,7 @@
 #include "cli/node.h"
 #include "cli/output.h"
 #include "cli/status.h"
+#include "cli/user.h"
 
 struct section {
     const char *title;
@@ -21,6 +22,7 @@ static const struct section sections[] = {
     {"Data", data_commands},        {"A cluster on this machine", local_commands},
     {"Deploying", deploy_commands}, {"Operating", status_commands},
     {"Measuring", bench_commands},  {"Changing the ring", node_commands},
+    {"Users", user_commands},
 };
 
 /* Whether the command's name is `word`, or starts with that word. */
@@ -56,8 +58,8 @@ static void print_overview(FILE *stream, const char *group)
     list_commands(stream, group);
     fprintf(stream,
             "\n`ringvote COMMAND --help` says more about each.\n"
-            "Exit codes: 0 done; 1 not found, or a condition failed; 2 bad usage or input;\n"
-            "3 cluster unavailable; 4 outcome unknown.\n");
+            "Exit codes: 0 done; 1 not found, or a condition failed; 2 bad usage, bad input\n"
+            "or not permitted; 3 cluster unavailable; 4 outcome unknown.\n");
 }
 
 /* `words` ends with NULL. Sets `is_group` if the first word begins any command of two words. */

@@ -1,6 +1,7 @@
 /* Carries operators' requests to the directory's leader. */
 #include "kvd/admin.h"
 
+#include "access/user.h"
 #include "base/memory.h"
 #include "ring/map.h"
 
@@ -79,7 +80,8 @@ static void on_request(struct admin_relay *self, const struct envelope *envelope
         .client_call = request->call,
     };
 
-    if (envelope->size_bytes > REQUEST_MAX_BYTES) {
+    size_t users_bytes = request->kind == ADMIN_REQUEST__KIND__USERS_RESTORE ? ACCESS_MAX_BYTES : 0;
+    if (envelope->size_bytes > REQUEST_MAX_BYTES + users_bytes) {
         fail(self, &errand, ADMIN_REPLY__STATUS__INVALID, "the request is larger than 64 KiB");
         return;
     }
@@ -123,6 +125,16 @@ void admin_relay_receive(struct admin_relay *self, const struct envelope *envelo
     } else if (peer_kind(envelope->from) == PEER_CLIENT) {
         on_request(self, envelope);
     }
+}
+
+bool admin_relay_is_serving(const struct admin_relay *self, peer_id client)
+{
+    for (size_t i = 0; i < self->errand_count; i++) {
+        if (self->errands[i].client == client) {
+            return true;
+        }
+    }
+    return false;
 }
 
 void admin_relay_on_close(struct admin_relay *self, peer_id client)

@@ -4,6 +4,7 @@
 #include "base/memory.h"
 #include "cluster/survey.h"
 #include "kvd/admin.h"
+#include "kvd/door.h"
 #include "kvd/native.h"
 #include "kvd/resp/server.h"
 
@@ -12,6 +13,8 @@ struct gateway {
     struct host *host;
     struct roster *roster;
     struct router *router;
+    struct guard *guard;
+    struct door *door;
     struct native_server *native;
     struct resp_server *resp;
     struct admin_relay *admin;
@@ -43,6 +46,14 @@ static DaemonReport *make_report(struct logic *logic, struct arena *arena)
 static void receive(struct logic *logic, const struct envelope *envelope)
 {
     struct gateway *self = (struct gateway *)logic;
+    const User *user = NULL;
+
+    if (peer_kind(envelope->from) == PEER_CLIENT) {
+        user = door_admit(self->door, envelope);
+        if (user == NULL) {
+            return;
+        }
+    }
 
     if (must_ask_elsewhere(self, envelope)) {
         self->host->close(self->host, envelope->from);
@@ -50,13 +61,14 @@ static void receive(struct logic *logic, const struct envelope *envelope)
         admin_relay_receive(self->admin, envelope);
     } else if (peer_kind(envelope->from) == PEER_CLIENT ||
                envelope->type == MESSAGE_DAEMON_REPORT || envelope->type == MESSAGE_VERIFY_REPORT) {
-        native_server_receive(self->native, envelope);
+        native_server_receive(self->native, envelope, user);
     } else if (envelope->type == MESSAGE_REPLY) {
         router_on_reply(self->router, envelope);
     } else if (envelope->type == MESSAGE_STATUS_REQ) {
         survey_answer(self->host, envelope, make_report(logic, envelope->arena));
     } else {
         roster_receive(self->roster, envelope);
+        guard_follow_map(self->guard, roster_map(self->roster));
     }
 }
 
@@ -70,6 +82,7 @@ static void link_changed(struct logic *logic, peer_id peer, bool up)
     struct gateway *self = (struct gateway *)logic;
 
     if (peer_kind(peer) == PEER_CLIENT) {
+        door_on_close(self->door, peer);
         native_server_on_close(self->native, peer);
         resp_server_on_close(self->resp, peer);
         admin_relay_on_close(self->admin, peer);
@@ -90,6 +103,12 @@ static void save_new_map(struct gateway *self)
     }
 }
 
+/* One who revokes its own login still hears whether that worked. */
+static bool is_owed_answer(void *admin, peer_id client)
+{
+    return admin_relay_is_serving(admin, client);
+}
+
 /* The router's timeouts let clients go on, and what they then submit has deadlines of its own. */
 static uint64_t end_turn(struct logic *logic)
 {
@@ -101,6 +120,7 @@ static uint64_t end_turn(struct logic *logic)
     deadline_us = min_u64(deadline_us, native_server_end_turn(self->native));
     deadline_us = min_u64(deadline_us, resp_server_end_turn(self->resp));
     deadline_us = min_u64(deadline_us, admin_relay_end_turn(self->admin));
+    guard_close_revoked(self->guard, is_owed_answer, self->admin);
     return min_u64(deadline_us, router_deadline_us(self->router));
 }
 
@@ -117,6 +137,8 @@ static void destroy(struct logic *logic)
     native_server_destroy(self->native);
     resp_server_destroy(self->resp);
     admin_relay_destroy(self->admin);
+    door_destroy(self->door);
+    guard_destroy(self->guard);
     roster_destroy(self->roster);
     free(self);
 }
@@ -139,8 +161,11 @@ struct logic *gateway_create(const struct settings *settings, struct host *host)
     self->host = host;
     self->roster = roster_create(settings, host, PEER_KVD, 0, host->load_map(host, arena));
     self->router = router_create(settings, host, self->roster);
+    self->guard = guard_create(settings, host);
+    guard_follow_map(self->guard, roster_map(self->roster));
+    self->door = door_create(host, self->guard);
     self->native = native_server_create(host, self->roster, self->router);
-    self->resp = resp_server_create(settings, host, self->router);
+    self->resp = resp_server_create(settings, host, self->router, self->guard);
     self->admin = admin_relay_create(settings, host, self->roster);
     arena_release(arena);
     return &self->logic;

@@ -6,6 +6,7 @@
 #include "base/memory.h"
 #include "base/table.h"
 #include "cluster/survey.h"
+#include "kvd/narrow_scan.h"
 #include "kvd/verify_relay.h"
 
 /* A client's requests run side by side up to this number. The rest wait their turn, and while any
@@ -31,6 +32,7 @@ struct question {
     STAILQ_ENTRY(question) link;
     struct client *client;
     struct envelope envelope;
+    const Bytes *scan_sequels;
 };
 
 struct native_server {
@@ -105,6 +107,7 @@ static void on_reply(void *context, Reply *reply, struct arena *arena)
         max_u64(arena_size(arena), protobuf_c_message_get_packed_size(&reply->base));
 
     reply->call = ((const Request *)question->envelope.body)->call;
+    narrow_scans_continue(question->scan_sequels, reply);
     if (!client->closed) {
         host->send(host, client->peer, MESSAGE_REPLY, reply);
     }
@@ -175,7 +178,8 @@ static struct client *client_for(struct native_server *self, peer_id peer)
     return client;
 }
 
-void native_server_receive(struct native_server *self, const struct envelope *envelope)
+void native_server_receive(struct native_server *self, const struct envelope *envelope,
+                           const User *user)
 {
     if (envelope->type == MESSAGE_DAEMON_REPORT) {
         survey_on_report(self->survey, envelope);
@@ -189,6 +193,9 @@ void native_server_receive(struct native_server *self, const struct envelope *en
     struct client *client = client_for(self, envelope->from);
     struct question *question = arena_allocate(envelope->arena, sizeof(*question));
     *question = (struct question){.client = client, .envelope = *envelope};
+    if (envelope->type == MESSAGE_REQUEST) {
+        question->scan_sequels = narrow_scans(user, envelope->body, envelope->arena);
+    }
     if (STAILQ_EMPTY(&client->waiting)) {
         if (may_ask(self, client)) {
             answer(self, question);

@@ -12,8 +12,9 @@ struct native_server *native_server_create(struct host *host, struct roster *ros
 /* After router_destroy(), so that no callback is still to come. */
 void native_server_destroy(struct native_server *self);
 
-/* Takes any message from a client, and DAEMON-REPORT. */
-void native_server_receive(struct native_server *self, const struct envelope *envelope);
+/* Takes a client's message that the door has admitted, with its user; and DAEMON-REPORT. */
+void native_server_receive(struct native_server *self, const struct envelope *envelope,
+                           const User *user);
 
 /* For any client, whichever protocol it spoke. */
 void native_server_on_close(struct native_server *self, peer_id client);

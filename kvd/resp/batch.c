@@ -3,6 +3,7 @@
 
 #include "kv/op.h"
 #include "kvd/resp/command_table.h"
+#include "kvd/resp/permission.h"
 #include "ring/map.h"
 
 enum {
@@ -143,8 +144,9 @@ static void note_refusal(struct call *call, unsigned flags)
     struct transaction *transaction = &call->client->transaction;
 
     if (flags & COMMAND_EXECUTES) {
+        bool is_plain = bytes_start_with(bytes_of_text(call->error), bytes_of_text("ERR "));
         call_fail(call, "EXECABORT Transaction discarded because of: %s",
-                  strchr(call->error, ' ') + 1);
+                  is_plain ? strchr(call->error, ' ') + 1 : call->error);
         transaction_release(transaction);
     }
     transaction->refused = transaction->open;
@@ -156,6 +158,9 @@ bool batch_add(struct batch *self, struct args args)
     struct call *call = create_call(self, args);
 
     command_table_admit(&self->run.client->shared->commands, call);
+    if (call->error == NULL) {
+        permission_check(call);
+    }
     unsigned flags = call->command != NULL ? call->command->flags : 0;
     bool is_queued = transaction->open && !(flags & COMMAND_NOT_QUEUED);
     bool alone = !is_queued && (flags & COMMAND_ALONE);

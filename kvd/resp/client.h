@@ -3,6 +3,7 @@
 #define KVD_RESP_CLIENT_H
 
 #include "base/table.h"
+#include "kvd/guard.h"
 #include "kvd/resp/cursors.h"
 #include "kvd/resp/output.h"
 #include "kvd/resp/transaction.h"
@@ -15,6 +16,7 @@ struct resp_shared {
     const struct settings *settings;
     struct host *host;
     struct router *router;
+    struct guard *guard;
 
     struct table commands; /* see command_table.h */
     struct table clients;  /* by peer */
@@ -31,6 +33,7 @@ struct resp_shared {
 struct resp_client {
     struct resp_shared *shared;
     peer_id peer;
+    struct caller *caller;
     uint64_t connected_us;
     char *name; /* NULL if it has none */
     struct transaction transaction;
@@ -46,7 +49,7 @@ struct resp_client {
 struct output *client_begin_output(struct resp_client *self);
 void client_send_output(struct resp_client *self);
 
-/* Back to the state of a new connection. Frees all that the client holds. */
+/* Back to the state of a new connection, but for its login. Frees all that the client holds. */
 void client_reset(struct resp_client *self);
 
 #endif

@@ -10,11 +10,12 @@
 
 #define ERROR_SYNTAX "ERR syntax error"
 #define ERROR_NOT_INTEGER "ERR value is not an integer or out of range"
+#define ERROR_NOT_JOINED "UNAVAILABLE nothing was written: this node has not joined a cluster yet"
 #define ERROR_TRANSACTION_TOO_LARGE \
     "ERR the transaction is past the limit of 100000 operations or 64 MiB"
 
 enum command_flag {
-    /* The rights that a command needs. One with neither concerns only its connection. */
+    /* The rights that a command needs. One with neither needs only a login. */
     COMMAND_READS = 1 << 0,
     COMMAND_WRITES = 1 << 1,
     COMMAND_ALL_KEYS = 1 << 2, /* it reaches keys that it does not name */
@@ -28,6 +29,10 @@ enum command_flag {
     COMMAND_EXECUTES = 1 << 9,     /* it runs the queued commands */
     COMMAND_HAS_SUBCOMMANDS = 1 << 10,
     COMMAND_IS_SUBCOMMAND = 1 << 11,
+
+    COMMAND_ADMINISTERS = 1 << 12, /* it is for administrators only */
+    COMMAND_KEEPS_TO_PREFIXES =
+        1 << 13, /* of ALL_KEYS, it shows only those that its user reaches */
 
     COMMAND_UPDATES = COMMAND_READS | COMMAND_WRITES,
 };

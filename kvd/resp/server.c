@@ -8,12 +8,18 @@
 #include "base/memory.h"
 #include "kvd/resp/batch.h"
 #include "kvd/resp/command_table.h"
+#include "kvd/resp/permission.h"
 
 /* How far a client may run ahead of the cluster before it is no longer read. */
 #define READ_AHEAD_BYTES (32 * KIB)
 
 /* For all clients' unread input, queued commands and watches. */
 #define HELD_MAX_BYTES (256 * MIB)
+
+/* All that a client may send before it has logged in. Each command counts for at least the room of
+ * its error, so that the output stays as small. */
+#define STRANGER_MAX_BYTES (16 * KIB)
+#define STRANGER_COMMAND_BYTES 64
 
 #define ROUTER_POLL_US (5 * MILLISECOND_US)
 
@@ -26,6 +32,12 @@ struct session {
     size_t input_used;
     struct batch *batch; /* in flight */
     size_t held_bytes;
+    size_t stranger_bytes;
+    enum {
+        UNCHECKED,
+        CHECKING,
+        CHECKED
+    } password; /* in the command at the start of the input */
     bool paused;
     bool has_spoken;
     bool hung_up; /* the host has reported the close */
@@ -48,12 +60,15 @@ static struct resp_server *server_of(const struct session *session)
 }
 
 struct resp_server *resp_server_create(const struct settings *settings, struct host *host,
-                                       struct router *router)
+                                       struct router *router, struct guard *guard)
 {
     struct resp_server *self = memory_zeroed(1, sizeof(*self));
 
-    self->shared = (struct resp_shared){
-        .settings = settings, .host = host, .router = router, .started_us = host->now_us(host)};
+    self->shared = (struct resp_shared){.settings = settings,
+                                        .host = host,
+                                        .router = router,
+                                        .guard = guard,
+                                        .started_us = host->now_us(host)};
     command_table_build(&self->shared.commands);
     TAILQ_INIT(&self->await_router);
     TAILQ_INIT(&self->await_backlog);
@@ -66,6 +81,7 @@ static void session_free(struct session *self)
         batch_destroy(self->batch);
     }
     client_reset(&self->client);
+    caller_destroy(self->client.caller);
     buffer_release(&self->input);
     free(self);
 }
@@ -96,6 +112,11 @@ static void wait_in(struct session *self, struct session_queue *queue)
     }
 }
 
+static bool is_waiting(const struct session *self)
+{
+    return self->batch != NULL || self->queue != NULL || self->password == CHECKING;
+}
+
 static bool is_behind(const struct session *self)
 {
     struct host *host = self->client.shared->host;
@@ -107,7 +128,7 @@ static bool may_start_batch(struct session *self)
 {
     struct resp_server *server = server_of(self);
 
-    if (self->batch != NULL || self->queue != NULL || self->client.finished) {
+    if (is_waiting(self) || self->client.finished) {
         return false;
     }
 
@@ -136,6 +157,25 @@ static bool is_http(const struct session *self, Bytes input, struct args args)
     return is_request_line || arg_is(args.at[0], "post") || arg_is(args.at[0], "host:");
 }
 
+static void on_password_checked(void *context);
+
+/* A command with a password stays in the input until the verdict is there. */
+static bool awaits_password(struct session *self, struct args args, const struct batch *batch)
+{
+    struct credentials credentials;
+
+    if (self->password == CHECKED || self->client.transaction.open ||
+        !permission_find_credentials(&self->client, args, &credentials)) {
+        return false;
+    }
+    if (batch_is_empty(batch)) {
+        bool is_pending = caller_check_password(self->client.caller, credentials.name,
+                                                credentials.password, on_password_checked, self);
+        self->password = is_pending ? CHECKING : CHECKED;
+    }
+    return self->password != CHECKED;
+}
+
 /* Offers the batch the command at the start of the input. Returns its size, or 0 if it stays. */
 static size_t take_command(struct session *self, Bytes input, struct batch *batch,
                            struct arena *arena)
@@ -145,6 +185,14 @@ static size_t take_command(struct session *self, Bytes input, struct batch *batc
     enum parse_status status = parser_measure(&self->parser, input, &error);
     size_t size = self->parser.size_bytes;
 
+    bool is_stranger = caller_user(self->client.caller) == NULL;
+    if (is_stranger && self->stranger_bytes + (status == PARSE_INCOMPLETE ? input.len : size) >
+                           STRANGER_MAX_BYTES) {
+        if (batch_is_empty(batch)) {
+            finish_with_error(self, ERROR_NO_AUTH);
+        }
+        return 0;
+    }
     if (status == PARSE_INCOMPLETE || !batch_has_room(batch, size)) {
         return 0;
     }
@@ -161,10 +209,13 @@ static size_t take_command(struct session *self, Bytes input, struct batch *batc
         self->client.finished = batch_is_empty(batch);
         return 0;
     }
-    if (args.count > 0 && !batch_add(batch, args)) {
+    if (args.count > 0 && (awaits_password(self, args, batch) || !batch_add(batch, args))) {
         return 0;
     }
 
+    self->stranger_bytes =
+        is_stranger ? self->stranger_bytes + max_u64(size, STRANGER_COMMAND_BYTES) : 0;
+    self->password = UNCHECKED;
     self->has_spoken |= args.count > 0;
     self->parser = (struct parser){0};
     return size;
@@ -228,10 +279,9 @@ static void run_buffered_commands(struct session *self)
 static void pace_input(struct session *self)
 {
     struct host *host = self->client.shared->host;
-    bool waits = self->batch != NULL || self->queue != NULL;
     size_t limit =
         self->queue == &server_of(self)->await_backlog ? COMMAND_MAX_BYTES : READ_AHEAD_BYTES;
-    bool paused = waits && self->input.size - self->input_used >= limit;
+    bool paused = is_waiting(self) && self->input.size - self->input_used >= limit;
 
     if (paused != self->paused && !self->client.closed) {
         self->paused = paused;
@@ -258,7 +308,7 @@ static void settle(struct session *self)
     pace_input(self);
 
     server->held_bytes -= self->held_bytes;
-    if (self->hung_up && self->batch == NULL && self->queue == NULL) {
+    if (self->hung_up && !is_waiting(self)) {
         table_remove(&server->shared.clients, client->peer);
         session_free(self);
         return;
@@ -280,6 +330,14 @@ static void on_batch_done(struct resp_client *client)
 
     batch_destroy(self->batch);
     self->batch = NULL;
+    resume(self);
+}
+
+static void on_password_checked(void *context)
+{
+    struct session *self = context;
+
+    self->password = CHECKED;
     resume(self);
 }
 
@@ -314,6 +372,7 @@ static struct session *open_session(struct resp_server *self, peer_id client)
         session = memory_zeroed(1, sizeof(*session));
         session->client.shared = &self->shared;
         session->client.peer = client;
+        session->client.caller = caller_create(self->shared.guard, client);
         session->client.connected_us = self->shared.host->now_us(self->shared.host);
         table_put(&self->shared.clients, client, session);
         self->shared.connections_received++;

@@ -35,12 +35,15 @@ void *client_ask(struct rv_client *client, enum message_type type, void *questio
     arena_release(call_arena);
     driver_run(driver, &answer.arrived, NEVER);
 
+    const Reply *refusal = answer.outcome.type == MESSAGE_REPLY ? answer.outcome.message : NULL;
+    client_set_denied(client, refusal != NULL && refusal->status == REPLY__STATUS__DENIED);
+
     void *message = NULL;
     if (answer.outcome.type == answer_type) {
         message = answer.outcome.message;
         arena_depend_on(arena, answer.outcome.arena);
-    } else if (answer.outcome.type == MESSAGE_REPLY) {
-        error_set(error, "%s", ((Reply *)answer.outcome.message)->message);
+    } else if (refusal != NULL) {
+        error_set(error, "%s", refusal->message);
     } else {
         error_set(error, "kvd answered %s with %s", message_kind(type)->name,
                   message_kind(answer.outcome.type)->name);

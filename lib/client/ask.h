@@ -11,7 +11,7 @@
  * if its connection breaks, so it must be safe to repeat.
  *
  * Returns the answer, which is not validated and lives as long as `arena`. Returns NULL if no kvd
- * answered, or if the answer was not of `answer_type`. */
+ * answered, or if the answer was not of `answer_type`; client_was_denied() tells a refusal. */
 void *client_ask(struct rv_client *client, enum message_type type, void *question,
                  enum message_type answer_type, struct arena *arena, struct error *error);
 

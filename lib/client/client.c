@@ -7,6 +7,7 @@
 #include <sys/queue.h>
 #include <unistd.h>
 
+#include "access/credentials.h"
 #include "base/memory.h"
 #include "client/txn.h"
 
@@ -40,6 +41,7 @@ struct rv_client {
     uint32_t timeout_ms;
     uint32_t max_in_flight;
     struct rv_txn *last;
+    bool was_denied;
 
     size_t submitted; /* and not yet reported */
     size_t submitted_bytes;
@@ -74,13 +76,27 @@ static bool read_options(const struct rv_options *given, struct rv_options *opti
     return true;
 }
 
+static bool check_login(const struct rv_options *options, struct error *error)
+{
+    if ((options->user == NULL) != (options->password == NULL)) {
+        return error_set(error, "a user and its password go together: give both, or neither");
+    }
+    if (options->user != NULL &&
+        (options->user[0] == '\0' || strlen(options->user) > NAME_MAX_BYTES ||
+         strlen(options->password) > PASSWORD_MAX_BYTES)) {
+        return error_set(error, "a user's name has 1 to %d bytes, and a password at most %d",
+                         NAME_MAX_BYTES, PASSWORD_MAX_BYTES);
+    }
+    return true;
+}
+
 struct rv_client *rv_open(const struct rv_options *options, char *error, size_t error_size)
 {
     struct rv_options chosen = RV_OPTIONS_INIT;
     struct driver *driver = NULL;
     struct error problem;
 
-    if (read_options(options, &chosen, &problem)) {
+    if (read_options(options, &chosen, &problem) && check_login(&chosen, &problem)) {
         struct tls_options tls = {
             .authority = chosen.authority, .certificate = chosen.certificate, .key = chosen.key};
         driver = driver_create(chosen.servers != NULL ? chosen.servers : DEFAULT_SERVERS, &tls,
@@ -89,6 +105,10 @@ struct rv_client *rv_open(const struct rv_options *options, char *error, size_t 
     if (driver == NULL) {
         snprintf(error, error_size, "%s", problem.text);
         return NULL;
+    }
+
+    if (chosen.user != NULL) {
+        driver_set_login(driver, chosen.user, chosen.password);
     }
 
     struct rv_client *self = memory_allocate(sizeof(*self));
@@ -131,6 +151,16 @@ void rv_close(struct rv_client *client)
     }
     rv_txn_destroy(client->last);
     free(client);
+}
+
+bool client_was_denied(const struct rv_client *self)
+{
+    return self->was_denied;
+}
+
+void client_set_denied(struct rv_client *self, bool denied)
+{
+    self->was_denied = denied;
 }
 
 uint32_t client_timeout_ms(const struct rv_client *self)

@@ -23,6 +23,10 @@ void client_pause(struct rv_client *self, uint64_t duration_us);
 /* Takes ownership of the transaction that rv_last() returns. */
 void client_set_last(struct rv_client *self, struct rv_txn *txn);
 
+/* Whether the latest question, as opposed to a transaction, was refused for want of a right. */
+bool client_was_denied(const struct rv_client *self);
+void client_set_denied(struct rv_client *self, bool denied);
+
 uint32_t client_timeout_ms(const struct rv_client *self);
 
 /* NULL, with an error, in a process that only inherited the client. */

@@ -1,4 +1,5 @@
-/* One non-blocking socket to a kvd: connecting, the HELLOs, and frames in both directions. */
+/* One non-blocking socket to a kvd: connecting, the HELLOs, the login, and frames in both
+ * directions. */
 #include "client/connection.h"
 
 #include <errno.h>
@@ -23,6 +24,9 @@ struct connection {
     struct addrinfo *untried;   /* among those */
     bool connected;
     bool greeted;
+    const Login *login;  /* NULL once the connection is open for calls */
+    uint64_t cluster_id; /* these two are from the kvd's HELLO */
+    uint32_t node;
     bool failed;
     struct error problem;
 
@@ -74,13 +78,15 @@ static void connect_next(struct connection *self, int number)
     fail_with_errno(self, number);
 }
 
-struct connection *connection_open(link_id id, const char *address, const struct tls_context *tls)
+struct connection *connection_open(link_id id, const char *address, const struct tls_context *tls,
+                                   const Login *login)
 {
     struct connection *self = memory_zeroed(1, sizeof(*self));
     struct address parsed;
 
     self->id = id;
     self->tls = tls;
+    self->login = login;
     self->stream.descriptor = -1;
     if (address_parse(address, &parsed, &self->problem)) {
         self->endpoints = address_resolve(&parsed, &self->problem);
@@ -168,6 +174,24 @@ void connection_flush(struct connection *self)
     }
 }
 
+static void open_for_calls(struct connection *self, struct client_core *core)
+{
+    self->login = NULL;
+    client_core_on_opened(core, self->id, self->cluster_id, self->node);
+}
+
+static void on_login_reply(struct connection *self, const Reply *reply, struct client_core *core)
+{
+    if (reply->status == REPLY__STATUS__DONE) {
+        open_for_calls(self, core);
+        return;
+    }
+    if (reply->status == REPLY__STATUS__DENIED) {
+        client_core_on_denied(core, reply->message);
+    }
+    connection_fail(self, reply->message);
+}
+
 static void on_greeting(struct connection *self, const Hello *hello, struct client_core *core)
 {
     if (hello->role != HELLO__ROLE__KVD) {
@@ -176,7 +200,13 @@ static void on_greeting(struct connection *self, const Hello *hello, struct clie
         connection_fail(self, "it speaks another version of the protocol");
     } else {
         self->greeted = true;
-        client_core_on_opened(core, self->id, hello->cluster_id, hello->node_id);
+        self->cluster_id = hello->cluster_id;
+        self->node = hello->node_id;
+        if (hello->login_required || self->login->name.len > 0) {
+            connection_send(self, MESSAGE_LOGIN, self->login);
+        } else {
+            open_for_calls(self, core);
+        }
     }
 }
 
@@ -190,10 +220,12 @@ static void on_frame(struct connection *self, const struct frame_header *header,
         self->failed = true;
     } else if (header->type == MESSAGE_REFUSAL) {
         connection_fail(self, arena_print(arena, "it refused: %s", ((Refusal *)message)->message));
-    } else if (self->greeted) {
+    } else if (self->login == NULL) {
         client_core_on_message(core, self->id, header->type, message, arena);
-    } else if (header->type == MESSAGE_HELLO) {
+    } else if (header->type == MESSAGE_HELLO && !self->greeted) {
         on_greeting(self, message, core);
+    } else if (header->type == MESSAGE_REPLY && self->greeted) {
+        on_login_reply(self, message, core);
     } else {
         connection_fail(self, "it did not begin with HELLO");
     }

@@ -1,4 +1,5 @@
-/* One non-blocking socket to a kvd: connecting, the HELLOs, and frames in both directions. */
+/* One non-blocking socket to a kvd: connecting, the HELLOs, the login, and frames in both
+ * directions. */
 #ifndef CLIENT_CONNECTION_H
 #define CLIENT_CONNECTION_H
 
@@ -10,8 +11,9 @@
 struct connection;
 
 /* Starts to connect. A failure, even one at once, shows in connection_problem(). `tls` may be NULL.
- */
-struct connection *connection_open(link_id id, const char *address, const struct tls_context *tls);
+ * It and `login` must outlive the connection. */
+struct connection *connection_open(link_id id, const char *address, const struct tls_context *tls,
+                                   const Login *login);
 void connection_destroy(struct connection *self);
 
 link_id connection_id(const struct connection *self);

@@ -46,6 +46,7 @@ struct call {
     bool writes;
     bool borrows_session;
     bool is_invalid;
+    bool is_denied;
     bool in_doubt;       /* an attempt went out, and nothing says that it was not applied */
     const char *problem; /* what last went wrong, or NULL */
     uint64_t deadline_us;
@@ -163,6 +164,7 @@ void client_core_ask(struct client_core *self, enum message_type type, void *que
     struct call call = {
         .type = type,
         .message = question,
+        .writes = type == MESSAGE_ADMIN_REQ,
         .arena = arena,
         .callback = callback,
         .context = context,
@@ -222,7 +224,7 @@ static void finish_unanswered(struct client_core *self, struct call *call)
     } else if (call->writes && call->in_doubt) {
         reply->status = REPLY__STATUS__UNKNOWN;
     } else {
-        reply->status = REPLY__STATUS__UNAVAILABLE;
+        reply->status = call->is_denied ? REPLY__STATUS__DENIED : REPLY__STATUS__UNAVAILABLE;
     }
     finish(self, call, (struct client_outcome){MESSAGE_REPLY, reply, call->arena});
 }
@@ -307,6 +309,8 @@ void client_core_on_message(struct client_core *self, link_id id, enum message_t
         withdraw(self, call);
         if (call->request != NULL) {
             on_reply(self, call, message, arena);
+        } else if (type == MESSAGE_REPLY && call->writes && call->in_doubt) {
+            finish_unanswered(self, call);
         } else {
             finish(self, call, (struct client_outcome){type, message, arena});
         }
@@ -323,6 +327,23 @@ void client_core_on_opened(struct client_core *self, link_id id, uint64_t cluste
 
     if (link != NULL) {
         links_on_opened(&self->links, link, cluster_id, node, self->host->now_us(self->host));
+    }
+}
+
+/* The calls end at the next turn. One kvd's word is not final while another serves this client: its
+ * map may be old. */
+void client_core_on_denied(struct client_core *self, const char *reason)
+{
+    if (links_have_open(&self->links)) {
+        return;
+    }
+    for (struct call *call = TAILQ_FIRST(&self->waiting); call; call = TAILQ_NEXT(call, queue)) {
+        if (!call->is_invalid) {
+            call->is_denied = true;
+            call->problem = arena_print(call->arena, "%s", reason);
+            call->deadline_us = 0;
+            self->next_expiry_us = 0;
+        }
     }
 }
 

@@ -39,8 +39,8 @@ struct client_host {
 struct client_outcome {
     /* A REPLY for a request. For a question, the answer, or a REPLY that says why there is none.
      *
-     * A reply's status is DONE, FAILED, BAD_REQUEST, UNAVAILABLE if no attempt can have been
-     * applied, or UNKNOWN, which a request that only reads never gets. DONE has one result for
+     * A reply's status is DONE, FAILED, BAD_REQUEST, DENIED or UNAVAILABLE if no attempt can have
+     * been applied, or UNKNOWN, which a request that only reads never gets. DONE has one result for
      * each operation, with checksums verified; FAILED has a failure; the others have a message. */
     enum message_type type;
     void *message;
@@ -78,9 +78,13 @@ void client_core_ask(struct client_core *self, enum message_type type, void *que
 /* Ends every call now, as if its time had run out. */
 void client_core_give_up(struct client_core *self);
 
-/* The kvd's HELLO has arrived, with these fields. Both are 0 from a kvd that has no map yet. */
+/* The link is logged in, and its HELLO had these fields. Both are 0 from a kvd that has no map yet.
+ */
 void client_core_on_opened(struct client_core *self, link_id id, uint64_t cluster_id,
                            uint32_t node);
+
+/* A kvd has refused the login. Unless another is open, every call that waits ends with that. */
+void client_core_on_denied(struct client_core *self, const char *reason);
 
 /* The link could not be made, or has ended. `reason` is a phrase for people. */
 void client_core_on_closed(struct client_core *self, link_id id, const char *reason);

@@ -23,6 +23,7 @@ struct driver {
     struct client_host host; /* first, so that the host is the driver */
     struct client_core *core;
     struct tls_context *tls;
+    Login login;
 
     /* Those that failed or were closed stay until reap(), so that loops over these are safe. */
     struct connection **connections;
@@ -68,7 +69,7 @@ static void host_dial(struct client_host *host, link_id link, const char *addres
 
     self->connections = memory_resize(self->connections, count, sizeof(*self->connections));
     self->interests = memory_resize(self->interests, count, sizeof(*self->interests));
-    self->connections[self->count++] = connection_open(link, address, self->tls);
+    self->connections[self->count++] = connection_open(link, address, self->tls, &self->login);
 }
 
 static void host_send(struct client_host *host, link_id link, enum message_type type,
@@ -152,6 +153,7 @@ struct driver *driver_create(const char *servers, const struct tls_options *tls,
     if (count > 0 && load_tls(tls, &context, error)) {
         self = memory_zeroed(1, sizeof(*self));
         self->tls = context;
+        login__init(&self->login);
         self->host = (struct client_host){
             .dial = host_dial,
             .send = host_send,
@@ -175,9 +177,25 @@ void driver_destroy(struct driver *self)
         connection_destroy(self->connections[i]);
     }
     tls_context_destroy(self->tls);
+    if (self->login.password.data != NULL) {
+        explicit_bzero(self->login.password.data, self->login.password.len);
+    }
+    free(self->login.password.data);
+    free(self->login.name.data);
     free(self->connections);
     free(self->interests);
     free(self);
+}
+
+void driver_set_login(struct driver *self, const char *user, const char *password)
+{
+    self->login.name = bytes_of_text(memory_copy_text(user));
+    self->login.password = bytes_of_text(memory_copy_text(password));
+}
+
+const Login *driver_login(const struct driver *self)
+{
+    return &self->login;
 }
 
 struct client_core *driver_core(struct driver *self)

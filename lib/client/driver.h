@@ -16,6 +16,12 @@ struct driver *driver_create(const char *servers, const struct tls_options *tls,
 /* Ends the calls in flight, through their callbacks, and sends nothing more. */
 void driver_destroy(struct driver *self);
 
+/* Before the first call. Both are copied. */
+void driver_set_login(struct driver *self, const char *user, const char *password);
+
+/* Its name is empty if none was set. */
+const Login *driver_login(const struct driver *self);
+
 struct client_core *driver_core(struct driver *self);
 
 /* NULL for plain connections. */

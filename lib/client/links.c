@@ -160,6 +160,11 @@ static struct link *first_ready(const struct links *self, uint32_t node)
     return NULL;
 }
 
+bool links_have_open(const struct links *self)
+{
+    return first_ready(self, 0) != NULL;
+}
+
 struct link *links_choose(struct links *self, uint32_t node, uint64_t now_us)
 {
     struct link *link = first_ready(self, node);

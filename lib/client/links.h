@@ -54,6 +54,7 @@ struct link *links_choose(struct links *self, uint32_t node, uint64_t now_us);
 /* The first link from `position` on, going round, that is ready or soon may be. */
 struct link *links_choose_from(struct links *self, size_t position, uint64_t now_us);
 
+bool links_have_open(const struct links *self);
 size_t links_position(const struct links *self, const struct link *link);
 
 /* Closes the link if its kvd belongs to another cluster. */

@@ -44,6 +44,7 @@ bool reply_validate(const Reply *reply, const Request *request, struct error *er
     case REPLY__STATUS__BAD_REQUEST:
     case REPLY__STATUS__UNAVAILABLE:
     case REPLY__STATUS__UNKNOWN:
+    case REPLY__STATUS__DENIED:
         return true;
     default:
         return error_set(error, "the reply has the unexpected status %d", (int)reply->status);

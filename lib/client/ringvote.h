@@ -22,6 +22,9 @@
  * are read by rv_open(), and again after a handshake fails, so they can be replaced under a running
  * program. The library uses OpenSSL's default context, and may clear the thread's error queue.
  *
+ * Users. Each connection logs in before it is used. Tokens are a user's own, and a scan shows only
+ * the keys under the user's prefixes. Without TLS, a password crosses the network as it is.
+ *
  * Memory. Arguments are copied. Whatever a function returns by pointer belongs to the library, for
  * as long as the function says. Later versions may add members to the end of any structure but
  * rv_bytes, and values to any enumeration: treat a status that you do not know as an error.
@@ -54,6 +57,7 @@ enum rv_status {
     RV_PENDING = 6,     /* not yet run, or still in flight */
     RV_BUSY = 7,        /* too much is in flight: call rv_poll() and submit again */
     RV_CANCELLED = 8,   /* the function given to rv_update() declined */
+    RV_DENIED = 9,      /* the login failed, or the user may not do this */
 };
 
 enum rv_failure {
@@ -104,10 +108,14 @@ struct rv_options {
     const char *authority;   /* the cluster's ca.pem, which may hold several */
     const char *certificate; /* the client's own, which names a user; optional */
     const char *key;         /* the certificate's, with no passphrase */
+
+    /* Both or neither. They take the place of the user that the certificate names. */
+    const char *user;
+    const char *password; /* of up to 1,024 bytes */
 };
 
 /* clang-format off */
-#define RV_OPTIONS_INIT {sizeof(struct rv_options), NULL, 0, 0, NULL, NULL, NULL}
+#define RV_OPTIONS_INIT {sizeof(struct rv_options), NULL, 0, 0, NULL, NULL, NULL, NULL, NULL}
 /* clang-format on */
 
 /* Checks the options, which may be NULL; connections are made when they are needed. On failure,
@@ -169,7 +177,7 @@ size_t rv_txn_check_version(struct rv_txn *txn, struct rv_bytes key, uint64_t ve
 size_t rv_txn_check_exists(struct rv_txn *txn, struct rv_bytes key);
 size_t rv_txn_check_absent(struct rv_txn *txn, struct rv_bytes key);
 
-/* The same operations with the same token, from any client within ten minutes, are applied once,
+/* The same operations with the same token, from the same user within ten minutes, are applied once,
  * and each repeat gets the first outcome. A token is any text but "" that is unique to this piece
  * of work, or what rv_txn_token() gave. RV_UNAVAILABLE from a repeat says nothing of earlier runs.
  */

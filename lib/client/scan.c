@@ -124,7 +124,7 @@ static enum rv_status create_cursors(struct rv_scan *self)
     self->shard_count = routes != NULL ? routes->map->n_shards : 0;
     arena_release(arena);
     if (self->shard_count == 0) {
-        return RV_UNAVAILABLE;
+        return client_was_denied(self->client) ? RV_DENIED : RV_UNAVAILABLE;
     }
 
     self->share_bytes = min_u64(HELD_MAX_BYTES / self->shard_count, SHARE_MAX_BYTES);

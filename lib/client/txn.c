@@ -256,6 +256,8 @@ static enum rv_status status_of(const Reply *reply)
         return RV_BAD_REQUEST;
     case REPLY__STATUS__UNAVAILABLE:
         return RV_UNAVAILABLE;
+    case REPLY__STATUS__DENIED:
+        return RV_DENIED;
     default:
         return RV_UNKNOWN;
     }

@@ -18,6 +18,7 @@ struct settings {
     uint32_t shards;
     uint32_t replicas;
 
+    bool has_tls; /* only then can any node of the cluster require a login */
     bool login_required;
     const char *first_admin; /* made when a login is required and there is no administrator */
 

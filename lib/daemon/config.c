@@ -310,6 +310,20 @@ static bool complete_tls(const struct reading *self)
            make_absolute(self, &tls->key);
 }
 
+/* Without certificates, a client could call itself a daemon and be served with no login at all. */
+static bool complete_access(const struct reading *self)
+{
+    struct settings *settings = &self->config->settings;
+
+    settings->has_tls = self->tls_line != 0;
+    if (settings->login_required && !settings->has_tls) {
+        error_set(self->error, "login = required needs a [tls] section, or anyone could pose as "
+                               "a daemon; `ringvote init` writes both");
+        return blame(self, line_of(self, "access", "login"));
+    }
+    return true;
+}
+
 static bool complete_data_directory(const struct reading *self)
 {
     struct config *config = self->config;
@@ -350,7 +364,7 @@ bool config_read(const char *path, struct config *config, struct error *error)
     bool good = parse(&reading) && require_name(&reading, "cluster") &&
                 require_name(&reading, "node") && complete_addresses(&reading) &&
                 complete_founding(&reading) && check_timing(&reading) && complete_tls(&reading) &&
-                complete_data_directory(&reading);
+                complete_access(&reading) && complete_data_directory(&reading);
     text_file_close(file);
     if (!good) {
         config_release(config);

@@ -32,6 +32,13 @@ peer_id handshake_own_peer(const struct handshake *self)
     return self->own_node != 0 ? peer_of(self->role, self->own_node) : PEER_NONE;
 }
 
+bool handshake_requires_login(const struct handshake *self)
+{
+    const Access *access = self->map != NULL ? self->map->access : NULL;
+
+    return self->settings->login_required || (access != NULL && access->login_required);
+}
+
 static struct daemon_name name_of(const char *node_name, enum peer_kind role)
 {
     struct daemon_name name;
@@ -88,6 +95,7 @@ Hello handshake_hello(const struct handshake *self, peer_id to)
     hello.node_name = self->settings->node.name;
     hello.node_id = peer_kind(to) == PEER_SEED ? 0 : self->own_node;
     hello.process = self->process;
+    hello.login_required = handshake_requires_login(self);
     hello.address = (char *)handshake_address(&self->settings->node, self->role);
 
     if (peer_kind(to) == PEER_WORKERD || peer_kind(to) == PEER_COORDINATORD) {

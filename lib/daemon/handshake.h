@@ -68,4 +68,7 @@ bool handshake_dials(peer_id from, peer_id to);
 /* Where one of a node's daemons listens; empty if the node has no such daemon. */
 const char *handshake_address(const Node *node, enum peer_kind role);
 
+/* By this node's configuration, or by the map. */
+bool handshake_requires_login(const struct handshake *self);
+
 #endif

@@ -8,7 +8,6 @@
 #include <openssl/crypto.h>
 #include <openssl/evp.h>
 #include <openssl/hmac.h>
-#include <openssl/rand.h>
 #include <openssl/sha.h>
 #include <pthread.h>
 #include <sys/eventfd.h>
@@ -21,9 +20,6 @@
 #include "base/invariant.h"
 #include "base/memory.h"
 #include "base/table.h"
-
-/* After this long in the queue a check is given up, while its client still has time to hear so. */
-#define WAIT_MAX_US (4 * SECOND_US)
 
 enum {
     REMEMBERED_MAX = 2 * USERS_MAX
@@ -42,6 +38,7 @@ struct job {
 STAILQ_HEAD(job_queue, job);
 
 struct password_checker {
+    uint64_t wait_max_us;
     uint8_t digest_key[SHA256_DIGEST_LENGTH];
     struct table remembered; /* record -> the digest of its right password */
 
@@ -121,12 +118,12 @@ static bool start_hash(struct password_checker *self, struct job *job)
     return true;
 }
 
-static void advance(struct password_checker *self)
+static void advance(struct password_checker *self, uint64_t now_us)
 {
     struct job *job;
 
     while (self->running == NULL && (job = STAILQ_FIRST(&self->waiting)) != NULL) {
-        bool is_late = loop_now_us() - job->submitted_us > WAIT_MAX_US;
+        bool is_late = now_us - job->submitted_us > self->wait_max_us;
 
         STAILQ_REMOVE_HEAD(&self->waiting, link);
         if (!is_late && is_remembered(self, job)) {
@@ -154,7 +151,7 @@ static void on_hashed(int descriptor, short what, void *context)
         remember(self, job);
     }
     judge(self, job, job->verdict);
-    advance(self);
+    advance(self, loop_now_us());
 }
 
 static void on_due(int descriptor, short what, void *context)
@@ -172,15 +169,16 @@ static void on_due(int descriptor, short what, void *context)
     }
 }
 
-struct password_checker *password_checker_create(struct loop *loop)
+struct password_checker *password_checker_create(struct loop *loop, uint64_t wait_max_us)
 {
     struct password_checker *self = memory_zeroed(1, sizeof(*self));
 
+    self->wait_max_us = wait_max_us;
     STAILQ_INIT(&self->waiting);
     STAILQ_INIT(&self->judged);
-    int drawn = RAND_bytes(self->digest_key, sizeof(self->digest_key));
+    arc4random_buf(self->digest_key, sizeof(self->digest_key));
     self->hashed_descriptor = eventfd(0, EFD_NONBLOCK | EFD_CLOEXEC);
-    INVARIANT(drawn == 1 && self->hashed_descriptor >= 0);
+    INVARIANT(self->hashed_descriptor >= 0);
 
     self->hashed =
         loop_new_event(loop, self->hashed_descriptor, EV_READ | EV_PERSIST, on_hashed, self);
@@ -257,7 +255,7 @@ bool password_checker_submit(struct password_checker *self, const struct passwor
         judge(self, job, PASSWORD_RIGHT);
     } else {
         STAILQ_INSERT_TAIL(&self->waiting, job, link);
-        advance(self);
+        advance(self, job->submitted_us);
     }
     return true;
 }

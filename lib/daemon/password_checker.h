@@ -14,7 +14,8 @@ enum {
 
 struct password_checker;
 
-struct password_checker *password_checker_create(struct loop *loop);
+/* A check that has waited in the queue for longer than `wait_max_us` ends as UNCHECKED. */
+struct password_checker *password_checker_create(struct loop *loop, uint64_t wait_max_us);
 
 /* Waits for the hash that is under way, and calls no callbacks. */
 void password_checker_destroy(struct password_checker *self);

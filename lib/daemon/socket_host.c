@@ -8,12 +8,16 @@
 #include "base/log.h"
 #include "base/memory.h"
 #include "base/prng.h"
+#include "daemon/password_checker.h"
 #include "daemon/visitors.h"
 #include "net/frame.h"
 
 /* A message for a link that is further behind than this is dropped. One of any size is taken
  * below it, so the largest always fits. */
 #define LINK_BACKLOG_MAX_BYTES (128 * MIB)
+
+/* Short enough that the client, which has little time to log in, still hears why it could not. */
+#define PASSWORD_WAIT_MAX_US (4 * SECOND_US)
 
 /* Descriptors that visitors cannot take, for links and files: a part of all, within bounds. */
 enum {
@@ -35,6 +39,7 @@ struct socket_host {
     struct wiring wiring;
     struct mesh *mesh;
     struct visitors *visitors;
+    struct password_checker *passwords;
 
     struct buffer to_self; /* frames */
     uint64_t deadline_us;
@@ -130,8 +135,12 @@ static void host_send(struct host *host, peer_id to, enum message_type type, con
 static void host_connect(struct host *host, const Map *map, uint32_t own_node)
 {
     struct socket_host *self = from_interface(host);
+    bool required_login = handshake_requires_login(&self->handshake);
 
     handshake_set_map(&self->handshake, map, own_node);
+    if (handshake_requires_login(&self->handshake) != required_login) {
+        visitors_follow_login_rule(self->visitors);
+    }
     mesh_follow_map(self->mesh);
 }
 
@@ -156,6 +165,30 @@ static void host_set_reading(struct host *host, peer_id client, bool reading)
 static void host_close(struct host *host, peer_id client)
 {
     visitors_finish(from_interface(host)->visitors, client);
+}
+
+static bool host_certificate(struct host *host, peer_id client, struct client_certificate *out)
+{
+    const struct connection *connection = connection_of(from_interface(host), client);
+    const struct tls_identity *identity =
+        connection != NULL ? connection_identity(connection) : NULL;
+
+    if (identity == NULL || identity->holder != TLS_CLIENT) {
+        return false;
+    }
+    memcpy(out->user, identity->name, sizeof(out->user));
+    memcpy(out->fingerprint, identity->fingerprint, sizeof(out->fingerprint));
+    return true;
+}
+
+static void host_set_logged_in(struct host *host, peer_id client, bool logged_in)
+{
+    visitors_set_logged_in(from_interface(host)->visitors, client, logged_in);
+}
+
+static bool host_check_password(struct host *host, const struct password_check *check)
+{
+    return password_checker_submit(from_interface(host)->passwords, check);
 }
 
 static uint64_t host_now_us(struct host *host)
@@ -201,6 +234,9 @@ static const struct host interface = {
     .write = host_write,
     .set_reading = host_set_reading,
     .close = host_close,
+    .certificate = host_certificate,
+    .set_logged_in = host_set_logged_in,
+    .check_password = host_check_password,
     .now_us = host_now_us,
     .wall_us = host_wall_us,
     .random = host_random,
@@ -258,6 +294,7 @@ struct socket_host *socket_host_create(const struct socket_host_options *options
     if (options->tls != NULL) {
         note_expiry(self);
     }
+    self->passwords = password_checker_create(options->loop, PASSWORD_WAIT_MAX_US);
     self->mesh = mesh_create(&self->wiring);
     self->visitors = visitors_create(&self->wiring, self->mesh, options->max_clients,
                                      descriptors_for_visitors(options->max_descriptors));
@@ -360,6 +397,7 @@ void socket_host_destroy(struct socket_host *self)
     connection_pool_close_all(self->wiring.pool, "stopping");
     connection_pool_reap(self->wiring.pool);
 
+    password_checker_destroy(self->passwords);
     visitors_destroy(self->visitors);
     mesh_destroy(self->mesh);
     resolver_destroy(self->wiring.resolver);

@@ -1,8 +1,8 @@
 /* The connections that a daemon accepts.
  *
  * When descriptors run short, the oldest connection that is not being served makes room: one that
- * has not said who it is, or one that is on its way out. Some room is always left for those, so
- * that a link can get in and a client that is one too many can be told so. */
+ * has not said who it is or logged in, or one that is on its way out. Some room is always left for
+ * those, so that a link can get in and a client that is one too many can be told so. */
 #include "daemon/visitors.h"
 
 #include <stdio.h>
@@ -14,6 +14,10 @@
 #include "net/tls_session.h"
 
 #define GUEST_IDLE_US (30 * SECOND_US)
+
+/* For a client that has to log in, and has not. */
+#define LOGIN_TIMEOUT_US (10 * SECOND_US)
+#define LOGIN_MAX_BYTES (4 * KIB)
 
 /* A request that times out is answered within this much more. */
 #define ANSWER_SLACK_US SECOND_US
@@ -31,6 +35,7 @@ struct visitor {
     bool speaks_resp;
     bool has_spoken;
     bool input_ended;
+    bool is_logged_in;
     uint64_t unanswered; /* frames from a client, each of which gets one answer */
 
     enum standing {
@@ -95,6 +100,28 @@ static void refuse(struct visitor *self, const char *reason)
     stop_serving(self);
 }
 
+static bool must_log_in(const struct visitor *self)
+{
+    return peer_kind(self->peer) == PEER_CLIENT && !self->is_logged_in &&
+           handshake_requires_login(self->visitors->wiring->handshake);
+}
+
+/* Until a client has logged in, it has little time and takes nobody's place. */
+static void follow_login(struct visitor *self)
+{
+    const struct visitors *visitors = self->visitors;
+
+    if (self->input_ended || connection_output(self->connection) == NULL) {
+        return;
+    }
+    connection_set_timeout(self->connection, must_log_in(self) ? LOGIN_TIMEOUT_US : NEVER);
+    if (must_log_in(self)) {
+        stop_serving(self);
+    } else if (visitors->counts[SERVED] < visitors->max_served) {
+        set_standing(self, SERVED);
+    }
+}
+
 static bool admit(struct visitor *self, enum peer_kind kind, struct error *reason)
 {
     struct visitors *visitors = self->visitors;
@@ -108,7 +135,11 @@ static bool admit(struct visitor *self, enum peer_kind kind, struct error *reaso
     set_standing(self, SERVED);
     self->peer = peer_of(kind, ++visitors->last_number);
     table_put(&visitors->by_peer, self->peer, self);
-    connection_set_timeout(self->connection, kind == PEER_GUEST ? GUEST_IDLE_US : NEVER);
+    if (kind == PEER_GUEST) {
+        connection_set_timeout(self->connection, GUEST_IDLE_US);
+    } else {
+        follow_login(self);
+    }
     return true;
 }
 
@@ -201,7 +232,11 @@ static size_t take_frame(struct visitor *self, Bytes input)
 {
     struct envelope envelope;
     struct error reason;
-    enum intake intake = wiring_take_frame(input, self->peer, &envelope, &reason);
+    struct frame_header header;
+    bool is_too_early = input.len >= FRAME_HEADER_BYTES && must_log_in(self) &&
+                        !frame_read_header(input.data, LOGIN_MAX_BYTES, &header, &reason);
+    enum intake intake =
+        is_too_early ? INTAKE_BAD : wiring_take_frame(input, self->peer, &envelope, &reason);
 
     if (intake == INTAKE_BAD) {
         refuse(self, reason.text);
@@ -290,15 +325,25 @@ static void on_input_end(void *owner)
     }
 }
 
+/* Its certificate may log it in, as soon as it has something to ask. */
+static bool may_stay_silent(const struct visitor *self)
+{
+    const struct tls_identity *identity = connection_identity(self->connection);
+
+    return self->visitors->wiring->handshake->role == PEER_KVD &&
+           (!must_log_in(self) || (identity != NULL && identity->holder == TLS_CLIENT));
+}
+
 static void on_timeout(void *owner)
 {
     struct visitor *self = owner;
 
     if (stream_is_shaking_hands(connection_stream(self->connection))) {
         connection_close(self->connection, "no TLS handshake came in time");
-    } else if (!self->has_spoken && self->visitors->wiring->handshake->role == PEER_KVD) {
+    } else if (!self->has_spoken && may_stay_silent(self)) {
         return; /* the timeout was for the TLS handshake alone */
-    } else if (self->peer == PEER_NONE) {
+    } else if (self->peer == PEER_NONE &&
+               (self->has_spoken || self->visitors->wiring->handshake->role != PEER_KVD)) {
         refuse(self, "no HELLO came in time");
     } else {
         finish(self);
@@ -390,6 +435,27 @@ void visitors_finish(struct visitors *self, peer_id peer)
 
     if (visitor != NULL) {
         finish(visitor);
+    }
+}
+
+void visitors_set_logged_in(struct visitors *self, peer_id client, bool logged_in)
+{
+    struct visitor *visitor = table_get(&self->by_peer, client);
+
+    if (visitor != NULL) {
+        visitor->is_logged_in = logged_in;
+        follow_login(visitor);
+    }
+}
+
+void visitors_follow_login_rule(struct visitors *self)
+{
+    size_t position = 0;
+
+    for (struct visitor *each; (each = table_next(&self->by_peer, &position)) != NULL;) {
+        if (peer_kind(each->peer) == PEER_CLIENT) {
+            follow_login(each);
+        }
     }
 }
 

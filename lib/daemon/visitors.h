@@ -26,4 +26,9 @@ struct connection *visitors_answer(struct visitors *self, peer_id peer);
 /* Closes a client's connection once its output has gone. */
 void visitors_finish(struct visitors *self, peer_id peer);
 
+void visitors_set_logged_in(struct visitors *self, peer_id client, bool logged_in);
+
+/* After a map has changed whether a login is required. */
+void visitors_follow_login_rule(struct visitors *self);
+
 #endif

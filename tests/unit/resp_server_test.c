@@ -13,19 +13,22 @@ enum {
 
 static struct router world;
 static struct settings settings;
+static struct guard *guard;
 static struct resp_server *server;
 
 static void set_up(void)
 {
     world_begin(&world);
     settings = settings_default();
-    server = resp_server_create(&settings, &world.host, &world);
+    guard = guard_create(&settings, &world.host);
+    server = resp_server_create(&settings, &world.host, &world, guard);
 }
 
 static void tear_down(void)
 {
     world_settle(&world);
     resp_server_destroy(server);
+    guard_destroy(guard);
 }
 
 static void say(peer_id client, const char *text)

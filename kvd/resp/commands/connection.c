@@ -5,8 +5,7 @@
 #include "base/memory.h"
 #include "kv/number.h"
 #include "kvd/resp/command_table.h"
-
-#define ERROR_WRONG_PASSWORD "WRONGPASS invalid username-password pair or user is disabled."
+#include "kvd/resp/permission.h"
 
 enum {
     CLIENT_NAME_MAX_BYTES = 1024,
@@ -41,6 +40,7 @@ static void answer_quit(struct call *call, struct output *out)
 static void answer_reset(struct call *call, struct output *out)
 {
     client_reset(call->client);
+    caller_log_out(call->client->caller);
     output_status(out, "RESET");
 }
 
@@ -65,19 +65,15 @@ static void answer_read_mode(struct call *call, struct output *out)
     output_status(out, "OK");
 }
 
-/* There is one user, who needs no password. */
-static bool authenticate(struct call *call, Bytes user)
-{
-    return bytes_equal(user, bytes_of_text("default")) || call_fail(call, ERROR_WRONG_PASSWORD);
-}
-
 static void answer_auth(struct call *call, struct output *out)
 {
-    if (call->args.count == 2) {
+    Bytes name = call->args.count == 2 ? bytes_of_text(DEFAULT_USER) : call->args.at[1];
+
+    if (call->args.count == 2 && permission_is_anyone(call->client, name)) {
         call_fail(call, "ERR AUTH <password> called without any password configured for the "
                         "default user. Are you sure your configuration is correct?");
-    } else if (call->args.count == 3) {
-        authenticate(call, call->args.at[1]);
+    } else if (call->args.count <= 3) {
+        permission_log_in(call, name);
     } else {
         call_fail(call, ERROR_SYNTAX);
     }
@@ -125,8 +121,14 @@ static bool apply_hello_options(struct call *call)
         }
     }
 
-    if (user != NULL && !authenticate(call, *user)) {
+    if (user != NULL && !permission_log_in(call, *user)) {
         return false;
+    }
+    if (caller_user(call->client->caller) == NULL) {
+        return call_fail(call, "NOAUTH HELLO must be called with the client already authenticated, "
+                               "otherwise the HELLO AUTH <user> <pass> option can be used to "
+                               "authenticate the client and select the RESP protocol version at "
+                               "the same time");
     }
     if (name != NULL) {
         set_name(call, *name);
@@ -195,14 +197,14 @@ static void describe_client(const struct resp_client *client, struct buffer *tex
     struct host *host = client->shared->host;
     const struct transaction *transaction = &client->transaction;
 
-    buffer_print(text,
-                 "id=%" PRIu64 " name=%s age=%" PRIu64 " flags=%s db=0 sub=0 psub=0 multi=%" PRId64
-                 " omem=%zu user=default resp=%d\n",
-                 peer_number(client->peer), client->name != NULL ? client->name : "",
-                 (host->now_us(host) - client->connected_us) / SECOND_US,
-                 transaction->open ? "x" : "N",
-                 transaction->open ? (int64_t)transaction->queue_count : -1,
-                 host->backlog(host, client->peer), client->resp3 ? 3 : 2);
+    buffer_print(
+        text,
+        "id=%" PRIu64 " name=%s age=%" PRIu64 " flags=%s db=0 sub=0 psub=0 multi=%" PRId64
+        " omem=%zu user=%s resp=%d\n",
+        peer_number(client->peer), client->name != NULL ? client->name : "",
+        (host->now_us(host) - client->connected_us) / SECOND_US, transaction->open ? "x" : "N",
+        transaction->open ? (int64_t)transaction->queue_count : -1,
+        host->backlog(host, client->peer), caller_name(client->caller), client->resp3 ? 3 : 2);
 }
 
 static void answer_client_info(struct call *call, struct output *out)
@@ -227,6 +229,11 @@ static void answer_client_list(struct call *call, struct output *out)
     }
     output_verbatim(out, buffer_bytes(&text));
     buffer_release(&text);
+}
+
+static void answer_whoami(struct call *call, struct output *out)
+{
+    output_text(out, caller_name(call->client->caller));
 }
 
 /* clang-format off */
@@ -254,9 +261,15 @@ const struct command connection_commands[] = {
      .summary = "Name this connection"},
     {"client|info", 2, COMMAND_IS_SUBCOMMAND, {0}, NULL, answer_client_info,
      .summary = "Describe this connection"},
-    {"client|list", 2, COMMAND_IS_SUBCOMMAND | COMMAND_ALONE, {0}, NULL, answer_client_list,
-     .summary = "Describe this node's Redis connections"},
+    {"client|list", 2, COMMAND_IS_SUBCOMMAND | COMMAND_ALONE | COMMAND_ADMINISTERS, {0}, NULL,
+     answer_client_list, .summary = "Describe this node's Redis connections"},
     {"client|help", 2, COMMAND_IS_SUBCOMMAND, {0}, NULL, answer_help,
+     .summary = "List the subcommands"},
+
+    {"acl", -2, COMMAND_HAS_SUBCOMMANDS, {0}, .summary = "Commands on users"},
+    {"acl|whoami", 2, COMMAND_IS_SUBCOMMAND, {0}, NULL, answer_whoami,
+     .summary = "This connection's user"},
+    {"acl|help", 2, COMMAND_IS_SUBCOMMAND, {0}, NULL, answer_help,
      .summary = "List the subcommands"},
     {0},
 };

@@ -6,9 +6,11 @@
 
 #include "kvd/resp/command_table.h"
 #include "kvd/resp/glob.h"
+#include "kvd/resp/permission.h"
 
 enum {
     WALKS = COMMAND_READS | COMMAND_ALL_KEYS | COMMAND_ALONE,
+    LISTS = WALKS | COMMAND_KEEPS_TO_PREFIXES,
     FLUSHES = COMMAND_WRITES | COMMAND_ALL_KEYS | COMMAND_ALONE,
     SCAN_DEFAULT_COUNT = 10,
     SCAN_MAX_COUNT = 10000,
@@ -21,6 +23,7 @@ enum {
 struct walk {
     struct place place; /* of the next page */
     uint32_t shards_left;
+    size_t pages_per_shard; /* in this request: one for each of the user's prefixes */
     Bytes pattern;
     bool matches_nothing;
     int64_t wanted; /* the walk ends once it has seen this many keys; 0: never */
@@ -37,7 +40,7 @@ static uint32_t count_shards(struct call *call)
     uint32_t count = router_shard_count(call->client->shared->router);
 
     if (count == 0) {
-        call_fail(call, "UNAVAILABLE nothing was written: this node has not joined a cluster yet");
+        call_fail(call, ERROR_NOT_JOINED);
     }
     return count;
 }
@@ -64,16 +67,41 @@ static bool set_pattern(struct call *call, struct walk *walk, Bytes pattern)
            call_fail(call, "ERR the pattern is past the limit of 8 KiB");
 }
 
+/* The prefixes to scan in each shard. With none, the walk is over. */
+static void choose_prefixes(struct call *call, Op__Kind kind, Bytes prefixes[USER_PREFIXES_MAX])
+{
+    struct walk *walk = call->state;
+    const User *user = caller_user(call->client->caller);
+
+    walk->pages_per_shard = 0;
+    if (user == NULL) {
+        call->error = ERROR_NO_AUTH;
+    } else if (kind == OP__KIND__SCAN) {
+        walk->pages_per_shard = user_scan_prefixes(user, glob_prefix(walk->pattern), prefixes);
+    } else {
+        prefixes[walk->pages_per_shard++] = bytes_of(NULL, 0);
+    }
+    if (walk->pages_per_shard == 0) {
+        walk->shards_left = 0;
+    }
+}
+
 static void plan_pages(struct call *call, struct plan *plan, Op__Kind kind)
 {
     const struct walk *walk = call->state;
     uint32_t shard_count = router_shard_count(call->client->shared->router);
-    uint64_t count = plan->is_transaction ? walk->shards_left : min_u64(walk->shards_left, 1);
+    Bytes prefixes[USER_PREFIXES_MAX];
 
-    for (uint32_t i = 0; i < count && call->error == NULL; i++) {
-        Op *op = plan_add(plan, kind, glob_prefix(walk->pattern));
-        op->shard = (walk->place.shard + i) % shard_count;
-        op->value = i == 0 ? walk->place.key : bytes_of(NULL, 0);
+    choose_prefixes(call, kind, prefixes);
+    uint64_t shards = plan->is_transaction ? walk->shards_left : min_u64(walk->shards_left, 1);
+
+    for (size_t i = 0; i < shards * walk->pages_per_shard && call->error == NULL; i++) {
+        size_t shards_on = i / walk->pages_per_shard;
+        Bytes prefix = arena_copy_bytes(plan->arena, prefixes[i % walk->pages_per_shard]);
+        Op *op = plan_add(plan, kind, prefix);
+
+        op->shard = (uint32_t)((walk->place.shard + shards_on) % shard_count);
+        op->value = shards_on == 0 ? walk->place.key : bytes_of(NULL, 0);
         op->number = walk->wanted > 0 ? walk->wanted - walk->seen : 0;
         if (kind == OP__KIND__SCAN && plan->is_transaction && walk->wanted == 0) {
             op->flags |= OP__FLAG__UNPAGED;
@@ -115,6 +143,9 @@ static bool gather_pages(struct call *call)
         if (page->more) {
             walk->place.key = keep(call, page->value);
             break;
+        }
+        if ((i + 1) % walk->pages_per_shard != 0) {
+            continue;
         }
         walk->place = (struct place){.shard = walk->place.shard + 1};
         walk->shards_left--;
@@ -271,11 +302,11 @@ static void plan_flush(struct call *call, struct plan *plan)
 const struct command keyspace_commands[] = {
     {"dbsize", 1, WALKS, {0}, plan_dbsize, answer_outcome,
      .summary = "Count all keys", .gather = gather_pages},
-    {"keys", 2, WALKS, {0}, plan_keys, answer_keys,
+    {"keys", 2, LISTS, {0}, plan_keys, answer_keys,
      .summary = "List the keys that match a pattern", .gather = gather_pages},
-    {"scan", -2, WALKS, {0}, plan_scan, answer_scan,
+    {"scan", -2, LISTS, {0}, plan_scan, answer_scan,
      .summary = "List keys, some at a time", .gather = gather_pages},
-    {"randomkey", 1, WALKS, {0}, plan_randomkey, answer_randomkey,
+    {"randomkey", 1, LISTS, {0}, plan_randomkey, answer_randomkey,
      .summary = "Name some key", .gather = gather_any_key},
     {"flushdb", -1, FLUSHES, {0}, plan_flush, answer_ok,
      .summary = "Delete all keys at one instant"},

@@ -1,0 +1,138 @@
+/* Logins and rights for Redis clients. */
+#include "kvd/resp/permission.h"
+
+#define ERROR_NO_KEY \
+    "NOPERM this user has no permissions to access one of the keys used as arguments"
+
+static bool find_in_hello(struct args args, struct credentials *out)
+{
+    bool found = false;
+
+    for (size_t i = 2; i < args.count; i += 2) {
+        if (arg_is(args.at[i], "auth") && i + 2 < args.count) {
+            *out = (struct credentials){args.at[i + 1], args.at[i + 2]};
+            found = true;
+            i++;
+        }
+    }
+    return found;
+}
+
+static bool find_in_auth(struct args args, struct credentials *out)
+{
+    out->name = args.count == 2 ? bytes_of_text(DEFAULT_USER) : args.at[1];
+    out->password = args.at[args.count - 1];
+    return args.count <= 3;
+}
+
+bool permission_is_anyone(const struct resp_client *client, Bytes name)
+{
+    const struct guard *guard = client->shared->guard;
+
+    return bytes_equal(name, bytes_of_text(DEFAULT_USER)) && !guard_requires_login(guard) &&
+           user_named(guard_access(guard), name) == NULL;
+}
+
+bool permission_find_credentials(const struct resp_client *client, struct args args,
+                                 struct credentials *out)
+{
+    if (args.count < 2 || !guard_takes_logins(client->shared->guard)) {
+        return false;
+    }
+
+    bool found = arg_is(args.at[0], "auth")
+                     ? find_in_auth(args, out)
+                     : arg_is(args.at[0], "hello") && find_in_hello(args, out);
+    return found && !permission_is_anyone(client, out->name);
+}
+
+bool permission_log_in(struct call *call, Bytes name)
+{
+    if (permission_is_anyone(call->client, name)) {
+        caller_log_out(call->client->caller);
+        return true;
+    }
+
+    switch (caller_log_in(call->client->caller)) {
+    case PASSWORD_RIGHT:
+        return true;
+    case PASSWORD_WRONG:
+        return call_fail(call, "WRONGPASS invalid username-password pair or user is disabled.");
+    default:
+        return call_fail(call, "UNAVAILABLE " LOGIN_UNCHECKED_TEXT);
+    }
+}
+
+static bool may_run(const User *user, const struct command *command)
+{
+    enum right right = command->flags & COMMAND_ADMINISTERS ? RIGHT_ADMIN
+                       : command->flags & COMMAND_WRITES    ? RIGHT_WRITE
+                                                            : RIGHT_READ;
+    bool needs_every_key =
+        (command->flags & COMMAND_ALL_KEYS) && !(command->flags & COMMAND_KEEPS_TO_PREFIXES);
+
+    return user_has_right(user, right) && (user->n_prefixes == 0 || !needs_every_key);
+}
+
+static bool check_call(const User *user, struct call *call)
+{
+    const struct command *command = call->command;
+
+    if (!may_run(user, command)) {
+        return call_fail(call, "NOPERM this user has no permissions to run the '%s' command",
+                         command->name);
+    }
+    if (user->n_prefixes == 0 || command->keys.first == 0) {
+        return true;
+    }
+    for (size_t i = (size_t)command->keys.first; i <= call_last_key(call);
+         i += (size_t)command->keys.step) {
+        if (!user_reaches_key(user, call->args.at[i])) {
+            return call_fail(call, ERROR_NO_KEY);
+        }
+    }
+    return true;
+}
+
+/* Redis would run the commands that are still allowed. Here a transaction is all or nothing. */
+static void check_transaction(const User *user, struct call *exec)
+{
+    const struct transaction *transaction = &exec->client->transaction;
+
+    for (size_t i = 0; i < transaction->watch_count && exec->error == NULL; i++) {
+        if (!user_reaches_key(user, transaction->watches[i].key)) {
+            exec->error = ERROR_NO_KEY;
+        }
+    }
+    for (size_t i = 0; i < transaction->queue_count && exec->error == NULL; i++) {
+        struct call queued = {
+            .command = transaction->queue[i].command,
+            .args = transaction->queue[i].args,
+            .arena = exec->arena,
+        };
+        check_call(user, &queued);
+        exec->error = queued.error;
+    }
+}
+
+void permission_check(struct call *call)
+{
+    struct resp_client *client = call->client;
+    const User *user = caller_user(client->caller);
+    unsigned flags = call->command->flags;
+    struct credentials credentials;
+
+    if (flags & COMMAND_NO_AUTH) {
+        if (client->transaction.open &&
+            permission_find_credentials(client, call->args, &credentials)) {
+            call->error = "ERR Command not allowed inside a transaction";
+        }
+    } else if (user == NULL) {
+        call->error = ERROR_NO_AUTH;
+    } else if ((flags & COMMAND_UPDATES) && guard_is_undecided(client->shared->guard)) {
+        call->error = ERROR_NOT_JOINED;
+    } else if (user->role != USER__ROLE__ADMIN && check_call(user, call) &&
+               (flags & COMMAND_EXECUTES) && client->transaction.open) {
+        check_transaction(user, call);
+    }
+}
