@@ -2,10 +2,13 @@
 #include "cli/status.h"
 
 #include <inttypes.h>
+#include <time.h>
 
 #include "cli/output.h"
 #include "cli/verify.h"
 #include "client/ask.h"
+#include "client/client.h"
+#include "cluster/expiry.h"
 #include "cluster/txn_list.h"
 #include "ring/map.h"
 
@@ -108,6 +111,35 @@ static void print_shards(const struct health *health)
     }
 }
 
+static struct warnings gather_warnings(const struct invocation *invocation,
+                                       const struct health *health)
+{
+    struct arena *arena = invocation->arena;
+    uint64_t now_s = (uint64_t)time(NULL);
+    struct warnings warnings = health_expiry_warnings(health, now_s, arena);
+    const struct tls_context *tls = client_tls(invocation->client);
+    uint64_t own_s = tls != NULL ? tls_context_expiry(tls).certificate_s : 0;
+
+    if (expiry_is_near(own_s, now_s)) {
+        const char *warning =
+            arena_print(arena, "Your own certificate %s. Run `ringvote cert renew`.",
+                        expiry_phrase(own_s, now_s, arena));
+        ARENA_APPEND(arena, warnings.each, warnings.count, warning);
+    }
+    return warnings;
+}
+
+static json_t *with_warnings(json_t *object, struct warnings warnings)
+{
+    json_t *list = json_array();
+
+    for (size_t i = 0; i < warnings.count; i++) {
+        json_array_append_new(list, json_string(warnings.each[i]));
+    }
+    json_object_set_new(object, "warnings", list);
+    return object;
+}
+
 static enum exit_code run_status(const struct invocation *invocation)
 {
     struct error error;
@@ -116,10 +148,15 @@ static enum exit_code run_status(const struct invocation *invocation)
         return complain_of_silence(&error);
     }
 
+    struct warnings warnings = gather_warnings(invocation, health);
     if (option_given(invocation, "json")) {
-        output_json(health_json(health));
+        output_json(with_warnings(health_json(health), warnings));
     } else {
-        printf("%s\n\n", health_summary(health, invocation->arena));
+        printf("%s\n", health_summary(health, invocation->arena));
+        for (size_t i = 0; i < warnings.count; i++) {
+            printf("Warning: %s\n", warnings.each[i]);
+        }
+        printf("\n");
         print_nodes(health);
         printf("\nShards: %zu. Keys: %" PRIu64 ". Transactions in doubt: %" PRIu64 ".\n",
                health->map->n_shards, health->keys, health->in_doubt);

@@ -11,6 +11,7 @@
 #include "cli/bench/resp_load.h"
 #include "cli/output.h"
 #include "client/ask.h"
+#include "client/client.h"
 
 enum {
     /* For loading and deleting, which should be quick whatever is to be measured. */
@@ -111,6 +112,7 @@ static enum exit_code run_chore(struct bench *self, const struct workload *workl
     uint64_t task_bytes = self->dataset.value.len + KEY_TEXT_BYTES;
 
     plan.clients = min_u64(CHORE_CLIENTS, BENCH_IN_FLIGHT_MAX_BYTES / task_bytes);
+    plan.clients = min_u64(plan.clients, self->dataset.key_count);
     plan.pipeline = 1;
     return run_trial(self, &plan, false);
 }
@@ -190,6 +192,7 @@ static bool prepare(struct bench *self, struct error *error)
     self->dataset = dataset_make(self->dataset_name, (uint64_t)request->keys,
                                  (size_t)request->value_bytes, shard_count, arena);
 
+    self->target.tls = client_tls(self->invocation->client);
     self->target.timeout_us = (uint64_t)request->timeout_ms * MILLISECOND_US;
     self->target.waits = request->waits;
     return request->protocol == PROTOCOL_NATIVE ||

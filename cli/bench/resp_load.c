@@ -2,7 +2,6 @@
 #include "cli/bench/resp_load.h"
 
 #include <errno.h>
-#include <netinet/tcp.h>
 #include <sys/epoll.h>
 #include <unistd.h>
 
@@ -11,9 +10,10 @@
 #include "cli/bench/resp_task.h"
 #include "client/driver.h"
 #include "net/address.h"
+#include "net/stream.h"
 
 enum {
-    READ_BYTES = 16 * 1024,
+    READ_BYTES = STREAM_READ_MIN_BYTES,
     EVENTS_MAX = 256,
 };
 
@@ -25,7 +25,7 @@ enum caller_state {
 
 struct caller {
     enum caller_state state;
-    int socket;
+    struct stream stream;
     size_t endpoint;
     size_t failures;
     struct buffer input;
@@ -91,8 +91,8 @@ static void hang_up(struct resp_load *self, struct caller *caller, const char *r
         self->in_flight--;
     }
 
-    if (caller->socket >= 0) {
-        close(caller->socket);
+    if (caller->stream.descriptor >= 0) {
+        stream_close(&caller->stream);
     }
     self->ready_count -= caller->state == CALLER_READY ? 1 : 0;
     self->is_unreachable |= ++caller->failures >= self->target->endpoint_count;
@@ -107,19 +107,27 @@ static void hang_up(struct resp_load *self, struct caller *caller, const char *r
 
 static void flush(struct resp_load *self, struct caller *caller)
 {
-    while (caller->sent_bytes < caller->output.size) {
-        ssize_t sent = send(caller->socket, caller->output.data + caller->sent_bytes,
-                            caller->output.size - caller->sent_bytes, MSG_NOSIGNAL);
-        if (sent < 0) {
-            if (errno != EAGAIN) {
-                hang_up(self, caller, strerror(errno));
-            }
+    size_t size = 0;
+
+    do {
+        Bytes rest = buffer_bytes(&caller->output);
+        if (caller->sent_bytes > 0) {
+            rest = bytes_of(rest.data + caller->sent_bytes, rest.len - caller->sent_bytes);
+        }
+        if (caller->state == CALLER_CLOSED || !stream_wants_room(&caller->stream, rest.len)) {
             return;
         }
-        caller->sent_bytes += (size_t)sent;
+        if (stream_write(&caller->stream, rest, &size) == STREAM_FAILED) {
+            hang_up(self, caller, caller->stream.problem);
+            return;
+        }
+        caller->sent_bytes += size;
+    } while (size > 0 && caller->sent_bytes < caller->output.size);
+
+    if (caller->sent_bytes == caller->output.size) {
+        caller->output.size = 0;
+        caller->sent_bytes = 0;
     }
-    caller->output.size = 0;
-    caller->sent_bytes = 0;
 }
 
 static void dial(struct resp_load *self, struct caller *caller)
@@ -127,17 +135,19 @@ static void dial(struct resp_load *self, struct caller *caller)
     const struct endpoint *endpoint = &self->target->endpoints[caller->endpoint];
     const struct sockaddr *address = (const struct sockaddr *)&endpoint->address;
     struct epoll_event interest = {.events = EPOLLIN | EPOLLOUT | EPOLLET, .data.ptr = caller};
-    const int on = 1;
+    int descriptor = socket(address->sa_family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
 
-    caller->socket = socket(address->sa_family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
-    if (caller->socket < 0 ||
-        setsockopt(caller->socket, IPPROTO_TCP, TCP_NODELAY, &on, sizeof(on)) != 0 ||
-        (connect(caller->socket, address, endpoint->size) != 0 && errno != EINPROGRESS) ||
-        epoll_ctl(self->epoll, EPOLL_CTL_ADD, caller->socket, &interest) != 0) {
+    caller->stream = (struct stream){.descriptor = descriptor};
+    if (descriptor < 0 ||
+        (connect(descriptor, address, endpoint->size) != 0 && errno != EINPROGRESS) ||
+        epoll_ctl(self->epoll, EPOLL_CTL_ADD, descriptor, &interest) != 0) {
         hang_up(self, caller, strerror(errno));
         return;
     }
 
+    caller->stream = stream_open(descriptor);
+    stream_dial_tls(&caller->stream, self->target->tls);
+    stream_expect_traffic(&caller->stream);
     caller->state = CALLER_GREETING;
     caller->asked_us = driver_now_us();
     resp_task_write_greeting(self->plan->read, &caller->output);
@@ -214,15 +224,19 @@ static void take_replies(struct resp_load *self, struct caller *caller)
 /* A short read has emptied the socket, which saves the call that would say so. */
 static void receive(struct resp_load *self, struct caller *caller)
 {
-    ssize_t size = READ_BYTES;
+    struct stream *stream = &caller->stream;
 
-    while (size == READ_BYTES && caller->state != CALLER_CLOSED) {
-        size = recv(caller->socket, buffer_reserve(&caller->input, READ_BYTES), READ_BYTES, 0);
-        if (size > 0) {
-            caller->input.size += (size_t)size;
+    for (bool more = true; more && caller->state != CALLER_CLOSED; more = stream->read_was_full) {
+        size_t size = 0;
+        enum stream_status status =
+            stream_read(stream, buffer_reserve(&caller->input, READ_BYTES), READ_BYTES, &size);
+
+        if (status == STREAM_MOVED) {
+            caller->input.size += size;
             take_replies(self, caller);
-        } else if (size == 0 || errno != EAGAIN) {
-            hang_up(self, caller, size == 0 ? "it closed the connection" : strerror(errno));
+        } else if (status != STREAM_BLOCKED) {
+            hang_up(self, caller,
+                    status == STREAM_ENDED ? "it closed the connection" : stream->problem);
         }
     }
 }
@@ -323,7 +337,7 @@ bool resp_load_run(const struct resp_target *target, const struct trial_plan *pl
 
     for (size_t i = 0; i < plan->clients; i++) {
         if (self.callers[i].state != CALLER_CLOSED) {
-            close(self.callers[i].socket);
+            stream_close(&self.callers[i].stream);
         }
         buffer_release(&self.callers[i].input);
         buffer_release(&self.callers[i].output);

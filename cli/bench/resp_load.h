@@ -5,6 +5,7 @@
 #include <sys/socket.h>
 
 #include "cli/bench/trial.h"
+#include "net/tls_context.h"
 
 struct endpoint {
     struct sockaddr_storage address;
@@ -14,6 +15,7 @@ struct endpoint {
 struct resp_target {
     struct endpoint *endpoints; /* clients are spread over them, and go to the next on a failure */
     size_t endpoint_count;
+    const struct tls_context *tls; /* NULL for plain connections */
     uint64_t timeout_us;
     bool waits; /* WAIT 1 follows each write */
 };

@@ -11,6 +11,7 @@
 #include "cli/drill/faults.h"
 #include "cli/drill/load.h"
 #include "cli/drill/verdict.h"
+#include "cli/local/certificates.h"
 #include "cli/output.h"
 #include "client/driver.h"
 
@@ -261,8 +262,7 @@ static enum exit_code run_drill(const struct invocation *invocation)
         return complain(EXIT_UNAVAILABLE, "%s.", error.text);
     }
 
-    struct rv_options options = RV_OPTIONS_INIT;
-    options.servers = local_cluster_servers(&cluster, invocation->arena);
+    struct rv_options options = local_client_options(&cluster, invocation->arena);
     options.timeout_ms = PATIENCE_US / MILLISECOND_US;
     struct rv_client *client = rv_open(&options, error.text, sizeof(error.text));
     struct rv_client *operators_client = rv_open(&options, error.text, sizeof(error.text));

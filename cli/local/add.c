@@ -4,6 +4,7 @@
 #include <unistd.h>
 
 #include "cli/admin.h"
+#include "cli/local/certificates.h"
 #include "cli/local/launch.h"
 #include "cli/local/new_node.h"
 #include "cli/local/seeds.h"
@@ -58,10 +59,9 @@ static bool take_place(const struct local_cluster *cluster, struct new_node *nod
                      last->config_path);
 }
 
-static bool await_at(const char *servers, admin_goal *goal, const char *name, struct error *error)
+static bool await_at(struct rv_options options, admin_goal *goal, const char *name,
+                     struct error *error)
 {
-    struct rv_options options = RV_OPTIONS_INIT;
-    options.servers = servers;
     options.timeout_ms = PATIENCE_MS;
 
     struct rv_client *client = rv_open(&options, error->text, sizeof(error->text));
@@ -155,16 +155,19 @@ static enum exit_code add_node(const struct invocation *invocation, struct new_n
     }
 
     const char *name = arena_print(arena, "n%u", node->number);
-    const char *servers = local_cluster_servers(&cluster, arena);
     const char *address = local_address(node->first_port, node->number, PEER_KVD, arena);
-    if (!await_at(servers, directory_serves, name, &error)) {
+    struct rv_options others = local_client_options(&cluster, arena);
+    struct rv_options newcomer = others;
+    newcomer.servers = address;
+
+    if (!await_at(others, directory_serves, name, &error)) {
         return complain(EXIT_UNAVAILABLE, "%s.\nNo node was added.", error.text);
     }
     if (!make_and_launch(cluster.directory, node, name, arena, &error)) {
         return complain(EXIT_USAGE, "%s.\nNo node was added.", error.text);
     }
-    if (!await_at(address, node_serves, name, &error) ||
-        !await_at(servers, node_serves, name, &error)) {
+    if (!await_at(newcomer, node_serves, name, &error) ||
+        !await_at(others, node_serves, name, &error)) {
         return complain(EXIT_UNKNOWN, "%s.\nIt runs and keeps asking; its logs are in %s/%s.",
                         error.text, cluster.directory, name);
     }

@@ -8,6 +8,7 @@
 #include <unistd.h>
 
 #include "cli/deploy/files.h"
+#include "cli/local/certificates.h"
 #include "daemon/config_keys.h"
 #include "net/address.h"
 
@@ -52,6 +53,10 @@ static void print_config(struct buffer *text, const struct new_node *node, struc
     }
 
     struct config defaults = {.settings = settings_default()};
+    if (node->shared->tls.authority != NULL) {
+        config_section_show("tls", &(struct config){.tls = local_tls_files}, NULL, text);
+        config_section_show("access", node->shared, &defaults, text);
+    }
     config_section_show("tuning", node->shared, &defaults, text);
 }
 
@@ -94,7 +99,10 @@ bool new_node_make(const char *cluster_directory, const struct new_node *node, s
 
     struct buffer text = {0};
     print_config(&text, node, arena);
-    bool made = local_write_file(arena_print(arena, "%s/" LOCAL_CONFIG_FILE, directory),
+    bool made = (node->shared->tls.authority == NULL ||
+                 local_certificates_issue(cluster_directory, node->shared->settings.cluster_name,
+                                          arena_print(arena, "n%u", node->number), arena, error)) &&
+                local_write_file(arena_print(arena, "%s/" LOCAL_CONFIG_FILE, directory),
                                  (const char *)text.data, arena, error);
     buffer_release(&text);
 

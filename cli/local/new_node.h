@@ -16,7 +16,8 @@ struct new_node {
     uint32_t weight;
     bool runs_coordinator;
 
-    /* What all the nodes have alike: [cluster], and in [tuning] what is not at its default. */
+    /* What all the nodes have alike: [cluster], TLS or none, and in [tuning] what is not at its
+     * default. */
     const struct config *shared;
 };
 

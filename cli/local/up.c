@@ -7,6 +7,8 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "cli/deploy/files.h"
+#include "cli/local/certificates.h"
 #include "cli/local/deadline.h"
 #include "cli/local/launch.h"
 #include "cli/local/new_node.h"
@@ -34,6 +36,7 @@ enum readiness {
 struct creation {
     const char **directories; /* outermost first */
     size_t directory_count;
+    bool certificates;
     unsigned nodes;
 };
 
@@ -62,6 +65,9 @@ static void take_back(const char *directory, const struct creation *made, struct
     for (unsigned number = 1; number <= made->nodes; number++) {
         new_node_discard(directory, number, arena);
     }
+    if (made->certificates) {
+        files_remove_tree(arena_print(arena, "%s/" LOCAL_TLS_FOLDER, directory));
+    }
     for (size_t i = made->directory_count; i > 0; i--) {
         rmdir(made->directories[i - 1]);
     }
@@ -87,6 +93,12 @@ static bool make_nodes(const char *directory, const struct wishes *wishes, struc
     settings->seeds = seeds;
     settings->cluster_name = arena_print(arena, "local-%08x", arc4random());
 
+    if (shared.tls.authority != NULL) {
+        made->certificates = local_certificates_found(directory, settings, arena, error);
+        if (!made->certificates) {
+            return false;
+        }
+    }
     for (; made->nodes < wishes->nodes; made->nodes++) {
         struct new_node node = {
             .number = made->nodes + 1,
@@ -103,13 +115,14 @@ static bool make_nodes(const char *directory, const struct wishes *wishes, struc
 }
 
 /* Unless it is HEALTHY, the error says what is wrong. */
-static enum readiness ask_node(const struct local_node *node, struct error *error)
+static enum readiness ask_node(const struct local_cluster *cluster, const struct local_node *node,
+                               struct error *error)
 {
-    struct rv_options options = RV_OPTIONS_INIT;
+    struct arena *arena = arena_create();
+    struct rv_options options = local_client_options(cluster, arena);
     options.servers = node->config->settings.node.client_address;
     options.timeout_ms = QUESTION_TIMEOUT_MS;
 
-    struct arena *arena = arena_create();
     struct rv_client *client = rv_open(&options, error->text, sizeof(error->text));
     const struct health *health = client != NULL ? status_ask(client, arena, error) : NULL;
     enum readiness readiness = NOT_SERVING;
@@ -132,10 +145,9 @@ static enum readiness ask_node(const struct local_node *node, struct error *erro
 static bool is_removed(const struct local_cluster *cluster, const struct local_node *node)
 {
     struct arena *arena = arena_create();
-    struct rv_options options = RV_OPTIONS_INIT;
+    struct rv_options options = local_client_options(cluster, arena);
     struct error error;
 
-    options.servers = local_cluster_servers(cluster, arena);
     options.timeout_ms = QUESTION_TIMEOUT_MS;
     struct rv_client *client = rv_open(&options, error.text, sizeof(error.text));
     const Routes *routes = client != NULL ? client_ask_routes(client, arena, &error) : NULL;
@@ -156,7 +168,7 @@ static bool await_service(const struct local_cluster *cluster, struct processes 
     while (next < cluster->node_count) {
         enum readiness readiness = is_removed(cluster, cluster->nodes[next])
                                        ? HEALTHY
-                                       : ask_node(cluster->nodes[next], error);
+                                       : ask_node(cluster, cluster->nodes[next], error);
 
         if (!launch_check_alive(started, error)) {
             return false;
@@ -237,6 +249,11 @@ static enum exit_code bring_up(const char *directory, const struct wishes *wishe
         printf("%s cluster of %zu %s in %s is serving on %s\n", is_new ? "A new" : "The",
                cluster.node_count, cluster.node_count == 1 ? "node" : "nodes", cluster.directory,
                local_cluster_servers(&cluster, arena));
+
+        const char *authority = local_client_options(&cluster, arena).authority;
+        if (authority != NULL) {
+            printf("It speaks TLS. Give clients --ca, or set RINGVOTE_CA, to %s\n", authority);
+        }
         warn_of_profile(arena);
     }
     return code;
@@ -289,6 +306,7 @@ const struct command local_up_command = {
             {"port", "P", "n1's client port; all others are below P+300 (default: 7400)"},
             {"replicas", "N", "copies of each shard, at most one on each node (default: 3)"},
             {"shards", "Q", "how many shards (default: 64)"},
+            {"tls", NULL, "speak TLS on every port, with certificates in D/" LOCAL_TLS_FOLDER},
             {"set", "KEY=VALUE", "an entry for each node's [tuning]; may be repeated"},
             {0},
         },

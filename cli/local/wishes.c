@@ -3,6 +3,7 @@
 
 #include <inttypes.h>
 
+#include "cli/local/certificates.h"
 #include "cli/local/new_node.h"
 #include "cli/output.h"
 #include "daemon/config_keys.h"
@@ -77,6 +78,9 @@ bool wishes_read(const struct invocation *invocation, struct wishes *self)
     }
     self->config.settings.replicas = (uint32_t)self->replicas;
     self->config.settings.shards = (uint32_t)self->shards;
+    if (option_given(invocation, "tls")) {
+        self->config.tls = local_tls_files;
+    }
     return read_tuning(self);
 }
 
@@ -87,6 +91,12 @@ static bool match_number(const struct wishes *self, const char *option, int64_t 
         return error_set(error, "it has --%s %" PRId64 ", not %" PRId64, option, actual, wished);
     }
     return true;
+}
+
+static bool match_tls(const struct wishes *self, const struct local_node *node, struct error *error)
+{
+    return !option_given(self->invocation, "tls") || node->config->tls.authority != NULL ||
+           error_set(error, "it was made without --tls");
 }
 
 static bool match_tuning(const struct wishes *self, const struct local_node *node,
@@ -125,7 +135,7 @@ bool wishes_match(const struct wishes *self, const struct local_cluster *cluster
         match_number(self, "port", self->port, local_first_port(first), error) &&
         match_number(self, "replicas", self->replicas, settings->replicas, error) &&
         match_number(self, "shards", self->shards, settings->shards, error) &&
-        match_tuning(self, first, error)) {
+        match_tls(self, first, error) && match_tuning(self, first, error)) {
         return true;
     }
 

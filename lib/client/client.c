@@ -163,6 +163,11 @@ void client_set_denied(struct rv_client *self, bool denied)
     self->was_denied = denied;
 }
 
+const struct tls_context *client_tls(const struct rv_client *self)
+{
+    return driver_tls(self->driver);
+}
+
 uint32_t client_timeout_ms(const struct rv_client *self)
 {
     return self->timeout_ms;

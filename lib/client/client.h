@@ -27,6 +27,9 @@ void client_set_last(struct rv_client *self, struct rv_txn *txn);
 bool client_was_denied(const struct rv_client *self);
 void client_set_denied(struct rv_client *self, bool denied);
 
+/* NULL for plain connections. */
+const struct tls_context *client_tls(const struct rv_client *self);
+
 uint32_t client_timeout_ms(const struct rv_client *self);
 
 /* NULL, with an error, in a process that only inherited the client. */

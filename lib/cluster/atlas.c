@@ -156,6 +156,21 @@ void atlas_send_map(struct atlas *self, peer_id to)
     }
 }
 
+/* A removed node's own copy may lack the users, and must not take the whole map's place. */
+void atlas_send_map_to_guest(struct atlas *self, peer_id guest, const char *node_name)
+{
+    Map map = *self->map;
+    Access without_users = ACCESS__INIT;
+
+    if (map.access != NULL && admission_has_shut_out(&map, node_name)) {
+        without_users.login_required = map.access->login_required;
+        map.access = &without_users;
+    } else if (map.access != NULL && admission_has_shut_out(&map, self->settings->node.name)) {
+        return;
+    }
+    self->host->send(self->host, guest, MESSAGE_MAP, &map);
+}
+
 void atlas_hear_of(struct atlas *self, peer_id peer, uint64_t epoch)
 {
     if (epoch <= atlas_epoch(self)) {

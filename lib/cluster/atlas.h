@@ -32,6 +32,9 @@ Join atlas_join_request(const struct atlas *self);
 
 void atlas_send_map(struct atlas *self, peer_id to);
 
+/* There must be a map. A node that was removed learns so from it, but nothing of the users. */
+void atlas_send_map_to_guest(struct atlas *self, peer_id guest, const char *node_name);
+
 /* A peer has the map of this epoch: fetch it if it is newer. */
 void atlas_hear_of(struct atlas *self, peer_id peer, uint64_t epoch);
 

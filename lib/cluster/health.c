@@ -1,6 +1,7 @@
 /* Works out the state of each node and group from what the daemons said of themselves. */
 #include "cluster/health.h"
 
+#include "cluster/expiry.h"
 #include "ring/map.h"
 #include "ring/moves.h"
 
@@ -67,6 +68,7 @@ static void assess_nodes(struct health *self, const ClusterReport *report)
 
         mark_up(self, daemon->node, (enum peer_kind)daemon->role);
         node->disk_full |= daemon->disk_full;
+        expiry_merge(&node->expiry, daemon->expiry);
         for (size_t heard = 0; heard < daemon->n_kvds_up; heard++) {
             mark_up(self, daemon->kvds_up[heard], PEER_KVD);
         }

@@ -18,6 +18,7 @@ struct node_health {
     enum daemon_state daemons[PEER_COORDINATORD + 1]; /* by enum peer_kind, from PEER_KVD */
     bool up;                                          /* its kvd and its workerd are */
     bool disk_full;
+    Expiry expiry; /* the earliest among its daemons that are up */
     size_t replicas;
     size_t leads;
 };
@@ -56,6 +57,15 @@ struct health *health_assess(const ClusterReport *report, struct arena *arena, s
 
 /* One plain sentence: all is well, or the worst that is wrong and what to do about it. */
 const char *health_summary(const struct health *self, struct arena *arena);
+
+struct warnings {
+    const char **each; /* whole sentences */
+    size_t count;
+};
+
+/* About certificates and authorities that run out soon. `now_s` is in seconds since 1970. */
+struct warnings health_expiry_warnings(const struct health *self, uint64_t now_s,
+                                       struct arena *arena);
 
 /* "active", "drained", "leaving" or "failed". */
 const char *health_state_name(const Node *node);

@@ -46,6 +46,10 @@ static json_t *describe_node(const struct node_health *health)
     json_object_set_new(object, "address", json_string(node->client_address));
     json_object_set_new(object, "disk_full", json_boolean(health->disk_full));
     json_object_set_new(object, "daemons", daemons);
+    if (health->expiry.certificate_s != 0) {
+        set_count(object, "certificate_expires", health->expiry.certificate_s);
+        set_count(object, "authority_expires", health->expiry.authority_s);
+    }
     return object;
 }
 

@@ -156,7 +156,7 @@ static void on_guest_join(struct roster *self, peer_id guest, const Join *join)
         return;
     }
     if (join->map_epoch < map->epoch) {
-        atlas_send_map(self->atlas, guest);
+        atlas_send_map_to_guest(self->atlas, guest, join->node != NULL ? join->node->name : "");
     }
 
     /* The leader has no way back to the guest, so the reason must come from here. */

@@ -9,6 +9,7 @@
 
 #include "base/invariant.h"
 #include "daemon/arguments.h"
+#include "daemon/exposure.h"
 #include "daemon/home.h"
 #include "daemon/log_output.h"
 #include "daemon/security.h"
@@ -250,7 +251,7 @@ static enum daemon_status use_config(const struct daemon_kind *kind, struct conf
                   parsed->config_path, name);
         return DAEMON_MISUSED;
     }
-    if (!security_load(config, &self.tls, &error)) {
+    if (!exposure_check(config, kind->role, &error) || !security_load(config, &self.tls, &error)) {
         log_error("%s: %s: %s", name, parsed->config_path, error.text);
         return DAEMON_MISUSED;
     }

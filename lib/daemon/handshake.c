@@ -261,12 +261,11 @@ bool handshake_check_join(const Join *join, const struct tls_identity *identity,
            check_holder(join->node != NULL ? join->node->name : "", identity, reason);
 }
 
-/* A node that is barred but still in the map is on its way out, and keeps its links until then. */
 bool handshake_check_seed(const struct handshake *self, const struct tls_identity *identity,
                           struct error *reason)
 {
-    if (identity == NULL || self->map == NULL || !admission_is_barred(self->map, identity->name) ||
-        map_node_named(self->map, identity->name) != NULL ||
+    if (identity == NULL || self->map == NULL ||
+        !admission_has_shut_out(self->map, identity->name) ||
         strcmp(identity->name, self->settings->node.name) == 0) {
         return true;
     }

@@ -88,7 +88,10 @@ static enum stream_status status_of(struct stream *self, ssize_t result, size_t 
 
 static enum stream_status receive(struct stream *self, uint8_t *to, size_t room, size_t *size)
 {
-    return status_of(self, recv(self->descriptor, to, room, 0), size);
+    enum stream_status status = status_of(self, recv(self->descriptor, to, room, 0), size);
+
+    self->read_was_full = *size == room;
+    return status;
 }
 
 static enum stream_status transmit(struct stream *self, Bytes bytes, size_t *size)

@@ -25,6 +25,7 @@ struct stream {
     int descriptor;      /* -1 once closed */
     uint64_t sent_bytes; /* as they went over the network */
     const char *problem; /* a constant, once it has failed */
+    bool read_was_full;  /* the socket may hold more than the last read took */
     bool tls_failed;     /* the problem is with TLS, and not with the network */
 
     const struct tls_context *tls; /* NULL for a plain stream */

@@ -9,7 +9,8 @@
 #include "base/memory.h"
 #include "net/tls_credentials.h"
 
-/* The fastest comes first. */
+/* The fastest come first. Handshakes run on the event loop, where P-384 costs many times more. */
+#define KEY_EXCHANGE_GROUPS "X25519:P-256:P-384"
 #define CIPHER_SUITES "TLS_AES_128_GCM_SHA256:TLS_AES_256_GCM_SHA384:TLS_CHACHA20_POLY1305_SHA256"
 
 /* What a stranger can make us keep and check. */
@@ -57,6 +58,7 @@ static SSL_CTX *create_library_context(struct tls_context *self, X509_STORE *sto
     SSL_CTX *library = SSL_CTX_new(TLS_method());
     bool ready = library != NULL && SSL_CTX_set_min_proto_version(library, TLS1_3_VERSION) &&
                  SSL_CTX_set_ciphersuites(library, CIPHER_SUITES) &&
+                 SSL_CTX_set1_groups_list(library, KEY_EXCHANGE_GROUPS) &&
                  SSL_CTX_set_num_tickets(library, 0);
     INVARIANT(ready);
 

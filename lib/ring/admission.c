@@ -50,6 +50,11 @@ void admission_unbar(Map *map, const char *name)
     map->n_removed = kept;
 }
 
+bool admission_has_shut_out(const Map *map, const char *name)
+{
+    return admission_is_barred(map, name) && map_node_named(map, name) == NULL;
+}
+
 static bool check_address(const Map *map, const Node *node, const char *address,
                           struct error *reason)
 {

@@ -25,4 +25,7 @@ bool admission_is_barred(const Map *map, const char *name);
 void admission_bar(Map *map, char *name, struct arena *arena);
 void admission_unbar(Map *map, const char *name);
 
+/* A node that is barred but still in the map is on its way out, and keeps its links until then. */
+bool admission_has_shut_out(const Map *map, const char *name);
+
 #endif

@@ -79,7 +79,7 @@ class Cluster:
     def __exit__(self, kind, _value, _traceback):
         self.close(show_logs=kind is not None)
 
-    def up(self, nodes=3, shards=None, replicas=None, **tuning):
+    def up(self, nodes=3, shards=None, replicas=None, tls=False, **tuning):
         """Makes the cluster. Further keywords are [tuning] entries."""
         options = ["--nodes", nodes, "--port", self.port]
         for name, value in (("--shards", shards), ("--replicas", replicas)):
@@ -87,6 +87,9 @@ class Cluster:
                 options += [name, value]
         for key, value in tuning.items():
             options += ["--set", f"{key}={value}"]
+        if tls:
+            options.append("--tls")
+            self.env["RINGVOTE_CA"] = str(self.dir / "tls/ca.pem")
 
         self.node_count = nodes
         self.local("up", *options)
@@ -168,6 +171,8 @@ class Cluster:
     def redis(self, node="n1", **options):
         """A redis-py client of one node's kvd, which is closed with the cluster."""
         options.setdefault("socket_timeout", PATIENCE_S)
+        if "RINGVOTE_CA" in self.env:
+            options = {"ssl": True, "ssl_ca_certs": self.env["RINGVOTE_CA"], **options}
         client = redis.Redis(host=self.host_of(node), port=self.port_of(node), **options)
         self._clients.append(client)
         return client

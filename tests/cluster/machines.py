@@ -41,6 +41,8 @@ class CustomCluster(Cluster):
                 "node": {"name": node, "data": self.data.get(node, ".")},
                 "tuning": tuning,
             }
+            if self.hosts:
+                sections["access"] = {"insecure_allow_open_network": "yes"}
             for daemon in DAEMONS if number < COORDINATORS else DAEMONS[:-1]:
                 sections[daemon] = {"listen": self.address(node, daemon)}
             sections["kvd"].update(kvd or {})

@@ -102,6 +102,16 @@ ROWS = [
         {"16 shards": 1 / 1.15},  # each put costs at most 15% more
     ),
     Row(
+        "tls",
+        "put with TLS on every connection, 64 clients",
+        RATE,
+        [
+            Series("TLS", "ringvote-tls", Work("put", 64), is_judged=True),
+            Series("plain", "ringvote", Work("put", 64)),
+        ],
+        {"plain": 0.75},
+    ),
+    Row(
         "failover",
         "longest stall after kill -9 of a leader",
         STALL,

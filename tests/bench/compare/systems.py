@@ -121,9 +121,13 @@ def bench_command(setup: Setup, protocol: str, work: Work) -> list[str]:
 class Ringvote(System):
     load_work = Work("load", 512, native=True)
 
-    def __init__(self, setup: Setup, shards: int | None = None) -> None:
+    def __init__(self, setup: Setup, shards: int | None = None, tls: bool = False) -> None:
         super().__init__(setup)
         self._shards = shards
+        self._tls = tls
+
+    def _client_options(self) -> list[str]:
+        return [f"--ca={self.dir / 'cluster/tls/ca.pem' if self._tls else ''}", "--cert=", "--key="]
 
     def _run(self, *words: str, allowed: tuple[int, ...] = (0,)) -> str:
         command = [str(self.setup.build / "bin/ringvote"), *words]
@@ -137,7 +141,8 @@ class Ringvote(System):
 
     def call(self, *words: str, allowed: tuple[int, ...] = (0,)) -> str:
         servers = ",".join(f"127.0.0.1:{port}" for port in self.ports)
-        return self._run(*words, f"--servers={servers}", f"--timeout={PATIENCE_S}", allowed=allowed)
+        options = [f"--servers={servers}", f"--timeout={PATIENCE_S}", *self._client_options()]
+        return self._run(*words, *options, allowed=allowed)
 
     def status(self) -> Any:
         return json.loads(self.call("status", "--json", allowed=(0, 1)))
@@ -149,6 +154,8 @@ class Ringvote(System):
         options = [f"--set={entry}" for entry in self.setup.tuning]
         if self._shards is not None:
             options.append(f"--shards={self._shards}")
+        if self._tls:
+            options.append("--tls")
 
         # Exit 2 means that `up` failed before it had made a cluster.
         self._cleanup.callback(self.local, "down", allowed=(0, 2))
@@ -156,7 +163,8 @@ class Ringvote(System):
         self._wait_until(lambda: bool(self.status()["healthy"]), "Ringvote to be healthy")
 
     def _command(self, work: Work) -> list[str]:
-        return bench_command(self.setup, "native" if work.native else "resp", work)
+        protocol = "native" if work.native else "resp"
+        return bench_command(self.setup, protocol, work) + self._client_options()
 
     def _leader(self) -> int:
         """Every node leads some shards; this is the first that does."""
@@ -242,6 +250,7 @@ class Etcd(System):
 
 SYSTEMS: dict[str, Callable[[Setup], System]] = {
     "ringvote": Ringvote,
+    "ringvote-tls": lambda setup: Ringvote(setup, tls=True),
     "redis": Redis,
     "etcd": Etcd,
     "ringvote-16": lambda setup: Ringvote(setup, shards=16),
