@@ -178,7 +178,7 @@ OPEN = "[kvd]\nlisten = 0.0.0.0:7400\nadvertise = 127.0.0.1:7400\n"
     [
         (OPEN, "without a [tls] section and `login = required`"),
         (OPEN + TLS, "without `login = required`"),
-        (OPEN + LOGIN, "without a [tls] section;"),
+        (OPEN + LOGIN, "needs a [tls] section"),
         ("[kvd]\nhttp = 0.0.0.0:7550\n", "will not listen on 0.0.0.0:7550"),
         ("[kvd]\nlisten = [::]:7400\nadvertise = 127.0.0.1:7400\n", "will not listen"),
         ("[tls]\n", "expected `authority`, `certificate` and `key`"),
