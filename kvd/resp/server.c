@@ -40,6 +40,7 @@ struct session {
     } password; /* in the command at the start of the input */
     bool paused;
     bool has_spoken;
+    bool input_ended;
     bool hung_up; /* the host has reported the close */
 
     struct session_queue *queue; /* in which it waits, if any */
@@ -295,6 +296,7 @@ static void settle(struct session *self)
     struct resp_server *server = server_of(self);
     struct resp_client *client = &self->client;
 
+    client->finished |= self->input_ended && !is_waiting(self);
     if (client->finished) {
         wait_in(self, NULL);
         buffer_release(&self->input);
@@ -384,6 +386,7 @@ void resp_server_receive(struct resp_server *self, peer_id client, Bytes bytes)
 {
     struct session *session = open_session(self, client);
 
+    session->input_ended |= bytes.len == 0;
     if (session->input.size > 0) {
         buffer_append(&session->input, bytes);
         run_buffered_commands(session);

@@ -32,8 +32,8 @@ static const char *warning_of(const struct health *self, bool of_authority, uint
     const char *phrase = expiry_phrase(expires_s(first, of_authority), now_s, arena);
     if (of_authority) {
         return arena_print(arena,
-                           "The authority that signed the certificate of %s %s. Replace it with "
-                           "`ringvote cert`.",
+                           "The authority that signed the certificate of %s %s. Replace it: see "
+                           "`ringvote cert ca-add --help`.",
                            first->node->name, phrase);
     }
     return arena_print(

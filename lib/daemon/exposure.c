@@ -58,9 +58,8 @@ bool exposure_check(const struct config *config, enum peer_kind role, struct err
         return true;
     }
 
-    const char *missing = has_tls     ? "`login = required` in [access]"
-                          : has_login ? "a [tls] section"
-                                      : "a [tls] section and `login = required` in [access]";
+    const char *missing = has_tls ? "`login = required` in [access]"
+                                  : "a [tls] section and `login = required` in [access]";
     return check_port(config->listen[role], missing, error) &&
            check_port(config->http[role], missing, error);
 }

@@ -146,6 +146,18 @@ def test_bad_new_files_leave_the_old_ones_in_use_and_status_warns_of_an_expiry(s
 
 
 def test_a_removed_node_cannot_come_back_by_itself_but_can_be_let_in(secured):
+    admin = {
+        "ssl_certfile": secured.dir / "tls/admin.pem",
+        "ssl_keyfile": secured.dir / "tls/admin.key",
+    }
+    secured.env.update(
+        RINGVOTE_CERT=str(admin["ssl_certfile"]), RINGVOTE_KEY=str(admin["ssl_keyfile"])
+    )
+    secured.local("down")
+    for config in secured.dir.glob("n*/ringvote.conf"):
+        config.write_text(config.read_text() + "[access]\nlogin = required\n")
+    secured.local("up")
+    secured.run("user", "add", "secret-name", "--role=read", "--no-password")
     secured.run("put", "kept", "yes")
     secured.add("--no-coordinator")
     secured.run("node", "remove", "n4", "--timeout", PATIENCE_S)
@@ -159,14 +171,22 @@ def test_a_removed_node_cannot_come_back_by_itself_but_can_be_let_in(secured):
     wait_until(lambda: secured.log("n4.workerd").count("has been removed") > before, "a refusal")
     assert [node["name"] for node in secured.status()["nodes"]] == ["n1", "n2", "n3"]
 
+    def saved_map(node):
+        path = secured.dir / node / "kvd/map"
+        return path.read_bytes() if path.exists() else b""
+
+    assert b"secret-name" not in wait_until(lambda: saved_map("n4"), "n4 to learn of its removal")
+    wait_until(lambda: b"secret-name" in saved_map("n1"), "n1 to save the users")
+
     secured.run("node", "add", "n4")
     secured.wait_for_status(lambda status: len(status["nodes"]) == 4 and status["healthy"])
-    assert secured.redis("n4").get("kept") == b"yes"
+    assert secured.redis("n4", **admin).get("kept") == b"yes"
 
 
+@pytest.mark.soak
 def test_crash_points_and_the_drill_work_with_tls(secured):
     secured.local("kill", "n1.kvd", "--at", "after-send-REPLY")
-    secured.run("put", "key", "value", "--servers", secured.address("n1"), expect=(0, 3, 4))
+    secured.run("put", "key", "value", "--servers", secured.address("n1"))
     wait_until(lambda: secured.ps()["n1.kvd"]["pid"] is None, "the crash")
     assert secured.run("get", "key").stdout == "value"
 

@@ -196,6 +196,19 @@ START_TEST(commands_sent_before_a_close_still_run)
 }
 END_TEST
 
+START_TEST(a_client_that_has_ended_its_input_is_closed_after_its_last_reply)
+{
+    say(ANN, "INCR a\nMULTI\nINCR a\nEXEC\nGET unfinis");
+    say(ANN, "");
+    ck_assert(!world.clients[ANN].closed);
+
+    world_settle(&world);
+    const char *replies = heard(ANN);
+    ck_assert_str_eq(replies, ":1\r\n+OK\r\n+QUEUED\r\n*1\r\n:2\r\n");
+    ck_assert(world.clients[ANN].closed);
+}
+END_TEST
+
 START_TEST(the_largest_holder_is_closed_when_all_clients_hold_too_much)
 {
     uint8_t *zeros = memory_zeroed(VALUE_MAX_BYTES, 1);
@@ -243,6 +256,7 @@ void add_tests(TCase *tests)
     tcase_add_test(tests, a_client_is_not_read_while_the_router_is_full);
     tcase_add_test(tests, a_client_that_does_not_read_waits_while_others_are_served);
     tcase_add_test(tests, commands_sent_before_a_close_still_run);
+    tcase_add_test(tests, a_client_that_has_ended_its_input_is_closed_after_its_last_reply);
     tcase_add_test(tests, the_largest_holder_is_closed_when_all_clients_hold_too_much);
     tcase_add_test(tests, a_length_past_a_limit_is_refused_from_its_header_alone);
 }
