@@ -45,7 +45,7 @@ static size_t list_commands(FILE *stream, const char *group)
             if (listed++ == 0) {
                 fprintf(stream, "\n%s:\n", sections[i].title);
             }
-            fprintf(stream, "  %-14s %s\n", (*each)->name, (*each)->summary);
+            fprintf(stream, "  %-15s %s\n", (*each)->name, (*each)->summary);
         }
         total += listed;
     }

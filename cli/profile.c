@@ -80,8 +80,9 @@ static int on_key(void *context, const char *section, const char *name, const ch
 
 static bool read_line(struct reading *self, Bytes line)
 {
-    const char *text = (const char *)line.data;
+    char *text = arena_print(self->arena, "%s", (const char *)line.data);
 
+    text_plain_blanks(text);
     if (strlen(text) != line.len) {
         return error_set(self->error, "expected UTF-8, or UTF-16 with a byte order mark");
     }

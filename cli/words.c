@@ -4,6 +4,8 @@
 #include <ctype.h>
 #include <stdlib.h>
 
+#include "base/text_file.h"
+
 enum {
     HEXADECIMAL = 16
 };
@@ -75,7 +77,8 @@ static bool read_quoted(struct splitter *self, uint8_t quote, bool has_escapes, 
 /* Nearly every byte of a large value is, so this is asked first. */
 static bool is_plain(uint8_t byte)
 {
-    return byte != '$' && byte != '\'' && byte != '"' && byte != '\\';
+    return byte != '$' && byte != '\'' && byte != '"' && byte != '\\' &&
+           byte != (uint8_t)NO_BREAK_SPACE[0];
 }
 
 static bool read_word(struct splitter *self, struct error *error)
@@ -88,7 +91,10 @@ static bool read_word(struct splitter *self, struct error *error)
             continue;
         }
 
-        if (accept(self, "$'")) {
+        if (accept(self, NO_BREAK_SPACE)) {
+            good = error_set(error, "there is a no-break space (U+00A0) outside quotes: type a "
+                                    "plain space there, or put it in quotes");
+        } else if (accept(self, "$'")) {
             good = read_quoted(self, '\'', true, error);
         } else if (next_is_one_of(self, "'\"")) {
             good = read_quoted(self, *self->next++, false, error);

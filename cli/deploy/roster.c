@@ -10,7 +10,6 @@
 
 #define BLANKS " \t"
 #define DELIMITERS ",;"
-#define NO_BREAK_SPACE "\xc2\xa0"
 #define ABSENT SIZE_MAX
 
 enum {
@@ -154,9 +153,7 @@ static const char *trim(char *field)
 static struct row split(const char *line, struct arena *arena)
 {
     char *rest = arena_print(arena, "%.*s", (int)strcspn(line, "#"), line);
-    for (char *gap = strstr(rest, NO_BREAK_SPACE); gap != NULL; gap = strstr(gap, NO_BREAK_SPACE)) {
-        memset(gap, ' ', strlen(NO_BREAK_SPACE));
-    }
+    text_plain_blanks(rest);
 
     bool is_delimited = strpbrk(rest, DELIMITERS) != NULL;
     struct row row = {0};
@@ -185,6 +182,7 @@ static bool read_titles(const struct row *row, struct layout *layout, const char
 {
     *layout = (struct layout){{ABSENT, ABSENT, ABSENT}, row->count};
     *stray = NULL;
+    size_t found = 0;
 
     for (size_t i = 0; i < row->count; i++) {
         size_t known = 0;
@@ -193,11 +191,12 @@ static bool read_titles(const struct row *row, struct layout *layout, const char
         }
         if (known < COUNT_OF(titles) && layout->position[titles[known].column] == ABSENT) {
             layout->position[titles[known].column] = i;
+            found++;
         } else if (row->fields[i][0] != '\0') {
             *stray = row->fields[i];
         }
     }
-    return layout->position[COLUMN_NAME] != ABSENT && layout->position[COLUMN_ADDRESS] != ABSENT;
+    return found > 1;
 }
 
 static bool read_rows(struct text_file *file, const char *name, struct row **rows, size_t *count,
@@ -251,6 +250,10 @@ bool roster_add_file(struct roster *self, struct text_file *file, const char *na
             if (!add_row(self, &rows[i], &layout, error)) {
                 return error_wrap(error, "%s:%zu", name, rows[i].line);
             }
+        } else if (titled.position[COLUMN_NAME] == ABSENT ||
+                   titled.position[COLUMN_ADDRESS] == ABSENT) {
+            return error_set(error, "%s:%zu: expected the columns name and address", name,
+                             rows[i].line);
         } else if (stray != NULL && titled.position[COLUMN_ZONE] == ABSENT) {
             return error_set(error, "%s:%zu: expected the columns name, address and zone, not %s",
                              name, rows[i].line, output_quote(bytes_of_text(stray), self->arena));

@@ -220,6 +220,16 @@ enum text_status text_file_read_line(struct text_file *self, Bytes *line, struct
     return TEXT_LINE;
 }
 
+void text_plain_blanks(char *line)
+{
+    const char *quote = line + strcspn(line, "\"'");
+
+    for (char *space = strstr(line, NO_BREAK_SPACE); space != NULL && space < quote;
+         space = strstr(space, NO_BREAK_SPACE)) {
+        memset(space, ' ', strlen(NO_BREAK_SPACE));
+    }
+}
+
 const char *text_unquote(const char *value, struct arena *arena)
 {
     size_t length = strlen(value);

@@ -8,6 +8,9 @@
 #include "base/arena.h"
 #include "base/error.h"
 
+/* In UTF-8. It looks like a blank, and comes with text that is copied from a page. */
+#define NO_BREAK_SPACE "\xc2\xa0"
+
 struct text_file;
 
 enum text_status {
@@ -32,6 +35,9 @@ size_t text_file_line_number(const struct text_file *self);
 
 /* NULL is allowed. */
 void text_file_close(struct text_file *self);
+
+/* Turns each no-break space before the line's first quote into blanks. */
+void text_plain_blanks(char *line);
 
 /* A copy of a setting's value, without the quotes if it stands in a pair of them. */
 const char *text_unquote(const char *value, struct arena *arena);

@@ -106,12 +106,11 @@ static char *next_line(char *to, int room, void *context)
         return NULL;
     }
 
-    text += strspn(text, BLANKS);
-    if (text[0] == '[' && !enter_section(self, text + 1)) {
-        return NULL;
-    }
-    snprintf(to, (size_t)room, "%s\n", text);
-    return to;
+    snprintf(to, (size_t)room, "%s", text);
+    text_plain_blanks(to);
+
+    text = to + strspn(to, BLANKS);
+    return text[0] != '[' || enter_section(self, text + 1) ? to : NULL;
 }
 
 static bool set_key(struct reading *self, const char *name, const char *value)

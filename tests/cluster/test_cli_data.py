@@ -35,6 +35,12 @@ def test_a_transaction_file_in_a_legacy_code_page_is_refused_by_line(run):
     run("get", "legacy", expect=1)
 
 
+def test_a_no_break_space_in_a_transaction_must_be_in_quotes(run):
+    assert "no-break space" in run("txn", input="put pasted\u00a0 1\n", expect=2).stderr
+    run("txn", input="put pasted '1\u00a0000'£\n")
+    assert run("get", "pasted").stdout == "1\u00a0000£"
+
+
 def test_a_key_expires(run):
     run("put", "brief", "v", "--ttl", 0.2)
     wait_until(lambda: run("get", "brief", expect=(0, 1)).returncode == 1, "the expiry")
