@@ -3,6 +3,7 @@
 
 #include <openssl/crypto.h>
 #include <openssl/evp.h>
+#include <termios.h>
 #include <unistd.h>
 
 #include "access/credentials.h"
@@ -47,12 +48,30 @@ const char *password_read_file(const char *path, struct arena *arena, struct err
     return password;
 }
 
+/* OpenSSL turns the echo off only after its prompt, too late for a program that types at once. */
+static bool read_unseen(char *typed, const char *prompt, bool twice)
+{
+    int terminal = isatty(STDIN_FILENO) ? STDIN_FILENO : STDERR_FILENO;
+    struct termios before;
+
+    if (tcgetattr(terminal, &before) != 0) {
+        return false;
+    }
+
+    struct termios quiet = before;
+    quiet.c_lflag &= ~(tcflag_t)ECHO;
+    tcsetattr(terminal, TCSANOW, &quiet);
+    bool was_read = EVP_read_pw_string(typed, PASSWORD_MAX_BYTES, prompt, twice) == 0;
+    tcsetattr(terminal, TCSANOW, &before);
+    return was_read;
+}
+
 static const char *ask(const char *prompt, bool twice, struct arena *arena, struct error *error)
 {
     char typed[PASSWORD_MAX_BYTES + 1] = "";
     const char *password = NULL;
 
-    if (EVP_read_pw_string(typed, PASSWORD_MAX_BYTES, prompt, twice) == 0) {
+    if (read_unseen(typed, prompt, twice)) {
         password = keep(bytes_of_text(typed), arena, error);
     } else {
         error_set(error, twice ? "the same password was not typed twice" : "no password was typed");

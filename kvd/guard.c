@@ -145,6 +145,10 @@ void guard_follow_map(struct guard *self, const Map *map)
         log_warning("requiring a login because another node does, although this one's file says "
                     "login = off; make the files agree");
     }
+    if (!self->access->login_required && self->settings->login_required) {
+        log_warning("other nodes may still serve clients without a login, until the coordinators "
+                    "have heard that this one requires it");
+    }
     self->login_required = self->settings->login_required || self->access->login_required;
 
     size_t position = 0;

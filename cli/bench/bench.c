@@ -193,6 +193,7 @@ static bool prepare(struct bench *self, struct error *error)
                                  (size_t)request->value_bytes, shard_count, arena);
 
     self->target.tls = client_tls(self->invocation->client);
+    self->target.login = client_login(self->invocation->client);
     self->target.timeout_us = (uint64_t)request->timeout_ms * MILLISECOND_US;
     self->target.waits = request->waits;
     return request->protocol == PROTOCOL_NATIVE ||

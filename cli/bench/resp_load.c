@@ -28,6 +28,7 @@ struct caller {
     struct stream stream;
     size_t endpoint;
     size_t failures;
+    bool awaits_login; /* while greeting: AUTH's reply comes first */
     struct buffer input;
     struct buffer output;
     size_t sent_bytes;
@@ -150,6 +151,12 @@ static void dial(struct resp_load *self, struct caller *caller)
     stream_expect_traffic(&caller->stream);
     caller->state = CALLER_GREETING;
     caller->asked_us = driver_now_us();
+
+    const Login *login = self->target->login;
+    caller->awaits_login = login->name.len > 0;
+    if (caller->awaits_login) {
+        resp_task_write_login(login->name, login->password, &caller->output);
+    }
     resp_task_write_greeting(self->plan->read, &caller->output);
 }
 
@@ -176,6 +183,10 @@ static void on_reply(struct resp_load *self, struct caller *caller, const struct
     if (caller->state == CALLER_GREETING) {
         if (!resp_task_check(reply, &caller->step_error)) {
             hang_up(self, caller, caller->step_error.text);
+            return;
+        }
+        if (caller->awaits_login) {
+            caller->awaits_login = false;
             return;
         }
         caller->state = CALLER_READY;

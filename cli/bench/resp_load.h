@@ -6,6 +6,7 @@
 
 #include "cli/bench/trial.h"
 #include "net/tls_context.h"
+#include "proto/message.h"
 
 struct endpoint {
     struct sockaddr_storage address;
@@ -16,6 +17,7 @@ struct resp_target {
     struct endpoint *endpoints; /* clients are spread over them, and go to the next on a failure */
     size_t endpoint_count;
     const struct tls_context *tls; /* NULL for plain connections */
+    const Login *login;            /* its name is empty if there is no password to give */
     uint64_t timeout_us;
     bool waits; /* WAIT 1 follows each write */
 };

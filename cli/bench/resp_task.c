@@ -66,6 +66,13 @@ static void write_set(const struct task *task, size_t first, size_t count, struc
     }
 }
 
+void resp_task_write_login(Bytes name, Bytes password, struct buffer *output)
+{
+    write_name("AUTH", 2, output);
+    write_argument(name, output);
+    write_argument(password, output);
+}
+
 void resp_task_write_greeting(enum rv_read read, struct buffer *output)
 {
     write_name(read == RV_READ_STALE ? "READONLY" : "PING", 0, output);

@@ -27,4 +27,6 @@ bool resp_task_take(struct task *task, bool waits, const struct resp_reply *repl
 /* Returns false, with the server's words made printable, if the reply is or holds an error. */
 bool resp_task_check(const struct resp_reply *reply, struct error *error);
 
+void resp_task_write_login(Bytes name, Bytes password, struct buffer *output);
+
 #endif

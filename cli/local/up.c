@@ -230,6 +230,20 @@ static void warn_of_profile(struct arena *arena)
     }
 }
 
+static void print_credentials(const struct local_cluster *cluster, struct arena *arena)
+{
+    struct rv_options options = local_client_options(cluster, arena);
+    const struct config *config = cluster->nodes[0]->config;
+
+    if (options.authority != NULL) {
+        printf("It speaks TLS. Give clients --ca, or set RINGVOTE_CA, to %s\n", options.authority);
+    }
+    if (options.certificate != NULL && config != NULL && config->settings.login_required) {
+        printf("Clients must log in. The administrator gives --cert %s --key %s\n",
+               options.certificate, options.key);
+    }
+}
+
 static enum exit_code bring_up(const char *directory, const struct wishes *wishes,
                                struct creation *made, struct error *error)
 {
@@ -250,10 +264,7 @@ static enum exit_code bring_up(const char *directory, const struct wishes *wishe
                cluster.node_count, cluster.node_count == 1 ? "node" : "nodes", cluster.directory,
                local_cluster_servers(&cluster, arena));
 
-        const char *authority = local_client_options(&cluster, arena).authority;
-        if (authority != NULL) {
-            printf("It speaks TLS. Give clients --ca, or set RINGVOTE_CA, to %s\n", authority);
-        }
+        print_credentials(&cluster, arena);
         warn_of_profile(arena);
     }
     return code;
@@ -307,6 +318,7 @@ const struct command local_up_command = {
             {"replicas", "N", "copies of each shard, at most one on each node (default: 3)"},
             {"shards", "Q", "how many shards (default: 64)"},
             {"tls", NULL, "speak TLS on every port, with certificates in D/" LOCAL_TLS_FOLDER},
+            {"login", NULL, "as --tls, and clients must log in; see `ringvote user`"},
             {"set", "KEY=VALUE", "an entry for each node's [tuning]; may be repeated"},
             {0},
         },

@@ -78,7 +78,8 @@ bool wishes_read(const struct invocation *invocation, struct wishes *self)
     }
     self->config.settings.replicas = (uint32_t)self->replicas;
     self->config.settings.shards = (uint32_t)self->shards;
-    if (option_given(invocation, "tls")) {
+    self->config.settings.login_required = option_given(invocation, "login");
+    if (option_given(invocation, "tls") || option_given(invocation, "login")) {
         self->config.tls = local_tls_files;
     }
     return read_tuning(self);
@@ -97,6 +98,13 @@ static bool match_tls(const struct wishes *self, const struct local_node *node, 
 {
     return !option_given(self->invocation, "tls") || node->config->tls.authority != NULL ||
            error_set(error, "it was made without --tls");
+}
+
+static bool match_login(const struct wishes *self, const struct local_node *node,
+                        struct error *error)
+{
+    return !option_given(self->invocation, "login") || node->config->settings.login_required ||
+           error_set(error, "it was made without --login");
 }
 
 static bool match_tuning(const struct wishes *self, const struct local_node *node,
@@ -135,7 +143,8 @@ bool wishes_match(const struct wishes *self, const struct local_cluster *cluster
         match_number(self, "port", self->port, local_first_port(first), error) &&
         match_number(self, "replicas", self->replicas, settings->replicas, error) &&
         match_number(self, "shards", self->shards, settings->shards, error) &&
-        match_tls(self, first, error) && match_tuning(self, first, error)) {
+        match_tls(self, first, error) && match_login(self, first, error) &&
+        match_tuning(self, first, error)) {
         return true;
     }
 

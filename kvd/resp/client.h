@@ -39,6 +39,13 @@ struct resp_client {
     struct transaction transaction;
     size_t gathered_bytes; /* of keys, for a KEYS or SCAN that is under way */
 
+    size_t stranger_bytes; /* what it has sent without being logged in */
+    enum {
+        PASSWORD_UNSEEN,
+        PASSWORD_PENDING,
+        PASSWORD_JUDGED
+    } password; /* in its next command */
+
     bool resp3;
     bool stale_reads;
     bool finished; /* none of its further commands will run */

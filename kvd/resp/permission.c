@@ -4,6 +4,16 @@
 #define ERROR_NO_KEY \
     "NOPERM this user has no permissions to access one of the keys used as arguments"
 
+/* All that a client may send before it has logged in. Each command counts for at least the room of
+ * its error, so that the output stays as small. */
+#define STRANGER_MAX_BYTES (16 * KIB)
+#define STRANGER_COMMAND_BYTES 64
+
+struct credentials {
+    Bytes name;
+    Bytes password;
+};
+
 static bool find_in_hello(struct args args, struct credentials *out)
 {
     bool found = false;
@@ -33,8 +43,9 @@ bool permission_is_anyone(const struct resp_client *client, Bytes name)
            user_named(guard_access(guard), name) == NULL;
 }
 
-bool permission_find_credentials(const struct resp_client *client, struct args args,
-                                 struct credentials *out)
+/* Whether the command is an AUTH, or a HELLO with one, whose password must be checked. */
+static bool find_credentials(const struct resp_client *client, struct args args,
+                             struct credentials *out)
 {
     if (args.count < 2 || !guard_takes_logins(client->shared->guard)) {
         return false;
@@ -44,6 +55,39 @@ bool permission_find_credentials(const struct resp_client *client, struct args a
                      ? find_in_auth(args, out)
                      : arg_is(args.at[0], "hello") && find_in_hello(args, out);
     return found && !permission_is_anyone(client, out->name);
+}
+
+bool permission_has_room(struct resp_client *client, size_t size_bytes)
+{
+    return client->stranger_bytes + size_bytes <= STRANGER_MAX_BYTES ||
+           caller_user(client->caller) != NULL;
+}
+
+bool permission_awaits_password(struct resp_client *client, struct args args, bool is_next,
+                                void (*callback)(void *client))
+{
+    struct credentials credentials;
+
+    if (client->password == PASSWORD_JUDGED || client->transaction.open ||
+        !find_credentials(client, args, &credentials)) {
+        return false;
+    }
+    if (is_next) {
+        bool is_pending = caller_check_password(client->caller, credentials.name,
+                                                credentials.password, callback, client);
+        client->password = is_pending ? PASSWORD_PENDING : PASSWORD_JUDGED;
+    }
+    return client->password != PASSWORD_JUDGED;
+}
+
+void permission_note_taken(struct resp_client *client, size_t size_bytes)
+{
+    client->password = PASSWORD_UNSEEN;
+    if (caller_user(client->caller) == NULL) {
+        client->stranger_bytes += max_u64(size_bytes, STRANGER_COMMAND_BYTES);
+    } else {
+        client->stranger_bytes = 0;
+    }
 }
 
 bool permission_log_in(struct call *call, Bytes name)
@@ -123,8 +167,7 @@ void permission_check(struct call *call)
     struct credentials credentials;
 
     if (flags & COMMAND_NO_AUTH) {
-        if (client->transaction.open &&
-            permission_find_credentials(client, call->args, &credentials)) {
+        if (client->transaction.open && find_credentials(client, call->args, &credentials)) {
             call->error = "ERR Command not allowed inside a transaction";
         }
     } else if (user == NULL) {

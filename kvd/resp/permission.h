@@ -6,14 +6,17 @@
 
 #define ERROR_NO_AUTH "NOAUTH Authentication required."
 
-struct credentials {
-    Bytes name;
-    Bytes password;
-};
+/* Whether the client may send a command of this size: before a login it gets little memory. */
+bool permission_has_room(struct resp_client *client, size_t size_bytes);
 
-/* Whether the command is an AUTH, or a HELLO with one, whose password must first be checked. */
-bool permission_find_credentials(const struct resp_client *client, struct args args,
-                                 struct credentials *out);
+/* Whether the command must stay in the input because it has a password and no verdict yet. The
+ * check begins once it `is_next`. The callback gets the client, and sets its `password` to JUDGED.
+ */
+bool permission_awaits_password(struct resp_client *client, struct args args, bool is_next,
+                                void (*callback)(void *client));
+
+/* After each command that has left the input. */
+void permission_note_taken(struct resp_client *client, size_t size_bytes);
 
 /* Ends the login of such a command. Returns false after setting the call's error. */
 bool permission_log_in(struct call *call, Bytes name);

@@ -16,11 +16,6 @@
 /* For all clients' unread input, queued commands and watches. */
 #define HELD_MAX_BYTES (256 * MIB)
 
-/* All that a client may send before it has logged in. Each command counts for at least the room of
- * its error, so that the output stays as small. */
-#define STRANGER_MAX_BYTES (16 * KIB)
-#define STRANGER_COMMAND_BYTES 64
-
 #define ROUTER_POLL_US (5 * MILLISECOND_US)
 
 TAILQ_HEAD(session_queue, session);
@@ -32,12 +27,6 @@ struct session {
     size_t input_used;
     struct batch *batch; /* in flight */
     size_t held_bytes;
-    size_t stranger_bytes;
-    enum {
-        UNCHECKED,
-        CHECKING,
-        CHECKED
-    } password; /* in the command at the start of the input */
     bool paused;
     bool has_spoken;
     bool input_ended;
@@ -115,7 +104,7 @@ static void wait_in(struct session *self, struct session_queue *queue)
 
 static bool is_waiting(const struct session *self)
 {
-    return self->batch != NULL || self->queue != NULL || self->password == CHECKING;
+    return self->batch != NULL || self->queue != NULL || self->client.password == PASSWORD_PENDING;
 }
 
 static bool is_behind(const struct session *self)
@@ -160,23 +149,6 @@ static bool is_http(const struct session *self, Bytes input, struct args args)
 
 static void on_password_checked(void *context);
 
-/* A command with a password stays in the input until the verdict is there. */
-static bool awaits_password(struct session *self, struct args args, const struct batch *batch)
-{
-    struct credentials credentials;
-
-    if (self->password == CHECKED || self->client.transaction.open ||
-        !permission_find_credentials(&self->client, args, &credentials)) {
-        return false;
-    }
-    if (batch_is_empty(batch)) {
-        bool is_pending = caller_check_password(self->client.caller, credentials.name,
-                                                credentials.password, on_password_checked, self);
-        self->password = is_pending ? CHECKING : CHECKED;
-    }
-    return self->password != CHECKED;
-}
-
 /* Offers the batch the command at the start of the input. Returns its size, or 0 if it stays. */
 static size_t take_command(struct session *self, Bytes input, struct batch *batch,
                            struct arena *arena)
@@ -186,9 +158,7 @@ static size_t take_command(struct session *self, Bytes input, struct batch *batc
     enum parse_status status = parser_measure(&self->parser, input, &error);
     size_t size = self->parser.size_bytes;
 
-    bool is_stranger = caller_user(self->client.caller) == NULL;
-    if (is_stranger && self->stranger_bytes + (status == PARSE_INCOMPLETE ? input.len : size) >
-                           STRANGER_MAX_BYTES) {
+    if (!permission_has_room(&self->client, status == PARSE_INCOMPLETE ? input.len : size)) {
         if (batch_is_empty(batch)) {
             finish_with_error(self, ERROR_NO_AUTH);
         }
@@ -210,13 +180,13 @@ static size_t take_command(struct session *self, Bytes input, struct batch *batc
         self->client.finished = batch_is_empty(batch);
         return 0;
     }
-    if (args.count > 0 && (awaits_password(self, args, batch) || !batch_add(batch, args))) {
+    if (permission_awaits_password(&self->client, args, batch_is_empty(batch),
+                                   on_password_checked) ||
+        (args.count > 0 && !batch_add(batch, args))) {
         return 0;
     }
 
-    self->stranger_bytes =
-        is_stranger ? self->stranger_bytes + max_u64(size, STRANGER_COMMAND_BYTES) : 0;
-    self->password = UNCHECKED;
+    permission_note_taken(&self->client, size);
     self->has_spoken |= args.count > 0;
     self->parser = (struct parser){0};
     return size;
@@ -339,7 +309,7 @@ static void on_password_checked(void *context)
 {
     struct session *self = context;
 
-    self->password = CHECKED;
+    self->client.password = PASSWORD_JUDGED;
     resume(self);
 }
 

@@ -153,6 +153,11 @@ void rv_close(struct rv_client *client)
     free(client);
 }
 
+const Login *client_login(const struct rv_client *self)
+{
+    return driver_login(self->driver);
+}
+
 bool client_was_denied(const struct rv_client *self)
 {
     return self->was_denied;

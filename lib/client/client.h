@@ -30,6 +30,9 @@ void client_set_denied(struct rv_client *self, bool denied);
 /* NULL for plain connections. */
 const struct tls_context *client_tls(const struct rv_client *self);
 
+/* Its name is empty unless the client logs in by password. */
+const Login *client_login(const struct rv_client *self);
+
 uint32_t client_timeout_ms(const struct rv_client *self);
 
 /* NULL, with an error, in a process that only inherited the client. */

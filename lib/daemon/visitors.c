@@ -1,15 +1,11 @@
-/* The connections that a daemon accepts.
- *
- * When descriptors run short, the oldest connection that is not being served makes room: one that
- * has not said who it is or logged in, or one that is on its way out. Some room is always left for
- * those, so that a link can get in and a client that is one too many can be told so. */
+/* The connections that a daemon accepts. */
 #include "daemon/visitors.h"
 
 #include <stdio.h>
-#include <sys/queue.h>
 
 #include "base/memory.h"
 #include "base/table.h"
+#include "daemon/capacity.h"
 #include "net/frame.h"
 #include "net/tls_session.h"
 
@@ -22,11 +18,6 @@
 /* A request that times out is answered within this much more. */
 #define ANSWER_SLACK_US SECOND_US
 
-enum {
-    UNSERVED_ROOM_MAX = 256,
-    UNSERVED_ROOM_PART = 4,
-};
-
 struct visitor {
     struct visitors *visitors;
     struct connection *connection;
@@ -37,53 +28,25 @@ struct visitor {
     bool input_ended;
     bool is_logged_in;
     uint64_t unanswered; /* frames from a client, each of which gets one answer */
-
-    enum standing {
-        SERVED,
-        UNSERVED,
-        GONE
-    } standing;
-    TAILQ_ENTRY(visitor) unserved_entry;
+    struct occupant occupant;
 };
 
 struct visitors {
     const struct wiring *wiring;
     struct mesh *mesh;
-    size_t max_connections;
-    size_t max_served;
-
+    struct capacity capacity;
     struct table by_peer;
     uint64_t last_number;
-    size_t counts[GONE + 1];
-    TAILQ_HEAD(, visitor) unserved;
 };
-
-static void set_standing(struct visitor *self, enum standing standing)
-{
-    struct visitors *visitors = self->visitors;
-
-    if (self->standing == UNSERVED) {
-        TAILQ_REMOVE(&visitors->unserved, self, unserved_entry);
-    }
-    if (standing == UNSERVED) {
-        TAILQ_INSERT_TAIL(&visitors->unserved, self, unserved_entry);
-    }
-    visitors->counts[self->standing]--;
-    visitors->counts[standing]++;
-    self->standing = standing;
-}
 
 static void stop_serving(struct visitor *self)
 {
-    if (self->standing == SERVED) {
-        set_standing(self, UNSERVED);
-    }
+    capacity_stop_serving(&self->visitors->capacity, &self->occupant);
 }
 
 static void forget(struct visitor *self)
 {
-    set_standing(self, GONE);
-    self->visitors->counts[GONE]--;
+    capacity_leave(&self->visitors->capacity, &self->occupant);
     table_remove(&self->visitors->by_peer, self->peer);
     free(self);
 }
@@ -109,16 +72,14 @@ static bool must_log_in(const struct visitor *self)
 /* Until a client has logged in, it has little time and takes nobody's place. */
 static void follow_login(struct visitor *self)
 {
-    const struct visitors *visitors = self->visitors;
-
     if (self->input_ended || connection_output(self->connection) == NULL) {
         return;
     }
     connection_set_timeout(self->connection, must_log_in(self) ? LOGIN_TIMEOUT_US : NEVER);
     if (must_log_in(self)) {
         stop_serving(self);
-    } else if (visitors->counts[SERVED] < visitors->max_served) {
-        set_standing(self, SERVED);
+    } else if (!capacity_serve(&self->visitors->capacity, &self->occupant)) {
+        finish(self);
     }
 }
 
@@ -126,13 +87,12 @@ static bool admit(struct visitor *self, enum peer_kind kind, struct error *reaso
 {
     struct visitors *visitors = self->visitors;
 
-    if (visitors->counts[SERVED] >= visitors->max_served) {
+    if (!capacity_serve(&visitors->capacity, &self->occupant)) {
         return error_set(reason,
                          "max number of clients reached (%zu); see max_clients and the "
                          "limit on open files",
-                         visitors->max_served);
+                         visitors->capacity.max_served);
     }
-    set_standing(self, SERVED);
     self->peer = peer_of(kind, ++visitors->last_number);
     table_put(&visitors->by_peer, self->peer, self);
     if (kind == PEER_GUEST) {
@@ -381,24 +341,16 @@ static void describe_origin(struct visitor *self, const struct sockaddr *from)
 void visitors_accept(void *owner, int descriptor, const struct sockaddr *from)
 {
     struct visitors *self = owner;
-
-    if (self->counts[SERVED] + self->counts[UNSERVED] >= self->max_connections) {
-        struct visitor *oldest = TAILQ_FIRST(&self->unserved);
-
-        connection_close(oldest->connection, "its descriptor was needed");
-        set_standing(oldest, GONE);
-    }
-
     struct visitor *visitor = memory_allocate(sizeof(*visitor));
+
     *visitor = (struct visitor){
         .visitors = self,
         .connection = connection_pool_add(self->wiring->pool, descriptor, &handlers, visitor),
-        .standing = UNSERVED,
     };
     connection_accept_tls(visitor->connection, self->wiring->tls, on_not_tls);
     describe_origin(visitor, from);
-    TAILQ_INSERT_TAIL(&self->unserved, visitor, unserved_entry);
-    self->counts[UNSERVED]++;
+    visitor->occupant.connection = visitor->connection;
+    capacity_enter(&self->capacity, &visitor->occupant);
 
     /* Redis clients open their connections ahead of need, and say nothing until then. */
     if (self->wiring->handshake->role != PEER_KVD || self->wiring->tls != NULL) {
@@ -463,13 +415,10 @@ struct visitors *visitors_create(const struct wiring *wiring, struct mesh *mesh,
                                  size_t max_connections)
 {
     struct visitors *self = memory_zeroed(1, sizeof(*self));
-    size_t room = min_u64(max_connections / UNSERVED_ROOM_PART + 1, UNSERVED_ROOM_MAX);
 
     self->wiring = wiring;
     self->mesh = mesh;
-    self->max_served = min_u64(max_served, max_connections - room);
-    self->max_connections = self->max_served + room;
-    TAILQ_INIT(&self->unserved);
+    capacity_init(&self->capacity, max_served, max_connections);
     return self;
 }
 
