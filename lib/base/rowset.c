@@ -1,11 +1,19 @@
-/* Changes to an ordered set of rows, as a skip list with one allocation for each row. */
+/* Changes to an ordered set of rows: a hash table to find them, and a skip list to walk them.
+ *
+ * Most sets are never walked before they are written out, and each step down a skip list misses the
+ * cache. So a set links its rows only from the first time that their order is asked for. */
 #include "base/rowset.h"
 
+#include "base/checksum.h"
 #include "base/memory.h"
 #include "base/prng.h"
 
 enum {
-    MALLOC_OVERHEAD_BYTES = 16
+    /* What malloc and the table take for each row. */
+    ROW_OVERHEAD_BYTES = 64,
+
+    /* Linking more at once would hold up the event loop. */
+    UNLINKED_ROWS_MAX = 4096,
 };
 
 /* At each level, the link that leads to the first row at or after some key. */
@@ -29,20 +37,58 @@ static struct rowset_row *descend(struct rowset *self, Bytes key, struct path *p
     return links[0];
 }
 
-static size_t size_of(const struct rowset_row *row)
+static void link_row(struct rowset *self, struct rowset_row *row)
 {
-    return (size_t)(row->value.data - (const uint8_t *)row) + row->value.len +
-           MALLOC_OVERHEAD_BYTES;
+    struct path path;
+
+    descend(self, row->key, &path);
+    for (size_t level = 0; level < row->height; level++) {
+        row->next[level] = *path.links[level];
+        *path.links[level] = row;
+    }
 }
 
-static void unlink_row(struct rowset *self, struct rowset_row *row, const struct path *path)
+static void unlink_row(struct rowset *self, const struct rowset_row *row)
 {
-    for (int level = 0; level < ROWSET_LEVELS && *path->links[level] == row; level++) {
-        *path->links[level] = row->next[level];
+    struct path path;
+
+    descend(self, row->key, &path);
+    for (size_t level = 0; level < row->height; level++) {
+        *path.links[level] = row->next[level];
     }
-    self->count--;
-    self->size_bytes -= size_of(row);
-    free(row);
+}
+
+static void link_all(struct rowset *self)
+{
+    size_t position = 0;
+
+    for (struct rowset_row *row; (row = table_next(&self->by_hash, &position)) != NULL;) {
+        for (; row != NULL; row = row->same_hash) {
+            link_row(self, row);
+        }
+    }
+    self->is_linked = true;
+}
+
+/* Short, so that a test meets keys that share one. */
+static uint32_t hash_of(const struct rowset *self, Bytes key)
+{
+    return (uint32_t)hash_bytes(key, self->seed);
+}
+
+static struct rowset_row *find(const struct rowset *self, uint32_t hash, Bytes key)
+{
+    struct rowset_row *row = table_get(&self->by_hash, hash);
+
+    while (row != NULL && !bytes_equal(row->key, key)) {
+        row = row->same_hash;
+    }
+    return row;
+}
+
+static size_t size_of(const struct rowset_row *row)
+{
+    return (size_t)(row->value.data - (const uint8_t *)row) + row->value.len + ROW_OVERHEAD_BYTES;
 }
 
 /* One row in four reaches each next level. */
@@ -57,64 +103,143 @@ static size_t draw_height(struct rowset *self)
     return height;
 }
 
-struct rowset_row *rowset_put(struct rowset *self, Bytes key, Bytes value)
+static struct rowset_row *create_row(size_t height, Bytes key, Bytes value)
 {
-    size_t height = draw_height(self);
     struct rowset_row *row =
         memory_allocate(sizeof(*row) + height * sizeof(row->next[0]) + key.len + value.len);
 
     row->mark = 0;
+    row->height = height;
     row->key = bytes_of(&row->next[height], key.len);
     row->value = bytes_of(bytes_write(row->key.data, key), value.len);
     bytes_write(row->value.data, value);
+    return row;
+}
 
-    struct path path;
-    struct rowset_row *found = descend(self, row->key, &path);
-    if (found != NULL && bytes_equal(found->key, row->key)) {
-        unlink_row(self, found, &path);
-    }
-
-    for (size_t level = 0; level < height; level++) {
-        row->next[level] = *path.links[level];
-        *path.links[level] = row;
-    }
+static void add_row(struct rowset *self, uint32_t hash, struct rowset_row *row)
+{
+    row->same_hash = table_get(&self->by_hash, hash);
+    table_put(&self->by_hash, hash, row);
     self->count++;
     self->size_bytes += size_of(row);
+
+    if (self->is_linked) {
+        link_row(self, row);
+    } else if (self->count > UNLINKED_ROWS_MAX) {
+        link_all(self);
+    }
+}
+
+static void delete_row(struct rowset *self, uint32_t hash, struct rowset_row *row)
+{
+    struct rowset_row *before = table_get(&self->by_hash, hash);
+
+    if (before != row) {
+        while (before->same_hash != row) {
+            before = before->same_hash;
+        }
+        before->same_hash = row->same_hash;
+    } else if (row->same_hash != NULL) {
+        table_put(&self->by_hash, hash, row->same_hash);
+    } else {
+        table_remove(&self->by_hash, hash);
+    }
+
+    if (self->is_linked) {
+        unlink_row(self, row);
+    }
+    self->count--;
+    self->is_linked = self->is_linked && self->count > 0;
+    self->size_bytes -= size_of(row);
+    free(row);
+}
+
+struct rowset_row *rowset_put(struct rowset *self, Bytes key, Bytes value)
+{
+    /* An address varies enough that nobody can choose keys that share a hash. */
+    if (self->count == 0) {
+        self->seed = (uintptr_t)self;
+    }
+
+    uint32_t hash = hash_of(self, key);
+    struct rowset_row *old = find(self, hash, key);
+
+    if (old != NULL && old->value.len == value.len && value.len > 0) {
+        memmove(old->value.data, value.data, value.len);
+        old->mark = 0;
+        return old;
+    }
+
+    /* First, because the key or the value may be the old row's. */
+    struct rowset_row *row = create_row(draw_height(self), key, value);
+    if (old != NULL) {
+        delete_row(self, hash, old);
+    }
+    add_row(self, hash, row);
     return row;
 }
 
 void rowset_remove(struct rowset *self, Bytes key)
 {
-    struct path path;
-    struct rowset_row *found = descend(self, key, &path);
+    uint32_t hash = hash_of(self, key);
+    struct rowset_row *row = find(self, hash, key);
 
-    if (found != NULL && bytes_equal(found->key, key)) {
-        unlink_row(self, found, &path);
+    if (row != NULL) {
+        delete_row(self, hash, row);
     }
-}
-
-const struct rowset_row *rowset_seek(const struct rowset *self, Bytes at_or_after)
-{
-    struct path path;
-
-    return self->count > 0 ? descend((struct rowset *)self, at_or_after, &path) : NULL;
 }
 
 const struct rowset_row *rowset_get(const struct rowset *self, Bytes key)
 {
-    const struct rowset_row *found = rowset_seek(self, key);
+    return self->count > 0 ? find(self, hash_of(self, key), key) : NULL;
+}
 
-    return found != NULL && bytes_equal(found->key, key) ? found : NULL;
+const struct rowset_row *rowset_seek(const struct rowset *self, Bytes at_or_after)
+{
+    struct rowset *linked = (struct rowset *)self; /* links are no part of what the set holds */
+    struct path path;
+
+    if (self->count == 0) {
+        return NULL;
+    }
+    if (!self->is_linked) {
+        link_all(linked);
+    }
+    return descend(linked, at_or_after, &path);
+}
+
+static int compare_rows(const void *a, const void *b)
+{
+    return bytes_compare((*(const struct rowset_row *const *)a)->key,
+                         (*(const struct rowset_row *const *)b)->key);
+}
+
+const struct rowset_row **rowset_sorted(const struct rowset *self)
+{
+    const struct rowset_row **rows = memory_resize(NULL, self->count + 1, sizeof(*rows));
+    size_t count = 0;
+    size_t position = 0;
+
+    for (const struct rowset_row *row; (row = table_next(&self->by_hash, &position)) != NULL;) {
+        for (; row != NULL; row = row->same_hash) {
+            rows[count++] = row;
+        }
+    }
+    qsort(rows, count, sizeof(*rows), compare_rows);
+    return rows;
 }
 
 void rowset_release(struct rowset *self)
 {
-    struct rowset_row *row = self->first[0];
+    size_t position = 0;
 
-    while (row != NULL) {
-        struct rowset_row *next = row->next[0];
-        free(row);
-        row = next;
+    for (struct rowset_row *row; (row = table_next(&self->by_hash, &position)) != NULL;) {
+        while (row != NULL) {
+            struct rowset_row *same_hash = row->same_hash;
+            free(row);
+            row = same_hash;
+        }
     }
+    table_release(&self->by_hash);
     *self = (struct rowset){0};
 }

@@ -1,8 +1,9 @@
-/* Changes to an ordered set of rows, held in memory in key order. A zeroed struct is empty. */
+/* Changes to an ordered set of rows, held in memory. A zeroed struct is empty. */
 #ifndef BASE_ROWSET_H
 #define BASE_ROWSET_H
 
 #include "base/bytes.h"
+#include "base/table.h"
 
 enum {
     ROWSET_LEVELS = 12
@@ -13,15 +14,21 @@ struct rowset_row {
     Bytes key;
     Bytes value;
     uint64_t mark; /* for the owner's use */
+    struct rowset_row *same_hash;
+    size_t height;
     struct rowset_row *next[];
 };
 
 struct rowset {
-    struct rowset_row *first[ROWSET_LEVELS];
+    struct table by_hash;
+    uint64_t seed;
     size_t count;
     size_t size_bytes; /* of heap, overhead included */
     uint64_t insertions;
     bool cleared; /* all older rows were deleted before these changes */
+
+    bool is_linked;
+    struct rowset_row *first[ROWSET_LEVELS];
 };
 
 /* Adds or replaces a row. Key and value are copied. Rows stay in place until replaced or removed.
@@ -37,13 +44,17 @@ const struct rowset_row *rowset_seek(const struct rowset *self, Bytes at_or_afte
 
 static inline const struct rowset_row *rowset_first(const struct rowset *self)
 {
-    return self->first[0];
+    return rowset_seek(self, (Bytes){0});
 }
 
 static inline const struct rowset_row *rowset_next(const struct rowset_row *row)
 {
     return row->next[0];
 }
+
+/* All `count` rows in key order, in an array that the caller frees. Unlike the functions above, it
+ * may run on a second thread while the first reads the set. */
+const struct rowset_row **rowset_sorted(const struct rowset *self);
 
 /* Frees the rows and leaves the set zeroed. */
 void rowset_release(struct rowset *self);

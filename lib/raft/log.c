@@ -1,4 +1,4 @@
-/* The entries that a replica holds in memory: a ring of pointers, and one allocation an entry. */
+/* The entries that a replica holds in memory: a ring of slots, and one allocation an entry. */
 #include "raft/log.h"
 
 #include "base/invariant.h"
@@ -10,24 +10,30 @@ enum {
     SHRINK_RATIO = 8,
 };
 
-struct raft_log_slot {
+struct held_entry {
     RaftEntry entry;
-    uint64_t end_offset;
     uint8_t data[];
+};
+
+/* What each message needs lies side by side, so that entries need not be fetched from memory. */
+struct raft_log_slot {
+    struct held_entry *held;
+    uint64_t term;
+    uint64_t end_offset;
 };
 
 static struct raft_log_slot *slot_at(const struct raft_log *self, uint64_t index)
 {
     INVARIANT(index > self->base_index && index <= self->last_index);
-    return self->ring[index & (self->capacity - 1)];
+    return &self->ring[index & (self->capacity - 1)];
 }
 
 static void resize(struct raft_log *self, size_t capacity)
 {
-    struct raft_log_slot **ring = memory_resize(NULL, capacity, sizeof(*ring));
+    struct raft_log_slot *ring = memory_resize(NULL, capacity, sizeof(*ring));
 
     for (uint64_t index = self->base_index + 1; index <= self->last_index; index++) {
-        ring[index & (capacity - 1)] = slot_at(self, index);
+        ring[index & (capacity - 1)] = *slot_at(self, index);
     }
     free(self->ring);
     self->ring = ring;
@@ -52,24 +58,24 @@ void raft_log_append(struct raft_log *self, uint64_t term, RaftEntry__Kind kind,
         resize(self, max_u64(FIRST_CAPACITY, 2 * self->capacity));
     }
 
-    size_t size = sizeof(struct raft_log_slot) + data.len;
-    struct raft_log_slot *slot = memory_allocate(size);
+    size_t size = sizeof(struct held_entry) + data.len;
+    struct held_entry *held = memory_allocate(size);
 
-    slot->entry = (RaftEntry)RAFT_ENTRY__INIT;
-    slot->entry.term = term;
-    slot->entry.kind = kind;
-    slot->entry.data = bytes_of(slot->data, data.len);
-    slot->end_offset = raft_log_offset(self, self->last_index) + size;
-    bytes_write(slot->data, data);
+    held->entry = (RaftEntry)RAFT_ENTRY__INIT;
+    held->entry.term = term;
+    held->entry.kind = kind;
+    held->entry.data = bytes_of(held->data, data.len);
+    bytes_write(held->data, data);
 
+    uint64_t end_offset = raft_log_offset(self, self->last_index) + size;
     self->last_index++;
-    self->ring[self->last_index & (self->capacity - 1)] = slot;
+    *slot_at(self, self->last_index) = (struct raft_log_slot){held, term, end_offset};
 }
 
 void raft_log_truncate(struct raft_log *self, uint64_t index)
 {
     for (; self->last_index > index; self->last_index--) {
-        free(slot_at(self, self->last_index));
+        free(slot_at(self, self->last_index)->held);
     }
 }
 
@@ -78,9 +84,9 @@ void raft_log_compact(struct raft_log *self, uint64_t index)
     for (; self->base_index < index; self->base_index++) {
         struct raft_log_slot *slot = slot_at(self, self->base_index + 1);
 
-        self->base_term = slot->entry.term;
+        self->base_term = slot->term;
         self->base_offset = slot->end_offset;
-        free(slot);
+        free(slot->held);
     }
 
     if (self->capacity > SHRINK_ABOVE_CAPACITY &&
@@ -91,7 +97,7 @@ void raft_log_compact(struct raft_log *self, uint64_t index)
 
 RaftEntry *raft_log_entry(const struct raft_log *self, uint64_t index)
 {
-    return &slot_at(self, index)->entry;
+    return &slot_at(self, index)->held->entry;
 }
 
 RaftEntry **raft_log_slice(const struct raft_log *self, uint64_t first_index, size_t count,
@@ -107,7 +113,7 @@ RaftEntry **raft_log_slice(const struct raft_log *self, uint64_t first_index, si
 
 uint64_t raft_log_term(const struct raft_log *self, uint64_t index)
 {
-    return index == self->base_index ? self->base_term : slot_at(self, index)->entry.term;
+    return index == self->base_index ? self->base_term : slot_at(self, index)->term;
 }
 
 uint64_t raft_log_offset(const struct raft_log *self, uint64_t index)

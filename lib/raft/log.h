@@ -10,7 +10,7 @@ struct raft_log {
     uint64_t base_term;
     uint64_t base_offset;
     uint64_t last_index;
-    struct raft_log_slot **ring;
+    struct raft_log_slot *ring;
     size_t capacity; /* 0 or a power of two */
 };
 

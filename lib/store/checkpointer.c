@@ -42,7 +42,8 @@ struct checkpointer {
     uint64_t scrub_due_us;
 
     /* The thread's. */
-    const struct disk_batch *batch; /* in the commit under way */
+    const struct disk_batch *batch;   /* in the commit under way */
+    const struct rowset_row **sorted; /* kept here, as a full disk jumps out of the commit */
     struct doomed_table *doomed;
     bool drop_finishes; /* with the commit under way */
     uint64_t last_commit;
@@ -80,7 +81,9 @@ static void change_by_batch(void *context, MDB_cursor *cursor, uint64_t commit)
     struct rows rows = begin_change(self, cursor, commit);
 
     for (size_t i = 0; i < self->batch->part_count; i++) {
-        tree_write(&rows, &self->batch->parts[i]);
+        free(self->sorted);
+        self->sorted = rowset_sorted(self->batch->parts[i].rows);
+        tree_write(&rows, &self->batch->parts[i], self->sorted);
     }
     rows_seal(&rows);
 }
@@ -320,6 +323,7 @@ void checkpointer_destroy(struct checkpointer *self)
         self->doomed = doomed->next;
         free(doomed);
     }
+    free(self->sorted);
     free(self);
 }
 

@@ -279,7 +279,8 @@ static void erase(struct rows *rows, struct node node, Bytes key)
     }
 }
 
-void tree_write(struct rows *rows, const struct disk_part *part)
+void tree_write(struct rows *rows, const struct disk_part *part,
+                const struct rowset_row *const *sorted)
 {
     struct node root = {part->place, ROOT};
 
@@ -288,8 +289,9 @@ void tree_write(struct rows *rows, const struct disk_part *part)
         rows_delete_prefix(rows, bytes_of(node_prefix(root, &key).data, PLACE_BYTES), UINT64_MAX);
     }
 
-    for (const struct rowset_row *row = rowset_first(part->rows); row != NULL;
-         row = rowset_next(row)) {
+    for (size_t i = 0; i < part->rows->count; i++) {
+        const struct rowset_row *row = sorted[i];
+
         INVARIANT(row->key.len <= DISK_KEY_MAX_BYTES);
         if (row->value.len > 0) {
             put(rows, root, row->key, row->value);

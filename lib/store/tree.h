@@ -16,7 +16,9 @@ bool tree_seek(struct rows *rows, struct disk_place place, Bytes at_or_after,
                struct tree_results *results, Bytes *key, Bytes *value);
 uint32_t tree_next_table(struct rows *rows, uint32_t after);
 
-void tree_write(struct rows *rows, const struct disk_part *part);
+/* `sorted` is rowset_sorted() of the part's rows. */
+void tree_write(struct rows *rows, const struct disk_part *part,
+                const struct rowset_row *const *sorted);
 
 /* Deletes about `limit_bytes` of the table. True if nothing is left. */
 bool tree_drop(struct rows *rows, uint32_t table, uint64_t limit_bytes);

@@ -11,6 +11,7 @@
 
 enum {
     KEYS = 256,
+    MANY_KEYS = 250000,
     STEPS = 5000
 };
 
@@ -45,6 +46,46 @@ START_TEST(a_table_and_a_rowset_hold_what_was_put_and_not_removed)
     ck_assert_ptr_null(row);
     ck_assert_uint_eq(table.count, rows.count);
     table_release(&table);
+    rowset_release(&rows);
+}
+END_TEST
+
+static void put_numbers(struct rowset *rows, uint32_t first, uint32_t end, size_t value_bytes)
+{
+    uint8_t key[sizeof(uint32_t)];
+
+    for (uint32_t number = first; number < end; number++) {
+        bytes_write_u32(key, number);
+        rowset_put(rows, bytes_of(key, sizeof(key)), bytes_of(key, value_bytes));
+    }
+}
+
+/* Among so many keys, some share a hash. */
+START_TEST(a_rowset_finds_and_orders_its_rows_whenever_it_was_first_walked)
+{
+    const uint32_t count = _i == 0 ? KEYS : MANY_KEYS;
+    struct rowset rows = {0};
+    uint8_t key[sizeof(uint32_t)];
+
+    put_numbers(&rows, count / 2, count, 1);
+    ck_assert_uint_eq(bytes_read_u32(rowset_first(&rows)->key.data), count / 2);
+    put_numbers(&rows, 0, count, 2);
+    for (uint32_t number = 1; number < count; number += 2) {
+        bytes_write_u32(key, number);
+        rowset_remove(&rows, bytes_of(key, sizeof(key)));
+    }
+    ck_assert_uint_eq(rows.count, count / 2);
+
+    const struct rowset_row **sorted = rowset_sorted(&rows);
+    const struct rowset_row *row = rowset_first(&rows);
+    size_t wrong = 0;
+    for (size_t i = 0; i < rows.count; i++, row = rowset_next(row)) {
+        wrong += row != sorted[i] || row != rowset_get(&rows, row->key) ||
+                 bytes_read_u32(row->key.data) != 2 * i || row->value.len != 2;
+    }
+    ck_assert_uint_eq(wrong, 0);
+    ck_assert_ptr_null(row);
+    free(sorted);
     rowset_release(&rows);
 }
 END_TEST
@@ -165,6 +206,8 @@ END_TEST
 void add_tests(TCase *tests)
 {
     tcase_add_test(tests, a_table_and_a_rowset_hold_what_was_put_and_not_removed);
+    tcase_add_loop_test(tests, a_rowset_finds_and_orders_its_rows_whenever_it_was_first_walked, 0,
+                        2);
     tcase_add_test(tests, bytes_sort_by_unsigned_value_and_a_prefix_comes_first);
     tcase_add_test(tests, numbers_are_written_with_the_highest_byte_first);
     tcase_add_test(tests, an_arenas_allocations_are_aligned_and_never_overlap);
