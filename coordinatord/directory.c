@@ -189,7 +189,7 @@ static void propose(struct directory *self)
 
     changes.rows = rows;
     changes.n_rows = COUNT_OF(rows);
-    self->proposed_index = replica_propose(self->replica, &changes);
+    self->proposed_index = replica_propose(self->replica, &changes, STEP_JOURNAL_WRITE);
     self->awaits_commit = true;
     start_next_draft(self, self->draft);
 }

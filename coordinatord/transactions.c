@@ -322,7 +322,7 @@ static void attempt(struct transactions *self, struct job *job)
 
     struct arena *arena = arena_create();
     TxnId id = txn_journal_next_id(self->journal, peer_node(roster_self(self->roster)));
-    struct txn_observer observer = {on_message, on_decided, on_ended, job};
+    struct txn_observer observer = {on_message, on_decided, on_ended, job, job->request->trace};
     arena_depend_on(arena, job->arena);
     job->txn =
         coordinator_begin(self->coordinator, make_vote_reqs(job, id, arena), arena, observer);

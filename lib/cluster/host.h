@@ -13,7 +13,7 @@
 
 /* Writes to disk, each with a crash point before and after it. */
 enum step {
-    STEP_JOURNAL_WRITE,    /* workerd: a request within one shard */
+    STEP_JOURNAL_WRITE,    /* a request within one shard, or a new map */
     STEP_JOURNAL_VOTE,     /* workerd */
     STEP_JOURNAL_OUTCOME,  /* workerd */
     STEP_JOURNAL_FORGET,   /* workerd */

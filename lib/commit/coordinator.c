@@ -152,6 +152,7 @@ static void send_to(struct coordinator *self, struct txn *txn, size_t position)
 
     note.txn = &txn->id;
     note.shard = txn->participants[position];
+    note.awaited = txn->observer.awaits_end;
     note.too_old = txn->decision == DECISION__STATE__TOO_OLD;
     if (type != MESSAGE_GLOBAL_COMMIT) {
         note.participants = txn->participants;

@@ -30,6 +30,8 @@ struct txn_observer {
     /* Every participant has the outcome. This detaches the observer. */
     void (*on_ended)(void *context);
     void *context;
+
+    bool awaits_end; /* so the participants should not let the outcome rest */
 };
 
 /* `journal.write` may be NULL. */

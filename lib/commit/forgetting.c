@@ -1,7 +1,7 @@
 /* Gathers the transactions that have ended into one FORGET for each shard. */
 #include "commit/forgetting.h"
 
-#define BATCH_US (100 * MILLISECOND_US)
+#define BATCH_US (400 * MILLISECOND_US)
 
 void forgetting_add(struct forgetting *self, const TxnId *txn, const uint32_t *participants,
                     size_t count, uint64_t now_us)

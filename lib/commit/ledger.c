@@ -135,8 +135,7 @@ void ledger_replicate(struct ledger *self, const Changes *changes, Row *rows, si
     }
     all.rows = joined;
 
-    uint64_t index = replica_propose(self->replica, &all);
-    replica_note_step(self->replica, step);
+    uint64_t index = replica_propose(self->replica, &all, step);
     deletions_note(&self->deletions, &all, ledger_version_at(self, index));
     free(joined);
 }
@@ -170,6 +169,9 @@ static void send_or_hold(struct ledger *self, struct held_answer held)
         return;
     }
 
+    if (held.answer.type != MESSAGE_ACK) {
+        replica_hurry(self->replica);
+    }
     held.since_us = self->ticked_us;
     self->held_read_bytes += held.read_bytes;
     struct held_answer *kept = arena_copy(arena_retain(held.answer.arena), &held, sizeof(held));

@@ -218,6 +218,9 @@ static void acknowledge(struct participant *self, const struct envelope *envelop
     TxnNote *ack = envelope->body;
 
     ack->n_participants = 0;
+    if (ack->awaited) {
+        replica_hurry(ledger_replica(self->ledger));
+    }
     ledger_answer_once_replicated(
         self->ledger, (struct answer){envelope->from, MESSAGE_ACK, ack, envelope->arena});
 }

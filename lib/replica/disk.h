@@ -37,6 +37,7 @@ struct disk_batch {
 struct disk_progress {
     uint64_t durable_record;  /* the last one appended since the start that is flushed, or 0 */
     uint64_t durable_batches; /* how many written since the start are flushed and readable */
+    uint64_t tree_bytes;      /* of pages in use */
     bool full; /* only the reserve is left, for deletes and bookkeeping: nothing should grow */
 };
 

@@ -2,10 +2,10 @@
 #include "replica/groups.h"
 
 #include "base/memory.h"
+#include "replica/dispatch.h"
 #include "replica/hosting.h"
 #include "replica/leadership.h"
 #include "replica/mover.h"
-#include "replica/outbox.h"
 #include "replica/report.h"
 #include "replica/retention.h"
 #include "replica/snapshot_receiver.h"
@@ -28,9 +28,8 @@ struct groups {
     struct mover mover;
 
     struct agenda awake;
-    struct agenda unflushed; /* waiting for the journal */
-    struct agenda throttled; /* waiting for room on a link */
-    uint64_t last_record[SHARDS_MAX];
+    struct dispatch dispatch;
+    bool has_beaten; /* in this turn */
 
     uint64_t stored_epoch;
     uint64_t heartbeat_at_us;
@@ -73,6 +72,8 @@ struct groups *groups_create(const struct settings *settings, struct host *host,
     self->snapshot_receiver = snapshot_receiver_create(&self->services);
     self->hosting.services = &self->services;
     self->hosting.storage = self->storage;
+    self->dispatch.services = &self->services;
+    self->dispatch.replicas = self->hosting.replicas;
     hosting_recover(&self->hosting, recovered);
     arena_release(arena);
     return self;
@@ -255,25 +256,6 @@ void groups_link_changed(struct groups *self, peer_id peer, bool up)
     }
 }
 
-static void note_flushes(struct groups *self, uint64_t now_us)
-{
-    uint64_t durable_record = journal_durable_record(self->services.journal);
-    uint16_t groups[SHARDS_MAX];
-    size_t count = agenda_take(&self->unflushed, groups);
-
-    for (size_t i = 0; i < count; i++) {
-        struct replica *replica = groups_replica(self, groups[i]);
-        if (replica == NULL) {
-            continue;
-        }
-        raft_flushed(replica_raft(replica), durable_record, now_us);
-        replica_settle(replica);
-        if (self->last_record[groups[i]] > durable_record) {
-            agenda_add(&self->unflushed, groups[i]);
-        }
-    }
-}
-
 static void run_timeouts(struct groups *self, uint64_t now_us)
 {
     self->timeout_at_us = NEVER;
@@ -298,6 +280,7 @@ static void beat(struct groups *self, uint64_t now_us)
     bool unfit = self->stopping || storage_is_stuck(self->storage, now_us);
     size_t handovers_left = unfit ? SHARDS_MAX : HANDOVERS_PER_HEARTBEAT;
 
+    self->has_beaten = true;
     roster_announce_condition(services->roster, storage_is_full(self->storage), unfit);
     for (uint32_t group = 0; group < groups_limit(self); group++) {
         struct replica *replica = groups_replica(self, group);
@@ -328,7 +311,7 @@ bool groups_catch_up(struct groups *self)
     uint64_t now_us = clock_us(self);
 
     if (storage_poll(self->storage, now_us)) {
-        note_flushes(self, now_us);
+        dispatch_note_flushes(&self->dispatch, now_us);
     }
     snapshot_receiver_advance(self->snapshot_receiver, now_us);
     follow_map(self);
@@ -368,59 +351,6 @@ static void advance_leaders(struct groups *self)
     }
 }
 
-static void take_output(struct groups *self, struct replica *replica, struct outbox *outbox)
-{
-    const struct raft_status *status = replica_status(replica);
-    uint64_t confirmed_round = status->confirmed_round;
-    uint32_t group = replica_group(replica);
-
-    outbox->throttled = false;
-    struct raft_ready ready = replica_take_output(replica, outbox_throttle(outbox), outbox->arena);
-    for (size_t i = 0; i < ready.message_count; i++) {
-        outbox_add(outbox, ready.messages[i]);
-    }
-
-    if (ready.store) {
-        self->last_record[group] = journal_next_record(self->services.journal);
-        agenda_add(&self->unflushed, group);
-    }
-    if (outbox->throttled) {
-        agenda_add(&self->throttled, group);
-    }
-    if (status->confirmed_round != confirmed_round) {
-        agenda_add(&self->awake, group);
-    }
-    self->timeout_at_us = min_u64(self->timeout_at_us, status->deadline_us);
-}
-
-static void store_and_send(struct groups *self)
-{
-    uint16_t groups[SHARDS_MAX];
-    size_t count = agenda_take(&self->throttled, groups);
-
-    for (size_t i = 0; i < count; i++) {
-        agenda_add(&self->awake, groups[i]);
-    }
-    count = agenda_take(&self->awake, groups);
-    if (count == 0) {
-        return;
-    }
-
-    struct outbox outbox = {
-        .host = self->services.host,
-        .role = self->services.role,
-        .arena = arena_create(),
-    };
-    for (size_t i = 0; i < count; i++) {
-        struct replica *replica = groups_replica(self, groups[i]);
-        if (replica != NULL) {
-            take_output(self, replica, &outbox);
-        }
-    }
-    outbox_send(&outbox);
-    arena_release(outbox.arena);
-}
-
 static void start_checkpoint(struct groups *self, uint64_t now_us)
 {
     struct arena *arena = arena_create();
@@ -443,12 +373,19 @@ uint64_t groups_end_turn(struct groups *self)
 
     /* Pulses go first: whoever hears from a new leader has then heard its clock too. */
     uint64_t deadline_us = roster_end_turn(self->services.roster);
-    store_and_send(self);
 
     uint64_t now_us = clock_us(self);
-    if (storage_checkpoint_is_due(self->storage, now_us)) {
+    bool checkpoints = storage_checkpoint_is_due(self->storage, now_us);
+    uint64_t timeout_at_us =
+        dispatch_output(&self->dispatch, checkpoints || self->has_beaten, now_us);
+    self->timeout_at_us = min_u64(self->timeout_at_us, timeout_at_us);
+    self->has_beaten = false;
+    if (checkpoints) {
         start_checkpoint(self, now_us);
     }
+
+    deadline_us = min_u64(deadline_us, dispatch_deadline_us(&self->dispatch));
+    deadline_us = min_u64(deadline_us, storage_deadline_us(self->storage, now_us));
     deadline_us = min_u64(deadline_us, journal_end_turn(self->services.journal, false, now_us));
     deadline_us = min_u64(deadline_us, snapshot_sender_end_turn(self->snapshot_sender, now_us));
     deadline_us = min_u64(deadline_us, min_u64(self->heartbeat_at_us, self->timeout_at_us));

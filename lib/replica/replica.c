@@ -9,15 +9,6 @@
 #define APPEND_BYTES (256 * KIB)
 #define WINDOW_BYTES MIB
 
-/* What a leader knows of the entries that it has appended and not yet applied. */
-struct tenure {
-    uint64_t term;
-    struct layer pending;
-    uint64_t key_count;
-    uint64_t first_uptime_ms;
-    uint64_t started_us;
-};
-
 struct watch {
     replica_watcher *watcher; /* NULL if there is none */
     void *context;
@@ -105,20 +96,11 @@ struct replica *replica_create(const struct replica_services *services, const Gr
     return self;
 }
 
-static void end_tenure(struct replica *self)
-{
-    if (self->tenure != NULL) {
-        layer_release(&self->tenure->pending);
-        free(self->tenure);
-        self->tenure = NULL;
-    }
-}
-
 struct overlay *replica_destroy(struct replica *self)
 {
     struct overlay *overlay = self->overlay;
 
-    end_tenure(self);
+    tenure_destroy(self->tenure);
     raft_destroy(self->raft);
     arena_release(self->membership_arena);
     free(self);
@@ -181,22 +163,6 @@ void replica_watch(struct replica *self, uint64_t index, replica_watcher *watche
     review_watch(self);
 }
 
-/* What a later entry has not overwritten is in the overlay now. */
-static void retire_pending(struct layer *pending, const Effects *effects, uint64_t index)
-{
-    if (effects->clear && pending->cleared_mark == index) {
-        pending->spaces[ROW__SPACE__KEYS].cleared = false;
-        pending->spaces[ROW__SPACE__EXPIRIES].cleared = false;
-    }
-    for (size_t i = 0; i < effects->n_rows; i++) {
-        struct rowset *rows = &pending->spaces[effects->rows[i]->space];
-        const struct rowset_row *row = rowset_get(rows, effects->rows[i]->key);
-        if (row != NULL && row->mark == index) {
-            rowset_remove(rows, effects->rows[i]->key);
-        }
-    }
-}
-
 static void apply_effects(struct replica *self, const Effects *effects, uint64_t index)
 {
     if (effects->clear) {
@@ -209,7 +175,7 @@ static void apply_effects(struct replica *self, const Effects *effects, uint64_t
     self->applied.uptime_ms = effects->uptime_ms;
 
     if (self->tenure != NULL) {
-        retire_pending(&self->tenure->pending, effects, index);
+        tenure_note_applied(self->tenure, effects, index);
     }
 }
 
@@ -275,13 +241,7 @@ static void start_serving(struct replica *self)
 {
     const struct replica_services *services = self->services;
 
-    self->tenure = memory_allocate(sizeof(*self->tenure));
-    *self->tenure = (struct tenure){
-        .term = replica_status(self)->term,
-        .key_count = self->applied.key_count,
-        .first_uptime_ms = self->applied.uptime_ms,
-        .started_us = now_us(self),
-    };
+    self->tenure = tenure_create(replica_status(self)->term, &self->applied, now_us(self));
     services->host->counters[COUNTER_ELECTIONS_WON]++;
     roster_announce_leading(services->roster, self->group, self->tenure->term);
     services->hooks.start_serving(services->hooks.context, self);
@@ -294,7 +254,8 @@ void replica_stop_serving(struct replica *self)
     if (self->tenure != NULL) {
         services->hooks.stop_serving(services->hooks.context, self);
         roster_announce_following(services->roster, self->group);
-        end_tenure(self);
+        tenure_destroy(self->tenure);
+        self->tenure = NULL;
     }
 }
 
@@ -336,9 +297,7 @@ size_t replica_pending_bytes(const struct replica *self)
 
 uint64_t replica_uptime_ms(const struct replica *self)
 {
-    const struct tenure *tenure = self->tenure;
-
-    return tenure->first_uptime_ms + (now_us(self) - tenure->started_us) / MILLISECOND_US;
+    return tenure_uptime_ms(self->tenure, now_us(self));
 }
 
 static uint64_t append_in_pieces(struct replica *self, Bytes data)
@@ -352,36 +311,32 @@ static uint64_t append_in_pieces(struct replica *self, Bytes data)
     return raft_propose(self->raft, data);
 }
 
-uint64_t replica_propose(struct replica *self, const Changes *changes)
+uint64_t replica_propose(struct replica *self, const Changes *changes, enum step step)
 {
-    struct tenure *tenure = self->tenure;
-    Effects effects = EFFECTS__INIT;
     struct buffer packed = {0};
 
-    INVARIANT(tenure != NULL);
-    tenure->key_count = (changes->clear ? 0 : tenure->key_count) + (uint64_t)changes->key_delta;
-    effects.clear = changes->clear;
-    effects.rows = changes->rows;
-    effects.n_rows = changes->n_rows;
-    effects.key_count = tenure->key_count;
-    effects.uptime_ms = replica_uptime_ms(self);
+    INVARIANT(self->tenure != NULL);
+    Effects effects = tenure_effects_of(self->tenure, changes, now_us(self));
     message_append(&effects, &packed);
     uint64_t index = append_in_pieces(self, buffer_bytes(&packed));
     buffer_release(&packed);
 
-    if (changes->clear) {
-        layer_clear_keys(&tenure->pending, index);
-    }
-    for (size_t i = 0; i < changes->n_rows; i++) {
-        layer_put(&tenure->pending, changes->rows[i], index);
-    }
+    tenure_note_proposed(self->tenure, &effects, index, step);
     agenda_add(self->services->awake, self->group);
     return index;
 }
 
-void replica_note_step(struct replica *self, enum step step)
+void replica_hurry(struct replica *self)
 {
-    journal_note_step(self->services->journal, step);
+    if (replica_haste(self) == HASTE_LATER) {
+        self->tenure->haste = HASTE_NOW;
+        agenda_add(self->services->awake, self->group);
+    }
+}
+
+enum haste replica_haste(const struct replica *self)
+{
+    return self->tenure != NULL ? self->tenure->haste : HASTE_NONE;
 }
 
 uint64_t replica_durable_index(const struct replica *self)
@@ -449,6 +404,9 @@ struct raft_ready replica_take_output(struct replica *self, struct raft_throttle
     struct journal *journal = self->services->journal;
     struct raft_ready ready;
 
+    if (self->tenure != NULL) {
+        tenure_note_journaled(self->tenure, journal);
+    }
     raft_ready(self->raft, journal_next_record(journal), throttle, arena, &ready);
     if (ready.store) {
         GroupUpdate update = GROUP_UPDATE__INIT;
@@ -478,7 +436,7 @@ bool replica_install(struct replica *self, uint64_t leader, uint64_t term, const
 
         struct arena *arena = arena_create();
         journal_add_group(self->services->journal, describe(self, arena));
-        replica_note_step(self, STEP_JOURNAL_SNAPSHOT);
+        journal_note_step(self->services->journal, STEP_JOURNAL_SNAPSHOT);
         arena_release(arena);
         self->services->host->counters[COUNTER_SNAPSHOTS_INSTALLED]++;
         review_watch(self);

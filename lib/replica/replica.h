@@ -6,6 +6,7 @@
 #include "raft/raft.h"
 #include "replica/agenda.h"
 #include "replica/journal.h"
+#include "replica/tenure.h"
 #include "replica/tree.h"
 
 struct replica;
@@ -75,11 +76,13 @@ size_t replica_pending_bytes(const struct replica *self);
 /* The time that this group's leaders have counted. It never runs ahead of real time. */
 uint64_t replica_uptime_ms(const struct replica *self);
 
-/* Appends the changes to the log and returns their index. */
-uint64_t replica_propose(struct replica *self, const Changes *changes);
+/* Appends the changes to the log and returns their index. The step sets their haste, and the crash
+ * points that their journal record passes. */
+uint64_t replica_propose(struct replica *self, const Changes *changes, enum step step);
 
-/* The next journal record holds this step, and so passes its crash points. */
-void replica_note_step(struct replica *self, enum step step);
+/* Somebody has begun to wait for the entries so far. */
+void replica_hurry(struct replica *self);
+enum haste replica_haste(const struct replica *self);
 
 /* The highest index that is applied here and flushed by a write quorum. */
 uint64_t replica_durable_index(const struct replica *self);

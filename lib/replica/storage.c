@@ -17,6 +17,19 @@
 #define QUIET_US SECOND_US
 #define FULL_CHECKPOINT_US (250 * MILLISECOND_US)
 
+/* In a large tree each row of a checkpoint changes a page of its own, which is held in memory until
+ * the commit. With the two overlays, the pages may take this many times `checkpoint_bytes`. */
+#define PAGE_BYTES (4 * KIB)
+enum {
+    CHECKPOINT_MEMORY_TIMES = 5
+};
+
+/* While a checkpoint runs, the next overlay opens in so many steps. */
+enum {
+    PACE_STEPS = 256,
+    PACE_FIRST_STEPS = 16
+};
+
 /* A disk at its edge may change many times a second. */
 #define REPORT_INTERVAL_US SECOND_US
 
@@ -34,7 +47,10 @@ struct storage {
     uint64_t report_at_us;
 
     uint64_t flushed_us;
+    uint64_t tree_bytes;
     uint64_t checkpoint_started_us;
+    uint64_t pace_step_us; /* by the time that the last checkpoint took */
+    uint64_t open_steps;
 };
 
 struct storage *storage_open(const struct settings *settings, struct host *host, struct disk *disk,
@@ -48,6 +64,7 @@ struct storage *storage_open(const struct settings *settings, struct host *host,
         .disk = disk,
         .tree = tree_create(disk),
         .flushed_us = host->now_us(host),
+        .pace_step_us = 1,
     };
     self->local = tree_open_table(self->tree, LOCAL_TABLE);
     *recovered = recovery_run(disk, self->local, arena);
@@ -112,7 +129,12 @@ bool storage_poll(struct storage *self, uint64_t now_us)
     struct disk_progress progress = self->disk->progress(self->disk);
 
     self->full = progress.full;
+    self->tree_bytes = progress.tree_bytes;
+
+    uint64_t running_us = now_us - self->checkpoint_started_us;
+    self->open_steps = min_u64(PACE_FIRST_STEPS + running_us / self->pace_step_us, PACE_STEPS);
     if (progress.durable_batches > tree_checkpoints(self->tree)) {
+        self->pace_step_us = 1 + running_us / (PACE_STEPS - PACE_FIRST_STEPS);
         tree_finish_checkpoint(self->tree);
         self->host->counters[COUNTER_CHECKPOINTS]++;
         self->host->reach(self->host, STEP_CHECKPOINT, MOMENT_AFTER);
@@ -130,7 +152,12 @@ bool storage_poll(struct storage *self, uint64_t now_us)
  * Replaying a byte of journal costs less than holding one in the overlay. */
 static size_t unsaved_bytes(const struct storage *self)
 {
-    return max_u64(tree_size_bytes(self->tree), journal_bytes_since_checkpoint(self->journal) / 2);
+    size_t overlay_bytes = tree_size_bytes(self->tree);
+    size_t page_bytes = min_u64(tree_row_count(self->tree) * PAGE_BYTES, self->tree_bytes);
+    size_t memory_share_bytes = (2 * overlay_bytes + page_bytes) / CHECKPOINT_MEMORY_TIMES;
+
+    return max_u64(max_u64(overlay_bytes, memory_share_bytes),
+                   journal_bytes_since_checkpoint(self->journal) / 2);
 }
 
 bool storage_checkpoint_is_due(const struct storage *self, uint64_t now_us)
@@ -162,8 +189,22 @@ void storage_start_checkpoint(struct storage *self, uint64_t now_us)
     recovery_save_position(self->local, last_record);
     journal_on_checkpoint(self->journal);
     self->checkpoint_started_us = now_us;
+    self->open_steps = PACE_FIRST_STEPS;
     self->host->reach(self->host, STEP_CHECKPOINT, MOMENT_BEFORE);
     tree_start_checkpoint(self->tree, last_record);
+}
+
+/* Writers that are faster than the tree would fill the overlay at once, and then stand still until
+ * the checkpoint ends. So they get the room bit by bit, as fast as the last one was written. */
+static bool is_pacing(const struct storage *self)
+{
+    return tree_checkpoint_is_running(self->tree) && !self->full && self->open_steps < PACE_STEPS &&
+           unsaved_bytes(self) > self->settings->checkpoint_bytes * self->open_steps / PACE_STEPS;
+}
+
+uint64_t storage_deadline_us(const struct storage *self, uint64_t now_us)
+{
+    return is_pacing(self) ? now_us + max_u64(self->pace_step_us, MILLISECOND_US) : NEVER;
 }
 
 enum pressure storage_pressure(const struct storage *self)
@@ -176,7 +217,7 @@ enum pressure storage_pressure(const struct storage *self)
     if (tree_checkpoint_is_running(self->tree)) {
         level = max_u64(level, unsaved_bytes(self) / step_bytes);
     }
-    return (enum pressure)min_u64(level, PRESSURE_CRITICAL);
+    return (enum pressure)min_u64(max_u64(level, is_pacing(self)), PRESSURE_CRITICAL);
 }
 
 bool storage_is_full(const struct storage *self)

@@ -38,6 +38,10 @@ enum pressure {
 };
 
 enum pressure storage_pressure(const struct storage *self);
+
+/* When the pressure may fall although the disk has finished nothing. */
+uint64_t storage_deadline_us(const struct storage *self, uint64_t now_us);
+
 bool storage_is_full(const struct storage *self);
 bool storage_is_stuck(const struct storage *self, uint64_t now_us);
 

@@ -27,6 +27,7 @@ struct tree {
     struct disk_reader *reader;
     TAILQ_HEAD(, overlay) overlays;
     size_t size_bytes;
+    size_t row_count;
     uint32_t last_table;
     struct buffer dropped_tables; /* of uint32_t */
 
@@ -129,6 +130,7 @@ void overlay_drop(struct overlay *self)
 
     drop_table(tree, self->table);
     tree->size_bytes -= layer_size_bytes(&self->active);
+    tree->row_count -= layer_row_count(&self->active);
     layer_release(&self->active);
     TAILQ_REMOVE(&tree->overlays, self, link);
     free(self);
@@ -158,19 +160,23 @@ void overlay_put(struct overlay *self, const Row *row)
     struct rowset *rows = &self->active.spaces[row->space];
 
     self->tree->size_bytes -= rows->size_bytes;
+    self->tree->row_count -= rows->count;
     if (cancels_out(rows, row)) {
         rowset_remove(rows, row->key);
     } else {
         rowset_put(rows, row->key, row->value);
     }
     self->tree->size_bytes += rows->size_bytes;
+    self->tree->row_count += rows->count;
 }
 
 void overlay_clear_keys(struct overlay *self)
 {
     self->tree->size_bytes -= layer_size_bytes(&self->active);
+    self->tree->row_count -= layer_row_count(&self->active);
     layer_clear_keys(&self->active, 0);
     self->tree->size_bytes += layer_size_bytes(&self->active);
+    self->tree->row_count += layer_row_count(&self->active);
 
     /* Whoever clears a shard expects the room back. */
     self->tree->requested = true;
@@ -227,6 +233,11 @@ size_t tree_size_bytes(const struct tree *self)
     return self->size_bytes;
 }
 
+size_t tree_row_count(const struct tree *self)
+{
+    return self->row_count;
+}
+
 uint64_t tree_request_checkpoint(struct tree *self)
 {
     self->requested = true;
@@ -268,6 +279,7 @@ void tree_start_checkpoint(struct tree *self, uint64_t trim_through)
         freeze(checkpoint, overlay);
     }
     self->size_bytes = 0;
+    self->row_count = 0;
     self->requested = false;
 
     checkpoint->batch.parts = checkpoint->parts;

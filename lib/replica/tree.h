@@ -52,6 +52,7 @@ void pin_release(struct pin *self);
 
 /* What the next checkpoint would write in all. */
 size_t tree_size_bytes(const struct tree *self);
+size_t tree_row_count(const struct tree *self);
 
 /* Asks for a checkpoint soon. All that was put so far is durable once tree_checkpoints() has
  * reached the number returned. */

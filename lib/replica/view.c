@@ -46,6 +46,16 @@ size_t layer_size_bytes(const struct layer *self)
     return size_bytes;
 }
 
+size_t layer_row_count(const struct layer *self)
+{
+    size_t count = 0;
+
+    for (int space = 0; space < SPACE_COUNT; space++) {
+        count += self->spaces[space].count;
+    }
+    return count;
+}
+
 void layer_release(struct layer *self)
 {
     for (int space = 0; space < SPACE_COUNT; space++) {

@@ -24,6 +24,7 @@ void layer_clear_keys(struct layer *self, uint64_t mark);
 void layer_add(struct layer *self, const struct layer *newer);
 
 size_t layer_size_bytes(const struct layer *self);
+size_t layer_row_count(const struct layer *self);
 void layer_release(struct layer *self);
 
 enum {

@@ -57,6 +57,7 @@ static struct disk_progress progress(struct disk *disk)
     return (struct disk_progress){
         .durable_record = journal_file_durable_record(self->journal),
         .durable_batches = checkpointer_durable_batches(self->checkpointer),
+        .tree_bytes = self->room.data.live_bytes,
         .full = self->room.full,
     };
 }

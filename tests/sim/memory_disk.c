@@ -318,6 +318,11 @@ void memory_disk_settle(struct memory_disk *self)
     memory_disk_tidy(self, NULL);
 }
 
+void memory_disk_set_tree_bytes(struct memory_disk *self, uint64_t tree_bytes)
+{
+    self->progress.tree_bytes = tree_bytes;
+}
+
 void memory_disk_set_full(struct memory_disk *self, bool full)
 {
     self->progress.full = full;

@@ -34,6 +34,7 @@ void memory_disk_tidy(struct memory_disk *self, struct prng *prng);
 void memory_disk_settle(struct memory_disk *self);
 
 void memory_disk_set_full(struct memory_disk *self, bool full);
+void memory_disk_set_tree_bytes(struct memory_disk *self, uint64_t tree_bytes);
 
 /* Loses what is queued, and ignores writes until the next open. Reads still work, so that a daemon
  * that died in the middle of a turn can run to the end of it. */

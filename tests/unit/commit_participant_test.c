@@ -6,6 +6,8 @@
 #include "tests/unit/stage_requests.h"
 #include "tests/unit/suite.h"
 
+#define RESTED_US (50 * MILLISECOND_US)
+
 enum {
     PATIENCE_MS = 500,
     ORIGIN = 0xabc0001
@@ -90,9 +92,11 @@ static Vote__Reason latest_no(uint32_t shard)
     return vote != NULL ? vote->reason : VOTE__REASON__NONE;
 }
 
-/* The new leader may take transactions over, but learns nothing: the test stays in charge. */
+/* The old leader has time to flush what nobody waits for. The new one may take transactions over,
+ * but learns nothing: the test stays in charge. */
 static void fail_over(void)
 {
+    stage_run(RESTED_US);
     stage_set_fate(MESSAGE_DECISION, ANY_SHARD, FATE_LOST);
     stage_crash(STAGE_WORKER);
     stage_start(STAGE_WORKER);
@@ -181,6 +185,30 @@ START_TEST(a_vote_and_its_locks_survive_a_failover)
 
     tell_note(MESSAGE_GLOBAL_COMMIT, 1, 0);
     ck_assert(bytes_equal(reply_to(read)->results[0]->value, bytes_of_text("5")));
+}
+END_TEST
+
+START_TEST(an_outcome_shares_the_next_flush_or_gets_its_own_after_a_while)
+{
+    tell(MESSAGE_VOTE_REQ, vote_req(1, op_add(0, 5)));
+    tell_note(MESSAGE_GLOBAL_COMMIT, 1, 0);
+    ck_assert_uint_eq(stage_count(MESSAGE_ACK, 0), 0);
+
+    submit(request_of(op_add(0, 1), NULL));
+    ck_assert_uint_eq(stage_count(MESSAGE_ACK, 0), 1);
+
+    tell(MESSAGE_VOTE_REQ, vote_req(2, op_add(0, 5)));
+    tell_note(MESSAGE_GLOBAL_COMMIT, 2, 0);
+    stage_run(RESTED_US);
+    ck_assert_uint_eq(stage_count(MESSAGE_ACK, 0), 2);
+}
+END_TEST
+
+START_TEST(a_read_does_not_wait_for_an_outcome_to_have_rested)
+{
+    tell(MESSAGE_VOTE_REQ, vote_req(1, op_add(0, 5)));
+    tell_note(MESSAGE_GLOBAL_COMMIT, 1, 0);
+    ck_assert_int_eq(number_in(0), 5);
 }
 END_TEST
 
@@ -400,6 +428,8 @@ void add_tests(TCase *tests)
     tcase_add_test(tests, a_shard_that_is_asked_before_it_has_voted_refuses_for_good);
     tcase_add_test(tests, a_shard_that_only_checks_a_condition_holds_its_lock_until_the_outcome);
     tcase_add_test(tests, a_vote_and_its_locks_survive_a_failover);
+    tcase_add_test(tests, an_outcome_shares_the_next_flush_or_gets_its_own_after_a_while);
+    tcase_add_test(tests, a_read_does_not_wait_for_an_outcome_to_have_rested);
     tcase_add_test(tests, an_outcome_survives_a_failover);
     tcase_add_test(tests, a_forgotten_transaction_is_too_old_for_a_late_vote_req_or_question);
     tcase_add_test(tests, a_transaction_in_doubt_is_never_forgotten);

@@ -190,6 +190,52 @@ START_TEST(a_slow_flush_is_no_stuck_disk_but_one_that_never_ends_is)
 }
 END_TEST
 
+static void put_rows(uint32_t count, size_t value_bytes)
+{
+    static uint32_t serial;
+    uint8_t key[sizeof(serial)];
+    Bytes value = bytes_of(arena_zeroed(arena, value_bytes, 1), value_bytes);
+
+    for (uint32_t i = 0; i < count; i++) {
+        bytes_write_u32(key, ++serial);
+        Row row = row_of(ROW__SPACE__KEYS, bytes_of(key, sizeof(key)), value);
+        storage_put_local(storage, &row);
+    }
+}
+
+START_TEST(small_rows_are_checkpointed_sooner_in_a_large_tree_where_each_costs_a_page)
+{
+    settings.checkpoint_bytes = MIB;
+    put_rows(2000, 1);
+    ck_assert(!storage_checkpoint_is_due(storage, host.now_us));
+
+    memory_disk_set_tree_bytes(disk, 100 * MIB);
+    storage_poll(storage, host.now_us);
+    ck_assert(storage_checkpoint_is_due(storage, host.now_us));
+}
+END_TEST
+
+START_TEST(during_a_checkpoint_writers_get_room_as_fast_as_the_last_one_was_written)
+{
+    uint64_t now_us = host.now_us + SECOND_US;
+
+    settings.checkpoint_bytes = MIB;
+    storage_start_checkpoint(storage, host.now_us);
+    memory_disk_settle(disk);
+    storage_poll(storage, now_us);
+
+    storage_start_checkpoint(storage, now_us);
+    put_rows(1, MIB / 2);
+    storage_poll(storage, now_us + SECOND_US / 4);
+    ck_assert_int_eq(storage_pressure(storage), PRESSURE_HIGH);
+    ck_assert_uint_le(storage_deadline_us(storage, now_us), now_us + SECOND_US / 100);
+
+    storage_poll(storage, now_us + SECOND_US / 2);
+    ck_assert_int_eq(storage_pressure(storage), PRESSURE_NONE);
+    ck_assert_uint_eq(storage_deadline_us(storage, now_us), NEVER);
+}
+END_TEST
+
 void add_tests(TCase *tests)
 {
     tcase_add_checked_fixture(tests, set_up, tear_down);
@@ -201,4 +247,7 @@ void add_tests(TCase *tests)
     tcase_add_test(tests, the_switch_to_a_snapshot_replaces_the_whole_log);
     tcase_add_test(tests, a_local_row_causes_a_record_only_after_a_while_and_then_survives);
     tcase_add_test(tests, a_slow_flush_is_no_stuck_disk_but_one_that_never_ends_is);
+    tcase_add_test(tests,
+                   small_rows_are_checkpointed_sooner_in_a_large_tree_where_each_costs_a_page);
+    tcase_add_test(tests, during_a_checkpoint_writers_get_room_as_fast_as_the_last_one_was_written);
 }
