@@ -5,9 +5,13 @@
 #include <stdio.h>
 
 static const struct option options[] = {
-    {"config", required_argument, NULL, 'c'},    {"check-config", no_argument, NULL, 'k'},
-    {"fault-injection", no_argument, NULL, 'f'}, {"help", no_argument, NULL, 'h'},
-    {"version", no_argument, NULL, 'v'},         {NULL, 0, NULL, 0},
+    {"config", required_argument, NULL, 'c'},
+    {"check-config", no_argument, NULL, 'k'},
+    {"is-wanted", no_argument, NULL, 'w'},
+    {"fault-injection", no_argument, NULL, 'f'},
+    {"help", no_argument, NULL, 'h'},
+    {"version", no_argument, NULL, 'v'},
+    {NULL, 0, NULL, 0},
 };
 
 bool arguments_parse(int count, char **words, struct arguments *arguments, struct error *error)
@@ -22,6 +26,9 @@ bool arguments_parse(int count, char **words, struct arguments *arguments, struc
             break;
         case 'k':
             arguments->check_config = true;
+            break;
+        case 'w':
+            arguments->is_wanted = true;
             break;
         case 'f':
             arguments->fault_injection = true;
@@ -52,18 +59,18 @@ bool arguments_parse(int count, char **words, struct arguments *arguments, struc
 
 void arguments_print_help(const char *daemon_name, const char *summary)
 {
-    printf(
-        "Usage: %s --config FILE [OPTION]...\n"
-        "%s\n"
-        "\n"
-        "  -c, --config FILE      the node's configuration file\n"
-        "      --check-config     check the file, print every setting, and exit\n"
-        "      --fault-injection  allow crash points to be armed; for tests and drills\n"
-        "  -h, --help             show this help\n"
-        "      --version          show the version\n"
-        "\n"
-        "It logs to standard error, and stops on SIGTERM or SIGINT. The exit status is 0 after\n"
-        "such a stop, 1 after an I/O failure, and 2 if the options, the configuration, the port\n"
-        "or the data directory cannot be used.\n",
-        daemon_name, summary);
+    printf("Usage: %s --config FILE [OPTION]...\n"
+           "%s\n"
+           "\n"
+           "  -c, --config FILE      the node's configuration file\n"
+           "      --check-config     check the file, print every setting, and exit\n"
+           "      --is-wanted        exit 1 if the file says not to run this daemon, and else 0\n"
+           "      --fault-injection  allow crash points to be armed; for tests and drills\n"
+           "  -h, --help             show this help\n"
+           "      --version          show the version\n"
+           "\n"
+           "It logs to standard error, and stops on SIGTERM or SIGINT. The exit status is 0 after\n"
+           "such a stop, 1 after an I/O failure, 2 if the options, the configuration or the data\n"
+           "directory cannot be used, and 3 if the port cannot.\n",
+           daemon_name, summary);
 }

@@ -7,6 +7,7 @@
 struct arguments {
     const char *config_path;
     bool check_config;
+    bool is_wanted;
     bool fault_injection;
     bool help;
     bool version;

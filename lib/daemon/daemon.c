@@ -2,6 +2,7 @@
 #include "daemon/daemon.h"
 
 #include <errno.h>
+#include <stdlib.h>
 #include <sys/resource.h>
 #include <sys/signalfd.h>
 #include <systemd/sd-daemon.h>
@@ -209,7 +210,7 @@ static enum daemon_status run(struct daemon *self, char **arguments)
     if (!address_parse(self->config->listen[self->kind->role], &address, &error) ||
         (self->listener = listener_bind(&address, &error)) == NULL) {
         log_error("%s", error.text);
-        status = DAEMON_MISUSED;
+        status = DAEMON_NO_PORT;
     } else if ((self->loop = loop_create(STALL_LIMIT_US, &error)) == NULL) {
         log_error("%s", error.text);
         status = DAEMON_FAILED;
@@ -272,6 +273,20 @@ static enum daemon_status use_config(const struct daemon_kind *kind, struct conf
     return status;
 }
 
+/* For systemd's ExecCondition. A bad file counts as yes, so that the start fails and says why. */
+static bool is_wanted(const struct daemon_kind *kind, const char *config_path)
+{
+    struct config config;
+    struct error ignored;
+
+    if (!config_read(config_path, &config, &ignored)) {
+        return true;
+    }
+    bool wanted = config.listen[kind->role] != NULL;
+    config_release(&config);
+    return wanted;
+}
+
 int daemon_main(const struct daemon_kind *kind, int argument_count, char **arguments)
 {
     const char *name = peer_kind_name(kind->role);
@@ -290,6 +305,9 @@ int daemon_main(const struct daemon_kind *kind, int argument_count, char **argum
     if (parsed.version) {
         printf("%s " RINGVOTE_VERSION "\n", name);
         return DAEMON_STOPPED;
+    }
+    if (parsed.is_wanted) {
+        return is_wanted(kind, parsed.config_path) ? EXIT_SUCCESS : EXIT_FAILURE;
     }
     if (!config_read(parsed.config_path, &config, &error)) {
         log_error("%s: %s", name, error.text);

@@ -11,6 +11,7 @@ enum daemon_status {
     DAEMON_STOPPED = 0,
     DAEMON_FAILED = 1,  /* I/O */
     DAEMON_MISUSED = 2, /* starting again will not help; nothing was changed */
+    DAEMON_NO_PORT = 3, /* the address may yet come up, or a hung predecessor end */
 };
 
 struct home {
