@@ -31,7 +31,7 @@ $(LIBRARY_SHARED): $(LIBRARY_OBJECT) lib/client/ringvote.map
 	ln -sf $(@F) $(@D)/$(LIBRARY_SONAME)
 	ln -sf $(LIBRARY_SONAME) $(@D)/libringvote.so
 
-.PHONY: install-library
+.PHONY: install-library uninstall-library
 install-library: $(LIBRARY_SHARED) $(LIBRARY_STATIC)
 	install -D -m 644 -t '$(DESTDIR)$(INCLUDEDIR)' lib/client/ringvote.h
 	install -D -m 644 -t '$(DESTDIR)$(LIBDIR)' $^
@@ -42,3 +42,7 @@ install-library: $(LIBRARY_SHARED) $(LIBRARY_STATIC)
 	    -e 's|@VERSION@|$(VERSION)|' -e 's|@PACKAGES@|$(LIBRARY_PACKAGES)|' \
 	    lib/client/ringvote.pc.in > '$(DESTDIR)$(LIBDIR)/pkgconfig/ringvote.pc'
 	chmod 644 '$(DESTDIR)$(LIBDIR)/pkgconfig/ringvote.pc'
+
+uninstall-library:
+	@rm -f '$(DESTDIR)$(INCLUDEDIR)/ringvote.h' $(foreach name,pkgconfig/ringvote.pc libringvote.so \
+	    $(LIBRARY_SONAME) $(notdir $(LIBRARY_SHARED) $(LIBRARY_STATIC)),'$(DESTDIR)$(LIBDIR)/$(name)')

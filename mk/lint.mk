@@ -3,7 +3,7 @@
 files_named = $(sort $(patsubst ./%,%,$(shell find . \( -path ./build -o -path './.?*' \) -prune \
                                                      -o -name '$(1)' -print)))
 C_FILES = $(call files_named,*.[ch])
-SHELL_FILES = $(call files_named,*.sh) .ci/run
+SHELL_FILES = $(call files_named,*.sh) .ci/run completion/ringvote.bash
 PYTHON_FILES = $(call files_named,*.py)
 TYPED_PYTHON_FILES = $(filter-out tests/%,$(PYTHON_FILES))
 
