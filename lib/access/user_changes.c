@@ -161,7 +161,7 @@ static bool check_and_tidy(User *user, struct error *reason)
     return true;
 }
 
-/* Certificates outlive their user, so those of a name that comes back must be named one by one. */
+/* Certificates outlive their user, so a name that comes back accepts none unless it is told to. */
 static bool admit(const struct change *change, User *user)
 {
     if (change->access->n_users >= USERS_MAX) {
@@ -170,7 +170,9 @@ static bool admit(const struct change *change, User *user)
     if (!check_and_tidy(user, change->reason)) {
         return false;
     }
-    user->only_listed_certificates |= was_removed(change->access, user->name);
+    if (!change->request->sets_certificates && was_removed(change->access, user->name)) {
+        user->only_listed_certificates = true;
+    }
     insert(change->access, user, change->arena);
     return true;
 }

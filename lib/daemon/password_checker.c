@@ -134,6 +134,24 @@ static void advance(struct password_checker *self, uint64_t now_us)
     }
 }
 
+/* A pool that opened many connections at once has waited for this one hash, however long it took.
+ */
+static void judge_alike(struct password_checker *self, const struct job *right)
+{
+    struct job_queue others = STAILQ_HEAD_INITIALIZER(others);
+    struct job *job;
+
+    while ((job = STAILQ_FIRST(&self->waiting)) != NULL) {
+        STAILQ_REMOVE_HEAD(&self->waiting, link);
+        if (CRYPTO_memcmp(job->digest, right->digest, sizeof(job->digest)) == 0) {
+            judge(self, job, PASSWORD_RIGHT);
+        } else {
+            STAILQ_INSERT_TAIL(&others, job, link);
+        }
+    }
+    STAILQ_CONCAT(&self->waiting, &others);
+}
+
 static void on_hashed(int descriptor, short what, void *context)
 {
     struct password_checker *self = context;
@@ -147,10 +165,11 @@ static void on_hashed(int descriptor, short what, void *context)
     pthread_join(self->thread, NULL);
     self->running = NULL;
 
+    judge(self, job, job->verdict);
     if (job->verdict == PASSWORD_RIGHT) {
         remember(self, job);
+        judge_alike(self, job);
     }
-    judge(self, job, job->verdict);
     advance(self, loop_now_us());
 }
 

@@ -148,6 +148,34 @@ START_TEST(a_lost_attempt_stays_unknown_and_retires_its_session)
 }
 END_TEST
 
+START_TEST(a_denial_is_final_but_leaves_a_lost_write_unknown)
+{
+    start(OP__KIND__DEL);
+    answer(REPLY__STATUS__DENIED);
+    ck_assert_int_eq(ended, REPLY__STATUS__DENIED);
+
+    /* The connection is revoked under a write, and the next login is refused. */
+    start(OP__KIND__DEL);
+    client_core_on_closed(core, used, "closed");
+    client_core_on_denied(core, "wrong password");
+    client_core_end_turn(core);
+    ck_assert_int_eq(ended, REPLY__STATUS__UNKNOWN);
+}
+END_TEST
+
+START_TEST(a_denial_has_a_status_of_its_own)
+{
+    struct rv_txn *txn = rv_txn_create();
+    Reply reply = REPLY__INIT;
+
+    rv_txn_get(txn, rv_text("k"));
+    reply.status = REPLY__STATUS__DENIED;
+    txn_end(txn, txn_begin(txn, 0, arena), &reply, arena);
+    ck_assert_int_eq(rv_txn_status(txn), RV_DENIED);
+    rv_txn_destroy(txn);
+}
+END_TEST
+
 START_TEST(a_read_never_yields_a_damaged_value_and_is_never_unknown)
 {
     start(OP__KIND__GET);
@@ -180,6 +208,8 @@ void add_tests(TCase *tests)
     tcase_add_test(tests, a_silent_kvd_is_passed_over_with_the_same_id);
     tcase_add_test(tests, a_write_that_was_only_refused_is_not_applied_and_frees_its_session);
     tcase_add_test(tests, a_lost_attempt_stays_unknown_and_retires_its_session);
+    tcase_add_test(tests, a_denial_is_final_but_leaves_a_lost_write_unknown);
+    tcase_add_test(tests, a_denial_has_a_status_of_its_own);
     tcase_add_test(tests, a_read_never_yields_a_damaged_value_and_is_never_unknown);
     tcase_add_test(tests, transaction_lines_are_quoted_as_in_a_shell_and_bad_ones_refused);
 }

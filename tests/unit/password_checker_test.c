@@ -58,6 +58,9 @@ static void settle(void)
 
 START_TEST(many_connections_at_once_cost_one_hash_and_the_queue_is_bounded)
 {
+    password_checker_destroy(checker);
+    checker = password_checker_create(loop, MILLISECOND_US);
+
     while (submit(stored, "right")) {
     }
     ck_assert_uint_eq(submitted, PASSWORD_CHECKS_MAX);
