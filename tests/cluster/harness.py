@@ -190,14 +190,17 @@ class Cluster:
             lines += [f"--- {daemon}", *text.splitlines()[-LOG_TAIL_LINES:]]
         return "\n".join(lines)
 
+    def stop_all(self):
+        """A clean stop, so that LeakSanitizer has its say."""
+        if (self.dir / "n1").exists():
+            self.local("down")
+
     def close(self, show_logs=False):
         try:
             for client in self._clients:
                 client.connection_pool.disconnect()
 
-            # A clean stop, so that LeakSanitizer has its say.
-            if (self.dir / "n1").exists():
-                self.local("down")
+            self.stop_all()
 
             buggy = [daemon for daemon, text in self._logs().items() if BUG_SIGNS.search(text)]
             if show_logs or buggy:
