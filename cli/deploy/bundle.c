@@ -2,6 +2,8 @@
 #include "cli/deploy/bundle.h"
 
 #include <arpa/inet.h>
+#include <limits.h>
+#include <stdlib.h>
 
 #include "cli/profile.h"
 #include "daemon/config_keys.h"
@@ -93,6 +95,23 @@ bool bundle_read(const struct site *site, struct holder holder, struct config *c
     struct roster_node known = {.name = node->name, .zone = node->zone};
     return address_parse(node->client_address, &known.address, error) &&
            roster_add(roster, &known, error);
+}
+
+const char *bundle_data_directory(const struct site *site, struct holder holder,
+                                  const struct config *config)
+{
+    const char *data = config->data_directory;
+    char bundle[PATH_MAX];
+
+    if (realpath(site_path(site, holder), bundle) == NULL) {
+        return data;
+    }
+    if (strcmp(data, bundle) == 0) {
+        return ".";
+    }
+
+    const char *inside = arena_print(site->arena, "%s/", bundle);
+    return strncmp(data, inside, strlen(inside)) == 0 ? data + strlen(inside) : data;
 }
 
 bool bundle_for_node(const struct site *site, const struct bundle_plan *plan,

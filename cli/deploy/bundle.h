@@ -21,6 +21,10 @@ const char *bundle_address(const struct roster_node *node, enum peer_kind daemon
 bool bundle_read(const struct site *site, struct holder holder, struct config *config,
                  struct roster *roster, struct error *error);
 
+/* As its file has it: a relative path stays relative, so that another bundle can take it over. */
+const char *bundle_data_directory(const struct site *site, struct holder holder,
+                                  const struct config *config);
+
 /* Each adds its files to the set, in `folder`. There is at least one of the `nodes`. */
 bool bundle_for_node(const struct site *site, const struct bundle_plan *plan,
                      const struct roster_node *node, bool runs_coordinator, const char *folder,

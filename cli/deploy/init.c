@@ -277,7 +277,7 @@ static bool read_old_nodes(const struct site *site, struct lineup *lineup, struc
         }
         if (i == 0) {
             plan->shared = config;
-            plan->data_directory = config.data_directory;
+            plan->data_directory = bundle_data_directory(site, site->holders[i], &config);
         }
     }
 

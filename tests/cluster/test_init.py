@@ -214,6 +214,15 @@ def test_a_further_node_shares_the_settings_and_founds_nothing(shop):
     assert shake_hands(load(shop / "nodes/n4"), load(shop / "nodes/n1"))
 
 
+@pytest.mark.parametrize("data", [".", "store", "/srv/ringvote"])
+def test_a_further_node_keeps_its_data_as_the_first_does(tmp_path, data):
+    shop = tmp_path.resolve() / "shop"
+    ringvote("init", shop, "n1=10.0.0.1", "--data", data)
+    ringvote("init", shop, "--add", "n2=10.0.0.2")
+
+    assert settings(shop, "n2")["node"]["data"] == str(shop / "nodes/n2" / data)
+
+
 def test_renewing_changes_only_the_named_and_follows_a_new_address(shop):
     config = shop / "nodes/n2/ringvote.conf"
     config.write_text(config.read_text().replace("10.0.0.2", "10.0.9.2"))
