@@ -25,9 +25,6 @@ DESK = "desk"  # "your machine"
 USER_IDS = {"root": 0, "ringvote": 60001, "operator": 60002}
 PASSWORD = "correct horse battery"
 
-# What the operator types when a command asks.
-ANSWERS = {"user add": PASSWORD, "--askpass": PASSWORD, "recover": "recover"}
-
 ENTER_MACHINE = 'mount --bind "$0/etc" /etc && mount --bind "$0/lib" /var/lib && exec "$@"'
 
 
@@ -93,11 +90,11 @@ class Deployment(Cluster):
             return subprocess.Popen(words, **options)
 
     def shell(self, machine, line, user="operator", expect=0):
-        answer = next((text for asks, text in ANSWERS.items() if asks in line), "")
+        """A command that asks for a password gets it."""
         pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
         with self._spawn(machine, user, f"exec {line}", start_new_session=True, **pipes) as process:
             try:
-                output, errors = process.communicate(answer + "\n", timeout=2 * PATIENCE_S)
+                output, errors = process.communicate(PASSWORD + "\n", timeout=2 * PATIENCE_S)
             finally:
                 process.kill()
 
@@ -126,6 +123,8 @@ class Deployment(Cluster):
             return self._reload(machine)
         elif line.startswith("sudo "):
             return self.shell(machine, line.removeprefix("sudo "), user="root").stdout
+        elif line.startswith("ringvote recover "):
+            line += " --yes"  # it asks only on a terminal
         elif line == "ringvote status":
             return self.wait_healthy()
         return self.shell(machine, line).stdout

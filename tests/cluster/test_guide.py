@@ -1,8 +1,8 @@
 """Follows docs/deploy.md and docs/runbook.md on machines of their own, with TLS and users."""
 
-import os
+import re
 import signal
-import subprocess
+from pathlib import Path
 
 import pytest
 
@@ -27,6 +27,10 @@ def runbook(heading):
 def set_up(cluster, *nodes):
     cluster.follow(*guide("1. Install the package"), *nodes)
     cluster.follow(*guide("3. Start the nodes"), *nodes)
+
+
+def user_of(process):
+    return int(re.search(r"Uid:\s*(\d+)", Path(f"/proc/{process.pid}/status").read_text())[1])
 
 
 def replicas(status):
@@ -65,12 +69,13 @@ def cluster():
 
 
 def test_the_guide_gives_a_secured_cluster_that_survives_faults_and_grows(cluster):
-    owners = {os.stat(f"/proc/{each.pid}/fd").st_uid for each in cluster.processes.values()}
+    owners = {user_of(each) for each in cluster.processes.values()}
     assert len(cluster.processes) == 9 and owners == {USER_IDS["ringvote"]}
-    assert "denied" in cluster.shell("n1", "cat /etc/ringvote/node.key", expect=1).stderr
+    cluster.shell("n1", "test -f /etc/ringvote/node.key -a ! -r /etc/ringvote/node.key")
 
+    plain = f"redis-cli -h {cluster.hosts['n1']} -p 7400 get app:greeting"
+    assert "speaks only TLS" in cluster.shell(DESK, plain, expect=(0, 1)).stdout
     stranger = ["get", "app:greeting", "--profile", "none", "--servers", cluster.servers]
-    assert "TLS" in cluster.run(*stranger, "--timeout", 1, expect=(2, 3)).stderr
     cluster.run(*stranger, "--ca", "shop/nodes/n1/ca.pem", expect=2)
     cluster.run("put", "app:greeting", "defaced", "--profile", "shop/users/reports", expect=2)
 
@@ -95,13 +100,12 @@ def test_the_guide_gives_a_secured_cluster_that_survives_faults_and_grows(cluste
 
     wait_for_nodes(cluster, *FOUNDERS, "n4")
     load.check()
-    assert cluster.redis("n4").get("app:greeting") == cluster.redis("n1").get("app:greeting")
-    assert cluster.run("get", "app:greeting").stdout == "hello"
+    assert [cluster.redis(node).get("app:greeting") for node in ("n1", "n4")] == [b"hello"] * 2
 
 
 @pytest.mark.soak
 def test_the_runbook_renews_certificates_and_replaces_the_authority(cluster):
-    subprocess.run(["cp", "-a", "shop/users/admin", "old"], cwd=cluster.home(DESK), check=True)
+    cluster.shell(DESK, "cp -r shop/users/admin old")
     with_old_key = ["get", "app:greeting", "--cert", "old/user.pem", "--key", "old/user.key"]
 
     for step in runbook("Renewing certificates") + runbook("Replacing the authority"):
