@@ -9,7 +9,7 @@ FLAGS_asan := -O1 -fsanitize=address,undefined -fno-sanitize-recover=all -fno-om
 FLAGS_tsan := -O1 -fsanitize=thread
 FLAGS_fuzz := $(FLAGS_asan) -fsanitize=fuzzer-no-link
 
-PACKAGES := libevent_core libevent_extra libprotobuf-c lmdb libxxhash openssl inih jansson \
+PACKAGES := libevent_core libevent_extra libevent_openssl libprotobuf-c lmdb libxxhash openssl inih jansson \
             libsystemd
 
 CFLAGS ?= -O2 -g

@@ -1,4 +1,5 @@
 /* The coordinatord program. */
+#include "coordinatord/page/page.h"
 #include "coordinatord/service.h"
 #include "daemon/daemon.h"
 
@@ -8,6 +9,7 @@ int main(int argument_count, char **arguments)
         .role = PEER_COORDINATORD,
         .summary = "Drives Ringvote's transactions across shards, and keeps the directory.",
         .create_logic = coordinator_service_create,
+        .pages = &status_page,
     };
 
     return daemon_main(&kind, argument_count, arguments);

@@ -16,7 +16,7 @@ TIDY_FLAGS = -std=c11 $(INCLUDES) -Ilib/client \
 lint:
 	@scripts/install-packages.sh build test lint
 	@$(MAKE) $(QUIETLY) $(PARALLEL) --keep-going --output-sync \
-	    lint-format lint-shell lint-python $(addprefix tidy/,$(filter %.c,$(C_FILES)))
+	    lint-format lint-shell lint-python lint-page $(addprefix tidy/,$(filter %.c,$(C_FILES)))
 
 lint-format:
 	clang-format --dry-run --Werror $(C_FILES)

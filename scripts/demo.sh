@@ -22,6 +22,7 @@ show local up "$@"
 RINGVOTE_SERVERS=$("$ringvote" local ps | awk '$1 ~ /\.kvd$/ { print $4 }' | paste -s -d ,)
 export RINGVOTE_SERVERS
 first_server=${RINGVOTE_SERVERS%%,*}
+page=$("$ringvote" local up | sed -n 's/^Its status page is at //p')
 
 show put greeting 'hello, ring'
 show get greeting
@@ -38,6 +39,7 @@ The cluster is still running. To use it:
   ringvote status
   ringvote local kill n2; ringvote get alice; ringvote local start n2
   redis-cli -p ${first_server##*:} get bob
-To stop it and keep the data:
+${page:+To watch it heal meanwhile, open $page
+}To stop it and keep the data:
   ringvote local down
 END

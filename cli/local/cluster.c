@@ -59,6 +59,7 @@ static void add_daemons(struct local_cluster *self, const struct local_node *nod
             .directory = arena_print(arena, "%s/%s", data, program),
             .log_path = arena_print(arena, "%s/%s.log", node->directory, program),
             .address = config != NULL ? config->listen[kind] : NULL,
+            .http = config != NULL ? config->http[kind] : NULL,
         };
         ARENA_APPEND(arena, self->daemons.each, self->daemons.count, daemon);
     }

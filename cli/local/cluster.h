@@ -36,6 +36,7 @@ struct local_daemon {
     const char *directory;
     const char *log_path;
     const char *address; /* NULL if the node has no config */
+    const char *http;    /* NULL if it has no HTTP port */
 };
 
 struct local_daemons {

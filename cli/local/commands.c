@@ -127,9 +127,10 @@ static bool print_json(const struct selection *selection, struct processes runni
     for (size_t i = 0; i < selection->daemons.count; i++) {
         const struct local_daemon *daemon = selection->daemons.each[i];
         const struct process *process = processes_of(running, daemon);
-        json_t *row = json_pack("{ss so ss ss?}", "name", daemon->name, "pid",
-                                process != NULL ? json_integer(process->pid) : json_null(), "state",
-                                state_of(process), "address", daemon->address);
+        json_t *row =
+            json_pack("{ss so ss ss? ss?}", "name", daemon->name, "pid",
+                      process != NULL ? json_integer(process->pid) : json_null(), "state",
+                      state_of(process), "address", daemon->address, "http", daemon->http);
 
         output_json_set_bytes(row, "dir", bytes_of_text(daemon->directory));
         output_json_set_bytes(row, "log", bytes_of_text(daemon->log_path));

@@ -50,6 +50,9 @@ static void print_config(struct buffer *text, const struct new_node *node, struc
     for (enum peer_kind kind = PEER_KVD; kind <= last; kind++) {
         buffer_print(text, "\n[%s]\nlisten = %s\n", peer_kind_name(kind),
                      local_address(node->first_port, node->number, kind, arena));
+        buffer_print(
+            text, "http = %s\n",
+            local_address(node->first_port + LOCAL_HTTP_OFFSET, node->number, kind, arena));
     }
 
     struct config defaults = {.settings = settings_default()};

@@ -6,7 +6,8 @@
 
 /* Each kind of daemon has a range of LOCAL_NODES_MAX ports, and another is kept for its HTTP. */
 enum {
-    LOCAL_PORT_SPAN = 6 * LOCAL_NODES_MAX
+    LOCAL_HTTP_OFFSET = 3 * LOCAL_NODES_MAX,
+    LOCAL_PORT_SPAN = 2 * LOCAL_HTTP_OFFSET,
 };
 
 struct new_node {

@@ -244,6 +244,19 @@ static void print_credentials(const struct local_cluster *cluster, struct arena 
     }
 }
 
+static void print_page_address(const struct local_cluster *cluster)
+{
+    for (size_t i = 0; i < cluster->daemons.count; i++) {
+        const struct local_daemon *daemon = cluster->daemons.each[i];
+
+        if (daemon->kind == PEER_COORDINATORD && daemon->http != NULL) {
+            printf("Its status page is at %s://%s/\n",
+                   daemon->node->config->tls.authority != NULL ? "https" : "http", daemon->http);
+            return;
+        }
+    }
+}
+
 static enum exit_code bring_up(const char *directory, const struct wishes *wishes,
                                struct creation *made, struct error *error)
 {
@@ -265,6 +278,7 @@ static enum exit_code bring_up(const char *directory, const struct wishes *wishe
                local_cluster_servers(&cluster, arena));
 
         print_credentials(&cluster, arena);
+        print_page_address(&cluster);
         warn_of_profile(arena);
     }
     return code;

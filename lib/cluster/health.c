@@ -68,6 +68,8 @@ static void assess_nodes(struct health *self, const ClusterReport *report)
 
         mark_up(self, daemon->node, (enum peer_kind)daemon->role);
         node->disk_full |= daemon->disk_full;
+        node->unfit |= daemon->fitness == PULSE__FITNESS__UNFIT;
+        node->cut_off |= daemon->fitness == PULSE__FITNESS__CUT_OFF;
         expiry_merge(&node->expiry, daemon->expiry);
         for (size_t heard = 0; heard < daemon->n_kvds_up; heard++) {
             mark_up(self, daemon->kvds_up[heard], PEER_KVD);
@@ -114,27 +116,37 @@ static struct sightings *gather_sightings(const ClusterReport *report, size_t sh
     return groups;
 }
 
-static struct group_health assess_group(const Placement *placement, const struct sightings *seen)
+static bool keeps_up(const struct sightings *seen, uint64_t member)
+{
+    const ReplicaReport *leader = seen->leader;
+
+    return members_contain(seen->members, seen->member_count, member) &&
+           (leader == NULL || !members_contain(leader->lagging, leader->n_lagging, member));
+}
+
+static struct group_health assess_group(const Placement *placement, const struct sightings *seen,
+                                        uint32_t write_quorum)
 {
     const ReplicaReport *leader = seen->leader;
     const Membership *membership =
         leader != NULL && leader->membership != NULL ? leader->membership : placement->membership;
     size_t present = 0;
-    size_t lagging = 0;
+    size_t keeping_up = 0;
     size_t on_target = 0;
 
     for (size_t i = 0; i < membership->n_voters; i++) {
         uint64_t voter = membership->voters[i];
 
         present += members_contain(seen->members, seen->member_count, voter);
-        lagging += leader != NULL && members_contain(leader->lagging, leader->n_lagging, voter);
+        keeping_up += keeps_up(seen, voter);
         on_target += members_contain(placement->target, placement->n_target, voter);
     }
 
     struct group_health group = {
         .membership = membership,
         .has_majority = present > membership->n_voters / 2,
-        .whole = present == membership->n_voters && present >= placement->n_target && lagging == 0,
+        .has_write_quorum = present >= min_u64(write_quorum, membership->n_voters),
+        .whole = keeping_up == membership->n_voters && keeping_up >= placement->n_target,
         .settled = on_target == placement->n_target && on_target == membership->n_voters &&
                    membership->n_learners == 0 && placement_is_settled(placement),
     };
@@ -149,13 +161,16 @@ static struct group_health assess_group(const Placement *placement, const struct
 }
 
 static void count_shard(struct health *self, const struct group_health *shard,
-                        const ReplicaReport *leader)
+                        const struct sightings *seen)
 {
+    const ReplicaReport *leader = seen->leader;
+
     for (size_t i = 0; i < shard->membership->n_voters; i++) {
         struct node_health *node = find_node(self, member_node(shard->membership->voters[i]));
 
         if (node != NULL) {
             node->replicas++;
+            node->behind |= !keeps_up(seen, shard->membership->voters[i]);
             node->leads += node->node->id == shard->leader;
         }
     }
@@ -196,12 +211,12 @@ struct health *health_assess(const ClusterReport *report, struct arena *arena, s
 
     const struct sightings *seen = gather_sightings(report, map->n_shards, arena);
     for (size_t shard = 0; shard < map->n_shards; shard++) {
-        self->shards[shard] = assess_group(map->shards[shard], &seen[shard]);
-        count_shard(self, &self->shards[shard], seen[shard].leader);
+        self->shards[shard] = assess_group(map->shards[shard], &seen[shard], map->write_quorum);
+        count_shard(self, &self->shards[shard], &seen[shard]);
         self->routed = self->routed && report->routes->leaders[shard] == self->shards[shard].leader;
     }
 
-    self->directory = assess_group(map->directory, &seen[map->n_shards]);
+    self->directory = assess_group(map->directory, &seen[map->n_shards], 0);
     self->settled &= self->directory.settled;
     return self;
 }

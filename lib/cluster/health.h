@@ -18,6 +18,9 @@ struct node_health {
     enum daemon_state daemons[PEER_COORDINATORD + 1]; /* by enum peer_kind, from PEER_KVD */
     bool up;                                          /* its kvd and its workerd are */
     bool disk_full;
+    bool unfit;    /* a daemon of it is stopping, or its disk hangs */
+    bool cut_off;  /* a daemon of it cannot reach one that others can */
+    bool behind;   /* it has a replica that is missing or lags */
     Expiry expiry; /* the earliest among its daemons that are up */
     size_t replicas;
     size_t leads;
@@ -27,8 +30,9 @@ struct group_health {
     const Membership *membership; /* the leader's, or else the map's */
     uint32_t leader;              /* a node id; 0 if none leads with a majority */
     bool has_majority;
-    bool whole;   /* it has all its voters, and each keeps up */
-    bool settled; /* it is where it should be */
+    bool has_write_quorum; /* matters only where that is set above a majority */
+    bool whole;            /* it has all its voters, and each keeps up */
+    bool settled;          /* it is where it should be */
     uint64_t keys;
     uint64_t term; /* the leader's; 0 if there is none */
 };

@@ -13,12 +13,17 @@ struct names {
 struct findings {
     size_t shards;
     size_t without_majority;
+    size_t without_write_quorum;
     size_t without_leader;
     size_t not_whole;
 
     struct names down;
     struct names workers_down;
+    struct names replaced; /* down, and with no replicas left */
     struct names full;
+    struct names unfit;
+    struct names cut_off;
+    struct names behind;
     bool any_coordinator_up;
 };
 
@@ -37,6 +42,13 @@ static const char *join_names(struct names list, struct arena *arena)
     return text;
 }
 
+static void note_if(bool applies, struct names *list, const char *name, struct arena *arena)
+{
+    if (applies) {
+        ARENA_APPEND(arena, list->names, list->count, name);
+    }
+}
+
 /* A node with nothing running goes by its own name; otherwise each daemon goes by its. */
 static void find_down(struct findings *self, const struct node_health *node, struct arena *arena)
 {
@@ -47,20 +59,18 @@ static void find_down(struct findings *self, const struct node_health *node, str
         any_up |= node->daemons[kind] == DAEMON_UP;
     }
     if (!any_up) {
-        ARENA_APPEND(arena, self->down.names, self->down.count, name);
-        ARENA_APPEND(arena, self->workers_down.names, self->workers_down.count, name);
+        note_if(true, &self->down, name, arena);
+        note_if(node->replicas > 0, &self->workers_down, name, arena);
+        note_if(node->replicas == 0 && node->node->state == NODE__STATE__FAILED, &self->replaced,
+                name, arena);
         return;
     }
 
     for (enum peer_kind kind = PEER_KVD; kind <= PEER_COORDINATORD; kind++) {
-        if (node->daemons[kind] != DAEMON_DOWN) {
-            continue;
-        }
-
-        const char *daemon = arena_print(arena, "%s.%s", name, peer_kind_name(kind));
-        ARENA_APPEND(arena, self->down.names, self->down.count, daemon);
-        if (kind == PEER_WORKERD) {
-            ARENA_APPEND(arena, self->workers_down.names, self->workers_down.count, daemon);
+        if (node->daemons[kind] == DAEMON_DOWN) {
+            const char *daemon = arena_print(arena, "%s.%s", name, peer_kind_name(kind));
+            note_if(true, &self->down, daemon, arena);
+            note_if(kind == PEER_WORKERD && node->replicas > 0, &self->workers_down, daemon, arena);
         }
     }
 }
@@ -71,6 +81,7 @@ static struct findings examine(const struct health *health, struct arena *arena)
 
     for (size_t i = 0; i < self.shards; i++) {
         self.without_majority += !health->shards[i].has_majority;
+        self.without_write_quorum += !health->shards[i].has_write_quorum;
         self.without_leader += health->shards[i].leader == 0;
         self.not_whole += !health->shards[i].whole;
     }
@@ -80,9 +91,10 @@ static struct findings examine(const struct health *health, struct arena *arena)
 
         find_down(&self, node, arena);
         self.any_coordinator_up |= node->daemons[PEER_COORDINATORD] == DAEMON_UP;
-        if (node->disk_full) {
-            ARENA_APPEND(arena, self.full.names, self.full.count, node->node->name);
-        }
+        note_if(node->disk_full, &self.full, node->node->name, arena);
+        note_if(node->unfit, &self.unfit, node->node->name, arena);
+        note_if(node->cut_off, &self.cut_off, node->node->name, arena);
+        note_if(node->behind, &self.behind, node->node->name, arena);
     }
     return self;
 }
@@ -106,6 +118,11 @@ static const char *not_answering(struct names list, struct arena *arena)
                        agree(list.count, "is", "are"));
 }
 
+static const char *them(struct names list)
+{
+    return agree(list.count, "it", "them");
+}
+
 static const char *describe_lost_majority(const struct findings *self, struct arena *arena)
 {
     const char *shards = shards_have(self, self->without_majority, arena);
@@ -116,23 +133,54 @@ static const char *describe_lost_majority(const struct findings *self, struct ar
                            "workers that are up: if this lasts, read the workers' logs.",
                            shards);
     }
-    return arena_print(arena, "%s no majority and cannot serve, because %s: start %s.", shards,
-                       not_answering(self->workers_down, arena),
-                       agree(self->workers_down.count, "it", "them"));
+    return arena_print(arena,
+                       "%s no majority and cannot serve, because %s: start %s or mend the network; "
+                       "the last resort is `ringvote recover`.",
+                       shards, not_answering(self->workers_down, arena), them(self->workers_down));
 }
 
-static const char *describe_down(const struct findings *self, struct arena *arena)
+/* The worst that follows from the daemons that are down. */
+static const char *describe_effect(const struct findings *self, const struct health *health,
+                                   struct arena *arena)
 {
-    const char *effect = "but every shard is serving";
-
-    if (!self->any_coordinator_up) {
-        effect = "so transactions across shards cannot run";
-    } else if (self->without_leader > 0) {
-        effect = arena_print(arena, "and %s no leader yet",
-                             shards_have(self, self->without_leader, arena));
+    if (self->without_write_quorum > 0) {
+        return arena_print(arena, "so %s too few replicas for the write quorum of %u",
+                           shards_have(self, self->without_write_quorum, arena),
+                           health->map->write_quorum);
     }
-    return arena_print(arena, "%s, %s: start %s.", not_answering(self->down, arena), effect,
-                       agree(self->down.count, "it", "them"));
+    if (!self->any_coordinator_up) {
+        return "so transactions across shards cannot run";
+    }
+    if (self->without_leader > 0) {
+        return arena_print(arena, "and %s no leader yet",
+                           shards_have(self, self->without_leader, arena));
+    }
+    if (!health->directory.has_majority) {
+        return "so the ring cannot be changed or repaired, though every shard is serving";
+    }
+    return "but every shard is serving";
+}
+
+static const char *describe_down(const struct findings *self, const struct health *health,
+                                 struct arena *arena)
+{
+    const char *remedy = self->replaced.count == self->down.count
+                             ? "run `ringvote node remove`, as no shard has a replica there now"
+                             : "check the network";
+
+    return arena_print(arena, "%s, %s: start %s, or %s.", not_answering(self->down, arena),
+                       describe_effect(self, health, arena), them(self->down), remedy);
+}
+
+static const char *describe_behind(const struct findings *self, struct arena *arena)
+{
+    const char *where =
+        self->behind.count > 0 ? arena_print(arena, " on %s", join_names(self->behind, arena)) : "";
+
+    return arena_print(arena,
+                       "Every shard is serving, but %s a replica that is missing or behind%s: wait "
+                       "for it to catch up.",
+                       shards_have(self, self->not_whole, arena), where);
 }
 
 const char *health_summary(const struct health *self, struct arena *arena)
@@ -147,7 +195,19 @@ const char *health_summary(const struct health *self, struct arena *arena)
                            join_names(found.full, arena));
     }
     if (found.down.count > 0) {
-        return describe_down(&found, arena);
+        return describe_down(&found, self, arena);
+    }
+    if (found.unfit.count > 0) {
+        return arena_print(arena,
+                           "A daemon on %s is stopping or its disk hangs, so it gives up its lead: "
+                           "if this lasts, check the disk there.",
+                           join_names(found.unfit, arena));
+    }
+    if (found.cut_off.count > 0) {
+        return arena_print(arena,
+                           "%s cannot reach a daemon that the others can: check the network "
+                           "between the nodes.",
+                           join_names(found.cut_off, arena));
     }
     if (found.without_leader > 0) {
         return arena_print(arena,
@@ -156,10 +216,7 @@ const char *health_summary(const struct health *self, struct arena *arena)
                            shards_have(&found, found.without_leader, arena));
     }
     if (found.not_whole > 0) {
-        return arena_print(arena,
-                           "Every shard is serving, but %s a replica that is missing or behind: "
-                           "wait for it to catch up.",
-                           shards_have(&found, found.not_whole, arena));
+        return describe_behind(&found, arena);
     }
     if (self->moving > 0) {
         return arena_print(arena, "All is well, and %s a replica on the move.",

@@ -13,6 +13,7 @@
 #include "daemon/exposure.h"
 #include "daemon/home.h"
 #include "daemon/log_output.h"
+#include "daemon/monitor.h"
 #include "daemon/security.h"
 #include "daemon/socket_host.h"
 
@@ -35,6 +36,7 @@ struct daemon {
     bool reload_asked;
 
     struct listener *listener;
+    struct listener *http_listener; /* NULL without `http` */
     struct home home;
     struct loop *loop;
     struct crash_trigger trigger;
@@ -160,6 +162,27 @@ static void watch_and_run(struct daemon *self, int signals, struct socket_host *
     event_free(signalled);
 }
 
+static struct monitor *start_monitor(const struct daemon *self, struct host *host,
+                                     struct logic *logic)
+{
+    struct observed observed = {
+        .role = self->kind->role,
+        .config = self->config,
+        .host = host,
+        .logic = logic,
+        .store = self->home.store,
+        .tls = self->tls,
+        .started_wall_us = host->wall_us(host),
+    };
+
+    if (self->http_listener == NULL) {
+        return NULL;
+    }
+    log_info("monitoring is at %s://%s/%s", self->tls != NULL ? "https" : "http",
+             self->config->http[self->kind->role], self->kind->pages != NULL ? "" : "metrics");
+    return monitor_create(self->loop, self->http_listener, observed, self->kind->pages);
+}
+
 static void serve(struct daemon *self, int signals)
 {
     const struct config *config = self->config;
@@ -183,7 +206,9 @@ static void serve(struct daemon *self, int signals)
         self->kind->create_logic(&config->settings, socket_host_interface(host),
                                  self->home.store != NULL ? store_disk(self->home.store) : NULL);
     socket_host_start(host, logic);
+    struct monitor *monitor = start_monitor(self, socket_host_interface(host), logic);
     watch_and_run(self, signals, host, logic);
+    monitor_destroy(monitor);
 
     /* The store's threads may be writing rows that the logic owns, and the store cannot close while
      * the logic holds readers, so neither can go first. All that was acknowledged is on disk. */
@@ -199,16 +224,26 @@ static void serve(struct daemon *self, int signals)
     socket_host_destroy(host);
 }
 
-/* The port comes before the directory, so that a start that fails on it has changed nothing. */
+static bool bind_port(const char *text, struct listener **listener, struct error *error)
+{
+    struct address address;
+
+    if (text == NULL) {
+        return true;
+    }
+    *listener = address_parse(text, &address, error) ? listener_bind(&address, error) : NULL;
+    return *listener != NULL;
+}
+
+/* The ports come before the directory, so that a start that fails on one has changed nothing. */
 static enum daemon_status run(struct daemon *self, char **arguments)
 {
     enum daemon_status status = DAEMON_STOPPED;
     int signals = take_over_signals();
-    struct address address;
     struct error error;
 
-    if (!address_parse(self->config->listen[self->kind->role], &address, &error) ||
-        (self->listener = listener_bind(&address, &error)) == NULL) {
+    if (!bind_port(self->config->listen[self->kind->role], &self->listener, &error) ||
+        !bind_port(self->config->http[self->kind->role], &self->http_listener, &error)) {
         log_error("%s", error.text);
         status = DAEMON_NO_PORT;
     } else if ((self->loop = loop_create(STALL_LIMIT_US, &error)) == NULL) {
@@ -223,6 +258,7 @@ static enum daemon_status run(struct daemon *self, char **arguments)
         loop_destroy(self->loop);
     }
 
+    listener_close(self->http_listener);
     listener_close(self->listener);
     close(signals);
     return status;

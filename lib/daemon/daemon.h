@@ -5,6 +5,8 @@
 #include "cluster/host.h"
 #include "replica/disk.h"
 
+struct pages;
+
 struct daemon_kind {
     enum peer_kind role;
     const char *summary; /* one sentence, for --help */
@@ -12,6 +14,8 @@ struct daemon_kind {
     /* `disk` is NULL for kvd. */
     struct logic *(*create_logic)(const struct settings *settings, struct host *host,
                                   struct disk *disk);
+
+    const struct pages *pages; /* for its HTTP port; may be NULL */
 };
 
 int daemon_main(const struct daemon_kind *kind, int argument_count, char **arguments);

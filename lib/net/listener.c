@@ -10,18 +10,16 @@
 #include "base/units.h"
 
 enum {
-    ENDPOINTS_MAX = 4,
     BACKLOG = 4096,
     ACCEPTS_PER_TURN = 64,
 };
 
-#define RETRY_US (100 * MILLISECOND_US)
 #define WARNING_INTERVAL_US (60 * SECOND_US)
 
 struct listener {
     size_t count;
-    int descriptors[ENDPOINTS_MAX];
-    struct event *events[ENDPOINTS_MAX];
+    int descriptors[LISTENER_ENDPOINTS_MAX];
+    struct event *events[LISTENER_ENDPOINTS_MAX];
     struct event *retry;
     uint64_t next_warning_us;
     listener_accepted *on_accepted;
@@ -65,7 +63,7 @@ static int bind_endpoints(struct listener *self, const struct addrinfo *first)
 {
     int cause = 0;
 
-    for (const struct addrinfo *each = first; each != NULL && self->count < ENDPOINTS_MAX;
+    for (const struct addrinfo *each = first; each != NULL && self->count < LISTENER_ENDPOINTS_MAX;
          each = each->ai_next) {
         if (came_earlier(first, each)) {
             continue;
@@ -104,7 +102,7 @@ static void rest(struct listener *self, int cause)
     for (size_t i = 0; i < self->count; i++) {
         event_del(self->events[i]);
     }
-    loop_add_timed(self->retry, RETRY_US);
+    loop_add_timed(self->retry, LISTENER_RETRY_US);
 
     if (loop_now_us() >= self->next_warning_us) {
         self->next_warning_us = loop_now_us() + WARNING_INTERVAL_US;
@@ -155,6 +153,12 @@ void listener_start(struct listener *self, struct loop *loop, listener_accepted 
             loop_new_event(loop, self->descriptors[i], EV_READ | EV_PERSIST, on_ready, self);
         event_add(self->events[i], NULL);
     }
+}
+
+const int *listener_descriptors(const struct listener *self, size_t *count)
+{
+    *count = self->count;
+    return self->descriptors;
 }
 
 void listener_discard_waiting(struct listener *self)

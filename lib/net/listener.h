@@ -2,8 +2,16 @@
 #ifndef NET_LISTENER_H
 #define NET_LISTENER_H
 
+#include "base/units.h"
 #include "net/address.h"
 #include "net/loop.h"
+
+enum {
+    LISTENER_ENDPOINTS_MAX = 4
+};
+
+/* The rest after an accept() that failed for lack of descriptors. */
+#define LISTENER_RETRY_US (100 * MILLISECOND_US)
 
 struct listener;
 
@@ -16,6 +24,9 @@ struct listener *listener_bind(const struct address *address, struct error *erro
 
 void listener_start(struct listener *self, struct loop *loop, listener_accepted *on_accepted,
                     void *owner);
+
+/* For an owner that accepts by other means, instead of listener_start(). */
+const int *listener_descriptors(const struct listener *self, size_t *count);
 
 /* Closes the connections that wait in the kernel, unread. */
 void listener_discard_waiting(struct listener *self);

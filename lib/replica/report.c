@@ -17,6 +17,7 @@ DaemonReport *report_daemon(const struct replica_services *services, struct aren
     report->role = (Hello__Role)services->role;
     report->disk_full = roster_disk_is_full(roster, roster_self(roster));
     report->expiry = expiry.certificate_s != 0 ? arena_copy(arena, &expiry, sizeof(expiry)) : NULL;
+    report->fitness = roster_fitness(roster, roster_self(roster));
     report->map_epoch = atlas_epoch(roster_atlas(roster));
     for (size_t i = 0; map != NULL && i < map->n_nodes; i++) {
         if (roster_is_up(roster, peer_of(PEER_KVD, map->nodes[i]->id))) {

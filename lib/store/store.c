@@ -243,6 +243,7 @@ struct store_stats store_stats(const struct store *self)
 
     if (fstatvfs(self->alarm.directory_fd, &file_system) == 0) {
         stats.free_bytes = file_system.f_bavail * file_system.f_frsize;
+        stats.size_bytes = file_system.f_blocks * file_system.f_frsize;
     }
     journal_file_add_stats(self->journal, &stats);
     checkpointer_add_stats(self->checkpointer, &stats);

@@ -39,7 +39,8 @@ struct store_stats {
 
     uint64_t journal_bytes; /* sizes of the files */
     uint64_t data_bytes;
-    uint64_t free_bytes; /* on their file system */
+    uint64_t free_bytes; /* of their file system */
+    uint64_t size_bytes;
 
     uint64_t scrubbed_bytes;
     uint64_t scrub_passes; /* finished */

@@ -44,6 +44,7 @@ def test_a_leader_whose_disk_hangs_hands_over_and_memory_stays_bounded(custom_cl
         with disk.frozen():
             with Workload(cluster) as load:
                 cluster.wait_for_status(lambda status: leads(status)["n1"] == 0, "a handover")
+                cluster.wait_for_status(lambda status: "n1 is stopping or its" in status["summary"])
                 load.wait_for_commits(30)
             assert not load.errors
             assert "disk hangs" in cluster.log("n1.workerd")

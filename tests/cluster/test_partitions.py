@@ -60,6 +60,10 @@ def test_leadership_settles_and_every_node_serves_with_one_link_cut(network, clu
                 lambda: leads(cluster.json(*through_n3, expect=(0, 1)))["n3"] == SHARDS,
                 "the node that reaches both others to lead",
             )
+            wait_until(
+                lambda: "the network" in cluster.json(*through_n3, expect=(0, 1))["summary"],
+                "status to blame the network",
+            )
             wait_for_calm(cluster, "n3")
 
             for node in cluster.nodes:

@@ -30,6 +30,7 @@ def test_a_dead_node_is_replaced_and_takes_its_share_again_when_it_returns(new_c
         lambda status: status["settled"] and nodes_of(status)["n4"]["replicas"] == 0, "the repair"
     )
     assert nodes_of(cluster.status())["n4"]["state"] == "failed"
+    cluster.wait_for_status(lambda status: "ringvote node remove" in status["summary"], "advice")
 
     # Shards that were on both nodes would have no majority now, had they not been rebuilt.
     cluster.local("kill", "n3.workerd")

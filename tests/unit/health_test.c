@@ -100,7 +100,7 @@ START_TEST(a_kvd_that_nobody_hears_is_down_unless_it_is_the_one_that_answers)
         report->daemons[i]->n_kvds_up = 0;
     }
     const struct health *health =
-        assess("n2.kvd and n3.kvd are not answering, but every shard is serving: start them.");
+        assess("n2.kvd and n3.kvd are not answering, but every shard is serving: start them");
 
     ck_assert(!health->healthy && health->nodes[0].up && !health->nodes[1].up);
 }
@@ -170,6 +170,36 @@ START_TEST(a_full_disk_is_named)
 }
 END_TEST
 
+START_TEST(a_write_quorum_that_cannot_be_met_is_not_called_serving)
+{
+    report->routes->map->write_quorum = NODES;
+    report->daemons[NODES - 1] = report->daemons[--report->n_daemons];
+    assess("n3.workerd is not answering, so 6 of 6 shards have too few replicas");
+}
+END_TEST
+
+START_TEST(a_directory_without_a_majority_is_mentioned)
+{
+    report->n_daemons = NODES + 1;
+    assess("so the ring cannot be changed or repaired");
+}
+END_TEST
+
+START_TEST(the_cause_of_a_lag_comes_before_the_lag)
+{
+    uint64_t member = member_of(1, member_node(leader_of(0)->member) % NODES + 1);
+    leader_of(0)->lagging = &member;
+    leader_of(0)->n_lagging = 1;
+    assess(arena_print(arena, "missing or behind on n%u: ", member_node(member)));
+
+    report->daemons[0]->fitness = report->daemons[1]->fitness = PULSE__FITNESS__CUT_OFF;
+    assess("n1 and n2 cannot reach a daemon that the others can");
+
+    report->daemons[2]->fitness = PULSE__FITNESS__UNFIT;
+    assess("A daemon on n3 is stopping or its disk hangs");
+}
+END_TEST
+
 START_TEST(reports_of_unknown_nodes_and_shards_are_ignored)
 {
     add_replica(add_daemon(77, HELLO__ROLE__WORKERD), SHARDS_MAX, report->routes->map->directory);
@@ -234,6 +264,9 @@ void add_tests(TCase *tests)
     tcase_add_test(tests, a_move_is_healthy_but_not_settled);
     tcase_add_test(tests, a_failed_node_that_is_heard_again_is_not_settled);
     tcase_add_test(tests, a_full_disk_is_named);
+    tcase_add_test(tests, a_write_quorum_that_cannot_be_met_is_not_called_serving);
+    tcase_add_test(tests, a_directory_without_a_majority_is_mentioned);
+    tcase_add_test(tests, the_cause_of_a_lag_comes_before_the_lag);
     tcase_add_test(tests, reports_of_unknown_nodes_and_shards_are_ignored);
     tcase_add_test(tests, a_report_without_a_map_is_an_error);
     tcase_add_test(tests, each_transaction_is_one_row_and_open_ones_come_first);

@@ -1,0 +1,79 @@
+/* What the status page shows, as JSON. */
+#include "coordinatord/page/state.h"
+
+#include "cluster/health.h"
+#include "cluster/txn_list.h"
+#include "ring/map.h"
+
+enum {
+    OPEN_TXNS_SHOWN = 4,
+    TXNS_SHOWN = 8,
+};
+
+/* The oldest of the open ones, which are those that may be stuck, and then the latest to end. */
+static struct txn_list choose_txns(struct txn_list all, struct arena *arena)
+{
+    struct txn_list shown = {0};
+
+    for (size_t i = 0; i < all.count && i < OPEN_TXNS_SHOWN && !all.rows[i].ended; i++) {
+        ARENA_APPEND(arena, shown.rows, shown.count, all.rows[i]);
+    }
+    for (size_t i = all.count; i > 0 && all.rows[i - 1].ended && shown.count < TXNS_SHOWN; i--) {
+        ARENA_APPEND(arena, shown.rows, shown.count, all.rows[i - 1]);
+    }
+    return shown;
+}
+
+/* By daemon, since each counts from its own start. */
+static json_t *describe_activity(const ClusterReport *report, struct arena *arena)
+{
+    json_t *daemons = json_object();
+
+    for (size_t i = 0; i < report->n_daemons; i++) {
+        const DaemonReport *daemon = report->daemons[i];
+        if (daemon->role != HELLO__ROLE__KVD && daemon->role != HELLO__ROLE__COORDINATORD) {
+            continue;
+        }
+
+        const char *name =
+            arena_print(arena, "%s.%s", map_node_name(report->routes->map, daemon->node),
+                        peer_kind_name((enum peer_kind)daemon->role));
+        json_object_set_new(
+            daemons, name,
+            json_pack("{sI sI sI sI}", "clock_ms", (json_int_t)(daemon->clock_us / MILLISECOND_US),
+                      "operations", (json_int_t)daemon->operations, "commits",
+                      (json_int_t)daemon->commits, "aborts", (json_int_t)daemon->aborts));
+    }
+    return daemons;
+}
+
+static json_t *describe_warnings(struct warnings warnings)
+{
+    json_t *sentences = json_array();
+
+    for (size_t i = 0; i < warnings.count; i++) {
+        json_array_append_new(sentences, json_string(warnings.each[i]));
+    }
+    return sentences;
+}
+
+json_t *page_state(const ClusterReport *report, const struct settings *settings, uint64_t now_s)
+{
+    struct arena *arena = arena_create();
+    struct error error;
+    const struct health *health = health_assess(report, arena, &error);
+    json_t *state = health != NULL ? health_json(health) : NULL;
+
+    if (state != NULL) {
+        struct txn_list txns = choose_txns(txn_list_gather(report, arena), arena);
+
+        json_object_set_new(state, "cluster", json_string(settings->cluster_name));
+        json_object_set_new(state, "served_by", json_string(settings->node.name));
+        json_object_set_new(state, "warnings",
+                            describe_warnings(health_expiry_warnings(health, now_s, arena)));
+        json_object_set_new(state, "activity", describe_activity(report, arena));
+        json_object_set_new(state, "transactions", txn_list_json(txns, health->map));
+    }
+    arena_release(arena);
+    return state;
+}

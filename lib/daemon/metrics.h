@@ -1,0 +1,14 @@
+/* A daemon's metrics, in Prometheus's text format. docs/monitoring.md lists them. */
+#ifndef DAEMON_METRICS_H
+#define DAEMON_METRICS_H
+
+#include "daemon/observed.h"
+
+#define METRICS_CONTENT_TYPE "text/plain; version=0.0.4; charset=utf-8"
+
+void metrics_write(const struct observed *daemon, struct buffer *text);
+
+/* Of the shards in the daemon's map, how many have no leader that it can reach. */
+size_t metrics_unreachable_shards(const struct roster *roster);
+
+#endif

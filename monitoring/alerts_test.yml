@@ -1,0 +1,144 @@
+# For `promtool test rules`. Where there are two, "a" is in trouble and "b" is not.
+rule_files: [alerts.yml]
+evaluation_interval: 30s
+
+tests:
+  - name: a restart is no alert, and a daemon that stays down is one
+    interval: 30s
+    input_series:
+      - {series: 'up{job="ringvote", instance="a"}', values: 1 0x9}
+      - {series: 'up{job="ringvote", instance="b"}', values: 1 1 1 1 0 1}
+      - {series: 'up{job="other", instance="c"}', values: 0x9}
+    alert_rule_test:
+      - alertname: RingvoteDaemonDown
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: ringvote, instance: a}
+            exp_annotations: {summary: "a does not answer. Start it, or check the network."}
+
+  - name: an election is no alert, and a lost majority is one
+    interval: 1m
+    input_series:
+      - {series: 'ringvote_shards_without_leader{instance="a"}', values: 0 21 0 0 7x9}
+      - {series: 'ringvote_shards_without_leader{instance="b"}', values: 0x13}
+      - {series: 'ringvote_directory_has_leader{instance="a"}', values: 0x13}
+      - {series: 'ringvote_directory_has_leader{instance="b"}', values: 1x3 0x9}
+    alert_rule_test:
+      - {alertname: RingvoteShardsWithoutLeader, eval_time: 1m}
+      - {alertname: RingvoteDirectoryWithoutLeader, eval_time: 3m}
+      - alertname: RingvoteShardsWithoutLeader
+        eval_time: 5m
+        exp_alerts:
+          - exp_labels: {severity: critical}
+            exp_annotations:
+              summary: "Some daemon reaches no leader for 7 shards. Run `ringvote status`."
+      - alertname: RingvoteDirectoryWithoutLeader
+        eval_time: 7m
+        exp_alerts:
+          - exp_labels: {severity: warning}
+            exp_annotations:
+              summary: "Nothing can be repaired or moved. Start a majority of the coordinators."
+
+  - name: timeouts are failures, and failed conditions are not
+    interval: 1m
+    input_series:
+      - {series: 'ringvote_replies_total{job="a", status="done"}', values: 0+90x15}
+      - {series: 'ringvote_replies_total{job="a", status="unknown"}', values: 0+10x15}
+      - {series: 'ringvote_replies_total{job="b", status="failed"}', values: 0+90x15}
+      - {series: 'ringvote_replies_total{job="b", status="unknown"}', values: 0x15}
+    alert_rule_test:
+      - alertname: RingvoteRequestsFailing
+        eval_time: 10m
+        exp_alerts:
+          - exp_labels: {severity: critical, job: a}
+            exp_annotations: {summary: "10% of requests time out. Run `ringvote status`."}
+
+  - name: only an old transaction in doubt is stuck
+    interval: 1m
+    input_series:
+      - {series: 'ringvote_in_doubt_oldest_seconds{instance="a"}', values: 0+60x2}
+      - {series: 'ringvote_in_doubt_oldest_seconds{instance="b"}', values: 2x2}
+    alert_rule_test:
+      - alertname: RingvoteTransactionStuck
+        eval_time: 1m
+        exp_alerts:
+          - exp_labels: {severity: critical, instance: a}
+            exp_annotations:
+              summary: "A transaction in doubt holds locks on a. Run `ringvote txns`."
+
+  - name: lag and elections count only if they go on
+    interval: 1m
+    input_series:
+      - {series: 'ringvote_followers_lagging{job="a"}', values: 3x40}
+      - {series: 'ringvote_followers_lagging{job="b"}', values: 0x30 21x9}
+      - {series: 'ringvote_elections_won_total{job="a"}', values: 0+1x40}
+      - {series: 'ringvote_elections_won_total{job="b"}', values: 21x35 64x4}
+    alert_rule_test:
+      - alertname: RingvoteFollowersLagging
+        eval_time: 38m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: a}
+            exp_annotations:
+              summary: "3 replicas stay silent or far behind. Run `ringvote status`."
+      - alertname: RingvoteLeadersUnstable
+        eval_time: 38m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: a}
+            exp_annotations:
+              summary: "Leaders keep changing. Unless the ring is being changed, check the network."
+
+  - name: a disk is slow, fills, and is full
+    interval: 1m
+    input_series:
+      - {series: 'ringvote_flush_duration_seconds_bucket{instance="a", le="0.1"}', values: 0+90x15}
+      - {series: 'ringvote_flush_duration_seconds_bucket{instance="a", le="1"}', values: 0+99x15}
+      - {series: 'ringvote_flush_duration_seconds_bucket{instance="a", le="+Inf"}', values: 0+99x15}
+      - {series: 'ringvote_flush_duration_seconds_bucket{instance="b", le="0.1"}', values: 0+99x15}
+      - {series: 'ringvote_flush_duration_seconds_bucket{instance="b", le="+Inf"}', values: 0+99x15}
+      - {series: 'ringvote_disk_size_bytes{instance="a"}', values: 100x15}
+      - {series: 'ringvote_disk_free_bytes{instance="a"}', values: 15-1x15}
+      - {series: 'ringvote_disk_full{instance="a"}', values: 0x14 1}
+    alert_rule_test:
+      - {alertname: RingvoteDiskFilling, eval_time: 5m}
+      - {alertname: RingvoteDiskFull, eval_time: 14m}
+      - alertname: RingvoteFlushesSlow
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: a}
+            exp_annotations: {summary: "Flushes on a take over 250 ms. Check its disk."}
+      - alertname: RingvoteDiskFilling
+        eval_time: 12m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: a}
+            exp_annotations: {summary: "Less than a tenth of the disk of a is free."}
+      - alertname: RingvoteDiskFull
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: {severity: critical, instance: a}
+            exp_annotations: {summary: "a refuses writes. Free some space, or delete keys."}
+
+  - name: a replica that differed is told of for an hour
+    interval: 1m
+    input_series:
+      - {series: 'ringvote_replicas_condemned_total{instance="a"}', values: 0 0 1x70}
+    alert_rule_test:
+      - {alertname: RingvoteReplicasDiffered, eval_time: 70m}
+      - alertname: RingvoteReplicasDiffered
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: {severity: critical, instance: a}
+            exp_annotations: {summary: "a saw replicas differ. Run `ringvote verify`."}
+
+  - name: an authority runs out before its certificate
+    interval: 1m
+    input_series:
+      - {series: 'ringvote_certificate_expiry_timestamp_seconds{instance="a"}', values: 9000000x1}
+      - {series: 'ringvote_authority_expiry_timestamp_seconds{instance="a"}', values: 1000000x1}
+      - {series: 'ringvote_certificate_expiry_timestamp_seconds{instance="b"}', values: 9000000x1}
+    alert_rule_test:
+      - alertname: RingvoteCertificateExpiring
+        eval_time: 1m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: a}
+            exp_annotations:
+              summary: "The certificate or authority of a has under 14 days left."
