@@ -48,6 +48,13 @@ Every command that calls a cluster takes these.
 The variables whose names start with *RINGVOTE\_* are given above, each with the option that
 overrides it.
 
+# FILES
+
+_$XDG_CONFIG_HOME/ringvote/NAME/profile.conf_
+	A profile: the servers and credentials of one cluster. Variables and options override it. Without
+	*XDG_CONFIG_HOME*, it is under _~/.config_. The link _default_ there names the one that is used
+	without *--profile*.
+
 # EXAMPLES
 
 Start three nodes on this machine, and move money between two keys:
