@@ -4,8 +4,10 @@
 #include "base/memory.h"
 #include "cluster/survey.h"
 #include "kvd/admin.h"
+#include "kvd/barrier.h"
 #include "kvd/door.h"
 #include "kvd/native.h"
+#include "kvd/page_relay.h"
 #include "kvd/resp/server.h"
 
 struct gateway {
@@ -18,6 +20,8 @@ struct gateway {
     struct native_server *native;
     struct resp_server *resp;
     struct admin_relay *admin;
+    struct barrier *barrier;
+    struct page_relay *pages;
 };
 
 /* A removed node's view is out of date. Its client asks elsewhere once the connection ends. */
@@ -59,6 +63,10 @@ static void receive(struct logic *logic, const struct envelope *envelope)
         self->host->close(self->host, envelope->from);
     } else if (envelope->type == MESSAGE_ADMIN_REQ || envelope->type == MESSAGE_ADMIN_REPLY) {
         admin_relay_receive(self->admin, envelope);
+    } else if (envelope->type == MESSAGE_BACKUP_REQ || envelope->type == MESSAGE_BARRIER_ACK) {
+        barrier_receive(self->barrier, envelope);
+    } else if (envelope->type == MESSAGE_PAGE_REQ || envelope->type == MESSAGE_PAGE) {
+        page_relay_receive(self->pages, envelope);
     } else if (peer_kind(envelope->from) == PEER_CLIENT ||
                envelope->type == MESSAGE_DAEMON_REPORT || envelope->type == MESSAGE_VERIFY_REPORT) {
         native_server_receive(self->native, envelope, user);
@@ -121,6 +129,8 @@ static uint64_t end_turn(struct logic *logic)
     deadline_us = min_u64(deadline_us, resp_server_end_turn(self->resp));
     deadline_us = min_u64(deadline_us, admin_relay_end_turn(self->admin));
     guard_close_revoked(self->guard, is_owed_answer, self->admin);
+    deadline_us = min_u64(deadline_us, barrier_end_turn(self->barrier));
+    deadline_us = min_u64(deadline_us, page_relay_end_turn(self->pages));
     return min_u64(deadline_us, router_deadline_us(self->router));
 }
 
@@ -139,6 +149,8 @@ static void destroy(struct logic *logic)
     admin_relay_destroy(self->admin);
     door_destroy(self->door);
     guard_destroy(self->guard);
+    barrier_destroy(self->barrier);
+    page_relay_destroy(self->pages);
     roster_destroy(self->roster);
     free(self);
 }
@@ -167,6 +179,8 @@ struct logic *gateway_create(const struct settings *settings, struct host *host)
     self->native = native_server_create(host, self->roster, self->router);
     self->resp = resp_server_create(settings, host, self->router, self->guard);
     self->admin = admin_relay_create(settings, host, self->roster);
+    self->barrier = barrier_create(host, self->roster);
+    self->pages = page_relay_create(host, self->roster);
     arena_release(arena);
     return &self->logic;
 }

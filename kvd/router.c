@@ -5,6 +5,7 @@
 #include "base/prng.h"
 #include "kvd/sessions.h"
 #include "kvd/wide_read.h"
+#include "ring/restore.h"
 
 /* Past either, clients wait. */
 enum {
@@ -13,6 +14,9 @@ enum {
 #define JOBS_MAX_BYTES (32 * MIB)
 
 #define NO_MAP_RETRY_US (20 * MILLISECOND_US)
+
+/* A restore may have ended a moment ago, in a map that is on its way. */
+#define RESTORE_PATIENCE_US (250 * MILLISECOND_US)
 
 struct job {
     struct call call; /* for the whole request */
@@ -40,7 +44,7 @@ struct router {
     struct prng prng;
 
     struct job_list started;
-    struct job_list unstarted; /* invalid, or there is no map yet */
+    struct job_list unstarted; /* invalid, or the map is missing or shows a restore */
     size_t job_count;
     size_t jobs_bytes;
 };
@@ -246,6 +250,11 @@ static bool is_in_cluster(const struct router *self)
     return roster_self(self->roster) != PEER_NONE && !is_removed(self);
 }
 
+static bool is_kept_out(const struct router *self, const Request *request)
+{
+    return !restore_admits(roster_map(self->roster), request->restore);
+}
+
 void router_submit(struct router *self, Request *request, struct arena *arena,
                    router_callback *callback, void *context)
 {
@@ -277,7 +286,7 @@ void router_submit(struct router *self, Request *request, struct arena *arena,
     self->jobs_bytes += job->call.size_bytes;
 
     struct error error;
-    if (is_in_cluster(self) && is_valid(self, request, &error)) {
+    if (is_in_cluster(self) && !is_kept_out(self, request) && is_valid(self, request, &error)) {
         start(self, job);
     } else {
         TAILQ_INSERT_TAIL(&self->unstarted, job, link);
@@ -298,6 +307,16 @@ static void refuse(struct job *job, Reply__Status status, const char *message)
     conclude(job, reply, job->arena);
 }
 
+static void keep_out(struct router *self, struct job *job, uint64_t now_us)
+{
+    if (now_us < min_u64(job->call.deadline_us, job->trace.started_us + RESTORE_PATIENCE_US)) {
+        TAILQ_INSERT_TAIL(&self->unstarted, job, link);
+    } else {
+        refuse(job, REPLY__STATUS__UNAVAILABLE,
+               job->call.request.restore == 0 ? RESTORE_UNFINISHED_TEXT : RESTORE_OVERTAKEN_TEXT);
+    }
+}
+
 static void review_unstarted(struct router *self)
 {
     uint64_t now_us = self->host->now_us(self->host);
@@ -313,6 +332,8 @@ static void review_unstarted(struct router *self)
             TAILQ_INSERT_TAIL(&self->unstarted, job, link);
         } else if (!is_in_cluster(self)) {
             refuse(job, REPLY__STATUS__UNAVAILABLE, "this node has not joined a cluster yet");
+        } else if (is_kept_out(self, &job->call.request)) {
+            keep_out(self, job, now_us);
         } else if (is_valid(self, &job->call.request, &error)) {
             start(self, job);
         } else {
@@ -336,6 +357,9 @@ uint64_t router_deadline_us(const struct router *self)
     if (TAILQ_EMPTY(&self->unstarted)) {
         return deadline_us;
     }
-    uint64_t pause_us = is_in_cluster(self) || is_removed(self) ? 0 : NO_MAP_RETRY_US;
+    bool is_due =
+        is_removed(self) ||
+        (is_in_cluster(self) && !is_kept_out(self, &TAILQ_FIRST(&self->unstarted)->call.request));
+    uint64_t pause_us = is_due ? 0 : NO_MAP_RETRY_US;
     return min_u64(deadline_us, self->host->now_us(self->host) + pause_us);
 }

@@ -62,6 +62,13 @@ static const struct message_kind kinds[MESSAGE_TYPE_LIMIT] = {
     [MESSAGE_ADMIN_REQ] = {"ADMIN-REQ", &admin_request__descriptor, SENDER_CLIENT | SENDER_KVD},
     [MESSAGE_ADMIN_REPLY] = {"ADMIN-REPLY", &admin_reply__descriptor,
                              SENDER_KVD | SENDER_COORDINATORD},
+
+    [MESSAGE_BACKUP_REQ] = {"BACKUP-REQ", &question__descriptor, SENDER_CLIENT},
+    [MESSAGE_INSTANT] = {"INSTANT", &instant__descriptor, SENDER_KVD},
+    [MESSAGE_BARRIER] = {"BARRIER", &barrier__descriptor, SENDER_KVD},
+    [MESSAGE_BARRIER_ACK] = {"BARRIER-ACK", &barrier_ack__descriptor, SENDER_WORKERD},
+    [MESSAGE_PAGE_REQ] = {"PAGE-REQ", &page_req__descriptor, SENDER_CLIENT | SENDER_KVD},
+    [MESSAGE_PAGE] = {"PAGE", &page__descriptor, SENDER_KVD | SENDER_WORKERD},
 };
 
 const struct message_kind *message_kind(unsigned type)

@@ -7,6 +7,7 @@
 #include "base/limits.h"
 #include "proto/access.pb-c.h"
 #include "proto/admin.pb-c.h"
+#include "proto/backup.pb-c.h"
 #include "proto/cluster.pb-c.h"
 #include "proto/commit.pb-c.h"
 #include "proto/journal.pb-c.h"
@@ -72,6 +73,13 @@ enum message_type {
     MESSAGE_MEMBERSHIPS = 80,
     MESSAGE_ADMIN_REQ = 81,
     MESSAGE_ADMIN_REPLY = 82,
+
+    MESSAGE_BACKUP_REQ = 90,
+    MESSAGE_INSTANT = 91,
+    MESSAGE_BARRIER = 92,
+    MESSAGE_BARRIER_ACK = 93,
+    MESSAGE_PAGE_REQ = 94,
+    MESSAGE_PAGE = 95,
 
     MESSAGE_TYPE_LIMIT = 128,
 };

@@ -250,13 +250,13 @@ bool request_read_current(const struct envelope *envelope, const struct replica 
     const Applied *applied = replica_applied(replica);
     struct kv_evaluation evaluation = read_applied(envelope, replica, roster);
 
-    if (evaluation.expired.n_rows > 0) {
+    if (evaluation.expired.n_rows > 0 || applied->restoring) {
         return false;
     }
 
     Reply *reply =
         reply_with(envelope->body, evaluation.results, evaluation.failure, envelope->arena);
-    stamp(reply, applied->version_base + applied->index);
+    stamp(reply, replica_version_at(replica, applied->index));
     host->send(host, envelope->from, MESSAGE_REPLY, reply);
     return true;
 }

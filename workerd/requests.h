@@ -28,8 +28,8 @@ void request_read_stale(const struct envelope *envelope, const struct replica *r
                         const struct roster *roster, struct host *host);
 
 /* Answers a valid read from a replica that is known to be current, with no lock in the read's way.
- * Returns false, having sent nothing, if it finds an expired key: only the leader can delete that.
- */
+ * Returns false, having sent nothing, if it finds an expired key, which only the leader can delete,
+ * or if a restore has begun meanwhile. */
 bool request_read_current(const struct envelope *envelope, const struct replica *replica,
                           const struct roster *roster, struct host *host);
 

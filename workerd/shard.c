@@ -3,6 +3,7 @@
 
 #include "base/memory.h"
 #include "workerd/requests.h"
+#include "workerd/restoring.h"
 #include "workerd/sweeper.h"
 
 #define PENDING_MAX_BYTES (8 * MIB)
@@ -12,6 +13,7 @@ struct shard {
     struct participant *participant;
     struct requests requests;
     struct sweeper sweeper;
+    struct restoring restoring;
 };
 
 struct shard *shard_create(struct host *host, struct roster *roster, struct replica *replica,
@@ -23,6 +25,7 @@ struct shard *shard_create(struct host *host, struct roster *roster, struct repl
     self->participant = participant_create(self->ledger, roster, stand_in);
     requests_init(&self->requests, self->ledger);
     self->sweeper.ledger = self->ledger;
+    self->restoring = (struct restoring){.ledger = self->ledger, .roster = roster};
     return self;
 }
 
@@ -80,6 +83,9 @@ void shard_tick(struct shard *self, size_t sweep_limit, uint64_t now_us)
     requests_tick(&self->requests, now_us);
     participant_tick(self->participant, now_us);
     locks_review(ledger_locks(self->ledger));
+    if (shard_takes_writes(self)) {
+        restoring_tick(&self->restoring);
+    }
     if (sweep_limit > 0 && shard_takes_writes(self)) {
         sweeper_tick(&self->sweeper, sweep_limit);
     }

@@ -10,7 +10,9 @@
 #include "workerd/follower_reads.h"
 #include "workerd/intake.h"
 #include "workerd/integrity.h"
+#include "workerd/pins.h"
 #include "workerd/requests.h"
+#include "workerd/restoring.h"
 #include "workerd/shard.h"
 
 /* The rows that upkeep may look at in one heartbeat: in all, and at the least in each shard. */
@@ -28,6 +30,8 @@ struct worker {
     struct intake intake;
     struct follower_reads *follower_reads;
     struct integrity *integrity;
+    struct pins *pins;
+    bool is_paused; /* for a backup, as of the last turn */
 
     struct shard *led[SHARDS_MAX];
     size_t led_count;
@@ -94,6 +98,16 @@ static bool must_queue_for_link(const struct worker *self, const struct delivery
            request_is_bulky(delivery->envelope.body, replica);
 }
 
+/* A backup's pause holds reads back too: one that meets an expired key adds to the log. */
+static bool can_take(struct worker *self, const struct shard *shard,
+                     const struct delivery *delivery)
+{
+    return !pins_hold_requests(self->pins) &&
+           (!delivery->adds_work ||
+            (keeps_up(self) && shard_takes_writes(shard) &&
+             roster_announce_work(self->roster, delivery->envelope.size_bytes)));
+}
+
 /* Returns false for a message that must wait. A coordinator that asks a replica which does not lead
  * gets no answer: it sends again when it hears of the leader. */
 static bool deliver(void *context, const struct delivery *delivery)
@@ -102,7 +116,8 @@ static bool deliver(void *context, const struct delivery *delivery)
     const struct replica *replica = groups_replica(self->groups, delivery->shard);
     struct shard *shard = self->led[delivery->shard];
     bool is_sound = replica != NULL && replica_applied(replica)->index > 0 &&
-                    !integrity_is_condemned(self->integrity, delivery->shard);
+                    !integrity_is_condemned(self->integrity, delivery->shard) &&
+                    restoring_admits(roster_map(self->roster), replica, &delivery->envelope);
 
     if (delivery->is_bulky && replies_pile_up(self, delivery)) {
         return false;
@@ -114,9 +129,7 @@ static bool deliver(void *context, const struct delivery *delivery)
         follower_reads_add(self->follower_reads, delivery->shard, &delivery->envelope);
     } else if (!is_sound || shard == NULL) {
         request_refuse(&delivery->envelope, self->host, REPLY__STATUS__RETRY, "");
-    } else if (!delivery->adds_work ||
-               (keeps_up(self) && shard_takes_writes(shard) &&
-                roster_announce_work(self->roster, delivery->envelope.size_bytes))) {
+    } else if (can_take(self, shard, delivery)) {
         shard_receive(shard, &delivery->envelope);
     } else {
         return false;
@@ -159,7 +172,8 @@ static void on_read_index_req(struct worker *self, const struct envelope *envelo
     ReadIndex *question = envelope->body;
 
     question->index = 0;
-    if (question->group < SHARDS_MAX && self->led[question->group] != NULL) {
+    if (question->group < SHARDS_MAX && self->led[question->group] != NULL &&
+        !pins_await_commit(self->pins)) {
         shard_answer_read_index(self->led[question->group], envelope);
     } else {
         self->host->send(self->host, envelope->from, MESSAGE_READ_INDEX, question);
@@ -214,6 +228,10 @@ static void receive(struct logic *logic, const struct envelope *envelope)
     case MESSAGE_CONDEMN:
         integrity_receive(self->integrity, envelope);
         break;
+    case MESSAGE_BARRIER:
+    case MESSAGE_PAGE_REQ:
+        pins_receive(self->pins, envelope);
+        break;
     case MESSAGE_STATUS_REQ:
         survey_answer(self->host, envelope, make_report(logic, envelope->arena));
         break;
@@ -245,16 +263,19 @@ static uint64_t end_turn(struct logic *logic)
 {
     struct worker *self = (struct worker *)logic;
     bool has_beaten = groups_catch_up(self->groups);
+    uint64_t deadline_us = pins_end_turn(self->pins);
+    bool was_paused = self->is_paused;
 
-    if (has_beaten) {
+    self->is_paused = pins_hold_requests(self->pins);
+    if (has_beaten && !self->is_paused) {
         tick_shards(self);
         intake_expire(&self->intake, self->host->now_us(self->host));
     }
-    if (has_beaten || keeps_up(self) || self->intake.bulky_count > 0) {
+    if (has_beaten || was_paused || keeps_up(self) || self->intake.bulky_count > 0) {
         intake_offer(&self->intake, deliver, self);
     }
 
-    uint64_t deadline_us = coordinator_end_turn(self->stand_in);
+    deadline_us = min_u64(deadline_us, coordinator_end_turn(self->stand_in));
     deadline_us = min_u64(deadline_us, integrity_end_turn(self->integrity));
     deadline_us = min_u64(deadline_us, follower_reads_end_turn(self->follower_reads));
     return min_u64(deadline_us, groups_end_turn(self->groups));
@@ -272,6 +293,7 @@ static void destroy(struct logic *logic)
     intake_release(&self->intake);
     follower_reads_destroy(self->follower_reads);
     integrity_destroy(self->integrity);
+    pins_destroy(self->pins);
     for (uint32_t shard = 0; shard < groups_limit(self->groups); shard++) {
         if (self->led[shard] != NULL) {
             shard_destroy(self->led[shard]);
@@ -303,5 +325,6 @@ struct logic *worker_create(const struct settings *settings, struct host *host, 
     intake_init(&self->intake);
     self->follower_reads = follower_reads_create(host, self->groups);
     self->integrity = integrity_create(settings, host, self->groups);
+    self->pins = pins_create(host, self->groups);
     return &self->logic;
 }

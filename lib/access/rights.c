@@ -13,6 +13,7 @@ static const enum right message_rights[MESSAGE_TYPE_LIMIT] = {
 
     [MESSAGE_VERIFY_REQ] = RIGHT_ADMIN, /* its report names the key at which a slice ends */
     [MESSAGE_ADMIN_REQ] = RIGHT_ADMIN,  [MESSAGE_USERS_REQ] = RIGHT_ADMIN,
+    [MESSAGE_BACKUP_REQ] = RIGHT_ADMIN, [MESSAGE_PAGE_REQ] = RIGHT_ADMIN,
 };
 
 bool user_has_right(const User *user, enum right right)
@@ -86,6 +87,9 @@ bool user_may_send(const User *user, enum message_type type, const void *body, s
 {
     bool is_own_affair = type == MESSAGE_ADMIN_REQ && changes_own_password(user, body);
 
+    if (type == MESSAGE_REQUEST && ((const Request *)body)->restore != 0) {
+        return check_right(user, RIGHT_ADMIN, error);
+    }
     return check_right(user, is_own_affair ? RIGHT_READ : message_right(type), error);
 }
 

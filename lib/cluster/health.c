@@ -4,6 +4,7 @@
 #include "cluster/expiry.h"
 #include "ring/map.h"
 #include "ring/moves.h"
+#include "ring/restore.h"
 
 /* What the replicas of one group reported. */
 struct sightings {
@@ -203,7 +204,8 @@ struct health *health_assess(const ClusterReport *report, struct arena *arena, s
         .map = map,
         .nodes = arena_zeroed(arena, map->n_nodes, sizeof(*self->nodes)),
         .shards = arena_zeroed(arena, map->n_shards, sizeof(*self->shards)),
-        .healthy = true,
+        .healthy = !restore_is_unfinished(map),
+        .restoring = restore_is_unfinished(map),
         .settled = true,
         .routed = report->routes->n_leaders == map->n_shards,
     };

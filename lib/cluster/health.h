@@ -43,9 +43,10 @@ struct health {
     struct group_health *shards; /* by shard number */
     struct group_health directory;
 
-    bool healthy; /* every daemon is up, and every shard has a leader and is whole */
-    bool settled; /* no move or repair is left */
-    bool routed;  /* the kvd that answered knows each shard's leader */
+    bool healthy;   /* every daemon is up, and every shard has a leader and is whole */
+    bool restoring; /* a restore is unfinished, which is not healthy either */
+    bool settled;   /* no move or repair is left */
+    bool routed;    /* the kvd that answered knows each shard's leader */
 
     size_t moving; /* shards that are not where they should be */
 

@@ -93,6 +93,7 @@ json_t *health_json(const struct health *self)
 
     json_object_set_new(object, "healthy", json_boolean(self->healthy));
     json_object_set_new(object, "settled", json_boolean(self->settled));
+    json_object_set_new(object, "restoring", json_boolean(self->restoring));
     set_count(object, "in_doubt", self->in_doubt);
     set_count(object, "outcomes", self->outcomes);
     set_count(object, "keys", self->keys);

@@ -190,6 +190,10 @@ const char *health_summary(const struct health *self, struct arena *arena)
     if (found.without_majority > 0) {
         return describe_lost_majority(&found, arena);
     }
+    if (self->restoring && found.full.count == 0) {
+        return "A restore is unfinished, so no keys are served: wait for it, or if it has stopped, "
+               "run `ringvote restore` again.";
+    }
     if (found.full.count > 0) {
         return arena_print(arena, "The disk is full on %s: free some space, or delete keys.",
                            join_names(found.full, arena));

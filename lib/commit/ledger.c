@@ -83,7 +83,7 @@ struct locks *ledger_locks(const struct ledger *self)
 
 uint64_t ledger_version_at(const struct ledger *self, uint64_t index)
 {
-    return replica_applied(self->replica)->version_base + index;
+    return replica_version_at(self->replica, index);
 }
 
 /* Every replica must store what the leader accepts, so one full disk is enough. */

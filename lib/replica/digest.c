@@ -34,7 +34,7 @@ Digest *digest_take(struct view *view, const Applied *applied, const RowPosition
         buffer_append(&cursor.key, from->key);
     }
     digest->chain = applied->chain;
-    digest->hash = hash_number(applied->key_count, applied->version_base);
+    digest->hash = hash_number(applied->key_count, applied->restore + applied->version_base);
 
     while (digest->next == NULL && view_next(view, &cursor, &row)) {
         digest->hash = hash_row(&row, digest->hash);

@@ -127,6 +127,11 @@ const struct raft_status *replica_status(const struct replica *self)
     return raft_status(self->raft);
 }
 
+uint64_t replica_version_at(const struct replica *self, uint64_t index)
+{
+    return self->applied.restore + self->applied.version_base + index;
+}
+
 peer_id replica_peer(const struct replica *self, uint64_t member)
 {
     return peer_of(self->services->role, member_node(member));
@@ -173,6 +178,10 @@ static void apply_effects(struct replica *self, const Effects *effects, uint64_t
     }
     self->applied.key_count = effects->key_count;
     self->applied.uptime_ms = effects->uptime_ms;
+    if (effects->restore != 0) {
+        self->applied.restore = effects->restore;
+        self->applied.restoring = effects->restoring;
+    }
 
     if (self->tenure != NULL) {
         tenure_note_applied(self->tenure, effects, index);
@@ -283,6 +292,14 @@ bool replica_is_serving(const struct replica *self)
 struct view replica_pending_view(const struct replica *self)
 {
     return overlay_view(self->overlay, &self->tenure->pending);
+}
+
+struct pin *replica_pending_pin(const struct replica *self)
+{
+    struct pin *pin = overlay_pin(self->overlay);
+
+    layer_add(pin_layer(pin), &self->tenure->pending);
+    return pin;
 }
 
 uint64_t replica_pending_key_count(const struct replica *self)

@@ -46,6 +46,9 @@ uint64_t replica_member(const struct replica *self);
 const Applied *replica_applied(const struct replica *self);
 const struct raft_status *replica_status(const struct replica *self);
 
+/* The version that keys get from the entry at this index. */
+uint64_t replica_version_at(const struct replica *self, uint64_t index);
+
 /* The daemon that holds a member of this group. */
 peer_id replica_peer(const struct replica *self, uint64_t member);
 
@@ -70,6 +73,7 @@ bool replica_is_serving(const struct replica *self);
 /* The rows, and the number of keys, as they will be once every entry in the log is applied. The
  * view's marks are the indexes of the entries. */
 struct view replica_pending_view(const struct replica *self);
+struct pin *replica_pending_pin(const struct replica *self);
 uint64_t replica_pending_key_count(const struct replica *self);
 size_t replica_pending_bytes(const struct replica *self);
 

@@ -34,6 +34,8 @@ Effects tenure_effects_of(const struct tenure *self, const Changes *changes, uin
     Effects effects = EFFECTS__INIT;
 
     effects.clear = changes->clear;
+    effects.restore = changes->restore;
+    effects.restoring = changes->restoring;
     effects.rows = changes->rows;
     effects.n_rows = changes->n_rows;
     effects.key_count = (changes->clear ? 0 : self->key_count) + (uint64_t)changes->key_delta;

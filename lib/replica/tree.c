@@ -221,6 +221,11 @@ struct view *pin_view(struct pin *self)
     return &self->view;
 }
 
+struct layer *pin_layer(struct pin *self)
+{
+    return &self->changes;
+}
+
 void pin_release(struct pin *self)
 {
     self->view.disk->close_reader(self->view.disk, self->view.reader);

@@ -46,6 +46,9 @@ struct pin;
 
 struct pin *overlay_pin(const struct overlay *self);
 struct view *pin_view(struct pin *self);
+
+/* The pin's own copy of what was in memory. A change to it changes the pin alone. */
+struct layer *pin_layer(struct pin *self);
 void pin_release(struct pin *self);
 
 /* Checkpoints */

@@ -6,6 +6,7 @@
 #include "ring/map.h"
 #include "ring/plan.h"
 #include "ring/rescue.h"
+#include "ring/restore.h"
 
 /* Changes the map, which may point into the request afterwards, or gives the reason why not. */
 typedef bool amendment(Map *map, const AdminRequest *request, struct error *reason);
@@ -177,6 +178,7 @@ static amendment *const amendments[] = {
     [ADMIN_REQUEST__KIND__NODE_RESUME] = resume_node,
     [ADMIN_REQUEST__KIND__NODE_SET] = set_node,
     [ADMIN_REQUEST__KIND__CLUSTER_SET] = set_cluster,
+    [ADMIN_REQUEST__KIND__RESTORE] = restore_amend,
 };
 
 AdminReply__Status amendment_make(const Map *map, const AdminRequest *request,

@@ -18,7 +18,8 @@ static const enum right message_rules[MESSAGE_TYPE_LIMIT] = {
     [MESSAGE_LOGIN] = RIGHT_OPEN,      [MESSAGE_REQUEST] = RIGHT_READ,
     [MESSAGE_ROUTES_REQ] = RIGHT_READ, [MESSAGE_STATUS_REQ] = RIGHT_READ,
     [MESSAGE_USERS_REQ] = RIGHT_ADMIN, [MESSAGE_VERIFY_REQ] = RIGHT_ADMIN,
-    [MESSAGE_ADMIN_REQ] = RIGHT_ADMIN,
+    [MESSAGE_ADMIN_REQ] = RIGHT_ADMIN, [MESSAGE_BACKUP_REQ] = RIGHT_ADMIN,
+    [MESSAGE_PAGE_REQ] = RIGHT_ADMIN,
 };
 
 /* Names from the .proto files, each with a space on either side. */
@@ -31,7 +32,7 @@ static const char writes_every_key[] = " CLEAR ";
 
 static const char for_administrators[] =
     " INVALID NODE_ADD NODE_REMOVE NODE_DRAIN NODE_RESUME NODE_SET CLUSTER_SET RECOVER USER_ADD "
-    "USER_SET USER_REMOVE USERS_RESTORE ";
+    "USER_SET USER_REMOVE USERS_RESTORE RESTORE ";
 static const char for_the_user_too[] = " USER_PASSWORD ";
 
 /* Each is also the number of its connection. */

@@ -1,0 +1,21 @@
+/* Has every shard pinned as it is at one instant, for a client that takes a backup.
+ *
+ * It takes three rounds with the workers that lead shards: PAUSE, PIN and SEAL. Requests are held
+ * back only from the first to the second. Nothing is sent twice: whatever goes wrong, the client is
+ * told and asks for a new barrier. */
+#ifndef KVD_BARRIER_H
+#define KVD_BARRIER_H
+
+#include "cluster/roster.h"
+
+struct barrier;
+
+struct barrier *barrier_create(struct host *host, struct roster *roster);
+void barrier_destroy(struct barrier *self);
+
+/* Takes BACKUP-REQ and BARRIER-ACK. */
+void barrier_receive(struct barrier *self, const struct envelope *envelope);
+
+uint64_t barrier_end_turn(struct barrier *self);
+
+#endif

@@ -1,0 +1,411 @@
+/* A worker's part in backups. */
+#include "workerd/pins.h"
+
+#include "base/memory.h"
+#include "commit/cut.h"
+#include "commit/reading.h"
+#include "kv/op.h"
+#include "ring/restore.h"
+
+/* kvd has given up on a barrier by then. */
+#define UNSEALED_MAX_US (3 * SECOND_US)
+#define CONFIRMATION_CHECK_US (2 * MILLISECOND_US)
+
+#define LEADER_CHANGED_TEXT "a shard's leader is changing"
+
+enum stage {
+    STAGE_FREE,
+    STAGE_PAUSED,
+    STAGE_PINNED, /* but the pins may hold entries that will never be committed */
+    STAGE_CONFIRMED,
+    STAGE_SEALED,
+};
+
+struct pinned_shard {
+    uint32_t shard;
+    uint64_t term;
+    uint64_t last_index;
+    uint64_t round;
+    struct pin *pin;
+};
+
+struct backup {
+    enum stage stage;
+    uint64_t id;
+    uint64_t ticket;
+    peer_id driver;
+    uint64_t used_us;
+    int64_t time_ms;
+    bool disk_was_full;
+    struct pinned_shard *shards;
+    size_t shard_count;
+};
+
+struct pins {
+    struct host *host;
+    struct groups *groups;
+    struct backup backups[PINS_BACKUPS_MAX];
+    struct backup *pausing; /* NULL unless requests are held */
+    uint64_t rested_at_us;
+};
+
+static uint64_t now_us(const struct pins *self)
+{
+    return self->host->now_us(self->host);
+}
+
+struct pins *pins_create(struct host *host, struct groups *groups)
+{
+    struct pins *self = memory_zeroed(1, sizeof(*self));
+
+    self->host = host;
+    self->groups = groups;
+    return self;
+}
+
+static void end_pause(struct pins *self, const struct backup *backup)
+{
+    if (self->pausing == backup) {
+        self->pausing = NULL;
+        self->rested_at_us = now_us(self) + PINS_REST_US;
+    }
+}
+
+static void drop(struct pins *self, struct backup *backup)
+{
+    end_pause(self, backup);
+    for (size_t i = 0; i < backup->shard_count; i++) {
+        if (backup->shards[i].pin != NULL) {
+            pin_release(backup->shards[i].pin);
+        }
+    }
+    free(backup->shards);
+    *backup = (struct backup){0};
+}
+
+void pins_destroy(struct pins *self)
+{
+    for (size_t i = 0; i < PINS_BACKUPS_MAX; i++) {
+        drop(self, &self->backups[i]);
+    }
+    free(self);
+}
+
+static struct backup *find(struct pins *self, uint64_t id)
+{
+    for (size_t i = 0; i < PINS_BACKUPS_MAX; i++) {
+        if (self->backups[i].stage != STAGE_FREE && self->backups[i].id == id) {
+            return &self->backups[i];
+        }
+    }
+    return NULL;
+}
+
+/* NULL if every place is in use. */
+static struct backup *make_room(struct pins *self)
+{
+    struct backup *idlest = &self->backups[0];
+
+    for (size_t i = 0; i < PINS_BACKUPS_MAX; i++) {
+        if (self->backups[i].stage == STAGE_FREE) {
+            return &self->backups[i];
+        }
+        idlest = self->backups[i].used_us < idlest->used_us ? &self->backups[i] : idlest;
+    }
+    if (now_us(self) < idlest->used_us + PINS_IDLE_MIN_US) {
+        return NULL;
+    }
+    drop(self, idlest);
+    return idlest;
+}
+
+static void acknowledge(struct pins *self, const struct backup *backup, Barrier__Step step,
+                        BarrierAck ack)
+{
+    ack.backup = backup->id;
+    ack.step = step;
+    ack.ticket = backup->ticket;
+    self->host->send(self->host, backup->driver, MESSAGE_BARRIER_ACK, &ack);
+}
+
+static void give_up(struct pins *self, struct backup *backup, Barrier__Step step,
+                    const char *obstacle)
+{
+    BarrierAck ack = BARRIER_ACK__INIT;
+
+    ack.obstacle = (char *)obstacle;
+    acknowledge(self, backup, step, ack);
+    drop(self, backup);
+}
+
+/* Returns the obstacle, or NULL. */
+static const char *note_log_ends(const struct pins *self, struct backup *backup,
+                                 const Barrier *barrier)
+{
+    const Map *map = roster_map(groups_roster(self->groups));
+
+    backup->shards = memory_zeroed(barrier->n_shards, sizeof(*backup->shards));
+    for (size_t i = 0; i < barrier->n_shards; i++) {
+        const struct replica *replica = groups_replica(self->groups, barrier->shards[i]);
+        if (replica == NULL || !replica_is_serving(replica)) {
+            return LEADER_CHANGED_TEXT;
+        }
+        if (replica_applied(replica)->restoring ||
+            replica_applied(replica)->restore < restore_number(map)) {
+            return RESTORE_UNFINISHED_TEXT;
+        }
+        backup->shards[backup->shard_count++] = (struct pinned_shard){
+            .shard = barrier->shards[i],
+            .term = replica_status(replica)->term,
+            .last_index = replica_status(replica)->last_index,
+        };
+    }
+    return NULL;
+}
+
+static void on_pause(struct pins *self, const Barrier *barrier, peer_id driver)
+{
+    struct backup fresh = {
+        .stage = STAGE_PAUSED,
+        .id = barrier->backup,
+        .ticket = self->host->random(self->host),
+        .driver = driver,
+        .used_us = now_us(self),
+    };
+    const char *obstacle = note_log_ends(self, &fresh, barrier);
+    bool has_rested = self->pausing == NULL && fresh.used_us >= self->rested_at_us;
+    struct backup *place = obstacle == NULL && has_rested ? make_room(self) : NULL;
+
+    if (place == NULL) {
+        give_up(self, &fresh, barrier->step,
+                obstacle != NULL ? obstacle : "other backups are under way");
+        return;
+    }
+    *place = fresh;
+    self->pausing = place;
+    acknowledge(self, place, barrier->step, (BarrierAck)BARRIER_ACK__INIT);
+}
+
+/* NULL unless it has served since the pause. */
+static struct replica *leader_of(const struct pins *self, const struct pinned_shard *shard)
+{
+    struct replica *replica = groups_replica(self->groups, shard->shard);
+
+    return replica != NULL && replica_is_serving(replica) &&
+                   replica_status(replica)->term == shard->term
+               ? replica
+               : NULL;
+}
+
+/* Every worker had paused before any was told to pin. So if no log has grown from the one step to
+ * the other, there was an instant at which all were as they are now. */
+static void on_pin(struct pins *self, struct backup *backup)
+{
+    for (size_t i = 0; i < backup->shard_count; i++) {
+        struct pinned_shard *shard = &backup->shards[i];
+        struct replica *replica = leader_of(self, shard);
+
+        if (replica == NULL || replica_status(replica)->last_index != shard->last_index) {
+            give_up(self, backup, BARRIER__STEP__PIN,
+                    replica == NULL ? LEADER_CHANGED_TEXT
+                                    : "a shard changed before all had paused for the backup");
+            return;
+        }
+        shard->pin = replica_pending_pin(replica);
+        shard->round = replica_confirm_leadership(replica, false);
+    }
+    backup->stage = STAGE_PINNED;
+    backup->disk_was_full = storage_is_full(groups_storage(self->groups));
+    end_pause(self, backup);
+}
+
+static void report_pins(struct pins *self, struct backup *backup)
+{
+    struct arena *arena = arena_create();
+    BarrierAck ack = BARRIER_ACK__INIT;
+
+    for (size_t i = 0; i < backup->shard_count; i++) {
+        const struct pinned_shard *shard = &backup->shards[i];
+        const struct replica *replica = leader_of(self, shard);
+
+        cut_list_votes(shard->pin, &ack, arena);
+        ack.key_count += replica_applied(replica)->key_count;
+        ack.highest_version =
+            max_u64(ack.highest_version, replica_version_at(replica, shard->last_index));
+    }
+    backup->stage = STAGE_CONFIRMED;
+    acknowledge(self, backup, BARRIER__STEP__PIN, ack);
+    arena_release(arena);
+}
+
+/* A pin counts once its entries are committed, and a quorum has shown that no other leader had been
+ * elected when it was taken. */
+static void confirm(struct pins *self, struct backup *backup)
+{
+    bool is_confirmed = true;
+
+    for (size_t i = 0; i < backup->shard_count; i++) {
+        const struct pinned_shard *shard = &backup->shards[i];
+        const struct replica *replica = leader_of(self, shard);
+
+        if (replica == NULL) {
+            give_up(self, backup, BARRIER__STEP__PIN, LEADER_CHANGED_TEXT);
+            return;
+        }
+        is_confirmed &= replica_applied(replica)->index >= shard->last_index &&
+                        replica_status(replica)->confirmed_round >= shard->round;
+    }
+    if (is_confirmed) {
+        report_pins(self, backup);
+    }
+}
+
+static void on_seal(struct pins *self, struct backup *backup, const Barrier *barrier)
+{
+    for (size_t i = 0; i < backup->shard_count; i++) {
+        cut_apply(backup->shards[i].pin, barrier);
+    }
+    backup->stage = STAGE_SEALED;
+    backup->time_ms = barrier->time_ms;
+    backup->used_us = now_us(self);
+    acknowledge(self, backup, barrier->step, (BarrierAck)BARRIER_ACK__INIT);
+}
+
+static void on_barrier(struct pins *self, const Barrier *barrier, peer_id driver)
+{
+    struct backup *backup = find(self, barrier->backup);
+
+    if (backup == NULL) {
+        if (barrier->step == BARRIER__STEP__PAUSE && barrier->n_shards <= SHARDS_MAX) {
+            on_pause(self, barrier, driver);
+        }
+    } else if (barrier->step == BARRIER__STEP__DROP) {
+        drop(self, backup);
+    } else if (barrier->ticket != backup->ticket) {
+        return;
+    } else if (barrier->step == BARRIER__STEP__PIN && backup->stage == STAGE_PAUSED) {
+        on_pin(self, backup);
+    } else if (barrier->step == BARRIER__STEP__SEAL && backup->stage == STAGE_CONFIRMED) {
+        on_seal(self, backup, barrier);
+    }
+}
+
+/* NULL if there is none. */
+static struct pin *sealed_pin(const struct backup *backup, uint32_t shard)
+{
+    for (size_t i = 0; backup != NULL && i < backup->shard_count; i++) {
+        if (backup->shards[i].shard == shard && backup->stage == STAGE_SEALED) {
+            return backup->shards[i].pin;
+        }
+    }
+    return NULL;
+}
+
+static void fill_page(Page *page, struct pin *pin, Bytes from, int64_t time_ms, struct arena *arena)
+{
+    struct reading reading = {.view = *pin_view(pin)};
+    struct kv_source source = reading_source(&reading);
+    struct kv_evaluation evaluation;
+    Op *scan = message_create(&op__descriptor, arena);
+
+    source.now_ms = time_ms;
+    scan->kind = OP__KIND__SCAN;
+    scan->flags = OP__FLAG__WITH_VALUES;
+    scan->value = from;
+    kv_evaluate(&source, &scan, 1, arena, &evaluation);
+    if (evaluation.failure != NULL) {
+        page->obstacle = (char *)failure_text(evaluation.failure->reason);
+    } else {
+        page->keys = evaluation.results[0];
+    }
+}
+
+static void on_page_req(struct pins *self, const struct envelope *envelope)
+{
+    const PageReq *request = envelope->body;
+    struct backup *backup = find(self, request->backup);
+    struct pin *pin = sealed_pin(backup, request->shard);
+    Page page = PAGE__INIT;
+
+    page.call = request->call;
+    page.is_final = true;
+    if (pin == NULL) {
+        page.obstacle = "its view of the instant is gone: its workerd restarted, its disk filled, "
+                        "or the backup stalled for too long";
+    } else if (request->release) {
+        drop(self, backup);
+    } else {
+        backup->used_us = now_us(self);
+        fill_page(&page, pin, request->from, backup->time_ms, envelope->arena);
+    }
+    self->host->send(self->host, envelope->from, MESSAGE_PAGE, &page);
+}
+
+void pins_receive(struct pins *self, const struct envelope *envelope)
+{
+    if (envelope->type == MESSAGE_BARRIER) {
+        on_barrier(self, envelope->body, envelope->from);
+    } else {
+        on_page_req(self, envelope);
+    }
+}
+
+bool pins_hold_requests(const struct pins *self)
+{
+    return self->pausing != NULL;
+}
+
+bool pins_await_commit(const struct pins *self)
+{
+    for (size_t i = 0; i < PINS_BACKUPS_MAX; i++) {
+        if (self->backups[i].stage == STAGE_PAUSED || self->backups[i].stage == STAGE_PINNED) {
+            return true;
+        }
+    }
+    return false;
+}
+
+/* A pin keeps the tree from reusing its pages. A disk that was full already can still be backed up,
+ * for as long as checkpoints get by. */
+static bool crowds_disk(const struct pins *self, const struct backup *backup)
+{
+    const struct storage *storage = groups_storage(self->groups);
+
+    return backup->stage != STAGE_PAUSED && storage_is_full(storage) &&
+           (!backup->disk_was_full || storage_pressure(storage) != PRESSURE_NONE);
+}
+
+static uint64_t review(struct pins *self, struct backup *backup)
+{
+    uint64_t time_us = now_us(self);
+    uint64_t drop_at_us =
+        backup->used_us + (backup->stage == STAGE_SEALED ? PINS_IDLE_MAX_US : UNSEALED_MAX_US);
+
+    if (time_us >= drop_at_us || crowds_disk(self, backup)) {
+        drop(self, backup);
+        return NEVER;
+    }
+    if (time_us >= backup->used_us + PINS_PAUSE_MAX_US) {
+        end_pause(self, backup);
+    }
+    if (backup->stage == STAGE_PINNED) {
+        confirm(self, backup);
+    }
+
+    if (self->pausing == backup) {
+        return backup->used_us + PINS_PAUSE_MAX_US;
+    }
+    return backup->stage == STAGE_PINNED ? time_us + CONFIRMATION_CHECK_US : drop_at_us;
+}
+
+uint64_t pins_end_turn(struct pins *self)
+{
+    uint64_t deadline_us = NEVER;
+
+    for (size_t i = 0; i < PINS_BACKUPS_MAX; i++) {
+        if (self->backups[i].stage != STAGE_FREE) {
+            deadline_us = min_u64(deadline_us, review(self, &self->backups[i]));
+        }
+    }
+    return deadline_us;
+}
