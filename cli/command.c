@@ -218,6 +218,14 @@ static bool open_client(struct invocation *self)
     return self->client != NULL;
 }
 
+static bool needs_client(const struct invocation *self)
+{
+    const char *offline_option = self->command->offline_option;
+
+    return self->command->uses_cluster &&
+           (offline_option == NULL || !option_given(self, offline_option));
+}
+
 enum exit_code command_run(const struct command *command, char **words, size_t word_count)
 {
     struct invocation invocation = {.command = command, .arena = arena_create()};
@@ -229,7 +237,7 @@ enum exit_code command_run(const struct command *command, char **words, size_t w
     } else if (option_given(&invocation, "help")) {
         print_help(command);
         code = EXIT_DONE;
-    } else if (!command->uses_cluster || open_client(&invocation)) {
+    } else if (!needs_client(&invocation) || open_client(&invocation)) {
         code = command->run(&invocation);
     }
 

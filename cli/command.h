@@ -39,6 +39,7 @@ struct command {
 
     /* It also takes --servers, --timeout and --json, and is given a client. */
     bool uses_cluster;
+    const char *offline_option; /* the one with which it is given no client after all, or NULL */
 
     enum exit_code (*run)(const struct invocation *invocation);
 };

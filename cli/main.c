@@ -4,6 +4,7 @@
 
 #include "base/memory.h"
 #include "cli/bench/bench.h"
+#include "cli/bulk/commands.h"
 #include "cli/command.h"
 #include "cli/data.h"
 #include "cli/deploy/commands.h"
@@ -22,7 +23,7 @@ static const struct section sections[] = {
     {"Data", data_commands},        {"A cluster on this machine", local_commands},
     {"Deploying", deploy_commands}, {"Operating", status_commands},
     {"Measuring", bench_commands},  {"Changing the ring", node_commands},
-    {"Users", user_commands},
+    {"Users", user_commands},       {"Backups and bulk data", bulk_commands},
 };
 
 /* Whether the command's name is `word`, or starts with that word. */

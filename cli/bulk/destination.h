@@ -1,0 +1,34 @@
+/* Where a backup goes: a private file that gets its name only when it is complete and flushed, or
+ * else a pipe or a device. */
+#ifndef CLI_BULK_DESTINATION_H
+#define CLI_BULK_DESTINATION_H
+
+#include <stdio.h>
+
+#include "base/arena.h"
+#include "base/error.h"
+
+struct destination {
+    FILE *stream;
+    const char *name; /* for messages */
+
+    const char *path;       /* NULL unless it is to be a regular file */
+    const char *directory;  /* of the path */
+    const char *draft_path; /* its name until then */
+    bool draft_exists;      /* most file systems let it go without a name until the end */
+};
+
+/* "-" is standard output. What it points to is in the arena. */
+bool destination_open(struct destination *self, const char *path, struct arena *arena,
+                      struct error *error);
+
+/* False once a write has failed. Call it right after writing, while errno says why. */
+bool destination_check(const struct destination *self, struct error *error);
+
+/* Flushes, and puts the file in the place of any that has its name. */
+bool destination_commit(struct destination *self, struct error *error);
+
+/* Leaves nothing behind of a file that was not committed. */
+void destination_close(struct destination *self);
+
+#endif
