@@ -213,6 +213,7 @@ static void on_pin(struct pins *self, struct backup *backup)
         }
         shard->pin = replica_pending_pin(replica);
         shard->round = replica_confirm_leadership(replica, false);
+        replica_hurry(replica);
     }
     backup->stage = STAGE_PINNED;
     backup->disk_was_full = storage_is_full(groups_storage(self->groups));
