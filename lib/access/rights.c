@@ -4,17 +4,23 @@
 #include "kv/op.h"
 
 /* Every message that a client may send has a row. */
+/* clang-format off */
 static const enum right message_rights[MESSAGE_TYPE_LIMIT] = {
-    [MESSAGE_HELLO] = RIGHT_OPEN,       [MESSAGE_REFUSAL] = RIGHT_OPEN,
+    [MESSAGE_HELLO] = RIGHT_OPEN,
+    [MESSAGE_REFUSAL] = RIGHT_OPEN,
     [MESSAGE_LOGIN] = RIGHT_OPEN,
 
-    [MESSAGE_REQUEST] = RIGHT_READ,     [MESSAGE_ROUTES_REQ] = RIGHT_READ,
+    [MESSAGE_REQUEST] = RIGHT_READ,
+    [MESSAGE_ROUTES_REQ] = RIGHT_READ,
     [MESSAGE_STATUS_REQ] = RIGHT_READ,
 
     [MESSAGE_VERIFY_REQ] = RIGHT_ADMIN, /* its report names the key at which a slice ends */
-    [MESSAGE_ADMIN_REQ] = RIGHT_ADMIN,  [MESSAGE_USERS_REQ] = RIGHT_ADMIN,
-    [MESSAGE_BACKUP_REQ] = RIGHT_ADMIN, [MESSAGE_PAGE_REQ] = RIGHT_ADMIN,
+    [MESSAGE_ADMIN_REQ] = RIGHT_ADMIN,
+    [MESSAGE_USERS_REQ] = RIGHT_ADMIN,
+    [MESSAGE_BACKUP_REQ] = RIGHT_ADMIN,
+    [MESSAGE_PAGE_REQ] = RIGHT_ADMIN,
 };
+/* clang-format on */
 
 bool user_has_right(const User *user, enum right right)
 {

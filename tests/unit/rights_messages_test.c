@@ -13,14 +13,21 @@
 #include "tests/unit/suite.h"
 
 /* A message that has no rule is one that no client may send. */
+/* clang-format off */
 static const enum right message_rules[MESSAGE_TYPE_LIMIT] = {
-    [MESSAGE_HELLO] = RIGHT_OPEN,      [MESSAGE_REFUSAL] = RIGHT_OPEN,
-    [MESSAGE_LOGIN] = RIGHT_OPEN,      [MESSAGE_REQUEST] = RIGHT_READ,
-    [MESSAGE_ROUTES_REQ] = RIGHT_READ, [MESSAGE_STATUS_REQ] = RIGHT_READ,
-    [MESSAGE_USERS_REQ] = RIGHT_ADMIN, [MESSAGE_VERIFY_REQ] = RIGHT_ADMIN,
-    [MESSAGE_ADMIN_REQ] = RIGHT_ADMIN, [MESSAGE_BACKUP_REQ] = RIGHT_ADMIN,
+    [MESSAGE_HELLO] = RIGHT_OPEN,
+    [MESSAGE_REFUSAL] = RIGHT_OPEN,
+    [MESSAGE_LOGIN] = RIGHT_OPEN,
+    [MESSAGE_REQUEST] = RIGHT_READ,
+    [MESSAGE_ROUTES_REQ] = RIGHT_READ,
+    [MESSAGE_STATUS_REQ] = RIGHT_READ,
+    [MESSAGE_USERS_REQ] = RIGHT_ADMIN,
+    [MESSAGE_VERIFY_REQ] = RIGHT_ADMIN,
+    [MESSAGE_ADMIN_REQ] = RIGHT_ADMIN,
+    [MESSAGE_BACKUP_REQ] = RIGHT_ADMIN,
     [MESSAGE_PAGE_REQ] = RIGHT_ADMIN,
 };
+/* clang-format on */
 
 /* Names from the .proto files, each with a space on either side. */
 static const char reads_a_key[] =
@@ -239,6 +246,20 @@ START_TEST(each_change_to_the_directory_is_refused_to_all_but_administrators)
 }
 END_TEST
 
+START_TEST(of_a_requests_fields_only_that_of_a_restore_needs_an_administrator)
+{
+    Request *request = request_of(OP__KIND__GET, "a");
+
+    for (size_t i = 0; i < request__descriptor.n_fields; i++) {
+        const char *name = request__descriptor.fields[i].name;
+        ck_assert_msg(is_among(" call ops id timeout_ms read trace age reserve restore ", name),
+                      "say here who may set %s", name);
+    }
+    request->restore = 1;
+    expect_right(RIGHT_ADMIN, MESSAGE_REQUEST, request, "restore");
+}
+END_TEST
+
 static Bytes session_of(enum sender sender)
 {
     Request *request = request_of(OP__KIND__PUT, "a");
@@ -309,6 +330,7 @@ void add_tests(TCase *tests)
     tcase_add_test(tests, each_message_is_refused_without_the_right_to_it);
     tcase_add_test(tests, each_operation_is_refused_without_the_role_or_the_prefix);
     tcase_add_test(tests, each_change_to_the_directory_is_refused_to_all_but_administrators);
+    tcase_add_test(tests, of_a_requests_fields_only_that_of_a_restore_needs_an_administrator);
     tcase_add_test(tests, the_same_session_is_another_for_each_user);
     tcase_add_test(tests, a_scan_goes_through_the_users_prefixes_in_turn);
     tcase_add_test(tests, the_list_of_users_has_secrets_only_when_they_are_asked_for);
