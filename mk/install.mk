@@ -4,6 +4,7 @@ PREFIX ?= /usr/local
 BINDIR ?= $(PREFIX)/bin
 MANDIR ?= $(PREFIX)/share/man
 DOCDIR ?= $(PREFIX)/share/doc/ringvote
+DATADIR ?= $(PREFIX)/share/ringvote
 UNITDIR ?= $(PREFIX)/lib/systemd/system
 SYSUSERSDIR ?= $(PREFIX)/lib/sysusers.d
 BASHDIR ?= $(PREFIX)/share/bash-completion/completions
@@ -11,7 +12,8 @@ ZSHDIR ?= $(PREFIX)/share/zsh/site-functions
 
 DAEMONS := kvd workerd coordinatord
 UNITS := $(notdir $(wildcard systemd/*.service systemd/*.target))
-GUIDES := $(wildcard docs/*.md)
+GUIDES := $(wildcard docs/*.md docs/*.png)
+ALERTS := monitoring/alerts.yml
 MANUALS := $(patsubst %.scd,$(BUILD)/%,$(wildcard man/*.scd))
 
 # Further names for a page.
@@ -38,6 +40,7 @@ install:
 install-files: $(PROGRAMS) $(MANUALS) install-library
 	install -D -t '$(DESTDIR)$(BINDIR)' $(PROGRAMS)
 	install -D -m 644 -t '$(DESTDIR)$(DOCDIR)' $(GUIDES)
+	install -D -m 644 -t '$(DESTDIR)$(DATADIR)' $(ALERTS)
 	$(foreach page,$(MANUALS),install -D -m 644 $(page) $(call installed_manual,$(page)) &&) true
 	$(foreach page,$(DAEMON_MANUALS),ln -sf kvd.8 $(call installed_manual,$(page)) &&) true
 	$(foreach page,$(FUNCTION_MANUALS),ln -sf libringvote.3 $(call installed_manual,$(page)) &&) true
@@ -52,9 +55,11 @@ install-files: $(PROGRAMS) $(MANUALS) install-library
 uninstall: uninstall-library
 	@rm -f $(call installed_in,$(BINDIR),$(PROGRAMS)) \
 	    $(call installed_in,$(DOCDIR),$(GUIDES)) \
+	    $(call installed_in,$(DATADIR),$(ALERTS)) \
 	    $(foreach page,$(MANUALS) $(DAEMON_MANUALS) $(FUNCTION_MANUALS),$(call installed_manual,$(page))) \
 	    $(call installed_in,$(ZSHDIR),_ringvote) \
 	    $(call installed_in,$(BASHDIR),ringvote $(DAEMONS)) \
 	    $(call installed_in,$(SYSUSERSDIR),ringvote.conf) \
 	    $(call installed_in,$(UNITDIR),$(UNITS))
 	@[ ! -d '$(DESTDIR)$(DOCDIR)' ] || rmdir --ignore-fail-on-non-empty '$(DESTDIR)$(DOCDIR)'
+	@[ ! -d '$(DESTDIR)$(DATADIR)' ] || rmdir --ignore-fail-on-non-empty '$(DESTDIR)$(DATADIR)'

@@ -93,6 +93,7 @@ def test_uninstall_removes_what_install_staged_and_nothing_else(tmp_path):
     make("install", f"DESTDIR={stage}", "PREFIX=/opt/rv")
     unit = (stage / "opt/rv/lib/systemd/system/ringvote-kvd.service").read_text()
     assert "ExecStart=/opt/rv/bin/kvd " in unit and str(stage) not in unit
+    assert (stage / "opt/rv/share/ringvote/alerts.yml").exists()
 
     make("uninstall", f"DESTDIR={stage}", "PREFIX=/opt/rv")
     assert sorted(path for path in stage.rglob("*") if not path.is_dir()) == others
