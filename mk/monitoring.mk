@@ -15,6 +15,7 @@ lint-page:
 	NODE_PATH=/usr/share/nodejs eslint --format unix --max-warnings 0 coordinatord/page/site
 
 screenshot: all
-	@scripts/install-packages.sh test
+	@scripts/install-packages.sh test screenshot
 	@RINGVOTE_BIN=$(BUILD)/bin PYTHONPATH=tests/cluster /usr/bin/python3 -B \
 	    tests/tools/screenshot.py docs/status-page.png
+	@pngquant --nofs --force --strip --ext .png docs/status-page.png

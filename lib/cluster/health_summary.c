@@ -213,6 +213,12 @@ const char *health_summary(const struct health *self, struct arena *arena)
                            "between the nodes.",
                            join_names(found.cut_off, arena));
     }
+    if (found.without_leader > 0 && self->moving > 0) {
+        return arena_print(arena,
+                           "%s no leader, as happens for a moment while shards move: if this "
+                           "lasts, check the network between the nodes.",
+                           shards_have(&found, found.without_leader, arena));
+    }
     if (found.without_leader > 0) {
         return arena_print(arena,
                            "%s no leader: wait for the election, and if this lasts, check the "

@@ -10,7 +10,7 @@ from harness import Cluster, wait_until
 
 ACCOUNTS = 200
 SECONDS_OF_CHART = 30
-WIDTH, HEIGHT = 1200, 915
+WIDTH, HEIGHT = 1200, 934
 
 
 def transfer_until(stop, cluster):

@@ -153,6 +153,9 @@ START_TEST(a_move_is_healthy_but_not_settled)
     const struct health *health = assess("1 of 6 shards has a replica on the move");
 
     ck_assert(health->healthy && !health->settled);
+
+    leader_of(3)->leader = false;
+    assess("1 of 6 shards has no leader, as happens for a moment while shards move");
 }
 END_TEST
 

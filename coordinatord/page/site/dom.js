@@ -75,6 +75,16 @@ export function sign(mood) {
   return html("span", { class: `sign ${mood}`, "aria-hidden": "true" }, signOf(mood));
 }
 
+/**
+ * Sets what stands between backquotes as code.
+ * @param {string} text
+ */
+export function sentence(text) {
+  const parts = text.split("`").map((part, i) => (i % 2 === 1 ? html("code", {}, part) : part));
+
+  return html("span", {}, ...parts);
+}
+
 /** @param {number} value */
 export function number(value) {
   return value.toLocaleString("en", {

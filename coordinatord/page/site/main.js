@@ -1,6 +1,6 @@
 // Asks the coordinator for the cluster's state once a second, and keeps the page up to date.
 
-import { counted, find, html, show, sign, signOf } from "./dom.js";
+import { counted, find, html, sentence, show, sign, signOf } from "./dom.js";
 import { ratesBetween, verdictOf } from "./model.js";
 import * as panels from "./panels.js";
 import { drawRing, outlineShard, shardAt } from "./ring.js";
@@ -90,12 +90,12 @@ function announce(banner, { mood, text }) {
   find("#lost").hidden = banner !== "#lost";
   find("main").classList.toggle("stale", banner === "#lost");
   find(banner).className = `verdict ${mood}`;
-  show(banner, sign(mood), html("span", {}, text));
+  show(banner, sign(mood), sentence(text));
   document.title = `${signOf(mood)} ${view.status === null ? "" : view.status.cluster} · Ringvote`;
 
   // A count that changes, as during a move, does not make a new event.
-  /** @param {string} sentence */
-  const gist = (sentence) => sentence.replace(/\b[\d:]+\b/g, "");
+  /** @param {string} words */
+  const gist = (words) => words.replace(/\b[\d:]+\b/g, "");
   if (view.events.length === 0 || gist(view.events[0].text) !== gist(text)) {
     view.events = [{ time: new Date(), mood, text }, ...view.events].slice(0, EVENTS_KEPT);
     panels.showEvents(view.events);

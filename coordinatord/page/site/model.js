@@ -36,6 +36,7 @@
  * @property {string} summary
  * @property {string[]} warnings
  * @property {boolean} healthy
+ * @property {boolean} restoring
  * @property {number} keys
  * @property {number} in_doubt
  * @property {number} replicas
@@ -60,9 +61,12 @@ const COUNTED = ["operations", "commits", "aborts"];
  */
 export function verdictOf(status) {
   const isWell = status.healthy && status.summary.startsWith("All is well");
-  const isServing = status.shards.every((shard) => shard.leader !== null);
 
-  return { mood: isWell ? "good" : isServing ? "wary" : "bad", text: status.summary };
+  // A shard with all its replicas lacks a leader only for a moment.
+  const isGrave =
+    status.restoring || status.shards.some((shard) => shard.leader === null && !shard.whole);
+
+  return { mood: isWell ? "good" : isGrave ? "bad" : "wary", text: status.summary };
 }
 
 /**

@@ -1,6 +1,6 @@
 // Everything beside the ring: figures, nodes, transactions, moves and events.
 
-import { counted, find, html, number, show, sign, svg } from "./dom.js";
+import { counted, find, html, number, sentence, show, sign, svg } from "./dom.js";
 import { badgeOf, conditionOf } from "./model.js";
 
 /** @typedef {import("./model.js").Status} Status */
@@ -158,8 +158,7 @@ function transactionRow({ id, coordinator, state, shards, age_ms }) {
 
 /** @param {Status} status */
 export function showTransactions({ transactions }) {
-  const hint = "None lately. Try: ringvote txn 'add alice -1' 'add bob 1'";
-  const none = html("tr", {}, html("td", { colspan: 4, class: "quiet" }, hint));
+  const none = html("tr", {}, html("td", { colspan: 4, class: "quiet" }, "None lately."));
 
   show("#transactions", ...(transactions.length > 0 ? transactions.map(transactionRow) : [none]));
 }
@@ -175,13 +174,16 @@ function describeMove({ replicas, target }) {
   if (leaving !== "" || coming !== "") {
     return leaving !== "" ? `leaving ${leaving}` : `being copied to ${coming}`;
   }
-  return "changing a replica";
+  return "finishing a change of replicas";
 }
 
 /** @param {Status} status */
 export function showMoves(status) {
   const moving = status.shards.filter((shard) => !shard.settled);
+  /** @param {import("./model.js").Shard} shard */
+  const isNearlyThere = (shard) => shard.target.every((name) => shard.replicas.includes(name));
   const lines = moving
+    .sort((a, b) => Number(isNearlyThere(a)) - Number(isNearlyThere(b)))
     .slice(0, MOVES_SHOWN)
     .map((shard) => html("li", {}, html("b", {}, `Shard ${shard.id}`), describeMove(shard)));
 
@@ -192,7 +194,9 @@ export function showMoves(status) {
 
 /** @param {Status} status */
 export function showWarnings({ warnings }) {
-  const lines = warnings.map((text) => html("p", { class: "verdict wary" }, sign("wary"), text));
+  const lines = warnings.map((text) =>
+    html("p", { class: "verdict wary" }, sign("wary"), sentence(text)),
+  );
 
   show("#warnings", ...lines);
 }
@@ -200,7 +204,7 @@ export function showWarnings({ warnings }) {
 /** @param {(Finding & {time: Date})[]} events The newest first. */
 export function showEvents(events) {
   const lines = events.map(({ time, mood, text }) =>
-    html("li", {}, html("time", {}, time.toLocaleTimeString("en-GB")), sign(mood), text),
+    html("li", {}, html("time", {}, time.toLocaleTimeString("en-GB")), sign(mood), sentence(text)),
   );
 
   show("#events", ...lines);
