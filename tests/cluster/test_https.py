@@ -12,6 +12,7 @@ import pytest
 import web
 from harness import Cluster, run_program, wait_until
 from machines import DAEMONS
+from test_http import CONNECTIONS_MAX
 from test_metrics import EXPIRY_METRICS
 from test_tls_changes import install_certificates, new_site, reload
 from test_users import PASSWORD, add_user, credentials, start
@@ -95,6 +96,13 @@ def test_clients_that_leave_during_the_check_of_their_password_do_no_harm(cluste
         with trusting(cluster).wrap_socket(plain, server_hostname="localhost") as connection:
             connection.sendall(request.encode())
     assert status_for(cluster, basic("watcher", "another"), "n1.kvd") == 401
+
+
+def test_handshakes_that_never_end_make_room_for_new_ones(cluster):
+    with contextlib.ExitStack() as stack:
+        for _ in range(2 * CONNECTIONS_MAX):
+            stack.enter_context(web.connect(cluster, COORDINATOR)).sendall(b"\x16\x03")
+        assert status_for(cluster, basic("watcher")) == 200
 
 
 def test_plain_http_is_not_served(cluster):
