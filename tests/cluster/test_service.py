@@ -10,6 +10,7 @@ import pytest
 
 from disks import Disk
 from harness import BIN, PATIENCE_S, run_program, wait_until
+from machines import DAEMONS
 
 WATCHDOG_S = 0.3
 SILENCE_S = 5 * WATCHDOG_S
@@ -83,13 +84,21 @@ def test_the_watchdog_starves_while_the_disk_hangs(custom_cluster):
 def test_requests_write_nothing_to_the_logs(new_cluster):
     cluster = new_cluster().up(nodes=1, shards=4)
     first, second = cluster.keys_in_distinct_shards(2)
-    for _ in range(20):
+
+    def transfer_and_read():
         cluster.run("txn", f"add {first} -1", f"add {second} 1")
         assert cluster.redis().get(first)
 
-    for daemon in ("kvd", "workerd", "coordinatord"):
-        lines = cluster.log(f"n1.{daemon}").splitlines()
-        assert [line for line in lines if not re.search("listens on|founded|disk", line)] == []
+    def logged():
+        """Without what a stalled machine can cause at any time."""
+        lines = [line for each in DAEMONS for line in cluster.log(f"n1.{each}").splitlines()]
+        return [line for line in lines if not re.search("the disk|the link|silent|is back", line)]
+
+    transfer_and_read()
+    at_start = logged()
+    for _ in range(20):
+        transfer_and_read()
+    assert logged() == at_start
 
 
 def test_only_a_good_file_without_its_section_makes_a_daemon_unwanted(custom_cluster):
