@@ -45,8 +45,8 @@ Every command that calls a cluster takes these.
 
 # ENVIRONMENT
 
-The variables whose names start with *RINGVOTE\_* are given above, each with the option that
-overrides it.
+The variables whose names start with *RINGVOTE\_* are given above, each with the option or
+the command that it belongs to.
 
 # FILES
 

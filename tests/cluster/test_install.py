@@ -122,6 +122,17 @@ def test_the_manual_has_every_option_of_a_daemon(prefix, daemon):
     assert "--config" in options and options == options_in(manual(prefix, f"{daemon}.8"))
 
 
+def test_the_manual_has_every_configuration_key(prefix):
+    table = (ROOT / "lib/daemon/config_keys.c").read_text()
+    keys = re.findall(r'\{"(\w+)", "(\w+)",\s+CONFIG_', table)
+    assert ("node", "data") in keys
+
+    parts = subsections(manual(prefix, "ringvote.conf.5"))
+    for section, key in keys:
+        text = "".join(text for title, text in parts.items() if f"[{section}]" in title)
+        assert re.search(rf"^ {{7}}(\w+, )*{key}\b", text, re.MULTILINE), f"[{section}] {key}"
+
+
 def test_the_manuals_example_is_a_good_configuration(prefix, tmp_path):
     example = subsections(manual(prefix, "ringvote.conf.5"))["EXAMPLE"]
     (tmp_path / "example").write_text(example[example.index("[") :])
