@@ -13,6 +13,7 @@ const char *const milestone_names[MILESTONE_COUNT] = {
     [MILESTONE_REMOVAL] = "nodes_removed",
     [MILESTONE_NODE_FAILED] = "nodes_given_up",
     [MILESTONE_DIRECTORY_MOVE] = "directory_replicas_added",
+    [MILESTONE_BACKUP] = "backups_taken",
 };
 
 static void count_nodes(struct chronicle *self, const Map *map)

@@ -130,6 +130,7 @@ struct shape shape_draw(struct timeline *timeline)
     self.burst = (unsigned)timeline_spread(timeline, 1, 12);
     self.stirs = factor * (1 + JOBS_PER_RUN * 4 / (self.users * (self.burst + 1)));
     self.with_resp = timeline_one_in(timeline, 4);
+    self.with_backups = timeline_one_in(timeline, 4);
     self.faults_us = factor * timeline_between(timeline, SECOND_US, 4 * SECOND_US);
     self.latency_us = timeline_spread(timeline, 100, 8 * MILLISECOND_US);
     self.flush_us = timeline_spread(timeline, 200, 20 * MILLISECOND_US);

@@ -51,6 +51,7 @@ struct shape {
     unsigned stirs;    /* how often users begin bursts, apart from just before faults */
     unsigned burst;    /* the most jobs in one */
     bool with_resp;
+    bool with_backups;
 
     uint64_t faults_us;    /* how long they last */
     uint64_t fault_gap_us; /* the longest time between two */

@@ -5,6 +5,7 @@
 
 #include "base/memory.h"
 #include "kv/op.h"
+#include "tests/sim/archivist.h"
 #include "tests/sim/describe.h"
 #include "tests/sim/diary.h"
 #include "tests/sim/renamer.h"
@@ -41,6 +42,7 @@ struct users {
     struct workload *workload;
     struct diary *diary;
     struct renamer *renamer;
+    struct archivist *archivist;
     struct user all[SHAPE_USERS_MAX];
 
     bool in_calm;
@@ -64,6 +66,7 @@ struct users *users_create(const struct surroundings *surroundings)
     self->workload = workload_create(self->timeline, self->shape);
     self->diary = diary_create(self->timeline, self->shape);
     self->renamer = renamer_create(surroundings);
+    self->archivist = archivist_create(surroundings, self->workload, self->diary);
     for (unsigned i = 0; i < self->shape->users; i++) {
         self->all[i] = (struct user){.users = self, .client = client_create(surroundings)};
     }
@@ -75,6 +78,7 @@ void users_destroy(struct users *self)
     for (unsigned i = 0; i < self->shape->users; i++) {
         client_destroy(self->all[i].client);
     }
+    archivist_destroy(self->archivist);
     renamer_destroy(self->renamer);
     diary_destroy(self->diary);
     workload_destroy(self->workload);
@@ -189,6 +193,9 @@ void users_stir(void *context, uint64_t unused)
     if (self->shape->with_resp) {
         renamer_stir(self->renamer);
     }
+    if (self->shape->with_backups) {
+        archivist_stir(self->archivist);
+    }
 }
 
 void users_enter_calm(struct users *self, bool with_coordinators)
@@ -203,7 +210,8 @@ void users_enter_calm(struct users *self, bool with_coordinators)
 
 bool users_are_idle(const struct users *self)
 {
-    return self->bursts == 0 && renamer_is_idle(self->renamer);
+    return self->bursts == 0 && renamer_is_idle(self->renamer) &&
+           archivist_is_idle(self->archivist);
 }
 
 void users_read_everything(struct users *self, bool time_was_right)
@@ -221,5 +229,6 @@ uint64_t users_halt(struct users *self)
     for (unsigned i = 0; i < self->shape->users; i++) {
         client_halt(self->all[i].client);
     }
+    archivist_halt(self->archivist);
     return self->calls_done;
 }

@@ -309,7 +309,7 @@ struct job *workload_next(struct workload *self, bool with_coordinators)
     }
 }
 
-struct job *workload_read_everything(struct workload *self)
+struct job *workload_read_shared(struct workload *self)
 {
     static const enum key_kind shared[] = {KEY_LIST, KEY_ACCOUNT, KEY_COUNTER, KEY_BATON};
     struct job *job = new_job(self);
@@ -317,7 +317,15 @@ struct job *workload_read_everything(struct workload *self)
     for (size_t i = 0; i < COUNT_OF(shared); i++) {
         add_to_all(self, job, OP__KIND__GET, shared[i]);
     }
-    for (size_t i = 0; i < self->job_count; i++) {
+    ARENA_APPEND(self->arena, self->jobs, self->job_count, job);
+    return job;
+}
+
+struct job *workload_read_everything(struct workload *self)
+{
+    struct job *job = workload_read_shared(self);
+
+    for (size_t i = 0; i + 1 < self->job_count; i++) {
         const Request *request = self->jobs[i]->request;
 
         for (size_t step = 0; step < request->n_ops; step++) {
@@ -326,7 +334,6 @@ struct job *workload_read_everything(struct workload *self)
             }
         }
     }
-    ARENA_APPEND(self->arena, self->jobs, self->job_count, job);
     return job;
 }
 

@@ -15,6 +15,9 @@ void workload_destroy(struct workload *self);
 /* A new job, or an earlier one that is safe to repeat. */
 struct job *workload_next(struct workload *self, bool with_coordinators);
 
+/* Reads, at one instant, the lists, accounts, counters and batons. */
+struct job *workload_read_shared(struct workload *self);
+
 /* Reads, at one instant, every key that any job has named. */
 struct job *workload_read_everything(struct workload *self);
 

@@ -1,0 +1,180 @@
+/* Takes backups while the users work. */
+#include "tests/sim/archivist.h"
+
+#include <inttypes.h>
+
+#include "base/memory.h"
+
+enum {
+    TIMEOUT_MS = 3000,
+
+    /* A burst of jobs lasts about this many trips over a link. */
+    BURST_TRIPS = 30,
+};
+
+struct archivist {
+    struct surroundings around;
+    struct workload *workload;
+    struct diary *diary;
+    struct client *client;
+
+    /* The backup under way. */
+    struct arena *arena; /* NULL if there is none */
+    struct job *job;
+    Reply *reply;
+    const Instant *instant;
+    uint64_t pinned_us;
+    uint32_t shard;
+};
+
+struct archivist *archivist_create(const struct surroundings *surroundings,
+                                   struct workload *workload, struct diary *diary)
+{
+    struct archivist *self = memory_allocate(sizeof(*self));
+
+    *self = (struct archivist){
+        .around = *surroundings,
+        .workload = workload,
+        .diary = diary,
+        .client = client_create(surroundings),
+    };
+    return self;
+}
+
+void archivist_destroy(struct archivist *self)
+{
+    client_destroy(self->client);
+    free(self);
+}
+
+static void ask(struct archivist *self, enum message_type type, void *question,
+                client_callback *callback)
+{
+    client_core_ask(client_use(self->client), type, question, TIMEOUT_MS, self->arena, callback,
+                    self);
+}
+
+static void end(struct archivist *self)
+{
+    arena_release(self->arena);
+    self->arena = NULL;
+}
+
+static PageReq *page_request(const struct archivist *self, uint32_t shard)
+{
+    PageReq *request = message_create(&page_req__descriptor, self->arena);
+
+    request->backup = self->instant->backup;
+    request->node = self->instant->holders[shard];
+    request->shard = shard;
+    return request;
+}
+
+static void ignore_answer(void *context, const struct client_outcome *outcome)
+{
+    (void)context;
+    (void)outcome;
+}
+
+static void finish(struct archivist *self)
+{
+    timeline_note(self->around.timeline, "ARCHIVIST has the backup of job %" PRIu64,
+                  self->job->number);
+    diary_on_reply(self->diary, self->job, self->job->request, self->reply, self->arena);
+    self->job->completed_us = self->pinned_us;
+    self->around.chronicle->counts[MILESTONE_BACKUP]++;
+
+    for (uint32_t shard = 0; shard < self->instant->n_holders; shard++) {
+        PageReq *request = page_request(self, shard);
+        request->release = true;
+        ask(self, MESSAGE_PAGE_REQ, request, ignore_answer);
+    }
+    end(self);
+}
+
+static void note_item(struct archivist *self, const Item *item)
+{
+    for (size_t i = 0; i < self->job->request->n_ops; i++) {
+        if (bytes_equal(self->job->request->ops[i]->key, item->key)) {
+            self->reply->results[i]->found = true;
+            self->reply->results[i]->value = arena_copy_bytes(self->arena, item->value);
+        }
+    }
+}
+
+static void on_page(void *context, const struct client_outcome *outcome)
+{
+    struct archivist *self = context;
+    const Result *keys = outcome->type == MESSAGE_PAGE ? ((Page *)outcome->message)->keys : NULL;
+
+    if (keys == NULL) {
+        end(self);
+        return;
+    }
+    for (size_t i = 0; i < keys->n_items; i++) {
+        note_item(self, keys->items[i]);
+    }
+
+    self->shard += !keys->more;
+    if (self->shard == self->instant->n_holders) {
+        finish(self);
+        return;
+    }
+
+    PageReq *request = page_request(self, self->shard);
+    request->from = arena_copy_bytes(self->arena, keys->value);
+    ask(self, MESSAGE_PAGE_REQ, request, on_page);
+}
+
+static void on_instant(void *context, const struct client_outcome *outcome)
+{
+    struct archivist *self = context;
+
+    if (outcome->type != MESSAGE_INSTANT || ((Instant *)outcome->message)->obstacle[0] != '\0') {
+        end(self);
+        return;
+    }
+    self->instant = message_copy(outcome->message, self->arena);
+    self->pinned_us = self->around.timeline->now_us;
+    self->shard = 0;
+    ask(self, MESSAGE_PAGE_REQ, page_request(self, 0), on_page);
+}
+
+static void begin(void *context, uint64_t unused)
+{
+    struct archivist *self = context;
+
+    (void)unused;
+    self->job = workload_read_shared(self->workload);
+    self->reply = message_create(&reply__descriptor, self->arena);
+    self->reply->status = REPLY__STATUS__DONE;
+    for (size_t i = 0; i < self->job->request->n_ops; i++) {
+        Result *absent = message_create(&result__descriptor, self->arena);
+        ARENA_APPEND(self->arena, self->reply->results, self->reply->n_results, absent);
+    }
+
+    diary_on_call(self->diary, self->job);
+    ask(self, MESSAGE_BACKUP_REQ, message_create(&question__descriptor, self->arena), on_instant);
+}
+
+void archivist_stir(struct archivist *self)
+{
+    struct timeline *timeline = self->around.timeline;
+
+    if (archivist_is_idle(self)) {
+        self->arena = arena_create();
+        timeline_after(timeline,
+                       timeline_between(timeline, 1, BURST_TRIPS * self->around.shape->latency_us),
+                       begin, self, 0);
+    }
+}
+
+bool archivist_is_idle(const struct archivist *self)
+{
+    return self->arena == NULL;
+}
+
+void archivist_halt(struct archivist *self)
+{
+    client_halt(self->client);
+}
