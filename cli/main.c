@@ -1,8 +1,10 @@
 /* The ringvote command: finds the subcommand in its table, and runs it. */
 #include <fcntl.h>
+#include <malloc.h>
 #include <unistd.h>
 
 #include "base/memory.h"
+#include "base/units.h"
 #include "cli/bench/bench.h"
 #include "cli/bulk/commands.h"
 #include "cli/command.h"
@@ -144,6 +146,8 @@ static void occupy_closed_streams(void)
 
 int main(int argc, char **argv)
 {
+    /* By default, once a large value has been freed, the memory of later ones is kept. */
+    mallopt(M_MMAP_THRESHOLD, 2 * MIB);
     occupy_closed_streams();
     return (int)output_finish(dispatch(argv + 1, argc > 0 ? (size_t)argc - 1 : 0));
 }

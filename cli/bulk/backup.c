@@ -278,8 +278,8 @@ static enum exit_code run_backup(const struct invocation *invocation)
                                ? "No backup was made. See `ringvote status`, and run this again."
                                : "No backup was made.");
     }
-    print_backup_summary(invocation, self.destination.path != NULL ? stdout : stderr, "Backed up",
-                         &summary);
+    print_backup_summary(invocation, self.destination.is_standard_output ? stderr : stdout,
+                         "Backed up", &summary);
     return EXIT_DONE;
 }
 

@@ -47,7 +47,8 @@ bool destination_open(struct destination *self, const char *path, struct arena *
     int descriptor = -1;
 
     *self = (struct destination){.name = path};
-    if (strcmp(path, "-") == 0) {
+    if (strcmp(path, "-") == 0 || strcmp(path, "/dev/stdout") == 0) {
+        self->is_standard_output = true;
         self->name = "to standard output";
         descriptor = dup(STDOUT_FILENO);
     } else if (path[0] == '\0' || (stat(path, &status) == 0 && !S_ISREG(status.st_mode))) {

@@ -11,6 +11,7 @@
 struct destination {
     FILE *stream;
     const char *name; /* for messages */
+    bool is_standard_output;
 
     const char *path;       /* NULL unless it is to be a regular file */
     const char *directory;  /* of the path */

@@ -124,6 +124,17 @@ static size_t piece_length(Bytes rest)
     return min_u64(length, rest.len);
 }
 
+/* Whether a string's text is its own meaning, as that of base64 is. */
+static bool is_plain(Bytes text)
+{
+    for (size_t i = 0; i < text.len; i++) {
+        if (text.data[i] < ' ' || text.data[i] > '~' || text.data[i] == '\\') {
+            return false;
+        }
+    }
+    return true;
+}
+
 /* No character is longer than its escape, so what is written stays behind what is read. */
 static bool unescape_in_place(Bytes *string, struct error *error)
 {
@@ -167,7 +178,8 @@ static json_t *load_long(Bytes line, Bytes *long_string, struct error *error)
     buffer_append(&rest, bytes_of_text(STAND_IN));
     buffer_append(&rest, bytes_of(line.data + after, line.len - after));
 
-    json_t *value = unescape_in_place(long_string, error) ? load(buffer_bytes(&rest), error) : NULL;
+    bool is_decoded = is_plain(*long_string) || unescape_in_place(long_string, error);
+    json_t *value = is_decoded ? load(buffer_bytes(&rest), error) : NULL;
     buffer_release(&rest);
     return value;
 }

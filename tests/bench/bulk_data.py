@@ -89,7 +89,7 @@ def run_round(count: int, value_bytes: int, with_writers: bool) -> bool:
     print(f"\n{count:,} keys of {value_bytes:,} bytes:\n")
     print("| Command | Seconds | Keys/s | MiB/s of values | Peak MiB |\n|---|---|---|---|---|")
     for name, (seconds, peak) in figures.items():
-        rates = f"{count / seconds:,.0f} | {count * value_bytes / MIB / seconds:.1f}"
+        rates = f"{count / seconds:,.1f} | {count * value_bytes / MIB / seconds:.1f}"
         print(f"| `{name}` | {seconds:.1f} | {rates} | {peak:.1f} |")
     if with_writers:
         print(f"\nThe slowest write took {during:.0f} ms during backups, {without:.0f} ms without.")

@@ -131,6 +131,9 @@ struct shape shape_draw(struct timeline *timeline)
     self.stirs = factor * (1 + JOBS_PER_RUN * 4 / (self.users * (self.burst + 1)));
     self.with_resp = timeline_one_in(timeline, 4);
     self.with_backups = timeline_one_in(timeline, 4);
+    if (self.with_backups && timeline_one_in(timeline, 2)) {
+        self.unlucky_type = MESSAGE_BARRIER;
+    }
     self.faults_us = factor * timeline_between(timeline, SECOND_US, 4 * SECOND_US);
     self.latency_us = timeline_spread(timeline, 100, 8 * MILLISECOND_US);
     self.flush_us = timeline_spread(timeline, 200, 20 * MILLISECOND_US);
