@@ -7,14 +7,17 @@
 #include <ctype.h>
 #include <inttypes.h>
 #include <jansson.h>
+#include <math.h>
 #include <openssl/evp.h>
 #include <strings.h>
 
 #include "base/memory.h"
 #include "cli/output.h"
+#include "kv/number.h"
 
 #define SHORT_LINE_MAX_BYTES (256 * KIB)
 #define PIECE_BYTES (64 * KIB)
+#define EXACT_REAL_LIMIT 0x1p53
 
 /* Stands in for the string that was cut out. No field takes an array, so nothing passes for it. */
 #define STAND_IN "[]"
@@ -273,14 +276,32 @@ static bool read_bytes(const json_t **fields, enum field plain, struct buffer *r
            error_set(error, "\"%s\" is not base64 with its padding", field_names[field]);
 }
 
+/* Spreadsheets and data frames write a whole number with a point, or in quotes. */
+static bool read_whole_number(const json_t *member, int64_t *number)
+{
+    double real = json_real_value(member);
+
+    if (json_is_string(member)) {
+        return number_parse_integer(bytes_of(json_string_value(member), json_string_length(member)),
+                                    number);
+    }
+    if (json_is_real(member) && fabs(real) < EXACT_REAL_LIMIT && real == floor(real)) {
+        *number = (int64_t)real;
+        return true;
+    }
+    *number = json_integer_value(member);
+    return json_is_integer(member);
+}
+
 static bool read_numbers(const json_t **fields, struct entry *entry, struct error *error)
 {
-    entry->expiry_ms = json_integer_value(fields[FIELD_EXPIRY]);
+    int64_t version = 0;
+
     if (fields[FIELD_EXPIRY] != NULL &&
-        (!json_is_integer(fields[FIELD_EXPIRY]) || entry->expiry_ms < 0)) {
+        (!read_whole_number(fields[FIELD_EXPIRY], &entry->expiry_ms) || entry->expiry_ms < 0)) {
         return error_set(error, "\"expiry_ms\" is not a whole number of milliseconds since 1970");
     }
-    return fields[FIELD_VERSION] == NULL || json_is_number(fields[FIELD_VERSION]) ||
+    return fields[FIELD_VERSION] == NULL || read_whole_number(fields[FIELD_VERSION], &version) ||
            error_set(error, "\"version\" is not a number");
 }
 
@@ -298,6 +319,11 @@ static bool check_limits(const struct entry *entry, struct error *error)
 bool json_line_parse(struct json_line *self, Bytes line, struct entry *entry, struct error *error)
 {
     Bytes long_string = bytes_of(NULL, 0);
+
+    if (line.data[0] == '[') {
+        return error_set(error, "it starts a JSON array; `jq -c '.[]'` turns one into JSON Lines");
+    }
+
     json_t *object =
         line.len > SHORT_LINE_MAX_BYTES ? load_long(line, &long_string, error) : load(line, error);
     const json_t *fields[FIELD_COUNT] = {0};

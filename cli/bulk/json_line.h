@@ -18,8 +18,8 @@ struct json_line {
 
 bool json_line_is_blank(Bytes line);
 
-/* The entry is within the limits, and valid until the next call or until the line is gone. A long
- * value is decoded where it lies, so the line may be overwritten. */
+/* The line is not blank. The entry is within the limits, and valid until the next call or until the
+ * line is gone. A long value is decoded where it lies, so the line may be overwritten. */
 bool json_line_parse(struct json_line *self, Bytes line, struct entry *entry, struct error *error);
 
 void json_line_release(struct json_line *self);

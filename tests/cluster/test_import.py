@@ -56,18 +56,24 @@ def test_the_last_line_for_a_key_wins(empty):
 
 def test_a_file_reads_the_same_however_it_was_saved(empty, tmp_path):
     text = '{"KEY": "é", "Value": 7, "expiry_ms": null, "version": 3}\r\n \t\r\n'
+    text += '{"key": "a", "value": "", "expiry_ms": 4.0e12}\r\n'
+    text += '{"key": "b", "value": "", "expiry_ms": "4000000000000"}'
     for encoding in ("utf-8-sig", "utf-16"):
         (tmp_path / "lines").write_bytes(text.encode(encoding))
         empty.redis().flushall()
         empty.run("import", tmp_path / "lines")
-        assert exported(empty) == {"é".encode(): (b"7", 0)}
+        assert exported(empty) == {
+            "é".encode(): (b"7", 0),
+            **dict.fromkeys([b"a", b"b"], (b"", FAR_FUTURE_MS)),
+        }
 
 
 @pytest.mark.parametrize(
     "bad, cause",
     [
         (b'{"key": "c", "value": ', "not one JSON object"),
-        (b'["c", "3"]', "not a JSON object"),
+        (b'["c", "3"]', "a JSON array"),
+        (b'"c"', "not a JSON object"),
         (b'{"key": "c"}', 'one of "value" and'),
         (b'{"key": "c", "key_base64": "Yw==", "value": ""}', 'one of "key" and'),
         (b'{"key": "c", "value": 1.5}', "not a string"),
