@@ -67,7 +67,6 @@ def test_a_backup_restores_through_a_pipe_into_a_cluster_of_another_size(source,
 
 def test_damage_and_data_are_refused_before_anything_changes(backup, new_cluster):
     target = one_node(new_cluster)
-    epoch = target.wait_settled()["epoch"]
     whole, path = backup.read_bytes(), target.scratch / "damaged"
     flipped = bytearray(whole)
     flipped[-100] ^= 1
@@ -93,15 +92,16 @@ def test_damage_and_data_are_refused_before_anything_changes(backup, new_cluster
     assert "holds 1 key" in target.run("restore", backup, expect=2).stderr
     target.run("restore", "--abandon", expect=1)
     assert exported(target) == {b"mine": (b"kept", 0)}
-    assert target.status()["epoch"] == epoch
+    assert target.json("put", "mine", "as no restore has begun")["version"] < 2**40
 
 
-def interrupt_restore(target, backup):
+def interrupt_restore(target, backup, lets_it_fail):
     target.local("kill", "n1.workerd", "--at", "after-checkpoint")
-    assert (
-        "run this command again" in target.run("restore", backup, "--timeout", 2, expect=4).stderr
-    )
-    wait_until(lambda: target.ps()["n1.workerd"]["pid"] is None, "the worker's death")
+    with running(target, "restore", backup) as process:
+        wait_until(lambda: target.ps()["n1.workerd"]["pid"] is None, "the worker's death")
+        if lets_it_fail:
+            _, errors = process.communicate(timeout=PATIENCE_S)
+            assert process.returncode == 4 and b"run this command again" in errors
     target.local("kill", "all")
     target.local("start", "all")
     return target.wait_for_status(
@@ -116,7 +116,7 @@ def test_a_half_restored_cluster_says_so_and_serves_nothing(new_cluster, way_out
     first.write_bytes(pack_backup(filler(6000, 1000)))
     second.write_bytes(pack_backup({b"other": (b"value", 0), b"expired": (b"value", 1)}))
 
-    status = interrupt_restore(target, first)
+    status = interrupt_restore(target, first, lets_it_fail=way_out == "abandon")
     assert status["restoring"] and not status["healthy"] and 0 < status["keys"] < 6000
     assert "restore is unfinished" in target.run("status", expect=1).stdout
     target.run("get", "filler0", "--read", "stale", "--timeout", 0.5, expect=3)

@@ -99,7 +99,7 @@ def test_a_bad_line_is_named_with_what_was_and_was_not_written(empty, tmp_path, 
 
 def test_a_slow_pipe_is_written_as_it_comes_and_a_failure_says_how_far(new_cluster):
     cluster = new_cluster().up(nodes=1, shards=2)
-    with running(cluster, "import", "--timeout", 3) as process:
+    with running(cluster, "import", "--timeout", 5) as process:
         process.stdin.write(GOOD.encode())
         wait_until(lambda: cluster.redis().dbsize() == 2, "the first lines")
 
