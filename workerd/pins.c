@@ -3,8 +3,6 @@
 
 #include "base/memory.h"
 #include "commit/cut.h"
-#include "commit/reading.h"
-#include "kv/op.h"
 #include "ring/restore.h"
 
 /* kvd has given up on a barrier by then. */
@@ -302,25 +300,6 @@ static struct pin *sealed_pin(const struct backup *backup, uint32_t shard)
     return NULL;
 }
 
-static void fill_page(Page *page, struct pin *pin, Bytes from, int64_t time_ms, struct arena *arena)
-{
-    struct reading reading = {.view = *pin_view(pin)};
-    struct kv_source source = reading_source(&reading);
-    struct kv_evaluation evaluation;
-    Op *scan = message_create(&op__descriptor, arena);
-
-    source.now_ms = time_ms;
-    scan->kind = OP__KIND__SCAN;
-    scan->flags = OP__FLAG__WITH_VALUES;
-    scan->value = from;
-    kv_evaluate(&source, &scan, 1, arena, &evaluation);
-    if (evaluation.failure != NULL) {
-        page->obstacle = (char *)failure_text(evaluation.failure->reason);
-    } else {
-        page->keys = evaluation.results[0];
-    }
-}
-
 static void on_page_req(struct pins *self, const struct envelope *envelope)
 {
     const PageReq *request = envelope->body;
@@ -337,7 +316,7 @@ static void on_page_req(struct pins *self, const struct envelope *envelope)
         drop(self, backup);
     } else {
         backup->used_us = now_us(self);
-        fill_page(&page, pin, request->from, backup->time_ms, envelope->arena);
+        cut_read_page(pin, request->from, backup->time_ms, &page, envelope->arena);
     }
     self->host->send(self->host, envelope->from, MESSAGE_PAGE, &page);
 }

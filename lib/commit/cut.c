@@ -1,9 +1,11 @@
-/* Which transactions belong to a cut. */
+/* Which transactions belong to a cut, and the keys that it then has. */
 #include "commit/cut.h"
 
 #include <stdlib.h>
 
+#include "commit/reading.h"
 #include "commit/txn_id.h"
+#include "kv/op.h"
 
 /* NULL for a no. */
 static PinnedVote *vote_in(const Row *row, struct arena *arena)
@@ -116,4 +118,23 @@ void cut_apply(struct pin *shard, const Barrier *seal)
         }
     }
     buffer_release(&cursor.key);
+}
+
+void cut_read_page(struct pin *shard, Bytes from, int64_t time_ms, Page *page, struct arena *arena)
+{
+    struct reading reading = {.view = *pin_view(shard)};
+    struct kv_source source = reading_source(&reading);
+    struct kv_evaluation evaluation;
+    Op *scan = message_create(&op__descriptor, arena);
+
+    source.now_ms = time_ms;
+    scan->kind = OP__KIND__SCAN;
+    scan->flags = OP__FLAG__WITH_VALUES;
+    scan->value = from;
+    kv_evaluate(&source, &scan, 1, arena, &evaluation);
+    if (evaluation.failure != NULL) {
+        page->obstacle = (char *)failure_text(evaluation.failure->reason);
+    } else {
+        page->keys = evaluation.results[0];
+    }
 }

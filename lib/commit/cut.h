@@ -18,4 +18,7 @@ void cut_decide(PinnedVote **votes, size_t count, Barrier *seal, struct arena *a
 /* Writes into the pin what those of them that the shard has prepared would write. */
 void cut_apply(struct pin *shard, const Barrier *seal);
 
+/* Gives the page the next keys that are alive at that time, or else an obstacle. */
+void cut_read_page(struct pin *shard, Bytes from, int64_t time_ms, Page *page, struct arena *arena);
+
 #endif

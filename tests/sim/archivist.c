@@ -16,7 +16,7 @@ struct archivist {
     struct surroundings around;
     struct workload *workload;
     struct diary *diary;
-    struct client *client;
+    struct client *client; /* NULL in a run without backups */
 
     /* The backup under way. */
     struct arena *arena; /* NULL if there is none */
@@ -36,14 +36,16 @@ struct archivist *archivist_create(const struct surroundings *surroundings,
         .around = *surroundings,
         .workload = workload,
         .diary = diary,
-        .client = client_create(surroundings),
+        .client = surroundings->shape->with_backups ? client_create(surroundings) : NULL,
     };
     return self;
 }
 
 void archivist_destroy(struct archivist *self)
 {
-    client_destroy(self->client);
+    if (self->client != NULL) {
+        client_destroy(self->client);
+    }
     free(self);
 }
 
@@ -161,7 +163,7 @@ void archivist_stir(struct archivist *self)
 {
     struct timeline *timeline = self->around.timeline;
 
-    if (archivist_is_idle(self)) {
+    if (self->client != NULL && archivist_is_idle(self)) {
         self->arena = arena_create();
         timeline_after(timeline,
                        timeline_between(timeline, 1, BURST_TRIPS * self->around.shape->latency_us),
@@ -176,5 +178,7 @@ bool archivist_is_idle(const struct archivist *self)
 
 void archivist_halt(struct archivist *self)
 {
-    client_halt(self->client);
+    if (self->client != NULL) {
+        client_halt(self->client);
+    }
 }

@@ -15,7 +15,7 @@ struct archivist *archivist_create(const struct surroundings *surroundings,
 /* Once no event is left. */
 void archivist_destroy(struct archivist *self);
 
-/* Begins a backup shortly, unless one is under way. */
+/* Begins a backup shortly, unless one is under way or the run has none. */
 void archivist_stir(struct archivist *self);
 
 bool archivist_is_idle(const struct archivist *self);

@@ -130,7 +130,7 @@ struct shape shape_draw(struct timeline *timeline)
     self.burst = (unsigned)timeline_spread(timeline, 1, 12);
     self.stirs = factor * (1 + JOBS_PER_RUN * 4 / (self.users * (self.burst + 1)));
     self.with_resp = timeline_one_in(timeline, 4);
-    self.with_backups = timeline_one_in(timeline, 4);
+    self.with_backups = timeline->seed % 4 == 0;
     if (self.with_backups && timeline_one_in(timeline, 2)) {
         self.unlucky_type = MESSAGE_BARRIER;
     }

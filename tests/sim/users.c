@@ -193,9 +193,7 @@ void users_stir(void *context, uint64_t unused)
     if (self->shape->with_resp) {
         renamer_stir(self->renamer);
     }
-    if (self->shape->with_backups) {
-        archivist_stir(self->archivist);
-    }
+    archivist_stir(self->archivist);
 }
 
 void users_enter_calm(struct users *self, bool with_coordinators)
