@@ -149,25 +149,31 @@ Join atlas_join_request(const struct atlas *self)
     return join;
 }
 
+/* A removed node's own copy may lack the users, and must not take the whole map's place. */
+static bool has_whole_map(const struct atlas *self)
+{
+    return self->map != NULL && (self->map->access == NULL ||
+                                 !admission_has_shut_out(self->map, self->settings->node.name));
+}
+
 void atlas_send_map(struct atlas *self, peer_id to)
 {
-    if (self->map != NULL) {
+    if (has_whole_map(self)) {
         self->host->send(self->host, to, MESSAGE_MAP, self->map);
     }
 }
 
-/* A removed node's own copy may lack the users, and must not take the whole map's place. */
 void atlas_send_map_to_guest(struct atlas *self, peer_id guest, const char *node_name)
 {
     Map map = *self->map;
     Access without_users = ACCESS__INIT;
 
-    if (map.access != NULL && admission_has_shut_out(&map, node_name)) {
-        without_users.login_required = map.access->login_required;
-        map.access = &without_users;
-    } else if (map.access != NULL && admission_has_shut_out(&map, self->settings->node.name)) {
+    if (map.access == NULL || !admission_has_shut_out(&map, node_name)) {
+        atlas_send_map(self, guest);
         return;
     }
+    without_users.login_required = map.access->login_required;
+    map.access = &without_users;
     self->host->send(self->host, guest, MESSAGE_MAP, &map);
 }
 

@@ -175,7 +175,8 @@ def test_a_removed_node_cannot_come_back_by_itself_but_can_be_let_in(secured):
         path = secured.dir / node / "kvd/map"
         return path.read_bytes() if path.exists() else b""
 
-    assert b"secret-name" not in wait_until(lambda: saved_map("n4"), "n4 to learn of its removal")
+    # A seed that had yet to hear of the removal may have given it an older, whole map first.
+    wait_until(lambda: (saved := saved_map("n4")) and b"secret-name" not in saved, "a bare map")
     wait_until(lambda: b"secret-name" in saved_map("n1"), "n1 to save the users")
 
     secured.run("node", "add", "n4")

@@ -4,6 +4,7 @@
 #include "cluster/clock.h"
 #include "cluster/leaders.h"
 #include "cluster/peers.h"
+#include "ring/admission.h"
 #include "tests/unit/fake_host.h"
 #include "tests/unit/ring_sample.h"
 #include "tests/unit/suite.h"
@@ -290,6 +291,25 @@ START_TEST(a_newer_map_is_fetched_from_one_peer_at_a_time)
 }
 END_TEST
 
+START_TEST(a_removed_node_does_not_pass_on_a_map_that_may_lack_the_users)
+{
+    Access without_users = ACCESS__INIT;
+
+    map->access = &without_users;
+    ck_assert(atlas_adopt(atlas, map));
+    atlas_send_map(atlas, peer_of(PEER_SEED, 0));
+    ck_assert_uint_eq(host.sent[MESSAGE_MAP], 1);
+
+    settings.node.name = "gone";
+    admission_bar(map, settings.node.name, arena);
+    map->epoch++;
+    ck_assert(atlas_adopt(atlas, map));
+    atlas_send_map(atlas, peer_of(PEER_SEED, 0));
+    atlas_send_map_to_guest(atlas, peer_of(PEER_GUEST, 1), "n2");
+    ck_assert_uint_eq(host.sent[MESSAGE_MAP], 1);
+}
+END_TEST
+
 void add_tests(TCase *tests)
 {
     tcase_add_checked_fixture(tests, set_up, tear_down);
@@ -309,4 +329,5 @@ void add_tests(TCase *tests)
     tcase_add_test(tests, a_store_owns_only_the_members_that_were_planned_for_it);
     tcase_add_test(tests, a_daemon_asks_every_seed_until_the_map_has_its_store);
     tcase_add_test(tests, a_newer_map_is_fetched_from_one_peer_at_a_time);
+    tcase_add_test(tests, a_removed_node_does_not_pass_on_a_map_that_may_lack_the_users);
 }
