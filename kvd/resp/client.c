@@ -26,6 +26,13 @@ void client_send_output(struct resp_client *self)
     }
 }
 
+void client_finish_with_error(struct resp_client *self, const char *text)
+{
+    output_error(client_begin_output(self), text);
+    client_send_output(self);
+    self->finished = true;
+}
+
 void client_reset(struct resp_client *self)
 {
     transaction_release(&self->transaction);

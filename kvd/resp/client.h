@@ -56,6 +56,9 @@ struct resp_client {
 struct output *client_begin_output(struct resp_client *self);
 void client_send_output(struct resp_client *self);
 
+/* The error is its last reply. */
+void client_finish_with_error(struct resp_client *self, const char *text);
+
 /* Back to the state of a new connection, but for its login. Frees all that the client holds. */
 void client_reset(struct resp_client *self);
 

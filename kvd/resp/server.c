@@ -8,7 +8,7 @@
 #include "base/memory.h"
 #include "kvd/resp/batch.h"
 #include "kvd/resp/command_table.h"
-#include "kvd/resp/permission.h"
+#include "kvd/resp/intake.h"
 
 /* How far a client may run ahead of the cluster before it is no longer read. */
 #define READ_AHEAD_BYTES (32 * KIB)
@@ -22,13 +22,12 @@ TAILQ_HEAD(session_queue, session);
 
 struct session {
     struct resp_client client; /* first, so that a client is also its session */
-    struct parser parser;
+    struct intake intake;
     struct buffer input;
     size_t input_used;
     struct batch *batch; /* in flight */
     size_t held_bytes;
     bool paused;
-    bool has_spoken;
     bool input_ended;
     bool hung_up; /* the host has reported the close */
 
@@ -131,67 +130,6 @@ static bool may_start_batch(struct session *self)
     return self->queue == NULL;
 }
 
-static void finish_with_error(struct session *self, const char *text)
-{
-    output_error(client_begin_output(&self->client), text);
-    client_send_output(&self->client);
-    self->client.finished = true;
-}
-
-/* A web page can make a browser send a request to this port, with commands in its body. */
-static bool is_http(const struct session *self, Bytes input, struct args args)
-{
-    bool is_request_line = !self->has_spoken && input.data[0] != '*' && args.count == 3 &&
-                           bytes_start_with(args.at[2], bytes_of_text("HTTP/"));
-
-    return is_request_line || arg_is(args.at[0], "post") || arg_is(args.at[0], "host:");
-}
-
-static void on_password_checked(void *context);
-
-/* Offers the batch the command at the start of the input. Returns its size, or 0 if it stays. */
-static size_t take_command(struct session *self, Bytes input, struct batch *batch,
-                           struct arena *arena)
-{
-    struct error error;
-    struct args args = {0};
-    enum parse_status status = parser_measure(&self->parser, input, &error);
-    size_t size = self->parser.size_bytes;
-
-    if (!permission_has_room(&self->client, status == PARSE_INCOMPLETE ? input.len : size)) {
-        if (batch_is_empty(batch)) {
-            finish_with_error(self, ERROR_NO_AUTH);
-        }
-        return 0;
-    }
-    if (status == PARSE_INCOMPLETE || !batch_has_room(batch, size)) {
-        return 0;
-    }
-
-    /* The commands before a broken one are answered first; then it is met again. */
-    if (status == PARSE_BROKEN || !parser_split(&self->parser, input, arena, &args, &error)) {
-        if (batch_is_empty(batch)) {
-            error_wrap(&error, "ERR Protocol error");
-            finish_with_error(self, error.text);
-        }
-        return 0;
-    }
-    if (args.count > 0 && is_http(self, input, args)) {
-        self->client.finished = batch_is_empty(batch);
-        return 0;
-    }
-    if (permission_awaits_password(&self->client, args, batch_is_empty(batch),
-                                   on_password_checked) ||
-        (args.count > 0 && !batch_add(batch, args))) {
-        return 0;
-    }
-
-    permission_note_taken(&self->client, size);
-    self->has_spoken |= args.count > 0;
-    self->parser = (struct parser){0};
-    return size;
-}
-
 static run_callback on_batch_done;
 
 /* Runs the commands in the input until one has to wait. Returns how many bytes were used. */
@@ -202,20 +140,16 @@ static size_t run_commands(struct session *self, Bytes input)
     while (used < input.len && may_start_batch(self)) {
         struct arena *arena = arena_create();
         struct batch *batch = batch_create(&self->client, arena);
-        size_t used_before = used;
-        size_t size = 0;
+        Bytes rest = bytes_of(input.data + used, input.len - used);
+        size_t taken = intake_fill(&self->intake, rest, batch, arena);
 
-        do {
-            size = take_command(self, bytes_of(input.data + used, input.len - used), batch, arena);
-            used += size;
-        } while (size > 0);
-
+        used += taken;
         if (batch_start(batch, on_batch_done)) {
             self->batch = batch;
         } else {
             batch_destroy(batch);
         }
-        if (used == used_before) {
+        if (taken == 0) {
             break;
         }
     }
@@ -313,6 +247,14 @@ static void on_password_checked(void *context)
     resume(self);
 }
 
+/* Those that have not logged in go first: however many they are, they cost no user its place. */
+static size_t eviction_rank(const struct session *self)
+{
+    bool is_stranger = self->held_bytes > 0 && caller_user(self->client.caller) == NULL;
+
+    return self->held_bytes + (is_stranger ? HELD_MAX_BYTES : 0);
+}
+
 /* Making clients wait would not do: each may need to send more before it can give anything back. */
 static void evict_largest(struct resp_server *self)
 {
@@ -320,7 +262,7 @@ static void evict_largest(struct resp_server *self)
     struct session *largest = table_next(&self->shared.clients, &position);
 
     for (struct session *each; (each = table_next(&self->shared.clients, &position)) != NULL;) {
-        largest = each->held_bytes > largest->held_bytes ? each : largest;
+        largest = eviction_rank(each) > eviction_rank(largest) ? each : largest;
     }
     log_warning("closing Redis client %" PRIu64 ": it holds %zu bytes of unfinished commands, and "
                 "all clients together may hold %" PRIu64 " MiB",
@@ -328,8 +270,8 @@ static void evict_largest(struct resp_server *self)
 
     /* With a batch in flight, an error would be taken for its reply. */
     if (largest->batch == NULL) {
-        finish_with_error(largest,
-                          "OOM clients' unfinished commands are past the limit of 256 MiB");
+        client_finish_with_error(&largest->client,
+                                 "OOM clients' unfinished commands are past the limit of 256 MiB");
     }
     largest->client.finished = true;
     self->shared.clients_evicted++;
@@ -346,6 +288,8 @@ static struct session *open_session(struct resp_server *self, peer_id client)
         session->client.peer = client;
         session->client.caller = caller_create(self->shared.guard, client);
         session->client.connected_us = self->shared.host->now_us(self->shared.host);
+        session->intake.client = &session->client;
+        session->intake.on_password_checked = on_password_checked;
         table_put(&self->shared.clients, client, session);
         self->shared.connections_received++;
     }

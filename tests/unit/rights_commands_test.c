@@ -343,6 +343,31 @@ START_TEST(with_tls_no_key_is_served_before_a_map_says_whether_to_log_in)
 }
 END_TEST
 
+START_TEST(strangers_who_fill_the_memory_for_input_do_not_evict_a_user)
+{
+    const Bytes header = bytes_of_text("*2\r\n$16777216\r\n");
+    const size_t share_bytes = VALUE_MAX_BYTES - 64;
+    uint8_t *zeros = memory_zeroed(share_bytes, 1);
+    const peer_id stranger = client + 16;
+
+    /* Sixteen users leave less than a KiB of the 256 MiB. */
+    certified = "writer";
+    for (peer_id user = client; user < stranger; user++) {
+        resp_server_receive(server, user, header);
+        resp_server_receive(server, user, bytes_of(zeros, share_bytes));
+    }
+
+    certified = NULL;
+    resp_server_receive(server, stranger, header);
+    resp_server_receive(server, stranger, bytes_of(zeros, 8 * KIB));
+    for (peer_id each = client; each <= stranger; each++) {
+        ck_assert_int_eq(world.clients[each].closed, each == stranger);
+    }
+    buffer_release(&world.clients[stranger].output);
+    free(zeros);
+}
+END_TEST
+
 void add_tests(TCase *tests)
 {
     tcase_add_checked_fixture(tests, set_up, tear_down);
@@ -354,5 +379,6 @@ void add_tests(TCase *tests)
     tcase_add_test(tests, exec_runs_nothing_once_a_right_has_been_taken_away);
     tcase_add_test(tests, a_connection_does_not_pass_to_a_later_user_of_its_name);
     tcase_add_test(tests, a_client_that_has_not_logged_in_can_make_kvd_hold_little);
+    tcase_add_test(tests, strangers_who_fill_the_memory_for_input_do_not_evict_a_user);
     tcase_add_test(tests, with_tls_no_key_is_served_before_a_map_says_whether_to_log_in);
 }
