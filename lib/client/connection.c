@@ -9,6 +9,7 @@
 #include "net/address.h"
 #include "net/frame.h"
 #include "net/stream.h"
+#include "net/tls_session.h"
 
 #define READ_BYTES (64 * KIB)
 #define GREETING_MAX_BYTES (64 * KIB)
@@ -210,6 +211,15 @@ static void on_greeting(struct connection *self, const Hello *hello, struct clie
     }
 }
 
+static void on_refusal(struct connection *self, const Refusal *refusal, struct client_core *core)
+{
+    if (strcmp(refusal->message, TLS_REQUIRED_TEXT) == 0) {
+        client_core_on_mismatch(core, self->id);
+    }
+    error_set(&self->problem, "it refused: %s", refusal->message);
+    self->failed = true;
+}
+
 static void on_frame(struct connection *self, const struct frame_header *header,
                      const uint8_t *payload, struct client_core *core)
 {
@@ -219,7 +229,7 @@ static void on_frame(struct connection *self, const struct frame_header *header,
     if (message == NULL) {
         self->failed = true;
     } else if (header->type == MESSAGE_REFUSAL) {
-        connection_fail(self, arena_print(arena, "it refused: %s", ((Refusal *)message)->message));
+        on_refusal(self, message, core);
     } else if (self->login == NULL) {
         client_core_on_message(core, self->id, header->type, message, arena);
     } else if (header->type == MESSAGE_HELLO && !self->greeted) {
@@ -271,6 +281,9 @@ static void receive(struct connection *self, struct client_core *core)
     if (status == STREAM_MOVED) {
         self->input.size += size;
         take_frames(self, core);
+    }
+    if (self->stream.tls_failed && !self->greeted) {
+        client_core_on_mismatch(core, self->id);
     }
     if (status == STREAM_FAILED) {
         connection_fail(self, self->stream.problem);

@@ -4,60 +4,20 @@
  * same id, so it is applied once however many arrive. */
 #include "client/core.h"
 
-#include <sys/queue.h>
-
 #include "base/invariant.h"
 #include "base/memory.h"
 #include "base/table.h"
+#include "client/call.h"
 #include "client/links.h"
 #include "client/reply.h"
 #include "client/routes.h"
 #include "client/session.h"
 #include "kv/op.h"
 
-#define DEFAULT_TIMEOUT_US (10 * SECOND_US)
-
-/* kvd gets this much less time than we have, as its error says more than ours could. */
-#define MARGIN_MAX_US (250 * MILLISECOND_US)
-
-/* A kvd that is cut off from the others would hold a request for all the time it is given. So it
- * gets this much, doubled at each refusal, and then the next kvd has its turn. */
-#define FIRST_SLICE_US (3 * SECOND_US)
-
-#define FIRST_PAUSE_US (10 * MILLISECOND_US)
 #define WAITING_CHECK_US (10 * MILLISECOND_US)
 
 enum {
-    MARGIN_DIVISOR = 10,
-    DOUBLINGS_MAX = 5,
-    SLICE_US_PER_BYTE = 1,
-    OP_OVERHEAD_BYTES = 128,
-};
-
-struct call {
-    enum message_type type;
-    void *message;
-    Request *request; /* the message, if it is a request */
-    struct arena *arena;
-    size_t size_bytes;
-    client_callback *callback;
-    void *context;
-
-    bool writes;
-    bool borrows_session;
-    bool is_invalid;
-    bool is_denied;
-    bool in_doubt;       /* an attempt went out, and nothing says that it was not applied */
-    const char *problem; /* what last went wrong, or NULL */
-    uint64_t deadline_us;
-    uint64_t margin_us;
-
-    struct link *link; /* NULL while it waits */
-    uint64_t number;   /* of the attempt */
-    unsigned refusals;
-    size_t next_position; /* among the links, after a refusal */
-    uint64_t not_before_us;
-    TAILQ_ENTRY(call) queue;
+    OP_OVERHEAD_BYTES = 128
 };
 
 TAILQ_HEAD(call_queue, call);
@@ -106,23 +66,10 @@ void client_core_destroy(struct client_core *self)
     free(self);
 }
 
-/* NULL if this kind of message has no `call`. */
-static uint64_t *call_number_in(void *message)
-{
-    const ProtobufCFieldDescriptor *field = protobuf_c_message_descriptor_get_field_by_name(
-        ((ProtobufCMessage *)message)->descriptor, "call");
-
-    return field != NULL ? (uint64_t *)((uint8_t *)message + field->offset) : NULL;
-}
-
 static void add_call(struct client_core *self, struct call start, uint32_t timeout_ms)
 {
-    struct call *call = arena_copy(arena_retain(start.arena), &start, sizeof(start));
-    uint64_t timeout_us =
-        timeout_ms > 0 ? min_u64(timeout_ms, TIMEOUT_MAX_MS) * MILLISECOND_US : DEFAULT_TIMEOUT_US;
+    struct call *call = call_create(&start, timeout_ms, self->host->now_us(self->host));
 
-    call->deadline_us = call->is_invalid ? 0 : self->host->now_us(self->host) + timeout_us;
-    call->margin_us = min_u64(timeout_us / MARGIN_DIVISOR, MARGIN_MAX_US);
     self->next_expiry_us = min_u64(self->next_expiry_us, call->deadline_us);
     TAILQ_INSERT_TAIL(&self->waiting, call, queue);
 }
@@ -217,15 +164,7 @@ static void finish_unanswered(struct client_core *self, struct call *call)
         call->problem = arena_print(call->arena, "%s", error.text);
     }
 
-    Reply *reply = message_create(&reply__descriptor, call->arena);
-    reply->message = (char *)call->problem;
-    if (call->is_invalid) {
-        reply->status = REPLY__STATUS__BAD_REQUEST;
-    } else if (call->writes && call->in_doubt) {
-        reply->status = REPLY__STATUS__UNKNOWN;
-    } else {
-        reply->status = call->is_denied ? REPLY__STATUS__DENIED : REPLY__STATUS__UNAVAILABLE;
-    }
+    Reply *reply = call_unanswered_reply(call);
     finish(self, call, (struct client_outcome){MESSAGE_REPLY, reply, call->arena});
 }
 
@@ -253,14 +192,9 @@ void client_core_give_up(struct client_core *self)
 
 static void on_refused(struct client_core *self, struct call *call, const char *problem)
 {
-    uint64_t pause_us = FIRST_PAUSE_US << min_u64(call->refusals++, DOUBLINGS_MAX);
-
     route_cache_doubt(&self->routes);
     call->problem = arena_print(call->arena, "%s", problem);
-    call->not_before_us =
-        self->host->now_us(self->host) + pause_us + prng_below(&self->prng, pause_us);
-
-    if (call->not_before_us + 2 * call->margin_us >= call->deadline_us) {
+    if (!call_pause(call, &self->prng, self->host->now_us(self->host))) {
         finish_unanswered(self, call);
     }
 }
@@ -330,8 +264,6 @@ void client_core_on_opened(struct client_core *self, link_id id, uint64_t cluste
     }
 }
 
-/* The calls end at the next turn. One kvd's word is not final while another serves this client: its
- * map may be old. */
 void client_core_on_denied(struct client_core *self, const char *reason)
 {
     if (links_have_open(&self->links)) {
@@ -341,6 +273,29 @@ void client_core_on_denied(struct client_core *self, const char *reason)
         if (!call->is_invalid) {
             call->is_denied = true;
             call->problem = arena_print(call->arena, "%s", reason);
+        }
+    }
+}
+
+void client_core_on_mismatch(struct client_core *self, link_id id)
+{
+    struct link *link = links_find(&self->links, id);
+
+    if (link != NULL) {
+        link_on_mismatch(link, self->host->now_us(self->host));
+    }
+}
+
+/* They end at the next turn. One kvd's denial is final only once the others have been tried, as its
+ * map may be old. */
+static void give_up_hopeless_calls(struct client_core *self)
+{
+    for (struct call *call = TAILQ_FIRST(&self->waiting); call; call = TAILQ_NEXT(call, queue)) {
+        if (!call->is_invalid && links_all_mismatch_since(&self->links, call->started_us)) {
+            call->is_denied = true;
+            call->problem = NULL; /* the links explain it */
+        }
+        if (call->is_denied && links_all_failed_since(&self->links, call->started_us)) {
             call->deadline_us = 0;
             self->next_expiry_us = 0;
         }
@@ -370,6 +325,7 @@ void client_core_on_closed(struct client_core *self, link_id id, const char *rea
         }
     }
     link_on_closed(link, reason, self->host->now_us(self->host));
+    give_up_hopeless_calls(self);
 }
 
 static struct link *choose_link(struct client_core *self, const struct call *call, uint64_t now_us)
@@ -385,33 +341,18 @@ static struct link *choose_link(struct client_core *self, const struct call *cal
     return links_choose(&self->links, node, now_us);
 }
 
-static uint32_t attempt_timeout_ms(const struct call *call, uint64_t now_us)
-{
-    uint64_t slice_us = (FIRST_SLICE_US << min_u64(call->refusals, DOUBLINGS_MAX)) +
-                        call->size_bytes * SLICE_US_PER_BYTE;
-    uint64_t left_us = call->deadline_us - call->margin_us - now_us;
-
-    return (uint32_t)max_u64(min_u64(slice_us, left_us) / MILLISECOND_US, 1);
-}
-
 static void send_attempt(struct client_core *self, struct call *call, struct link *link,
                          uint64_t now_us)
 {
     bool is_first = call->number == 0;
 
-    call->number = ++self->last_number;
+    call_begin_attempt(call, ++self->last_number, now_us);
     call->link = link;
     link_add_call(link, call->size_bytes, now_us);
     table_put(&self->attempts, call->number, call);
     TAILQ_REMOVE(&self->waiting, call, queue);
     TAILQ_INSERT_TAIL(&self->sent, call, queue);
 
-    if (call->request != NULL) {
-        call->request->call = call->number;
-        call->request->timeout_ms = attempt_timeout_ms(call, now_us);
-    } else {
-        *call_number_in(call->message) = call->number;
-    }
     self->host->send(self->host, link->id, call->type, call->message);
 
     if (is_first && call->request != NULL && route_cache_should_ask(&self->routes, now_us)) {
@@ -425,11 +366,7 @@ static void send_waiting(struct client_core *self, uint64_t now_us)
     for (struct call *call = TAILQ_FIRST(&self->waiting), *next = NULL; call != NULL; call = next) {
         next = TAILQ_NEXT(call, queue);
 
-        /* An attempt with no time for its answer could only turn "not applied" into "unknown". */
-        if (now_us < call->not_before_us || now_us + call->margin_us >= call->deadline_us) {
-            continue;
-        }
-        struct link *link = choose_link(self, call, now_us);
+        struct link *link = call_is_due(call, now_us) ? choose_link(self, call, now_us) : NULL;
         if (link != NULL) {
             send_attempt(self, call, link, now_us);
         }

@@ -83,8 +83,13 @@ void client_core_give_up(struct client_core *self);
 void client_core_on_opened(struct client_core *self, link_id id, uint64_t cluster_id,
                            uint32_t node);
 
-/* A kvd has refused the login. Unless another is open, every call that waits ends with that. */
+/* A kvd has refused the login. The calls that wait end with that, unless another takes them. Like
+ * the next, this comes before the link's on_closed(). */
 void client_core_on_denied(struct client_core *self, const char *reason);
+
+/* The two sides disagree about TLS or its certificates. A call is denied once every kvd has done so
+ * twice, so the host can read its files again in between. */
+void client_core_on_mismatch(struct client_core *self, link_id id);
 
 /* The link could not be made, or has ended. `reason` is a phrase for people. */
 void client_core_on_closed(struct client_core *self, link_id id, const char *reason);

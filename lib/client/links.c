@@ -213,6 +213,7 @@ void links_on_opened(struct links *self, struct link *link, uint64_t cluster_id,
 
     link->node = node;
     link->failures = 0;
+    link->failed_us = link->mismatch_us = link->earlier_mismatch_us = 0;
     enter(link, LINK_OPEN, now_us);
 }
 
@@ -277,6 +278,31 @@ struct link *links_check(struct links *self, uint64_t now_us, const char **reaso
     return NULL;
 }
 
+static bool was_since(uint64_t event_us, uint64_t since_us)
+{
+    return event_us != 0 && event_us >= since_us;
+}
+
+bool links_all_failed_since(const struct links *self, uint64_t since_us)
+{
+    for (size_t i = 0; i < self->count; i++) {
+        if (!was_since(self->all[i]->failed_us, since_us)) {
+            return false;
+        }
+    }
+    return true;
+}
+
+bool links_all_mismatch_since(const struct links *self, uint64_t since_us)
+{
+    for (size_t i = 0; i < self->count; i++) {
+        if (!was_since(self->all[i]->earlier_mismatch_us, since_us)) {
+            return false;
+        }
+    }
+    return true;
+}
+
 static const char *trouble_of(const struct link *link)
 {
     if (is_ready(link)) {
@@ -312,11 +338,18 @@ void link_on_heard(struct link *self, uint64_t now_us)
     }
 }
 
+void link_on_mismatch(struct link *self, uint64_t now_us)
+{
+    self->earlier_mismatch_us = self->mismatch_us;
+    self->mismatch_us = now_us;
+}
+
 void link_on_closed(struct link *self, const char *reason, uint64_t now_us)
 {
     free(self->problem);
     self->problem = memory_copy_text(reason);
     self->failures++;
+    self->failed_us = now_us;
     self->id = 0;
     enter(self, LINK_CLOSED, now_us);
 }

@@ -25,6 +25,11 @@ struct link {
     unsigned failures; /* since it was last open */
     char *problem;     /* why it last closed, or NULL */
 
+    /* Since it was last open; 0 for never. */
+    uint64_t failed_us;
+    uint64_t mismatch_us;
+    uint64_t earlier_mismatch_us;
+
     size_t calls; /* that wait for an answer here */
     size_t call_bytes;
 };
@@ -67,10 +72,15 @@ void links_on_opened(struct links *self, struct link *link, uint64_t cluster_id,
 struct link *links_check(struct links *self, uint64_t now_us, const char **reason,
                          uint64_t *deadline_us);
 
+/* Whether, from this time on, every link has failed; or has met a mismatch of TLS twice. */
+bool links_all_failed_since(const struct links *self, uint64_t since_us);
+bool links_all_mismatch_since(const struct links *self, uint64_t since_us);
+
 /* Says why no kvd is answering. */
 void links_explain(const struct links *self, struct error *error);
 
 void link_on_heard(struct link *self, uint64_t now_us);
+void link_on_mismatch(struct link *self, uint64_t now_us);
 void link_on_closed(struct link *self, const char *reason, uint64_t now_us);
 void link_add_call(struct link *self, size_t size_bytes, uint64_t now_us);
 void link_remove_call(struct link *self, size_t size_bytes);

@@ -227,8 +227,7 @@ static void on_not_tls(void *owner, uint8_t first_byte)
     struct visitor *self = owner;
 
     if (first_byte == FRAME_MAGIC) {
-        refuse(self, "this port speaks only TLS; a client needs the cluster's authority (--ca), "
-                     "and a daemon a [tls] section");
+        refuse(self, TLS_REQUIRED_TEXT);
     } else {
         complaints_log(self->visitors->wiring->complaints, "refused %s: it does not speak TLS",
                        self->origin);

@@ -11,6 +11,11 @@ enum {
     TLS_RECORD_MAX_BYTES = 17 * 1024,
 };
 
+/* The REFUSAL for a frame that came in the clear. Clients know it by these very words. */
+#define TLS_REQUIRED_TEXT                                                                       \
+    "this port speaks only TLS; a client needs the cluster's authority (--ca), and a daemon a " \
+    "[tls] section"
+
 struct tls_session;
 
 /* The side that dials has its first records ready at once. */

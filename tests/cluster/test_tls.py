@@ -9,7 +9,7 @@ import subprocess
 import pytest
 
 import frames
-from harness import BIN, PATIENCE_S, Cluster, run_program, wait_until
+from harness import BIN, PATIENCE_S, Cluster, run_program
 from machines import MIB
 
 
@@ -88,22 +88,30 @@ def test_the_benchmark_speaks_tls(secured, protocol):
     assert figures["errors"] == 0 and figures["per_second"] > 0
 
 
-def errors_show(cluster, text, *options):
-    """The cause is known only once a kvd has answered, which a short timeout may not wait for."""
-    return text in cluster.run("get", "a", "--timeout", 0.3, *options, expect=(2, 3)).stderr
+def denial(cluster, *options):
+    """A client that waited for its timeout would outlast the harness, and would exit with 3."""
+    return cluster.run("get", "a", "--timeout", 300, *options, expect=2).stderr
+
+
+def test_a_client_with_another_authority_is_told_at_once(secured, tmp_path):
+    run_program("ringvote", "init", tmp_path / "other", "n1=127.0.0.1")
+    other = tmp_path / "other/users/admin"
+
+    assert "not from an authority that is trusted" in denial(secured, "--ca", other / "ca.pem")
+    assert "ca.pem" in denial(secured, "--cert", other / "user.pem", "--key", other / "user.key")
 
 
 def test_a_plain_client_is_told_that_the_port_speaks_tls(secured):
     assert "this port speaks only TLS" in redis_cli(secured, "set", "plain", "1").stdout
     assert secured.redis().get("plain") is None
-    wait_until(lambda: errors_show(secured, "this port speaks only TLS", "--ca="))
+    assert "this port speaks only TLS" in denial(secured, "--ca=")
 
 
 def test_a_tls_client_is_told_that_the_port_is_plain(secured, plain):
     authority = secured.env["RINGVOTE_CA"]
     assert redis_cli(plain, "--tls", "--cacert", authority, "ping").returncode != 0
     assert "it speaks TLS, but this node has no [tls] section" in plain.log("n1.kvd")
-    wait_until(lambda: errors_show(plain, "it does not speak TLS", "--ca", authority))
+    assert "it does not speak TLS" in denial(plain, "--ca", authority)
     assert "without --tls" in plain.local("up", "--tls", expect=2).stderr
 
 

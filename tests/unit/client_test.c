@@ -1,4 +1,5 @@
 /* The client's core against a scripted host, and the text form of transactions. */
+#include "base/memory.h"
 #include "cli/script.h"
 #include "client/core.h"
 #include "client/session.h"
@@ -9,13 +10,23 @@ static struct arena *arena;
 static struct client_core *core;
 static uint64_t clock_us, draws;
 static link_id dialled, used;
+static enum fate {
+    OPENS,
+    IS_DOWN,
+    DENIES,
+    MISMATCHES
+} fates[2]; /* of a dial to a, and to b */
+static enum fate dialled_fates[2];
+static size_t dial_count;
 static Request *sent;
 static Reply__Status ended;
 
 static void dial(struct client_host *host, link_id link, const char *address)
 {
-    (void)host, (void)address;
+    (void)host;
     dialled = link;
+    ck_assert_uint_lt(dial_count, COUNT_OF(dialled_fates));
+    dialled_fates[dial_count++] = fates[address[0] - 'a'];
 }
 
 static void record(struct client_host *host, link_id link, enum message_type type, const void *body)
@@ -61,6 +72,9 @@ static void set_up(void)
     static struct client_host host = {dial, record, backlog, drop, now_us, draw};
 
     arena = arena_create();
+    clock_us = SECOND_US;
+    fates[0] = fates[1] = OPENS;
+    ended = REPLY__STATUS__INVALID;
     core = client_core_create(&host, (const char *[]){"a:1", "b:1"}, 2);
 }
 
@@ -70,14 +84,28 @@ static void tear_down(void)
     arena_release(arena);
 }
 
-/* Lets time pass, in which every dial succeeds. */
+static void end_dial(link_id link, enum fate fate)
+{
+    if (fate == OPENS) {
+        client_core_on_opened(core, link, 1, 0);
+        return;
+    }
+    if (fate == DENIES) {
+        client_core_on_denied(core, "wrong password");
+    } else if (fate == MISMATCHES) {
+        client_core_on_mismatch(core, link);
+    }
+    client_core_on_closed(core, link, "closed");
+}
+
+/* Lets time pass, in which every dial meets its fate at once. */
 static void run_for(uint64_t duration_ms)
 {
     for (uint64_t i = 0; i < duration_ms; i++, clock_us += MILLISECOND_US) {
-        dialled = 0;
+        dial_count = 0;
         client_core_end_turn(core);
-        if (dialled != 0) {
-            client_core_on_opened(core, dialled, 1, 0);
+        for (size_t j = 0; j < dial_count; j++) {
+            end_dial(dialled - (dial_count - 1 - j), dialled_fates[j]);
         }
     }
 }
@@ -157,9 +185,61 @@ START_TEST(a_denial_is_final_but_leaves_a_lost_write_unknown)
     /* The connection is revoked under a write, and the next login is refused. */
     start(OP__KIND__DEL);
     client_core_on_closed(core, used, "closed");
-    client_core_on_denied(core, "wrong password");
-    client_core_end_turn(core);
+    fates[0] = fates[1] = DENIES;
+    run_for(10);
     ck_assert_int_eq(ended, REPLY__STATUS__UNKNOWN);
+}
+END_TEST
+
+START_TEST(a_login_that_one_kvd_denies_is_tried_on_the_others)
+{
+    fates[0] = DENIES;
+    start(OP__KIND__DEL);
+    run_for(10);
+    ck_assert_int_eq(ended, REPLY__STATUS__INVALID);
+
+    answer(REPLY__STATUS__UNAVAILABLE);
+    client_core_give_up(core);
+    ck_assert_int_eq(ended, REPLY__STATUS__UNAVAILABLE);
+}
+END_TEST
+
+START_TEST(a_denied_login_does_not_wait_for_a_kvd_that_is_down)
+{
+    fates[0] = DENIES;
+    fates[1] = IS_DOWN;
+    start(OP__KIND__DEL);
+    run_for(10);
+    ck_assert_int_eq(ended, REPLY__STATUS__DENIED);
+}
+END_TEST
+
+START_TEST(a_mismatch_of_tls_ends_a_call_only_when_every_kvd_has_it)
+{
+    fates[0] = MISMATCHES;
+    fates[1] = IS_DOWN;
+    start(OP__KIND__DEL);
+    run_for(3000);
+    ck_assert_int_eq(ended, REPLY__STATUS__INVALID);
+
+    fates[1] = MISMATCHES;
+    run_for(1100);
+    ck_assert_int_eq(ended, REPLY__STATUS__DENIED);
+}
+END_TEST
+
+START_TEST(each_call_gives_the_host_a_chance_to_read_new_tls_files)
+{
+    fates[0] = fates[1] = MISMATCHES;
+    start(OP__KIND__DEL);
+    run_for(1000);
+    ck_assert_int_eq(ended, REPLY__STATUS__DENIED);
+
+    start(OP__KIND__DEL);
+    fates[0] = fates[1] = OPENS;
+    run_for(200);
+    answer(REPLY__STATUS__DONE);
+    ck_assert_int_eq(ended, REPLY__STATUS__DONE);
 }
 END_TEST
 
@@ -209,6 +289,10 @@ void add_tests(TCase *tests)
     tcase_add_test(tests, a_write_that_was_only_refused_is_not_applied_and_frees_its_session);
     tcase_add_test(tests, a_lost_attempt_stays_unknown_and_retires_its_session);
     tcase_add_test(tests, a_denial_is_final_but_leaves_a_lost_write_unknown);
+    tcase_add_test(tests, a_login_that_one_kvd_denies_is_tried_on_the_others);
+    tcase_add_test(tests, a_denied_login_does_not_wait_for_a_kvd_that_is_down);
+    tcase_add_test(tests, a_mismatch_of_tls_ends_a_call_only_when_every_kvd_has_it);
+    tcase_add_test(tests, each_call_gives_the_host_a_chance_to_read_new_tls_files);
     tcase_add_test(tests, a_denial_has_a_status_of_its_own);
     tcase_add_test(tests, a_read_never_yields_a_damaged_value_and_is_never_unknown);
     tcase_add_test(tests, transaction_lines_are_quoted_as_in_a_shell_and_bad_ones_refused);
