@@ -1,5 +1,4 @@
-/* The connections that a daemon accepts. Each starts as a stranger, and its first bytes make it a
- * client, a guest, or a link, which is handed on. */
+/* The connections that a daemon has accepted, by their peers. */
 #ifndef DAEMON_VISITORS_H
 #define DAEMON_VISITORS_H
 

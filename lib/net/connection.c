@@ -5,13 +5,11 @@
 #include "base/memory.h"
 #include "base/units.h"
 #include "net/budget.h"
+#include "net/outbox.h"
 
 /* The most that is read in one turn, so that no sender keeps the others waiting. */
 #define READ_BYTES (64 * KIB)
 #define TRUSTED_READ_BYTES MIB
-
-/* A link is written to in most turns, so it keeps an output buffer up to this size. */
-#define KEPT_OUTPUT_BYTES (64 * KIB)
 
 /* While finishing: how long the output may stand still, and how long the other side has to close.
  * Closing first, with input unread, would send a reset that can overtake our last words. */
@@ -44,14 +42,9 @@ struct connection {
     bool input_ended;
 
     struct event *writable;
-    struct buffer output;
-    size_t output_sent;
+    struct outbox output;
     bool write_blocked;
     bool flush_due;
-
-    void (*on_written)(void *);
-    void *written_context;
-    size_t bytes_to_mark;
 
     struct event *timer;
     struct budget_account account;
@@ -82,8 +75,7 @@ void connection_close(struct connection *self, const char *reason)
     stream_close(&self->stream);
 
     buffer_release(&self->input);
-    buffer_release(&self->output);
-    self->output_sent = 0;
+    outbox_release(&self->output);
     budget_update(&pool->budget, &self->account, 0, 0);
 
     if (self->flush_due) {
@@ -97,8 +89,9 @@ void connection_close(struct connection *self, const char *reason)
 static void account_for_buffers(struct connection *self)
 {
     struct budget *budget = &self->pool->budget;
-    size_t held_bytes =
-        self->trusted ? 0 : self->input.size + self->output.size + stream_held_bytes(&self->stream);
+    size_t held_bytes = self->trusted ? 0
+                                      : self->input.size + self->output.buffer.size +
+                                            stream_held_bytes(&self->stream);
 
     if (held_bytes == self->account.held_bytes) {
         return;
@@ -302,6 +295,7 @@ void connection_abandon(struct connection *self)
 void connection_trust(struct connection *self)
 {
     self->trusted = true;
+    self->output.keeps_buffer = true;
     stream_watch_closely(&self->stream);
     stream_expect_traffic(&self->stream);
     account_for_buffers(self);
@@ -309,7 +303,7 @@ void connection_trust(struct connection *self)
 
 struct buffer *connection_output(struct connection *self)
 {
-    return self->state == STATE_OPEN ? &self->output : NULL;
+    return self->state == STATE_OPEN ? &self->output.buffer : NULL;
 }
 
 void connection_commit(struct connection *self)
@@ -320,16 +314,12 @@ void connection_commit(struct connection *self)
 
 void connection_when_written(struct connection *self, void (*callback)(void *), void *context)
 {
-    if (self->on_written == NULL) {
-        self->on_written = callback;
-        self->written_context = context;
-        self->bytes_to_mark = self->output.size - self->output_sent;
-    }
+    outbox_when_written(&self->output, callback, context);
 }
 
 size_t connection_unsent_bytes(const struct connection *self)
 {
-    return self->output.size - self->output_sent + stream_unsent_bytes(&self->stream);
+    return outbox_waiting_bytes(&self->output) + stream_unsent_bytes(&self->stream);
 }
 
 const struct stream *connection_stream(const struct connection *self)
@@ -379,49 +369,17 @@ void connection_finish(struct connection *self)
     flush_at_end_of_turn(self);
 }
 
-/* The rest is moved only once it is the smaller part, so that no byte moves often. */
-static void drop_sent_output(struct connection *self)
-{
-    size_t backlog = self->output.size - self->output_sent;
-
-    if (backlog == 0 && self->trusted && self->output.capacity <= KEPT_OUTPUT_BYTES) {
-        self->output.size = 0;
-        self->output_sent = 0;
-    } else if (backlog <= self->output_sent) {
-        struct buffer rest = {0};
-
-        if (backlog > 0) {
-            buffer_append(&rest, bytes_of(self->output.data + self->output_sent, backlog));
-        }
-        buffer_release(&self->output);
-        self->output = rest;
-        self->output_sent = 0;
-    }
-    account_for_buffers(self);
-}
-
 static void write_once(struct connection *self)
 {
-    size_t waiting = self->output.size - self->output_sent;
-    Bytes unsent = bytes_of(waiting > 0 ? self->output.data + self->output_sent : NULL, waiting);
-    size_t size = 0;
-
-    if (stream_write(&self->stream, unsent, &size) == STREAM_FAILED) {
+    if (!outbox_write(&self->output, &self->stream)) {
         connection_close(self, self->stream.problem);
         return;
     }
-    self->bytes_to_mark -= min_u64(size, self->bytes_to_mark);
-    if (self->on_written != NULL && self->bytes_to_mark == 0 &&
-        stream_unsent_bytes(&self->stream) == 0) {
-        self->on_written(self->written_context);
-        self->on_written = NULL;
-    }
-    if (stream_wants_room(&self->stream, waiting - size)) {
+    if (stream_wants_room(&self->stream, outbox_waiting_bytes(&self->output))) {
         self->write_blocked = true;
         event_add(self->writable, NULL);
     }
-    self->output_sent += size;
-    drop_sent_output(self);
+    account_for_buffers(self);
 }
 
 static void go_on_finishing(struct connection *self)
