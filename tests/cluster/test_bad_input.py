@@ -1,5 +1,6 @@
 """Bad input gets a clear error, and changes nothing."""
 
+import re
 import shutil
 import socket
 import struct
@@ -74,9 +75,8 @@ def test_a_second_daemon_is_refused_the_port_and_the_directory(shared_cluster):
 
     other = config.with_name("other.conf")
     free_address = shared_cluster.address("n9", "workerd")
-    other.write_text(
-        config.read_text().replace(shared_cluster.address("n1", "workerd"), free_address)
-    )
+    text = config.read_text().replace(shared_cluster.address("n1", "workerd"), free_address)
+    other.write_text(re.sub(r"(?m)^http = .*", "", text))
     result = run_program("workerd", "--config", other, expect=None)
     assert result.returncode != 0 and "lock" in result.stderr
     assert shared_cluster.ps() == before

@@ -16,7 +16,7 @@ TUNING = {
     "checkpoint_bytes": 65536,
     "log_kept_bytes": 65536,
 }
-BULK_VALUE = b"x" * 65536
+BULK_VALUE = "x" * 65536
 
 # Workers reach these too, but only when they take over from a silent coordinator.
 COORDINATORS_STEPS = ("send-global-commit", "send-global-abort", "send-forget", "on-receive-ack")
@@ -46,11 +46,13 @@ def wait_until_nothing_is_in_doubt(cluster):
 
 
 def leave_behind(cluster, worker):
-    """Kills a worker, and writes so much that it will need snapshots."""
+    """Kills a worker, and writes so much that it will need snapshots. An armed worker may die
+    meanwhile, and then there is neither a majority nor a need to go on."""
     cluster.local("kill", worker)
-    client = cluster.redis()
     for number in range(8):
-        client.set(f"bulk{number}", BULK_VALUE)
+        put = ("put", f"bulk{number}", BULK_VALUE, "--timeout", PROVOCATION_S)
+        if cluster.run(*put, expect=(0, 3, 4)).returncode != 0:
+            break
 
 
 def provoke(cluster, victim, point):
