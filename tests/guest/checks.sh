@@ -122,6 +122,13 @@ a_client_without_credentials_is_refused() {
     ((status == 2))
 }
 
+a_password_logs_in() {
+    echo 'a password for the guest' >password
+    ringvote user add reader --role read --new-password-file password --timeout "$PATIENCE_S"
+    [ "$(env -u RINGVOTE_CERT -u RINGVOTE_KEY ringvote get greeting --timeout "$PATIENCE_S" \
+        --user reader --password-file password)" = hello ]
+}
+
 each_daemon_is_back_after_kill_9() {
     local pid
     for daemon in "${DAEMONS[@]}"; do
@@ -188,8 +195,8 @@ a_purge_stops_the_daemons_and_keeps_data_and_keys() {
 }
 
 the_coordinator_is_skipped_on_a_node_that_has_none() {
-    systemctl stop ringvote.target
-    wait_until all_have ActiveState inactive
+    systemctl stop 'ringvote*'
+    all_have ActiveState inactive
     mv /var/lib/ringvote /var/lib/ringvote.n1
     ringvote init shop --add n2=127.0.0.2 --coordinators 1 >/dev/null 2>&1
     install_bundle n2
@@ -199,6 +206,7 @@ the_coordinator_is_skipped_on_a_node_that_has_none() {
     has workerd SubState running
     has coordinatord ActiveState inactive
     has coordinatord SubState dead
+    systemctl reload 'ringvote-*'
 }
 
 trap 'report_failure "$LINENO" "$BASH_COMMAND" >&2' ERR
@@ -212,6 +220,7 @@ if [ ! -e passed ]; then
 else
     check it_starts_at_boot_as_its_own_user
     check a_client_without_credentials_is_refused
+    check a_password_logs_in
     check each_daemon_is_back_after_kill_9
     check a_reload_takes_new_certificates_without_a_restart
     check a_reload_of_a_bad_key_fails_and_the_daemon_serves_on
