@@ -2,6 +2,7 @@
 
 import http.client
 import json
+import os
 import shutil
 import subprocess
 import tempfile
@@ -24,6 +25,9 @@ LOG_TAIL_CHARACTERS = 1000
 # A run with a kill must outlast the slowest election.
 KILL_AFTER_S = 1.5
 KILL_RUN_S = 6
+
+# Long enough for what the last run left to do: a checkpoint, or the rewrite of Redis's log.
+CALM_S = 2
 
 
 class System(ABC):
@@ -95,6 +99,9 @@ class System(ABC):
 
     def measure(self, work: Work) -> Sample:
         """After work that kills the leader, the system is good for nothing more."""
+        time.sleep(CALM_S)
+        os.sync()
+
         if not work.kills_leader:
             with self.begin(work, self.setup.seconds) as generator:
                 return generator.sample()
