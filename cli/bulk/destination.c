@@ -78,7 +78,7 @@ bool destination_check(const struct destination *self, struct error *error)
 /* Pipes, and the directories of some file systems, have nothing to flush. */
 static bool flush_to_disk(int descriptor)
 {
-    return fsync(descriptor) == 0 || errno == EINVAL || errno == EROFS;
+    return fsync(descriptor) == 0 || errno == EINVAL;
 }
 
 static bool give_name(struct destination *self)
