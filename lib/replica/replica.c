@@ -339,6 +339,11 @@ uint64_t replica_propose(struct replica *self, const Changes *changes, enum step
     buffer_release(&packed);
 
     tenure_note_proposed(self->tenure, &effects, index, step);
+
+    /* A successor needs every entry, and writes wait until it has taken over. */
+    if (replica_status(self)->transferee != 0) {
+        replica_hurry(self);
+    }
     agenda_add(self->services->awake, self->group);
     return index;
 }
@@ -376,8 +381,14 @@ uint64_t replica_confirm_leadership(struct replica *self, bool may_use_lease)
         raft_lease_holds(self->raft, now_us(self))) {
         return 0;
     }
+
+    /* A group that rests sends nothing, and an outcome may yet come before the turn ends. */
+    uint64_t round = raft_start_round(self->raft);
+    if (self->tenure != NULL && round > replica_status(self)->confirmed_round) {
+        self->tenure->haste = HASTE_NOW;
+    }
     agenda_add(self->services->awake, self->group);
-    return raft_start_round(self->raft);
+    return round;
 }
 
 static GroupBase *describe_base(struct replica *self, struct arena *arena)
