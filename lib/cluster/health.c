@@ -161,6 +161,29 @@ static struct group_health assess_group(const Placement *placement, const struct
     return group;
 }
 
+static bool awaits_handover(const Map *map, const Placement *placement,
+                            const struct group_health *shard)
+{
+    if (!shard->settled || placement->n_target == 0) {
+        return false;
+    }
+
+    const Node *intended = map_node(map, member_node(placement->target[0]));
+    return intended != NULL && intended->state == NODE__STATE__ACTIVE &&
+           intended->id != shard->leader;
+}
+
+/* What is settled by an older map may be on the move by the newer one. */
+static bool has_latest_map(const ClusterReport *report)
+{
+    for (size_t i = 0; i < report->n_daemons; i++) {
+        if (report->daemons[i]->map_epoch > report->routes->map->epoch) {
+            return false;
+        }
+    }
+    return true;
+}
+
 static void count_shard(struct health *self, const struct group_health *shard,
                         const struct sightings *seen)
 {
@@ -206,7 +229,8 @@ struct health *health_assess(const ClusterReport *report, struct arena *arena, s
         .shards = arena_zeroed(arena, map->n_shards, sizeof(*self->shards)),
         .healthy = !restore_is_unfinished(map),
         .restoring = restore_is_unfinished(map),
-        .settled = true,
+        .settled = has_latest_map(report),
+        .balanced = true,
         .routed = report->routes->n_leaders == map->n_shards,
     };
     assess_nodes(self, report);
@@ -215,6 +239,7 @@ struct health *health_assess(const ClusterReport *report, struct arena *arena, s
     for (size_t shard = 0; shard < map->n_shards; shard++) {
         self->shards[shard] = assess_group(map->shards[shard], &seen[shard], map->write_quorum);
         count_shard(self, &self->shards[shard], &seen[shard]);
+        self->balanced &= !awaits_handover(map, map->shards[shard], &self->shards[shard]);
         self->routed = self->routed && report->routes->leaders[shard] == self->shards[shard].leader;
     }
 

@@ -47,6 +47,7 @@ struct health {
     bool restoring; /* a restore is unfinished, which is not healthy either */
     bool settled;   /* no move or repair is left */
     bool routed;    /* the kvd that answered knows each shard's leader */
+    bool balanced;  /* no shard is about to be handed to the leader that the map intends */
 
     size_t moving; /* shards that are not where they should be */
 

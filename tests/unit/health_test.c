@@ -166,6 +166,30 @@ START_TEST(a_failed_node_that_is_heard_again_is_not_settled)
 }
 END_TEST
 
+START_TEST(a_map_that_a_daemon_has_replaced_is_not_settled)
+{
+    report->daemons[1]->map_epoch = report->routes->map->epoch;
+    ck_assert(assess("All is well")->settled);
+    report->daemons[1]->map_epoch++;
+    ck_assert(!assess("All is well")->settled);
+}
+END_TEST
+
+START_TEST(a_stand_in_leader_awaits_a_handover_unless_the_intended_one_is_drained)
+{
+    Map *map = report->routes->map;
+    uint32_t intended = member_node(map->shards[0]->target[0]);
+    ck_assert(assess("All is well")->balanced);
+
+    leader_of(0)->leader = false;
+    report->daemons[intended % NODES]->replicas[0]->leader = true;
+    ck_assert(!assess("All is well")->balanced);
+
+    map->nodes[intended - 1]->state = NODE__STATE__DRAINED;
+    ck_assert(assess("All is well")->balanced);
+}
+END_TEST
+
 START_TEST(a_full_disk_is_named)
 {
     report->daemons[1]->disk_full = true;
@@ -266,6 +290,8 @@ void add_tests(TCase *tests)
     tcase_add_test(tests, a_lagging_or_missing_replica_is_unhealthy);
     tcase_add_test(tests, a_move_is_healthy_but_not_settled);
     tcase_add_test(tests, a_failed_node_that_is_heard_again_is_not_settled);
+    tcase_add_test(tests, a_map_that_a_daemon_has_replaced_is_not_settled);
+    tcase_add_test(tests, a_stand_in_leader_awaits_a_handover_unless_the_intended_one_is_drained);
     tcase_add_test(tests, a_full_disk_is_named);
     tcase_add_test(tests, a_write_quorum_that_cannot_be_met_is_not_called_serving);
     tcase_add_test(tests, a_directory_without_a_majority_is_mentioned);
