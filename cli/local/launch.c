@@ -22,8 +22,9 @@
 enum {
     READY_PATIENCE_MS = 120000,
 
-    /* A daemon that is dying has lost its command line, but has its port for a moment longer. */
-    PORT_PATIENCE_MS = 500,
+    /* A daemon that is dying has lost its command line, but has its port until its memory is freed
+     * and the flush that it had begun has ended. */
+    PORT_PATIENCE_MS = 5000,
 
     LOG_TAIL_BYTES = 400,
     NOTICE_BYTES = 512,
@@ -45,7 +46,8 @@ static bool check_startable(const struct local_daemon *daemon, struct error *err
     }
 
     struct address address;
-    struct deadline deadline = deadline_in(PORT_PATIENCE_MS);
+    bool has_run = access(daemon->log_path, F_OK) == 0;
+    struct deadline deadline = deadline_in(has_run ? PORT_PATIENCE_MS : 0);
     while (address_parse(daemon->address, &address, error)) {
         struct listener *listener = listener_bind(&address, error);
 

@@ -128,7 +128,8 @@ static enum readiness ask_node(const struct local_cluster *cluster, const struct
     enum readiness readiness = NOT_SERVING;
 
     if (health != NULL) {
-        readiness = health->healthy && health->routed ? HEALTHY : SERVING;
+        /* A shard has no leader during a handover, which the next command would see. */
+        readiness = health->healthy && health->routed && health->balanced ? HEALTHY : SERVING;
         for (size_t shard = 0; shard < health->map->n_shards; shard++) {
             readiness = health->shards[shard].leader != 0 ? readiness : NOT_SERVING;
         }
