@@ -56,6 +56,11 @@ def run_program(program, *arguments, expect=0, input=None, text=True, env=None, 
     return result
 
 
+def has_intended_leaders(status):
+    """Until then a handover is due, during which a shard has no leader."""
+    return all(shard["leader"] == shard["target"][0] for shard in status["shards"])
+
+
 class Cluster:
     """Has a directory and a block of ports from the start, and daemons after up().
 
@@ -155,10 +160,35 @@ class Cluster:
     def wait_healthy(self):
         return self.wait_for_status(lambda status: status["healthy"], "a healthy cluster")
 
-    def wait_settled(self):
+    def wait_settled(self, epoch=0):
+        """`epoch` is that of a change whose command does not wait for its map to spread."""
+
+        def is_settled(status):
+            # `healthy` says nothing of the coordinators' group.
+            directory = status["directory"]
+            is_well = status["healthy"] and directory["leader"] and directory["whole"]
+            return is_well and status["settled"] and status["epoch"] >= epoch
+
+        return self.wait_for_status(is_settled, "the end of all moves")
+
+    def wait_for_intended_leaders(self):
         return self.wait_for_status(
-            lambda status: status["healthy"] and status["settled"], "the end of all moves"
+            lambda status: status["healthy"] and has_intended_leaders(status), "the handovers"
         )
+
+    def wait_for_refusal(self, words, *arguments, expect=3):
+        """Repeats a command until it exits with `expect` and says `words`. It may never succeed.
+
+        A kvd's answer can miss a short --timeout, and an operator's request can meet a change of
+        leader. The command then says only that time ran out, or that the outcome is unknown.
+        """
+
+        def is_refused():
+            result = self.run(*arguments, expect=(expect, 3, 4))
+            print(result.stderr, end="")
+            return result.returncode == expect and words in result.stderr
+
+        wait_until(is_refused, f"{arguments} to exit {expect} with {words!r}")
 
     def keys_in_distinct_shards(self, count, prefix="key"):
         keys = {}

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from harness import BIN, Cluster
+from harness import BIN, Cluster, has_intended_leaders
 
 KIB = 1024
 MIB = 1024 * KIB
@@ -69,7 +69,9 @@ def leads(status):
 def wait_for_even_leads(cluster):
     """Needs a number of shards that the number of nodes divides."""
     return cluster.wait_for_status(
-        lambda status: status["healthy"] and len(set(leads(status).values())) == 1,
+        lambda status: status["healthy"]
+        and has_intended_leaders(status)
+        and len(set(leads(status).values())) == 1,
         "every node to lead its share",
     )
 

@@ -105,7 +105,8 @@ def interrupt_restore(target, backup, lets_it_fail):
     target.local("kill", "all")
     target.local("start", "all")
     return target.wait_for_status(
-        lambda status: all(shard["leader"] for shard in status["shards"]), "leaders"
+        lambda status: status["restoring"] and all(shard["leader"] for shard in status["shards"]),
+        "leaders, and the map of the restore",
     )
 
 
@@ -117,7 +118,7 @@ def test_a_half_restored_cluster_says_so_and_serves_nothing(new_cluster, way_out
     second.write_bytes(pack_backup({b"other": (b"value", 0), b"expired": (b"value", 1)}))
 
     status = interrupt_restore(target, first, lets_it_fail=way_out == "abandon")
-    assert status["restoring"] and not status["healthy"] and 0 < status["keys"] < 6000
+    assert not status["healthy"] and 0 < status["keys"] < 6000
     assert "restore is unfinished" in target.run("status", expect=1).stdout
     target.run("get", "filler0", "--read", "stale", "--timeout", 0.5, expect=3)
     target.run("backup", target.scratch / "partial", "--timeout", 0.5, expect=3)

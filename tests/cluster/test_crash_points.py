@@ -42,7 +42,12 @@ def deaths_at(cluster, daemon, point):
 
 
 def wait_until_nothing_is_in_doubt(cluster):
-    cluster.wait_for_status(lambda status: not status["in_doubt"], "nothing in doubt")
+    """Only leaders count their votes."""
+    cluster.wait_for_status(
+        lambda status: all(shard["leader"] for shard in status["shards"])
+        and not status["in_doubt"],
+        "nothing in doubt",
+    )
 
 
 def leave_behind(cluster, worker):
@@ -77,7 +82,12 @@ def crash_at(cluster, victim, point):
 
     def died():
         nonlocal next_provocation
-        if deaths_at(cluster, victim, point) > earlier_deaths:
+
+        # A provocation may have restarted a victim that had only just died.
+        if (
+            deaths_at(cluster, victim, point) > earlier_deaths
+            and cluster.ps()[victim]["pid"] is None
+        ):
             return True
         if time.monotonic() > next_provocation:
             provoke(cluster, victim, point)
@@ -85,8 +95,7 @@ def crash_at(cluster, victim, point):
         return False
 
     cluster.local("kill", victim, "--at", point)
-    wait_until(died, f"{victim} to reach {point}", interval=0.01)
-    wait_until(lambda: cluster.ps()[victim]["pid"] is None, f"{victim} to end", interval=0.01)
+    wait_until(died, f"{victim} to die at {point}", interval=0.01)
 
 
 def check_one_outcome_everywhere(cluster, load):
@@ -172,6 +181,9 @@ def test_a_write_whose_reply_is_lost_is_applied_once(cluster):
         victims = [f"{node}.{daemon}" for node in cluster.nodes]
         keys = [first] if daemon == "workerd" else [first, second]
         command = ["txn", *(f"add {key} 1" for key in keys), "--token", daemon]
+
+        # With no leader nothing would be sent, and during a handover the reply is a refusal.
+        cluster.wait_for_intended_leaders()
         for victim in victims:
             cluster.local("kill", victim, "--at", "before-send-reply")
 

@@ -99,7 +99,7 @@ def test_a_node_that_is_pointed_at_another_cluster_is_refused(
     for daemon in DAEMONS:
         with running(other.config("n2"), [daemon]) as wait_for_log:
             wait_for_log(daemon, words)
-    assert words in cluster.log("n1.coordinatord")
+    wait_until(lambda: words in cluster.log("n1.coordinatord"), "the seed to say so too")
     assert cluster.wait_healthy()["epoch"] == epoch
 
 

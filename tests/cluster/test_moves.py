@@ -21,7 +21,13 @@ def test_a_vote_and_its_locks_move_with_their_shard(new_cluster):
     wait_until(lambda: cluster.ps()["n3.workerd"]["pid"] is None, "n3 to vote")
 
     cluster.run("node", "set", "n1", "--weight", 2, "--force")
-    cluster.run("node", "remove", "n4", "--force", "--timeout", 0.5, expect=(0, 4))
+
+    def has_begun():
+        """A command whose time ran out may or may not have made its change."""
+        cluster.run("node", "remove", "n4", "--force", "--timeout", 0.5, expect=(0, 3, 4))
+        return nodes_of(cluster.status()).get("n4", {}).get("state") != "active"
+
+    wait_until(has_begun)
     status = cluster.wait_for_status(
         lambda status: status["shards"][shard]["settled"]
         and status["shards"][shard]["leader"] not in (None, "n4"),

@@ -79,17 +79,19 @@ def test_a_minority_refuses_while_the_majority_goes_on_and_healing_is_calm(netwo
     wait_for_even_leads(cluster)
     led_by_n1 = next(key for key in keys if cluster.locate(key)["leader"] == "n1")
     cluster.run("put", led_by_n1, "old")
-    alone = ["--servers", cluster.address("n1"), "--timeout", 0.5]
+    through_n1 = ["--servers", cluster.address("n1")]
+    alone = [*through_n1, "--timeout", 0.5]
 
     with Workload(cluster, nodes=["n2", "n3"], prefix="minority") as load:
         with network.cut(["n1"], ["n2", "n3"]):
             assert cluster.redis("n2").set(led_by_n1, "new")
             cluster.run("get", led_by_n1, *alone, expect=3)
-            assert cluster.run("get", led_by_n1, "--read", "stale", *alone).stdout == "old"
+
+            # This may try both replicas that are out of reach first.
+            assert cluster.run("get", led_by_n1, "--read", "stale", *through_n1).stdout == "old"
 
             wait_for_calm(cluster, "n2")
-            refusal = cluster.run("put", led_by_n1, "refused", *alone, expect=3)
-            assert "no majority" in refusal.stderr
+            cluster.wait_for_refusal("no majority", "put", led_by_n1, "refused", *alone)
             load.wait_for_commits()
             before = terms(cluster, "n2")
 

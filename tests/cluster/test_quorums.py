@@ -45,7 +45,9 @@ def test_quorum_reads_are_current_past_a_paused_replica_and_fail_in_a_minority(n
     assert values_read(cluster, "key", "quorum") == {"new"}
 
     cluster.run("verify")
-    for node in (leader, followers[0]):
+
+    # The leader last, or the other two could elect the one that stays.
+    for node in (followers[0], leader):
         cluster.local("pause", f"{node}.workerd")
     for _ in range(3):
         cluster.run("get", "key", "--read", "quorum", "--timeout", 0.3, expect=3)
@@ -73,8 +75,7 @@ def test_without_the_write_quorum_writes_are_not_applied_and_reads_go_on(new_clu
     cluster.local("kill", "n3")
     cluster.wait_for_status(lambda status: all(shard["leader"] for shard in status["shards"]))
     for words in (["put", keys[0], "new"], ["txn", *(f"put {key} new" for key in keys)]):
-        message = cluster.run(*words, "--timeout", 0.5, expect=3).stderr
-        assert "no write quorum: n3 has not answered" in message
+        cluster.wait_for_refusal("no write quorum: n3 has not answered", *words, "--timeout", 0.5)
     for _ in range(20):
         with pytest.raises(redis.ResponseError, match="nothing was written.*no write quorum"):
             client.set(keys[0], "new")

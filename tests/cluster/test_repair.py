@@ -106,6 +106,9 @@ def make_empty(path):
 def test_a_damaged_store_is_never_served_and_is_rebuilt_by_itself(new_cluster, damage):
     cluster = new_cluster().up(shards=SHARDS)
     values = fill(cluster, size=100)
+
+    # Only a majority had to store them, and n2 must have some to lose.
+    cluster.run("verify")
     epoch = cluster.wait_healthy()["epoch"]
 
     cluster.local("kill", "n2.workerd")
@@ -135,7 +138,7 @@ def test_a_move_resumes_after_a_death_and_every_key_stays_readable(new_cluster, 
     values = fill(cluster, count=200, size=1000)
 
     # At that rate a shard takes a second to move.
-    status = cluster.wait_healthy()
+    status = cluster.wait_settled()
     cluster.add()
     moving = next(shard["id"] for shard in cluster.status()["shards"] if "n4" in shard["target"])
     source = status["shards"][moving]["leader"]

@@ -77,12 +77,8 @@ def test_three_nodes_become_six_and_then_three_others_with_no_failed_request(new
     values = fill(cluster)
 
     assert replace_the_founders(cluster) == []
-    assert (
-        "has been removed"
-        in cluster.run(
-            "get", "key0", "--servers", cluster.address("n1"), "--timeout", "0.5", expect=3
-        ).stderr
-    )
+    through_n1 = ["--servers", cluster.address("n1"), "--timeout", 0.5]
+    cluster.wait_for_refusal("has been removed", "get", "key0", *through_n1)
 
     # With the founders gone for good, a node that lost everything still finds the cluster.
     for node in ("n1", "n2", "n3", "n4"):
@@ -139,7 +135,8 @@ def test_one_node_grows_to_three_replicas_and_three_coordinators_without_a_resta
     for daemon in ("kvd", "workerd", "coordinatord"):
         shutil.rmtree(cluster.dir / "n1" / daemon)
     cluster.local("start", "n1")
-    wait_until(lambda: "accepting n1.workerd" in cluster.log_tails(), "the new store")
+    logs = [f"{node}.coordinatord" for node in cluster.nodes]
+    wait_until(lambda: "accepting n1.workerd" in "".join(map(cluster.log, logs)), "the new store")
     cluster.wait_settled()
     assert_holds(cluster, "n1", values)
 
@@ -179,24 +176,24 @@ def test_a_client_of_the_library_is_not_failed_by_the_removal_of_its_only_server
 def test_a_change_that_would_cost_a_majority_is_refused_with_the_reason(new_cluster):
     cluster = new_cluster().up(shards=SHARDS)
 
-    def refusal(*words):
-        return cluster.run(*words, expect=2).stderr
+    def assert_refused(reason, *words):
+        cluster.wait_for_refusal(reason, *words, expect=2)
 
-    assert "room for only 2" in refusal("node", "remove", "n3")
-    assert "no node named 'n9'" in refusal("node", "drain", "n9")
-    assert "from 2 to 3" in refusal("cluster", "set", "--write-quorum", "1")
-    assert "belongs to n1" in refusal("node", "set", "n2", "--worker", cluster.address("n1"))
+    assert_refused("room for only 2", "node", "remove", "n3")
+    assert_refused("no node named 'n9'", "node", "drain", "n9")
+    assert_refused("from 2 to 3", "cluster", "set", "--write-quorum", "1")
+    assert_refused("belongs to n1", "node", "set", "n2", "--worker", cluster.address("n1"))
 
     cluster.run("node", "drain", "n1")
     assert nodes_of(cluster.status())["n1"]["leads"] == 0
-    assert "no majority" in refusal("node", "drain", "n2")
+    assert_refused("no majority", "node", "drain", "n2")
     cluster.run("node", "resume", "n1")
     cluster.wait_for_status(lambda status: nodes_of(status)["n1"]["leads"] > 0)
 
     cluster.local("kill", "n3")
     cluster.wait_for_status(lambda status: not nodes_of(status)["n3"]["up"])
-    assert "n3 is down" in refusal("node", "drain", "n2")
-    assert "n3 is down" in refusal("cluster", "set", "--write-quorum", "3")
+    assert_refused("n3 is down", "node", "drain", "n2")
+    assert_refused("n3 is down", "cluster", "set", "--write-quorum", "3")
 
     cluster.local("kill", "n2.coordinatord")
     cluster.wait_for_status(lambda status: not status["directory"]["leader"])
@@ -239,9 +236,9 @@ def test_a_daemon_moves_to_a_new_address_and_a_coordinator_to_another_node(new_c
     address = cluster.address("n4", "coordinatord")
     with (cluster.dir / "n4" / "ringvote.conf").open("a") as config:
         config.write(f"[coordinatord]\nlisten = {address}\n")
-    cluster.run("node", "set", "n4", "--coordinator", address)
+    epoch = cluster.json("node", "set", "n4", "--coordinator", address)["epoch"]
     cluster.local("start", "n4.coordinatord")
-    cluster.wait_settled()
+    cluster.wait_settled(epoch)
     cluster.run("node", "set", "n1", "--coordinator", "off")
 
     assert sorted(cluster.wait_settled()["directory"]["replicas"]) == ["n2", "n3", "n4"]

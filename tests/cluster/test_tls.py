@@ -9,7 +9,7 @@ import subprocess
 import pytest
 
 import frames
-from harness import BIN, PATIENCE_S, Cluster, run_program
+from harness import BIN, PATIENCE_S, Cluster, run_program, wait_until
 from machines import MIB
 
 
@@ -110,7 +110,8 @@ def test_a_plain_client_is_told_that_the_port_speaks_tls(secured):
 def test_a_tls_client_is_told_that_the_port_is_plain(secured, plain):
     authority = secured.env["RINGVOTE_CA"]
     assert redis_cli(plain, "--tls", "--cacert", authority, "ping").returncode != 0
-    assert "it speaks TLS, but this node has no [tls] section" in plain.log("n1.kvd")
+    complaint = "it speaks TLS, but this node has no [tls] section"
+    wait_until(lambda: complaint in plain.log("n1.kvd"), complaint)
     assert "it does not speak TLS" in denial(plain, "--ca", authority)
     assert "without --tls" in plain.local("up", "--tls", expect=2).stderr
 

@@ -379,7 +379,7 @@ def test_one_node_requires_a_login_of_all_and_that_holds_without_coordinators(ne
         with contextlib.suppress(ConnectionError, ssl.SSLEOFError):
             early.socket.sendall(encode("GET", "a"))
             assert early.reader.readline()[:7] in (b"-NOAUTH", b"")
-    assert "this one's file says login = off" in cluster.log("n1.kvd")
+    wait_until(lambda: "this one's file says login = off" in cluster.log("n1.kvd"), "a warning")
 
     maps = [cluster.dir / node / "kvd/map" for node in cluster.nodes]
     wait_until(lambda: all(b"admin" in path.read_bytes() for path in maps), "the maps to be saved")
