@@ -147,6 +147,10 @@ class Cluster:
     def locate(self, key):
         return self.json("locate", key)
 
+    def intended_order(self, key):
+        """The nodes that hold a key: first the one to which any stand-in hands the lead back."""
+        return self.status()["shards"][self.locate(key)["shard"]]["target"]
+
     def wait_for_status(self, condition, what="a status"):
         """Returns the first status that meets the condition. No answer counts as not yet."""
 

@@ -104,7 +104,7 @@ def test_damage_found_while_running_restarts_the_daemon_and_costs_no_read(custom
     cluster = custom_cluster.up(shards=1, **TUNING)
     stop_coordinators(cluster)
     write_to_data_file(cluster, cluster.nodes)
-    leader = cluster.locate("old")["leader"]
+    leader = cluster.intended_order("old")[0]
     daemon = f"{leader}.workerd"
     pid = cluster.ps()[daemon]["pid"]
 
@@ -123,14 +123,14 @@ def test_damage_found_while_running_restarts_the_daemon_and_costs_no_read(custom
 def test_damage_is_not_copied_to_a_replica_that_catches_up(custom_cluster):
     cluster = custom_cluster.up(shards=1, **TUNING)
     stop_coordinators(cluster)
-    leader = cluster.locate("old")["leader"]
-    healthy, behind = (node for node in cluster.nodes if node != leader)
+    leader, healthy, behind = cluster.intended_order("old")
 
     cluster.local("kill", f"{behind}.workerd")
 
     # Far more than the log keeps, so that the leader must read a snapshot from its file.
     write_to_data_file(cluster, [leader, healthy])
     flip_bit_in(store_of(cluster, leader) / "data.mdb", CHECKPOINTED)
+    wait_until(lambda: cluster.locate("old")["leader"] == leader, "the intended leader")
     cluster.local("start", f"{behind}.workerd")
     wait_until(lambda: "is damaged" in cluster.log(f"{leader}.workerd"), "the leader to notice")
 

@@ -8,19 +8,15 @@ from divergence import TRUE_VALUE, TUNING, alter, values_read
 from harness import wait_until
 
 
-def leader_and_followers(cluster, key):
-    place = cluster.locate(key)
-    return place["leader"], [node for node in place["replicas"] if node != place["leader"]]
-
-
 def test_quorum_stale_and_readonly_reads_spread_over_the_replicas(new_cluster):
     cluster = new_cluster().up(shards=1, **TUNING)
     cluster.run("put", "key", TRUE_VALUE)
     cluster.run("verify")
 
     # A follower with a value of its own shows which reads it has served.
-    _, followers = leader_and_followers(cluster, "key")
+    _, *followers = cluster.intended_order("key")
     alter(cluster, followers[0], "key", "mine")
+    cluster.wait_for_intended_leaders()
 
     assert values_read(cluster, "key", "strong") == {TRUE_VALUE}
     for mode in ("quorum", "stale"):
@@ -35,7 +31,7 @@ def test_quorum_stale_and_readonly_reads_spread_over_the_replicas(new_cluster):
 
 def test_quorum_reads_are_current_past_a_paused_replica_and_fail_in_a_minority(new_cluster):
     cluster = new_cluster().up(shards=1)
-    leader, followers = leader_and_followers(cluster, "key")
+    leader, *followers = cluster.intended_order("key")
     cluster.run("put", "key", "old")
 
     cluster.local("pause", f"{followers[0]}.workerd")
@@ -45,6 +41,7 @@ def test_quorum_reads_are_current_past_a_paused_replica_and_fail_in_a_minority(n
     assert values_read(cluster, "key", "quorum") == {"new"}
 
     cluster.run("verify")
+    cluster.wait_for_intended_leaders()
 
     # The leader last, or the other two could elect the one that stays.
     for node in (followers[0], leader):

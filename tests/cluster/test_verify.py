@@ -1,5 +1,6 @@
 """`ringvote verify` and the background scrub."""
 
+import contextlib
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -18,8 +19,7 @@ def filled_shard(new_cluster, **options):
     cluster = new_cluster().up(shards=1, **TUNING, **options)
     cluster.redis().mset({**FILLER, KEY: TRUE_VALUE})
     cluster.run("verify")
-    place = cluster.locate(KEY)
-    return cluster, sorted(place["replicas"], key=lambda node: node != place["leader"])
+    return cluster, cluster.intended_order(KEY)
 
 
 def wait_until_rebuilt(cluster):
@@ -92,7 +92,9 @@ def test_comparing_quiet_shards_writes_nothing(new_cluster):
     cluster.run("verify")
 
     def modification_times():
-        return {path: path.stat().st_mtime_ns for path in cluster.dir.glob("*/workerd/**/*")}
+        """None if a file was renamed meanwhile."""
+        with contextlib.suppress(FileNotFoundError):
+            return {path: path.stat().st_mtime_ns for path in cluster.dir.glob("*/workerd/**/*")}
 
     def a_verify_that_leaves_the_files_alone():
         before = modification_times()
