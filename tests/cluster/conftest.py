@@ -17,6 +17,10 @@ def pytest_configure():
     # No test may find the profiles of whoever runs it, and so reach a real cluster.
     os.environ["XDG_CONFIG_HOME"] = "/dev/null"
 
+    # redis-py parses the system's authorities anew between connecting and its handshake. That is
+    # slow enough for a busy machine to miss the time that kvd allows for one.
+    os.environ["SSL_CERT_FILE"] = "/dev/null"
+
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_runtest_setup(item):
