@@ -28,3 +28,5 @@ check-deb: deb
 test-guest: deb
 	@scripts/install-packages.sh guest
 	@tests/guest/run.sh '$(GUEST_BASE)' $(DEB)/ringvote_$(VERSION)_*.deb
+
+SOAK_TARGETS += check-deb

@@ -53,6 +53,7 @@ def test_a_drill_loses_nothing_and_leaves_keys_and_daemons_as_they_were(cluster)
     assert cluster.run("scan").stdout.split() == ["mine"]
 
 
+@pytest.mark.soak
 def test_a_drill_that_changes_the_ring_leaves_it_as_it_was(new_cluster):
     cluster = new_cluster().up(nodes=4, shards=8)
     cluster.run("node", "set", "n2", "--weight", 2, "--zone", "b")

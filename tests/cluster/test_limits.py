@@ -27,9 +27,17 @@ def test_the_largest_key_and_value_come_back_exactly_and_larger_are_refused(run)
     assert "16 MiB" in run("put", "k", input="x" * (16 * MIB + 1), expect=2).stderr
 
 
-def test_transactions_work_up_to_their_limits(run):
+def largest_transaction():
+    return "".join(f"put B{i} {'x' * (16 * MIB - 2)}\n" for i in range(4))
+
+
+def test_a_transaction_has_up_to_100000_operations_and_no_more_than_64_mib(run):
     assert run("txn", input="add many 1\n" * 100_000).stdout.endswith("\t100000\n")
     assert ":100001:" in run("txn", input="add many 1\n" * 100_001, expect=2).stderr
-    large = "".join(f"put B{i} {'x' * (16 * MIB - 2)}\n" for i in range(4))
-    run("txn", input=large)
-    assert "64 MiB" in run("txn", input=large + "get k", expect=2).stderr
+    assert "64 MiB" in run("txn", input=largest_transaction() + "get k", expect=2).stderr
+
+
+@pytest.mark.soak
+def test_a_transaction_of_64_mib_commits(run):
+    run("txn", input=largest_transaction())
+    assert run("get", "B3").stdout == "x" * (16 * MIB - 2)

@@ -48,7 +48,9 @@ def wait_for_calm(cluster, node):
     )
 
 
-@pytest.mark.parametrize("way", ["cut", "dropping"], ids=["both ways", "one way"])
+@pytest.mark.parametrize(
+    "way", [pytest.param("cut", marks=pytest.mark.soak), "dropping"], ids=["both ways", "one way"]
+)
 def test_leadership_settles_and_every_node_serves_with_one_link_cut(network, cluster, keys, way):
     wait_for_even_leads(cluster)
 
