@@ -3,7 +3,8 @@
 
 #include "base/memory.h"
 #include "base/prng.h"
-#include "kvd/sessions.h"
+#include "kv/op.h"
+#include "kv/sessions.h"
 #include "kvd/wide_read.h"
 #include "ring/restore.h"
 
@@ -27,8 +28,8 @@ struct job {
     void *context;
 
     Age age;
-    struct session *session; /* NULL unless it has an id of the router's */
-    struct split split;      /* empty within one shard */
+    bool borrows_session;
+    struct split split; /* empty within one shard */
     struct wide_read *wide_read;
     struct trace trace;
 };
@@ -61,6 +62,9 @@ struct router *router_create(const struct settings *settings, struct host *host,
         .calls = calls_create(host, roster),
         .prng = {host->random(host)},
     };
+
+    uint64_t high = host->random(host);
+    sessions_init(&self->sessions, high, host->random(host));
     TAILQ_INIT(&self->started);
     TAILQ_INIT(&self->unstarted);
     return self;
@@ -146,6 +150,11 @@ static void record(struct host *host, const struct job *job, Reply__Status statu
     durations_add(&host->latencies[kind], host->now_us(host) - job->trace.started_us);
 }
 
+static uint32_t session_shard(const struct job *job)
+{
+    return job->call.split != NULL ? SESSIONS_ANY_SHARD : job->call.shard;
+}
+
 /* The job is on no list any more. */
 static void conclude(struct job *job, Reply *reply, struct arena *arena)
 {
@@ -154,8 +163,8 @@ static void conclude(struct job *job, Reply *reply, struct arena *arena)
     record(self->host, job, reply->status);
     self->job_count--;
     self->jobs_bytes -= job->call.size_bytes;
-    if (job->session != NULL) {
-        sessions_return(&self->sessions, job->session);
+    if (job->borrows_session) {
+        sessions_return(&self->sessions, session_shard(job), job->call.request.id);
     }
     job->callback(job->context, reply, arena);
     free_job(job);
@@ -222,8 +231,8 @@ static void start(struct router *self, struct job *job)
     /* A locked read is done afresh, whatever id it came with: its reply was never promised again.
      */
     if (call->writes ? request->id == NULL : call->split != NULL) {
-        job->session = sessions_borrow(&self->sessions, self->host);
-        request->id = &job->session->id;
+        job->borrows_session = true;
+        request->id = sessions_borrow(&self->sessions, session_shard(job), job->arena);
     }
     calls_start(self->calls, call);
 }

@@ -17,6 +17,7 @@ struct call {
     client_callback *callback;
     void *context;
 
+    uint32_t session_shard; /* for which it borrows a session, if it does */
     bool writes;
     bool borrows_session;
     bool is_invalid;

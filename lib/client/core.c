@@ -11,8 +11,8 @@
 #include "client/links.h"
 #include "client/reply.h"
 #include "client/routes.h"
-#include "client/session.h"
 #include "kv/op.h"
+#include "kv/sessions.h"
 
 #define WAITING_CHECK_US (10 * MILLISECOND_US)
 
@@ -26,7 +26,7 @@ struct client_core {
     struct client_host *host;
     struct links links;
     struct route_cache routes;
-    struct session_pool sessions;
+    struct sessions sessions;
     struct prng prng;
 
     struct call_queue waiting;
@@ -45,6 +45,9 @@ struct client_core *client_core_create(struct client_host *host, const char *con
     self->host = host;
     self->prng.state = host->random(host);
     self->next_expiry_us = NEVER;
+
+    uint64_t high = host->random(host);
+    sessions_init(&self->sessions, high, host->random(host));
     links_init(&self->links, host, servers, server_count);
     TAILQ_INIT(&self->waiting);
     TAILQ_INIT(&self->sent);
@@ -60,7 +63,7 @@ void client_core_destroy(struct client_core *self)
     }
 
     table_release(&self->attempts);
-    session_pool_release(&self->sessions);
+    sessions_release(&self->sessions);
     route_cache_release(&self->routes);
     links_release(&self->links);
     free(self);
@@ -92,7 +95,9 @@ void client_core_submit(struct client_core *self, Request *request, struct arena
             OP_OVERHEAD_BYTES + request->ops[i]->key.len + request->ops[i]->value.len;
     }
     if (call.writes && request->id == NULL) {
-        request->id = session_take(&self->sessions, self->host, arena);
+        call.session_shard =
+            request->n_ops == 1 ? route_cache_shard(&self->routes, request) : SESSIONS_ANY_SHARD;
+        request->id = sessions_borrow(&self->sessions, call.session_shard, arena);
         call.borrows_session = true;
     }
 
@@ -144,7 +149,7 @@ static void finish(struct client_core *self, struct call *call, struct client_ou
     /* A later request of the session would replace the saved reply, which a token or a straggling
      * attempt may still need. */
     if (call->request != NULL && call->borrows_session && !call->in_doubt) {
-        session_give_back(&self->sessions, call->request->id);
+        sessions_return(&self->sessions, call->session_shard, call->request->id);
     }
 
     TAILQ_REMOVE(&self->waiting, call, queue);

@@ -2,6 +2,7 @@
 #include "client/routes.h"
 
 #include "kv/op.h"
+#include "kv/sessions.h"
 #include "ring/map.h"
 
 #define ASK_INTERVAL_US (500 * MILLISECOND_US)
@@ -29,22 +30,28 @@ bool route_cache_adopt(struct route_cache *self, const Routes *routes, struct ar
     return true;
 }
 
+uint32_t route_cache_shard(const struct route_cache *self, const Request *request)
+{
+    if (self->routes == NULL) {
+        return SESSIONS_ANY_SHARD;
+    }
+
+    const Op *op = request->ops[0];
+    uint32_t count = (uint32_t)self->routes->map->n_shards;
+    uint32_t shard = op_is_on_whole_shard(op) ? op->shard : ring_shard_of(op->key, count);
+    return shard < count ? shard : SESSIONS_ANY_SHARD;
+}
+
 uint32_t route_cache_node(const struct route_cache *self, const Request *request, bool writes,
                           struct prng *prng)
 {
-    if (self->routes == NULL) {
+    uint32_t shard = route_cache_shard(self, request);
+
+    if (shard == SESSIONS_ANY_SHARD) {
         return 0;
     }
 
-    const Map *map = self->routes->map;
-    const Op *op = request->ops[0];
-    uint32_t shard =
-        op_is_on_whole_shard(op) ? op->shard : ring_shard_of(op->key, (uint32_t)map->n_shards);
-    if (shard >= map->n_shards) {
-        return 0;
-    }
-
-    const Membership *members = map->shards[shard]->membership;
+    const Membership *members = self->routes->map->shards[shard]->membership;
     if (writes || request->read == REQUEST__READ__STRONG || members->n_voters == 0) {
         return self->routes->leaders[shard];
     }

@@ -20,6 +20,9 @@ bool routes_are_usable(const Routes *routes);
 /* Keeps the routes, and retains their arena, unless they are unusable or older. */
 bool route_cache_adopt(struct route_cache *self, const Routes *routes, struct arena *arena);
 
+/* The request's first shard, or SESSIONS_ANY_SHARD if that is not known. */
+uint32_t route_cache_shard(const struct route_cache *self, const Request *request);
+
 /* The node whose kvd is closest to the request's first shard, or 0 if none is known. */
 uint32_t route_cache_node(const struct route_cache *self, const Request *request, bool writes,
                           struct prng *prng);

@@ -6,7 +6,7 @@
 #include "base/memory.h"
 #include "client/client.h"
 #include "client/reply.h"
-#include "client/session.h"
+#include "client/token.h"
 #include "kv/op.h"
 
 _Static_assert(RV_KEY_MAX_BYTES == KEY_MAX_BYTES && RV_VALUE_MAX_BYTES == VALUE_MAX_BYTES &&

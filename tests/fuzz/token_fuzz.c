@@ -1,6 +1,6 @@
 /* Tokens: any text stands for one valid id, which its own token gives again, and which a longer
  * text does not share. */
-#include "client/session.h"
+#include "client/token.h"
 #include "kv/op.h"
 #include "tests/fuzz/target.h"
 

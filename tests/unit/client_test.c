@@ -2,7 +2,7 @@
 #include "base/memory.h"
 #include "cli/script.h"
 #include "client/core.h"
-#include "client/session.h"
+#include "client/token.h"
 #include "client/txn.h"
 #include "tests/unit/suite.h"
 
