@@ -272,6 +272,10 @@ static enum exit_code run_backup(const struct invocation *invocation)
     }
     destination_close(&self.destination);
 
+    if (code != EXIT_DONE && self.destination.is_in_place) {
+        return complain_of(code, self.problem.text,
+                           "The backup is there and complete, but a power cut may still undo it.");
+    }
     if (code != EXIT_DONE) {
         return complain_of(code, self.problem.text,
                            code == EXIT_UNAVAILABLE && !client_was_denied(self.client)

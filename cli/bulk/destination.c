@@ -90,8 +90,9 @@ static bool give_name(struct destination *self)
         linkat(AT_FDCWD, link, AT_FDCWD, self->draft_path, AT_SYMLINK_FOLLOW) != 0) {
         return false;
     }
-    self->draft_exists = rename(self->draft_path, self->path) != 0;
-    return !self->draft_exists;
+    self->is_in_place = rename(self->draft_path, self->path) == 0;
+    self->draft_exists = !self->is_in_place;
+    return self->is_in_place;
 }
 
 bool destination_commit(struct destination *self, struct error *error)

@@ -17,6 +17,7 @@ struct destination {
     const char *directory;  /* of the path */
     const char *draft_path; /* its name until then */
     bool draft_exists;      /* most file systems let it go without a name until the end */
+    bool is_in_place;       /* it has its name, even if the directory then failed to flush */
 };
 
 /* "-" is standard output. What it points to is in the arena. */

@@ -11,16 +11,22 @@
 static const int failures[] = {EIO, ENOSPC, EROFS};
 
 static int flush_errno;
+static int good_flushes;
 
 /* Takes the place of the C library's. */
 int fsync(int fd)
 {
     (void)fd;
     errno = flush_errno;
-    return -1;
+    return good_flushes-- > 0 ? 0 : -1;
 }
 
-static bool backup_appears(int failure)
+struct ending {
+    bool is_committed;
+    bool is_in_place;
+};
+
+static struct ending commit_with(int failure)
 {
     char directory[] = "/tmp/ringvote-destination-XXXXXX";
     struct arena *arena = arena_create();
@@ -34,26 +40,41 @@ static bool backup_appears(int failure)
     bool is_committed = destination_commit(&destination, &error);
     destination_close(&destination);
 
-    ck_assert_int_eq(unlink(path) == 0, is_committed);
+    ck_assert_int_eq(unlink(path) == 0, destination.is_in_place);
     ck_assert_int_eq(rmdir(directory), 0);
     arena_release(arena);
-    return is_committed;
+    return (struct ending){is_committed, destination.is_in_place};
 }
 
 START_TEST(a_backup_whose_flush_fails_is_not_made)
 {
-    ck_assert(!backup_appears(failures[_i]));
+    struct ending ending = commit_with(failures[_i]);
+
+    ck_assert(!ending.is_committed && !ending.is_in_place);
+}
+END_TEST
+
+START_TEST(a_backup_whose_directory_fails_to_flush_is_an_error_and_known_to_be_in_place)
+{
+    good_flushes = 1;
+    struct ending ending = commit_with(EIO);
+
+    ck_assert(!ending.is_committed && ending.is_in_place);
 }
 END_TEST
 
 START_TEST(a_backup_is_made_where_there_is_nothing_to_flush)
 {
-    ck_assert(backup_appears(EINVAL));
+    struct ending ending = commit_with(EINVAL);
+
+    ck_assert(ending.is_committed && ending.is_in_place);
 }
 END_TEST
 
 void add_tests(TCase *tests)
 {
     tcase_add_loop_test(tests, a_backup_whose_flush_fails_is_not_made, 0, COUNT_OF(failures));
+    tcase_add_test(tests,
+                   a_backup_whose_directory_fails_to_flush_is_an_error_and_known_to_be_in_place);
     tcase_add_test(tests, a_backup_is_made_where_there_is_nothing_to_flush);
 }
