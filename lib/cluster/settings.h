@@ -32,7 +32,8 @@ struct settings {
     size_t scrub_bytes_per_s; /* 0: no scrub */
     uint64_t scrub_rest_us;   /* before each pass over the shards that a worker leads */
 
-    size_t checkpoint_bytes; /* a checkpoint starts at this much overlay or journal */
+    uint64_t flush_pause_us; /* the most that a busy journal rests between two flushes */
+    size_t checkpoint_bytes; /* a checkpoint starts at this much overlay */
     size_t log_kept_bytes;   /* applied entries held for replicas that are behind, in all */
     size_t snapshot_chunk_bytes;
     size_t snapshot_bytes_per_s;

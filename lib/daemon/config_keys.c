@@ -62,6 +62,7 @@ const struct config_key config_keys[] = {
     {"tuning", "repair_after_ms", CONFIG_MILLISECONDS, SETTING(repair_after_us), 1, WEEK_MS},
     {"tuning", "scrub_bytes_per_s", CONFIG_BYTES, SETTING(scrub_bytes_per_s), 0, 64 * GIB},
     {"tuning", "scrub_rest_ms", CONFIG_MILLISECONDS, SETTING(scrub_rest_us), 1, WEEK_MS},
+    {"tuning", "flush_pause_ms", CONFIG_MILLISECONDS, SETTING(flush_pause_us), 0, 100},
     {"tuning", "checkpoint_bytes", CONFIG_BYTES, SETTING(checkpoint_bytes), KIB, 4 * GIB},
     {"tuning", "log_kept_bytes", CONFIG_BYTES, SETTING(log_kept_bytes), 0, 64 * GIB},
     {"tuning", "snapshot_chunk_bytes", CONFIG_BYTES, SETTING(snapshot_chunk_bytes), KIB, 16 * MIB},

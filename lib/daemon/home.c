@@ -72,6 +72,7 @@ static struct store *open_store(struct home *self, const struct config *config, 
         .cluster_name = config->settings.cluster_name,
         .node_name = config->settings.node.name,
         .daemon_name = peer_kind_name(role),
+        .flush_pause_us = config->settings.flush_pause_us,
         .on_fatal = on_fatal,
         .context = self,
     };

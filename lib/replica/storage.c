@@ -18,10 +18,11 @@
 #define FULL_CHECKPOINT_US (250 * MILLISECOND_US)
 
 /* In a large tree each row of a checkpoint changes a page of its own, which is held in memory until
- * the commit. With the two overlays, the pages may take this many times `checkpoint_bytes`. */
-#define PAGE_BYTES (4 * KIB)
+ * the commit. With the two overlays, the pages may take this many times `checkpoint_bytes`. A row
+ * counts as three: a leaf and at times a branch, and a follower takes up to twice as many rows. */
+#define ROW_PAGES_BYTES (12 * KIB)
 enum {
-    CHECKPOINT_MEMORY_TIMES = 5
+    CHECKPOINT_MEMORY_TIMES = 3
 };
 
 /* While a checkpoint runs, the next overlay opens in so many steps. */
@@ -153,7 +154,7 @@ bool storage_poll(struct storage *self, uint64_t now_us)
 static size_t unsaved_bytes(const struct storage *self)
 {
     size_t overlay_bytes = tree_size_bytes(self->tree);
-    size_t page_bytes = min_u64(tree_row_count(self->tree) * PAGE_BYTES, self->tree_bytes);
+    size_t page_bytes = min_u64(tree_row_count(self->tree) * ROW_PAGES_BYTES, self->tree_bytes);
     size_t memory_share_bytes = (2 * overlay_bytes + page_bytes) / CHECKPOINT_MEMORY_TIMES;
 
     return max_u64(max_u64(overlay_bytes, memory_share_bytes),

@@ -3,6 +3,7 @@
 
 #include <errno.h>
 #include <sys/eventfd.h>
+#include <unistd.h>
 
 #include "base/invariant.h"
 #include "base/memory.h"
@@ -16,6 +17,9 @@
 /* A commit that only trims would hold up the next record, so it waits for a lull. */
 #define TRIM_ALONE_BYTES (768 * KIB)
 #define LULL_US (20 * MILLISECOND_US)
+
+/* A commit of this size takes its time for the bytes, and would gain nothing by growing. */
+#define AMPLE_GROUP_BYTES (256 * KIB)
 
 struct queued_record {
     struct queued_record *next;
@@ -34,6 +38,7 @@ struct journal_file {
     struct environment *file;
     struct room *room;
     struct writer writer;
+    uint64_t pause_max_us;
 
     /* The caller's. */
     uint64_t last_appended;
@@ -48,6 +53,7 @@ struct journal_file {
     struct record_queue group;
     uint64_t last_written;
     uint64_t last_written_at_us;
+    uint64_t last_took_us;
     uint64_t trim_target;
     uint64_t trimmed;
     bool trim_finishes; /* with the commit under way */
@@ -122,6 +128,7 @@ static bool commit_group(struct journal_file *self)
     if (self->group.first != NULL) {
         self->last_written = last_in_commit(self);
         self->last_written_at_us = ended_us;
+        self->last_took_us = ended_us - started_us;
         self->durable_record = self->last_written;
         eventfd_write(self->room->wake_fd, 1);
     }
@@ -180,6 +187,21 @@ static bool await_work(struct journal_file *self)
     return !stop;
 }
 
+/* Flushes that follow each other without a break are small, and each costs as much as a large one.
+ * A record that finds the journal idle never waits. */
+static void pause_if_busy(struct journal_file *self)
+{
+    pthread_mutex_lock(&self->writer.mutex);
+    bool is_busy = self->waiting.first != NULL && self->waiting.size_bytes < AMPLE_GROUP_BYTES;
+    pthread_mutex_unlock(&self->writer.mutex);
+
+    uint64_t pause_us = min_u64(self->last_took_us, self->pause_max_us);
+    if (is_busy && pause_us > 0) {
+        usleep((useconds_t)pause_us);
+    }
+    self->last_took_us = 0;
+}
+
 static void *run(void *context)
 {
     struct journal_file *self = context;
@@ -193,16 +215,19 @@ static void *run(void *context)
         }
         room_review(self->room);
         writer_ask_to_shed_if_due(&self->writer, self->room->wake_fd);
+        pause_if_busy(self);
     }
     return NULL;
 }
 
-struct journal_file *journal_file_create(struct environment *file, struct room *room)
+struct journal_file *journal_file_create(struct environment *file, struct room *room,
+                                         uint64_t pause_max_us)
 {
     struct journal_file *self = memory_zeroed(1, sizeof(*self));
 
     self->file = file;
     self->room = room;
+    self->pause_max_us = pause_max_us;
     writer_init(&self->writer);
     return self;
 }

@@ -8,7 +8,8 @@
 struct journal_file;
 
 /* Does nothing that can fail. `file` and `room` stay the caller's, and may be opened later. */
-struct journal_file *journal_file_create(struct environment *file, struct room *room);
+struct journal_file *journal_file_create(struct environment *file, struct room *room,
+                                         uint64_t pause_max_us);
 
 /* Gives a new file its first commit, or checks an old one's last. Then the thread may start. */
 void journal_file_load(struct journal_file *self, bool blank);

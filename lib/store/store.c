@@ -132,7 +132,7 @@ static struct store *create(const struct store_options *options, int directory_f
 
     environment_init(&self->journal_file, &self->alarm, JOURNAL_FILE);
     environment_init(&self->data_file, &self->alarm, DATA_FILE);
-    self->journal = journal_file_create(&self->journal_file, &self->room);
+    self->journal = journal_file_create(&self->journal_file, &self->room, options->flush_pause_us);
     self->checkpointer = checkpointer_create(&self->data_file, &self->room, self->journal);
     return self;
 }

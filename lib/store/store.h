@@ -24,6 +24,7 @@ struct store_options {
     const char *cluster_name;
     const char *node_name;
     const char *daemon_name;
+    uint64_t flush_pause_us; /* the most that a busy journal rests between two flushes */
 
     store_fatal *on_fatal;
     void *context;

@@ -51,7 +51,7 @@ struct fixture fixture_create(void)
 
     snprintf(directory, sizeof(directory), "%s/%d/workerd", scratch, getpid());
     return (struct fixture){
-        .options = {directory, "test", "n1", "workerd", exit_with_failure, NULL}};
+        .options = {directory, "test", "n1", "workerd", MILLISECOND_US, exit_with_failure, NULL}};
 }
 
 bool fixture_try_open(struct fixture *self, struct store_error *error)
