@@ -7,8 +7,13 @@
 #include "coordinatord/transactions.h"
 #include "replica/groups.h"
 
+/* A coordinator's rows cancel out, so its checkpoints cost little and its journal can stay short.
+ */
+#define CHECKPOINT_MAX_BYTES (4 * MIB)
+
 struct service {
     struct logic logic;
+    struct settings storage_settings;
     struct host *host;
     struct groups *groups;
     struct founding *founding; /* NULL unless this daemon is to found the cluster */
@@ -176,7 +181,10 @@ struct logic *coordinator_service_create(const struct settings *settings, struct
         .roster = roster_of,
     };
     self->host = host;
-    self->groups = groups_create(settings, host, disk, PEER_COORDINATORD, hooks);
+    self->storage_settings = *settings;
+    self->storage_settings.checkpoint_bytes =
+        min_u64(settings->checkpoint_bytes, CHECKPOINT_MAX_BYTES);
+    self->groups = groups_create(&self->storage_settings, host, disk, PEER_COORDINATORD, hooks);
 
     struct roster *roster = groups_roster(self->groups);
     self->founding = founding_create(settings, host, self->groups);

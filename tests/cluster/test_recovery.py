@@ -7,6 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 import redis
 
+import web
 from harness import wait_until
 
 BATCH = 1000
@@ -90,3 +91,16 @@ def test_a_node_that_missed_more_than_the_log_keeps_catches_up(new_cluster, writ
         numbers = range(first, first + BATCH)
         assert client.mget(f"key{n}" for n in numbers) == [b"%d" % n for n in numbers]
     assert client.set("after", 1)
+
+
+@pytest.mark.soak
+def test_a_coordinator_keeps_its_journal_short(new_cluster):
+    cluster = new_cluster().up(nodes=1)
+    metrics = {"ringvote_checkpoints_total": 0}
+
+    while metrics["ringvote_checkpoints_total"] < 2:
+        cluster.run(
+            "bench", "pair", "--seconds=3", "--clients=256", "--keys=20000", "--value-size=8"
+        )
+        metrics = web.metrics(cluster, "n1.coordinatord")
+        assert metrics["ringvote_journal_bytes"] < 20 << 20
