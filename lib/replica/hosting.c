@@ -117,9 +117,13 @@ void hosting_adopt(struct hosting *self, uint32_t group)
 {
     const Placement *placement = placement_of(self->services, group);
     Membership *membership = placement->membership;
-    uint64_t member = max_u64(own_member(self, group, placement->target, placement->n_target),
-                              own_member(self, group, membership->voters, membership->n_voters));
 
+    /* A founder that was away may find a successor planned for it already. The group still needs
+     * its vote to take any step at all. */
+    uint64_t member = own_member(self, group, membership->voters, membership->n_voters);
+    if (member == 0) {
+        member = own_member(self, group, placement->target, placement->n_target);
+    }
     if (self->replicas[group] != NULL || member == 0) {
         return;
     }

@@ -1,4 +1,4 @@
-/* What the Raft groups of one daemon hear of its links. */
+/* Which Raft groups one daemon takes up, and what they hear of its links. */
 #include "replica/groups.h"
 #include "tests/sim/memory_disk.h"
 #include "tests/unit/fake_host.h"
@@ -17,6 +17,7 @@ static struct settings settings;
 static struct fake_host host;
 static struct memory_disk *disk;
 static struct groups *groups;
+static Map *map;
 static uint64_t members[2];
 
 static void ignore(void *context, struct replica *replica)
@@ -37,7 +38,7 @@ static void take_turn(void)
 static void set_up(void)
 {
     arena = arena_create();
-    Map *map = sample_map(2, 1, 2, arena);
+    map = sample_map(2, 1, 2, arena);
     Placement *shard = map->shards[0];
 
     members[0] = member_of(1, 1);
@@ -54,6 +55,10 @@ static void set_up(void)
     disk = memory_disk_create(STORE);
     groups = groups_create(&settings, &host.host, memory_disk_open(disk), PEER_WORKERD,
                            (struct replica_hooks){ignore, ignore, ignore, NULL});
+}
+
+static void learn_map(void)
+{
     roster_adopt(groups_roster(groups), map);
     take_turn();
 }
@@ -68,6 +73,8 @@ static void tear_down(void)
 
 START_TEST(a_link_that_is_repaired_while_its_member_is_out_counts_once_that_is_added_again)
 {
+    learn_map();
+
     struct replica *replica = groups_replica(groups, 0);
     const struct raft_status *status = replica_status(replica);
     struct raft *raft = replica_raft(replica);
@@ -91,9 +98,27 @@ START_TEST(a_link_that_is_repaired_while_its_member_is_out_counts_once_that_is_a
 }
 END_TEST
 
+/* The shard was planned away and back again before this daemon saw its first map. */
+START_TEST(a_founder_takes_up_its_vote_even_if_its_successor_is_planned)
+{
+    uint64_t successor = member_of(2, 1);
+
+    map->shards[0]->target = &successor;
+    map->shards[0]->n_target = 1;
+    learn_map();
+    for (int turn = 0; turn < TURNS_MAX; turn++) {
+        take_turn();
+    }
+
+    ck_assert_uint_eq(replica_member(groups_replica(groups, 0)), members[0]);
+    ck_assert(replica_is_serving(groups_replica(groups, 0)));
+}
+END_TEST
+
 void add_tests(TCase *tests)
 {
     tcase_add_checked_fixture(tests, set_up, tear_down);
+    tcase_add_test(tests, a_founder_takes_up_its_vote_even_if_its_successor_is_planned);
     tcase_add_test(tests,
                    a_link_that_is_repaired_while_its_member_is_out_counts_once_that_is_added_again);
 }
