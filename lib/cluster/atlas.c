@@ -119,6 +119,12 @@ bool atlas_is_removed(const struct atlas *self)
     return self->is_removed;
 }
 
+bool atlas_is_dismissed(const struct atlas *self)
+{
+    return self->is_removed || (self->role == PEER_COORDINATORD && self->own_node != NULL &&
+                                *self->own_node->coordinator_address == '\0');
+}
+
 static bool is_registered(const struct atlas *self)
 {
     return self->own_node != NULL && self->store_id == store_in_map(self);

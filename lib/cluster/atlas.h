@@ -24,6 +24,9 @@ const Node *atlas_own_node(const struct atlas *self);
 /* Whether this daemon's node has been removed, or is a moment away from that. */
 bool atlas_is_removed(const struct atlas *self);
 
+/* Whether that is so, or this is a coordinator that its node no longer runs. */
+bool atlas_is_dismissed(const struct atlas *self);
+
 /* Whether a member of a group in this daemon's role was planned for this very store. */
 bool atlas_owns(const struct atlas *self, uint64_t member);
 

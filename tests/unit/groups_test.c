@@ -1,5 +1,6 @@
 /* Which Raft groups one daemon takes up, and what they hear of its links. */
 #include "replica/groups.h"
+#include "ring/admission.h"
 #include "tests/sim/memory_disk.h"
 #include "tests/unit/fake_host.h"
 #include "tests/unit/ring_sample.h"
@@ -115,9 +116,26 @@ START_TEST(a_founder_takes_up_its_vote_even_if_its_successor_is_planned)
 }
 END_TEST
 
+START_TEST(a_removed_node_drops_its_replica_even_while_a_later_plan_is_under_way)
+{
+    learn_map();
+    map->shards[0]->membership->voters = map->shards[0]->target = &members[1];
+    map->shards[0]->n_target = 1;
+    map->shards[0]->target_epoch = ++map->epoch;
+    learn_map();
+    ck_assert_ptr_nonnull(groups_replica(groups, 0));
+
+    admission_bar(map, map->nodes[0]->name, arena);
+    map->epoch++;
+    learn_map();
+    ck_assert_ptr_null(groups_replica(groups, 0));
+}
+END_TEST
+
 void add_tests(TCase *tests)
 {
     tcase_add_checked_fixture(tests, set_up, tear_down);
+    tcase_add_test(tests, a_removed_node_drops_its_replica_even_while_a_later_plan_is_under_way);
     tcase_add_test(tests, a_founder_takes_up_its_vote_even_if_its_successor_is_planned);
     tcase_add_test(tests,
                    a_link_that_is_repaired_while_its_member_is_out_counts_once_that_is_added_again);
