@@ -12,7 +12,7 @@ ZSHDIR ?= $(PREFIX)/share/zsh/site-functions
 
 DAEMONS := kvd workerd coordinatord
 UNITS := $(notdir $(wildcard systemd/*.service systemd/*.target))
-GUIDES := $(wildcard docs/*.md docs/*.png)
+GUIDES := $(wildcard docs/*.md docs/*.png docs/*.svg)
 ALERTS := monitoring/alerts.yml
 MANUALS := $(patsubst %.scd,$(BUILD)/%,$(wildcard man/*.scd))
 
