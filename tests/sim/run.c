@@ -102,7 +102,6 @@ uint64_t run_seed(uint64_t seed, bool tracing, struct tally *tally)
         step_in_calm(&timeline, calm_since_us, inspector.unfinished);
     }
 
-    tally->runs++;
     tally->simulated_us += timeline.now_us;
     tally->calls_done += users_halt(users);
     client_halt(inspector.client);
@@ -117,5 +116,6 @@ uint64_t run_seed(uint64_t seed, bool tracing, struct tally *tally)
     world_destroy(&world, tally->counters, tally->milestones);
     timeline_release(&timeline);
     logged_timeline = NULL;
+    tally->runs++;
     return timeline.trace_hash;
 }
