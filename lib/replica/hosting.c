@@ -50,8 +50,8 @@ static bool is_placed(const Placement *placement, uint64_t member)
 }
 
 /* Until the group has committed to the present plan, a leader that still follows an older one could
- * promote this member, and count on it. A daemon is dismissed only after such a commit, and may
- * get no later map than this one, whatever plan is under way in it. */
+ * promote this member, and count on it. A daemon is dismissed only after such a commit or by a
+ * forced recovery, and may get no later map than this one, whatever plan is under way in it. */
 bool hosting_is_unwanted(const struct hosting *self, const struct replica *replica)
 {
     const Placement *placement = placement_of(self->services, replica_group(replica));
