@@ -149,6 +149,8 @@ static void move_past(struct backup *self, struct holder *holder, const Result *
 
 static enum exit_code write_page(struct backup *self, const Result *page, struct arena *arena)
 {
+    size_t size_bytes = 0;
+
     for (size_t i = 0; i < page->n_items; i++) {
         const Item *item = page->items[i];
         struct entry entry = {.key = item->key, .value = item->value, .expiry_ms = item->expiry_ms};
@@ -160,10 +162,12 @@ static enum exit_code write_page(struct backup *self, const Result *page, struct
             return EXIT_NEGATIVE;
         }
         archive_write_key(self->writer, &entry);
+        size_bytes += item->key.len + item->value.len;
     }
     self->progress.keys += page->n_items;
     self->progress.done = self->progress.keys;
-    return destination_check(&self->destination, &self->problem) ? EXIT_DONE : EXIT_USAGE;
+    return destination_advance(&self->destination, size_bytes, &self->problem) ? EXIT_DONE
+                                                                               : EXIT_USAGE;
 }
 
 static enum exit_code copy_page(struct backup *self, struct holder *holder)

@@ -70,15 +70,10 @@ bool destination_open(struct destination *self, const char *path, struct arena *
            error_set(error, "a backup is not for a terminal: name a file, or pipe it on");
 }
 
-bool destination_check(const struct destination *self, struct error *error)
+bool destination_advance(struct destination *self, size_t size_bytes, struct error *error)
 {
-    return !ferror(self->stream) || fail(self, error);
-}
-
-/* Pipes, and the directories of some file systems, have nothing to flush. */
-static bool flush_to_disk(int descriptor)
-{
-    return fsync(descriptor) == 0 || errno == EINVAL;
+    return (!ferror(self->stream) && trickle_add(&self->trickle, self->stream, size_bytes)) ||
+           fail(self, error);
 }
 
 static bool give_name(struct destination *self)
@@ -97,7 +92,7 @@ static bool give_name(struct destination *self)
 
 bool destination_commit(struct destination *self, struct error *error)
 {
-    if (ferror(self->stream) || fflush(self->stream) != 0 || !flush_to_disk(fileno(self->stream)) ||
+    if (ferror(self->stream) || fflush(self->stream) != 0 || !trickle_flush(fileno(self->stream)) ||
         (self->path != NULL && !give_name(self))) {
         return fail(self, error);
     }
@@ -108,7 +103,7 @@ bool destination_commit(struct destination *self, struct error *error)
         return self->path == NULL || syncfs(fileno(self->stream)) == 0 || fail(self, error);
     }
 
-    bool is_flushed = flush_to_disk(directory) || fail(self, error);
+    bool is_flushed = trickle_flush(directory) || fail(self, error);
     close(directory);
     return is_flushed;
 }

@@ -7,9 +7,11 @@
 
 #include "base/arena.h"
 #include "base/error.h"
+#include "cli/bulk/trickle.h"
 
 struct destination {
     FILE *stream;
+    struct trickle trickle;
     const char *name; /* for messages */
     bool is_standard_output;
 
@@ -24,8 +26,9 @@ struct destination {
 bool destination_open(struct destination *self, const char *path, struct arena *arena,
                       struct error *error);
 
-/* False once a write has failed. Call it right after writing, while errno says why. */
-bool destination_check(const struct destination *self, struct error *error);
+/* Call it right after writing about so many bytes, while errno says why a write failed. After false
+ * the file must not be committed. */
+bool destination_advance(struct destination *self, size_t size_bytes, struct error *error);
 
 /* Flushes, and puts the file in the place of any that has its name. */
 bool destination_commit(struct destination *self, struct error *error);

@@ -1,11 +1,16 @@
 /* ringvote export: prints keys as JSON Lines. */
+#include <errno.h>
 #include <inttypes.h>
 #include <unistd.h>
 
 #include "cli/bulk/commands.h"
 #include "cli/bulk/progress.h"
+#include "cli/bulk/trickle.h"
 #include "cli/output.h"
 #include "client/txn.h"
+
+/* What a line takes beside its key and value, at the least. */
+#define LINE_OVERHEAD_BYTES sizeof("{\"key\": \"\", \"value\": \"\"}")
 
 static void print_line(const struct rv_result *item)
 {
@@ -27,9 +32,15 @@ static enum exit_code run_export(const struct invocation *invocation)
     bool shows_progress = !isatty(STDOUT_FILENO);
     const struct rv_result *item = NULL;
     enum rv_status status = RV_OK;
+    struct trickle trickle = {0};
+    int flush_errno = 0;
 
-    while (!ferror(stdout) && (status = rv_scan_next(scan, &item)) == RV_OK) {
+    while (!ferror(stdout) && flush_errno == 0 && (status = rv_scan_next(scan, &item)) == RV_OK) {
+        size_t size_bytes = LINE_OVERHEAD_BYTES + bytes_from_public(item->key).len +
+                            bytes_from_public(item->value).len;
+
         print_line(item);
+        flush_errno = trickle_add(&trickle, stdout, size_bytes) ? 0 : errno;
         progress.keys++;
         if (shows_progress) {
             progress_show(&progress);
@@ -46,6 +57,8 @@ static enum exit_code run_export(const struct invocation *invocation)
                     arena_print(invocation->arena,
                                 "The export is incomplete: it has %" PRIu64 " key%s.",
                                 progress.keys, plural(progress.keys)));
+    } else if (flush_errno != 0 && !ferror(stdout)) {
+        code = complain(EXIT_USAGE, "cannot write to standard output: %s.", strerror(flush_errno));
     }
     rv_scan_close(scan);
     return code;

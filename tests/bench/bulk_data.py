@@ -27,6 +27,10 @@ def write_lines(path: Path, count: int, value_bytes: int) -> None:
             value = base64.b64encode(os.urandom(value_bytes))
             file.write(b'{"key": "key%09d", "value_base64": "%s"}\n' % (number, value))
 
+        # Or the kernel would write it all in the middle of some measurement.
+        file.flush()
+        os.fsync(file.fileno())
+
 
 def measure(cluster: Cluster, *arguments: str | Path) -> tuple[float, float]:
     """Seconds, and peak resident MiB. GNU time forks the command, so that Python's own memory does
@@ -58,7 +62,8 @@ def longest_waits_ms(cluster: Cluster) -> tuple[float, float]:
     for writer in writers:
         writer.start()
     try:
-        seconds = sum(measure(cluster, "backup", os.devnull)[0] for _ in range(BACKUPS_UNDER_LOAD))
+        files = [cluster.scratch / f"under-load-{number}" for number in range(BACKUPS_UNDER_LOAD)]
+        seconds = sum(measure(cluster, "backup", file)[0] for file in files)
         during = max(longest)
         longest[:] = [0.0] * WRITERS
         time.sleep(seconds)

@@ -76,10 +76,11 @@ def unpack_backup(data):
 
 
 @contextlib.contextmanager
-def running(cluster, *arguments, **streams):
+def running(cluster, *arguments, extra_env=(), **streams):
     """`ringvote` in the background, with pipes unless other streams are given."""
     env = {k: v for k, v in os.environ.items() if not k.startswith("RINGVOTE_")}
     env.update(RINGVOTE_SERVERS=cluster.servers, RINGVOTE_PROFILE="none", **cluster.env)
+    env.update(extra_env)
     streams = {**dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE), **streams}
     command = [BIN / "ringvote", *map(str, arguments)]
     with subprocess.Popen(command, env=env, bufsize=0, **streams) as process:

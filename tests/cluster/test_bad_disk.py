@@ -7,6 +7,7 @@ import subprocess
 
 import pytest
 
+from backups import running
 from disks import Disk
 from harness import PATIENCE_S, wait_until
 from machines import MIB, assert_memory_within, leads, preload, wait_for_even_leads
@@ -106,3 +107,22 @@ def test_the_others_go_on_when_a_daemon_stops_on_eio(custom_cluster):
                 break_disk()
                 load.wait_for_commits(50)
     load.check()
+
+
+@pytest.mark.parametrize("command", ["backup", "export"])
+def test_a_long_output_is_flushed_as_it_grows_and_stops_if_that_fails(new_cluster, command):
+    environment = {
+        "LD_PRELOAD": preload("fiu/fiu_run_preload.so", "fiu/fiu_posix_preload.so"),
+        "FIU_ENABLE": f"enable name=posix/io/sync/fsync,failinfo={errno.EIO}",
+    }
+    cluster = new_cluster().up(nodes=1, shards=4)
+    values = overwrite(cluster.redis(), KEYS)
+    output = cluster.scratch / "output"
+    arguments = ["backup", "-"] if command == "backup" else ["export"]
+
+    with output.open("wb") as file:
+        with running(cluster, *arguments, extra_env=environment, stdout=file) as process:
+            _, errors = process.communicate(timeout=PATIENCE_S)
+
+    assert process.returncode == 2 and os.strerror(errno.EIO) in errors.decode()
+    assert 0 < output.stat().st_size < sum(map(len, values.values()))

@@ -1,6 +1,7 @@
-/* What a backup makes of a flush that fails. */
+/* When a backup flushes, and what it makes of a flush that fails. */
 #include <errno.h>
 #include <stdlib.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 #include "base/memory.h"
@@ -12,11 +13,15 @@ static const int failures[] = {EIO, ENOSPC, EROFS};
 
 static int flush_errno;
 static int good_flushes;
+static size_t flushed_bytes;
 
 /* Takes the place of the C library's. */
 int fsync(int fd)
 {
-    (void)fd;
+    struct stat status;
+
+    ck_assert_int_eq(fstat(fd, &status), 0);
+    flushed_bytes = (size_t)status.st_size;
     errno = flush_errno;
     return good_flushes-- > 0 ? 0 : -1;
 }
@@ -71,8 +76,56 @@ START_TEST(a_backup_is_made_where_there_is_nothing_to_flush)
 }
 END_TEST
 
+enum {
+    PIECE_BYTES = 100 * 1000,
+    PIECES = 100
+};
+
+/* Returns how many pieces were accepted. The file never gets a name. */
+static size_t write_pieces(struct error *error)
+{
+    static const char piece[PIECE_BYTES];
+    struct arena *arena = arena_create();
+    struct destination destination;
+    size_t count = 0;
+
+    ck_assert(destination_open(&destination, "/tmp/ringvote-never-committed", arena, error));
+    while (count < PIECES && fwrite(piece, sizeof(piece), 1, destination.stream) == 1 &&
+           destination_advance(&destination, sizeof(piece), error)) {
+        count++;
+        ck_assert_uint_lt(count * sizeof(piece) - flushed_bytes, TRICKLE_STEP_BYTES);
+    }
+    destination_close(&destination);
+    arena_release(arena);
+    return count;
+}
+
+START_TEST(a_backup_never_leaves_a_whole_step_unflushed)
+{
+    struct error error;
+
+    good_flushes = 2;
+    flush_errno = EIO;
+    ck_assert_uint_eq(write_pieces(&error), PIECES);
+    ck_assert_int_eq(good_flushes, 0);
+}
+END_TEST
+
+START_TEST(a_backup_stops_at_the_first_step_that_fails_to_flush)
+{
+    struct error error;
+
+    flush_errno = failures[_i];
+    ck_assert_uint_eq(write_pieces(&error), TRICKLE_STEP_BYTES / PIECE_BYTES);
+    ck_assert_ptr_nonnull(strstr(error.text, strerror(failures[_i])));
+}
+END_TEST
+
 void add_tests(TCase *tests)
 {
+    tcase_add_test(tests, a_backup_never_leaves_a_whole_step_unflushed);
+    tcase_add_loop_test(tests, a_backup_stops_at_the_first_step_that_fails_to_flush, 0,
+                        COUNT_OF(failures));
     tcase_add_loop_test(tests, a_backup_whose_flush_fails_is_not_made, 0, COUNT_OF(failures));
     tcase_add_test(tests,
                    a_backup_whose_directory_fails_to_flush_is_an_error_and_known_to_be_in_place);
