@@ -8,7 +8,10 @@ import pytest
 from harness import wait_until
 from machines import KIB, flip_bit_in
 
-CHECKPOINTED = b"a value that has reached the data file"
+# The mark lies amid a long value, in a page of its own. A leaf that it shared with other keys could
+# be in a running checkpoint's memory, and be written back whole after the mark was damaged.
+MARK = b"a value that has reached the data file"
+CHECKPOINTED = b"<" * 6 * KIB + MARK + b">" * 6 * KIB
 JOURNALED = b"a value that only the journal holds"
 TUNING = {"checkpoint_bytes": "64KiB", "log_kept_bytes": "16KiB", "election_ms": 300}
 PADDING = b"." * 200 * KIB
@@ -49,7 +52,7 @@ def wait_for_stale_read(cluster, key, value):
 
 
 HARMS = {
-    "bit in the data": lambda store: flip_bit_in(store / "data.mdb", CHECKPOINTED),
+    "bit in the data": lambda store: flip_bit_in(store / "data.mdb", MARK),
     "bit in the journal": lambda store: flip_bit_in(store / "journal.mdb", JOURNALED),
     "data cut short": lambda store: os.truncate(store / "data.mdb", 16 * KIB),
     "empty journal": lambda store: os.truncate(store / "journal.mdb", 0),
@@ -129,7 +132,7 @@ def test_damage_is_not_copied_to_a_replica_that_catches_up(custom_cluster):
 
     # Far more than the log keeps, so that the leader must read a snapshot from its file.
     write_to_data_file(cluster, [leader, healthy])
-    flip_bit_in(store_of(cluster, leader) / "data.mdb", CHECKPOINTED)
+    flip_bit_in(store_of(cluster, leader) / "data.mdb", MARK)
     wait_until(lambda: cluster.locate("old")["leader"] == leader, "the intended leader")
     cluster.local("start", f"{behind}.workerd")
     wait_until(lambda: "is damaged" in cluster.log(f"{leader}.workerd"), "the leader to notice")
