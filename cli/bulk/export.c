@@ -36,8 +36,7 @@ static enum exit_code run_export(const struct invocation *invocation)
     int flush_errno = 0;
 
     while (!ferror(stdout) && flush_errno == 0 && (status = rv_scan_next(scan, &item)) == RV_OK) {
-        size_t size_bytes = LINE_OVERHEAD_BYTES + bytes_from_public(item->key).len +
-                            bytes_from_public(item->value).len;
+        size_t size_bytes = LINE_OVERHEAD_BYTES + item->key.size + item->value.size;
 
         print_line(item);
         flush_errno = trickle_add(&trickle, stdout, size_bytes) ? 0 : errno;

@@ -17,6 +17,7 @@ VALUE_BYTES = MIB
 KEYS = 8
 SMALL_BUFFERS = {"log_kept_bytes": "2MiB", "checkpoint_bytes": "2MiB"}
 MEMORY_LIMIT_BYTES = 56 * MIB
+LIBFIU = ("fiu/fiu_run_preload.so", "fiu/fiu_posix_preload.so")
 VOLUMES_MIB = [64, pytest.param(2048, marks=pytest.mark.soak)]
 
 
@@ -71,7 +72,7 @@ def test_a_replica_that_takes_nothing_holds_no_one_up(custom_cluster, volume_mib
 def failing(cluster, daemon, call):
     """Restarts the daemon under libfiu. Yields a function that makes the call return EIO."""
     pipes = cluster.scratch / "fiu"
-    libraries = preload("fiu/fiu_run_preload.so", "fiu/fiu_posix_preload.so")
+    libraries = preload(*LIBFIU)
     cluster.local("kill", daemon)
     cluster.local("start", daemon, env={"LD_PRELOAD": libraries, "FIU_CTRL_FIFO": str(pipes)})
     cluster.wait_healthy()
@@ -112,7 +113,7 @@ def test_the_others_go_on_when_a_daemon_stops_on_eio(custom_cluster):
 @pytest.mark.parametrize("command", ["backup", "export"])
 def test_a_long_output_is_flushed_as_it_grows_and_stops_if_that_fails(new_cluster, command):
     environment = {
-        "LD_PRELOAD": preload("fiu/fiu_run_preload.so", "fiu/fiu_posix_preload.so"),
+        "LD_PRELOAD": preload(*LIBFIU),
         "FIU_ENABLE": f"enable name=posix/io/sync/fsync,failinfo={errno.EIO}",
     }
     cluster = new_cluster().up(nodes=1, shards=4)
