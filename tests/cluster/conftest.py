@@ -6,6 +6,7 @@ import signal
 
 import pytest
 
+from distance import DistantCluster
 from harness import Cluster
 from machines import CustomCluster
 
@@ -63,6 +64,13 @@ def cluster(new_cluster):
 def custom_cluster():
     """Not up yet, so that its hosts and disks can be chosen."""
     with CustomCluster() as cluster:
+        yield cluster
+
+
+@pytest.fixture
+def distant_cluster():
+    """Not up yet. After `up(shards=6)`, `set_delay(one_way_ms=50)` moves the nodes apart."""
+    with DistantCluster() as cluster:
         yield cluster
 
 

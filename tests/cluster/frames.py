@@ -13,6 +13,7 @@ PROTOCOL_VERSION = 1
 GET = 1
 STRONG, QUORUM = 0, 1
 VARINT, DELIMITED = 0, 2
+FIXED_BYTES = {1: 8, 5: 4}
 
 XXH3 = ctypes.CDLL("libxxhash.so.0").XXH3_64bits_withSeed
 XXH3.restype = ctypes.c_uint64
@@ -39,11 +40,14 @@ def take_varint(data):
 
 
 def values_of(message, number):
-    """The values of one field, in a message that has only integers and delimited fields."""
+    """The values of one field. Those of a fixed size come as bytes."""
     while message:
         tag, message = take_varint(message)
-        value, message = take_varint(message)
-        if tag & 7 == DELIMITED:
+        if tag & 7 in FIXED_BYTES:
+            value = FIXED_BYTES[tag & 7]
+        else:
+            value, message = take_varint(message)
+        if tag & 7 != VARINT:
             value, message = message[:value], message[value:]
         if tag >> 3 == number:
             yield value

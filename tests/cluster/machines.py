@@ -25,10 +25,15 @@ class CustomCluster(Cluster):
     def config(self, node):
         return self.dir / node / "ringvote.conf"
 
+    def advertised_address(self, node, daemon):
+        return self.address(node, daemon)
+
     def configure(self, nodes=3, shards=6, kvd=None, **tuning):
         """`kvd` holds further [kvd] entries."""
         self.node_count = nodes
-        seeds = [self.address(node, "coordinatord") for node in self.nodes[:COORDINATORS]]
+        seeds = [
+            self.advertised_address(node, "coordinatord") for node in self.nodes[:COORDINATORS]
+        ]
 
         for number, node in enumerate(self.nodes):
             sections = {
@@ -45,6 +50,8 @@ class CustomCluster(Cluster):
                 sections["access"] = {"insecure_allow_open_network": "yes"}
             for daemon in DAEMONS if number < COORDINATORS else DAEMONS[:-1]:
                 sections[daemon] = {"listen": self.address(node, daemon)}
+                if self.advertised_address(node, daemon) != self.address(node, daemon):
+                    sections[daemon]["advertise"] = self.advertised_address(node, daemon)
             sections["kvd"].update(kvd or {})
 
             self.config(node).parent.mkdir(parents=True)
