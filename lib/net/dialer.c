@@ -1,34 +1,35 @@
-/* Dials an address again and again until it answers. */
+/* Dials an address again and again until it answers.
+ *
+ * It goes in rounds: look the name up, and then try each of its endpoints once. A name server may
+ * give them in another order each time, so a position means nothing from one answer to the next. */
 #include "net/dialer.h"
 
 #include <errno.h>
-#include <event2/dns.h>
-#include <stdio.h>
-#include <sys/queue.h>
+#include <string.h>
 #include <unistd.h>
 
-#include "base/invariant.h"
+#include "base/backoff.h"
 #include "base/log.h"
 #include "base/memory.h"
-#include "base/units.h"
 
 #define BACKOFF_MIN_US (10 * MILLISECOND_US)
 #define BACKOFF_MAX_US (200 * MILLISECOND_US)
 #define LOOKUP_RETRY_US SECOND_US
 
+/* If the name servers take longer, the round goes ahead with their last answer. */
+#define LOOKUP_PATIENCE_US (250 * MILLISECOND_US)
+
 /* Less than the second after which TCP repeats a SYN, so that a healed path is found sooner. */
 #define CONNECT_TIMEOUT_US (750 * MILLISECOND_US)
 
-/* A question to DNS. It outlives a dialer that stops, because the answer still comes. */
-struct lookup {
-    struct dialer *dialer; /* NULL once nobody waits */
-    LIST_ENTRY(lookup) entry;
+enum {
+    ENDPOINTS_MAX = 16
 };
 
-struct resolver {
-    struct loop *loop;
-    struct evdns_base *dns; /* made at the first name */
-    LIST_HEAD(, lookup) lookups;
+union endpoint {
+    struct sockaddr any;
+    struct sockaddr_in ipv4;
+    struct sockaddr_in6 ipv6;
 };
 
 struct dialer {
@@ -37,61 +38,35 @@ struct dialer {
     void *owner;
 
     struct address address;
-    uint64_t backoff_us;
-    size_t failures; /* picks among the endpoints of a name */
+    uint64_t attempts; /* since the last good connection; the very first does not wait */
+    int failure;
+
+    union endpoint endpoints[ENDPOINTS_MAX];
+    size_t endpoint_count;
+    size_t tried_count; /* in this round */
+
+    struct resolver_query query;
+    bool awaits_answer; /* a query may also be pending behind a round that went ahead */
     bool lookup_failing;
 
     struct event *pause;
-    struct lookup *lookup;
     struct event *connecting; /* owns its descriptor */
 };
 
-struct resolver *resolver_create(struct loop *loop)
-{
-    struct resolver *self = memory_zeroed(1, sizeof(*self));
-
-    self->loop = loop;
-    return self;
-}
-
-void resolver_destroy(struct resolver *self)
-{
-    struct lookup *next = NULL;
-
-    if (self->dns != NULL) {
-        evdns_base_free(self->dns, 0);
-    }
-    for (struct lookup *each = LIST_FIRST(&self->lookups); each != NULL; each = next) {
-        next = LIST_NEXT(each, entry);
-        free(each);
-    }
-    free(self);
-}
-
-static struct evdns_base *resolver_dns(struct resolver *self)
-{
-    if (self->dns == NULL) {
-        self->dns = evdns_base_new(loop_base(self->loop), EVDNS_BASE_DISABLE_WHEN_INACTIVE);
-        INVARIANT(self->dns != NULL);
-
-        /* Without the file, this still reads /etc/hosts and falls back on a local server. */
-        evdns_base_resolv_conf_parse(self->dns, DNS_OPTIONS_ALL, "/etc/resolv.conf");
-    }
-    return self->dns;
-}
-
 static void pause_before_attempt(struct dialer *self)
 {
-    loop_add_timed(self->pause, self->backoff_us);
-    self->backoff_us = min_u64(max_u64(2 * self->backoff_us, BACKOFF_MIN_US), BACKOFF_MAX_US);
+    uint64_t earlier = self->attempts++;
+
+    loop_add_timed(self->pause,
+                   earlier == 0 ? 0 : backoff_us(BACKOFF_MIN_US, BACKOFF_MAX_US, earlier - 1));
 }
 
-static void give_up_attempt(struct dialer *self, int descriptor)
+static void give_up_attempt(struct dialer *self, int descriptor, int cause)
 {
     if (descriptor >= 0) {
         close(descriptor);
     }
-    self->failures++;
+    self->failure = cause;
     pause_before_attempt(self);
 }
 
@@ -108,99 +83,111 @@ static void on_connect_ended(int descriptor, short what, void *context)
     }
 
     if (cause == 0) {
+        self->failure = 0;
         self->on_connected(self->owner, descriptor);
     } else {
-        give_up_attempt(self, descriptor);
+        give_up_attempt(self, descriptor, cause);
     }
 }
 
-static const struct addrinfo *pick_endpoint(const struct addrinfo *first, size_t failures)
+static void try_next_endpoint(struct dialer *self)
 {
-    const struct addrinfo *picked = first;
-    size_t count = 1;
-
-    for (const struct addrinfo *each = first->ai_next; each != NULL; each = each->ai_next) {
-        count++;
-    }
-    for (size_t skipped = 0; skipped < failures % count && picked->ai_next != NULL; skipped++) {
-        picked = picked->ai_next;
-    }
-    return picked;
-}
-
-static void start_connecting(struct dialer *self, const struct addrinfo *endpoints)
-{
-    const struct addrinfo *endpoint = pick_endpoint(endpoints, self->failures);
+    const union endpoint *endpoint = &self->endpoints[self->tried_count++];
     const int yes = 1;
-    int descriptor = socket(endpoint->ai_family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
+    int descriptor = socket(endpoint->any.sa_family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
 
     /* SO_REUSEADDR: the port that we happen to dial from must not keep a daemon from starting. */
     if (descriptor < 0 ||
         setsockopt(descriptor, SOL_SOCKET, SO_REUSEADDR, &yes, sizeof(yes)) != 0 ||
-        (connect(descriptor, endpoint->ai_addr, endpoint->ai_addrlen) != 0 &&
-         errno != EINPROGRESS)) {
-        give_up_attempt(self, descriptor);
+        (connect(descriptor, &endpoint->any, sizeof(*endpoint)) != 0 && errno != EINPROGRESS)) {
+        give_up_attempt(self, descriptor, errno);
         return;
     }
     self->connecting =
-        loop_new_event(self->resolver->loop, descriptor, EV_WRITE, on_connect_ended, self);
+        loop_new_event(resolver_loop(self->resolver), descriptor, EV_WRITE, on_connect_ended, self);
     loop_add_timed(self->connecting, CONNECT_TIMEOUT_US);
 }
 
-static void use_answer(struct dialer *self, int status, const struct addrinfo *endpoints)
+static void set_endpoints(struct dialer *self, const struct addrinfo *first)
 {
-    bool failed = status != 0 || endpoints == NULL;
+    self->endpoint_count = 0;
+    self->tried_count = 0;
+    for (const struct addrinfo *each = first; each != NULL && self->endpoint_count < ENDPOINTS_MAX;
+         each = each->ai_next) {
+        union endpoint *endpoint = &self->endpoints[self->endpoint_count++];
 
-    if (failed && !self->lookup_failing) {
-        log_warning("cannot look up %s: %s; trying on", self->address.host,
-                    evutil_gai_strerror(status));
-    }
-    self->lookup_failing = failed;
-
-    if (failed) {
-        loop_add_timed(self->pause, LOOKUP_RETRY_US);
-    } else {
-        start_connecting(self, endpoints);
+        memcpy(endpoint, each->ai_addr, min_u64(each->ai_addrlen, sizeof(*endpoint)));
+        *(each->ai_family == AF_INET ? &endpoint->ipv4.sin_port : &endpoint->ipv6.sin6_port) =
+            htons(self->address.port);
     }
 }
 
-static void on_answer(int status, struct addrinfo *endpoints, void *context)
+static void start_round(struct dialer *self)
 {
-    struct lookup *lookup = context;
+    self->awaits_answer = false;
+    self->tried_count = 0;
+    if (self->endpoint_count > 0) {
+        try_next_endpoint(self);
+    } else {
+        self->failure = DIALER_NO_SUCH_NAME;
+        loop_add_timed(self->pause, LOOKUP_RETRY_US);
+    }
+}
 
-    if (lookup->dialer != NULL) {
-        lookup->dialer->lookup = NULL;
-        use_answer(lookup->dialer, status, endpoints);
+/* Name servers that are down say nothing of the name, so its last endpoints stay. */
+static void on_answer(void *owner, const struct resolver_answer *answer)
+{
+    struct dialer *self = owner;
+    bool failed = answer->endpoints == NULL;
+
+    if (failed && !self->lookup_failing) {
+        log_warning("%s; trying on", answer->failure.text);
     }
-    if (endpoints != NULL) {
-        evutil_freeaddrinfo(endpoints);
+    self->lookup_failing = failed;
+
+    if (!answer->is_temporary) {
+        set_endpoints(self, answer->endpoints);
     }
-    LIST_REMOVE(lookup, entry);
-    free(lookup);
+    if (self->awaits_answer) {
+        event_del(self->pause);
+        start_round(self);
+    }
+}
+
+static void look_up(struct dialer *self)
+{
+    const struct addrinfo hints = {.ai_socktype = SOCK_STREAM, .ai_flags = AI_NUMERICHOST};
+    struct addrinfo *endpoints = NULL;
+
+    if (getaddrinfo(self->address.host, NULL, &hints, &endpoints) == 0) {
+        set_endpoints(self, endpoints);
+        freeaddrinfo(endpoints);
+        start_round(self);
+        return;
+    }
+
+    if (!self->query.is_pending) {
+        resolver_ask(self->resolver, self->address.host, &self->query);
+    }
+    self->awaits_answer = true;
+    if (self->endpoint_count > 0) {
+        loop_add_timed(self->pause, LOOKUP_PATIENCE_US);
+    }
 }
 
 static void on_pause_ended(int descriptor, short what, void *context)
 {
     struct dialer *self = context;
-    struct addrinfo hints = {.ai_socktype = SOCK_STREAM, .ai_flags = AI_NUMERICHOST};
-    struct addrinfo *endpoints = NULL;
-    char port[sizeof("65535")];
 
     (void)descriptor;
     (void)what;
-    snprintf(port, sizeof(port), "%u", self->address.port);
-    if (getaddrinfo(self->address.host, port, &hints, &endpoints) == 0) {
-        start_connecting(self, endpoints);
-        freeaddrinfo(endpoints);
-        return;
+    if (self->awaits_answer) {
+        start_round(self);
+    } else if (self->tried_count < self->endpoint_count) {
+        try_next_endpoint(self);
+    } else {
+        look_up(self);
     }
-
-    hints.ai_flags = 0;
-    self->lookup = memory_zeroed(1, sizeof(*self->lookup));
-    self->lookup->dialer = self;
-    LIST_INSERT_HEAD(&self->resolver->lookups, self->lookup, entry);
-    evdns_getaddrinfo(resolver_dns(self->resolver), self->address.host, port, &hints, on_answer,
-                      self->lookup);
 }
 
 struct dialer *dialer_create(struct resolver *resolver, dialer_connected *on_connected, void *owner)
@@ -210,7 +197,8 @@ struct dialer *dialer_create(struct resolver *resolver, dialer_connected *on_con
     self->resolver = resolver;
     self->on_connected = on_connected;
     self->owner = owner;
-    self->pause = loop_new_event(resolver->loop, -1, 0, on_pause_ended, self);
+    self->query = (struct resolver_query){.on_answer = on_answer, .owner = self};
+    self->pause = loop_new_event(resolver_loop(resolver), -1, 0, on_pause_ended, self);
     return self;
 }
 
@@ -224,17 +212,19 @@ void dialer_destroy(struct dialer *self)
 void dialer_start(struct dialer *self, const struct address *address)
 {
     dialer_stop(self);
-    self->address = *address;
+    if (strcmp(self->address.host, address->host) != 0 || self->address.port != address->port) {
+        self->address = *address;
+        self->failure = 0;
+        set_endpoints(self, NULL);
+    }
     pause_before_attempt(self);
 }
 
 void dialer_stop(struct dialer *self)
 {
     event_del(self->pause);
-    if (self->lookup != NULL) {
-        self->lookup->dialer = NULL;
-        self->lookup = NULL;
-    }
+    resolver_cancel(&self->query);
+    self->awaits_answer = false;
     if (self->connecting != NULL) {
         int descriptor = event_get_fd(self->connecting);
 
@@ -246,5 +236,11 @@ void dialer_stop(struct dialer *self)
 
 void dialer_reset_backoff(struct dialer *self)
 {
-    self->backoff_us = BACKOFF_MIN_US;
+    self->attempts = 1;
+    self->tried_count = self->endpoint_count;
+}
+
+int dialer_failure(const struct dialer *self)
+{
+    return self->failure;
 }

@@ -2,14 +2,7 @@
 #ifndef NET_DIALER_H
 #define NET_DIALER_H
 
-#include "net/address.h"
-#include "net/loop.h"
-
-/* What the dialers of one loop share. It must outlive them. */
-struct resolver;
-
-struct resolver *resolver_create(struct loop *loop);
-void resolver_destroy(struct resolver *self);
+#include "net/resolver.h"
 
 struct dialer;
 
@@ -25,7 +18,14 @@ void dialer_destroy(struct dialer *self);
 void dialer_start(struct dialer *self, const struct address *address);
 void dialer_stop(struct dialer *self);
 
-/* The last connection proved good, so the next start waits the least. */
+/* The last connection proved good, so the next start waits the least, and looks the name up. */
 void dialer_reset_backoff(struct dialer *self);
+
+enum {
+    DIALER_NO_SUCH_NAME = -1 /* or no name server has answered for it */
+};
+
+/* Why the last attempt failed: an errno, or the above. 0 if it connected, or none has ended. */
+int dialer_failure(const struct dialer *self);
 
 #endif
