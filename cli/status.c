@@ -201,13 +201,18 @@ static enum exit_code run_locate(const struct invocation *invocation)
     return EXIT_DONE;
 }
 
-static void print_txn(const struct txn_row *row, const Map *map)
+static void print_txn(const struct txn_row *row, const Map *map, struct arena *arena)
 {
+    const char *explanation = txn_row_explain(row, map, arena);
+
     printf("%-32s  %-11s  %-7s  %-5s  %7.3f ", row->id, map_node_name(map, row->coordinator),
            row->state, row->ended ? "yes" : "no", (double)row->age_us / SECOND_US);
 
     for (size_t i = 0; i < row->participant_count; i++) {
         printf(" %u:%s", row->participants[i].shard, row->participants[i].state);
+    }
+    if (*explanation != '\0') {
+        printf("  (%s)", explanation);
     }
     printf("\n");
 }
@@ -235,7 +240,7 @@ static enum exit_code run_txns(const struct invocation *invocation)
     }
     printf("%-32s  COORDINATOR  STATE    ENDED  AGE (s)  SHARDS\n", "TRANSACTION");
     for (size_t i = 0; i < list.count; i++) {
-        print_txn(&list.rows[i], health->map);
+        print_txn(&list.rows[i], health->map, invocation->arena);
     }
     return EXIT_DONE;
 }

@@ -196,6 +196,11 @@ static DaemonReport *make_report(struct logic *logic, struct arena *arena)
             shard_report(shard, report->replicas[i], report, arena);
         }
     }
+
+    DaemonReport driven = DAEMON_REPORT__INIT;
+    coordinator_report(self->stand_in, &driven, arena);
+    report->taken_over = driven.txns;
+    report->n_taken_over = driven.n_txns;
     return report;
 }
 

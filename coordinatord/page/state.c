@@ -7,19 +7,24 @@
 
 enum {
     OPEN_TXNS_SHOWN = 4,
+    RETRIES_SHOWN = 3,
     TXNS_SHOWN = 8,
 };
 
-/* The oldest of the open ones, which are those that may be stuck, and then the latest to end. */
+/* The oldest of the open ones, which are those that may be stuck, and then the latest to end.
+ * The retries of one request must not crowd out its commit. */
 static struct txn_list choose_txns(struct txn_list all, struct arena *arena)
 {
     struct txn_list shown = {0};
+    size_t retries = 0;
 
     for (size_t i = 0; i < all.count && i < OPEN_TXNS_SHOWN && !all.rows[i].ended; i++) {
         ARENA_APPEND(arena, shown.rows, shown.count, all.rows[i]);
     }
     for (size_t i = all.count; i > 0 && all.rows[i - 1].ended && shown.count < TXNS_SHOWN; i--) {
-        ARENA_APPEND(arena, shown.rows, shown.count, all.rows[i - 1]);
+        if (!txn_row_is_retry(&all.rows[i - 1]) || retries++ < RETRIES_SHOWN) {
+            ARENA_APPEND(arena, shown.rows, shown.count, all.rows[i - 1]);
+        }
     }
     return shown;
 }

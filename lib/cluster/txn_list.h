@@ -15,8 +15,9 @@ struct txn_row {
     const char *id;
     const TxnId *txn;
     uint32_t coordinator; /* a node id */
-    const char *state;    /* the coordinator's, or else the furthest that a worker has come */
-    bool coordinator_heard;
+    uint32_t finished_by; /* the node of a worker that took it over, or 0 */
+    const char *state;    /* the most that any daemon knows */
+    const Vote *cause;    /* the no that best explains an abort; NULL if nobody recalls one */
     bool ended;
     uint64_t age_us;
 
@@ -31,6 +32,13 @@ struct txn_list {
 
 /* The report need not have been validated. The list is in the arena, and points into the report. */
 struct txn_list txn_list_gather(const ClusterReport *report, struct arena *arena);
+
+/* Whether it was aborted only for now: Ringvote itself makes another attempt at the request, or
+ * answers it from an earlier one. */
+bool txn_row_is_retry(const struct txn_row *self);
+
+/* Why it was aborted, or who finished it in place of its coordinator. Empty if neither applies. */
+const char *txn_row_explain(const struct txn_row *self, const Map *map, struct arena *arena);
 
 /* A new array. */
 json_t *txn_list_json(struct txn_list list, const Map *map);

@@ -5,6 +5,7 @@
 
 #include "base/memory.h"
 #include "commit/forgetting.h"
+#include "commit/trace.h"
 #include "commit/txn_id.h"
 
 enum {
@@ -36,6 +37,8 @@ struct txn {
     struct part *parts;
     size_t count;
     size_t awaited; /* votes in WAIT, and then ACKs */
+    Vote **noes;    /* for `ringvote txns` only */
+    size_t no_count;
 
     VoteReq *requests; /* NULL once it asks with DECISION-REQ instead */
     struct arena *request_arena;
@@ -376,6 +379,11 @@ void coordinator_receive(struct coordinator *self, const struct envelope *envelo
     if (said.vote == DECISION__STATE__ABORT && txn->decision == DECISION__STATE__INVALID) {
         self->host->counters[abort_counter_for(envelope)]++;
     }
+    if (said.vote == DECISION__STATE__ABORT &&
+        txn->parts[position].vote == DECISION__STATE__INVALID) {
+        ARENA_APPEND(txn->arena, txn->noes, txn->no_count,
+                     trace_keep_no(envelope->type, envelope->body, txn->arena));
+    }
     observe(txn, envelope->type, position, envelope->from, envelope);
     if (envelope->type == MESSAGE_ACK) {
         on_ack(self, txn, &txn->parts[position]);
@@ -437,6 +445,8 @@ static TxnReport *report_txn(const struct txn *txn, uint64_t now_us, struct aren
     report->n_participants = txn->count;
     report->age_us = now_us - txn->begun_us;
     report->ended = txn->ended_us != 0;
+    report->noes = txn->noes;
+    report->n_noes = txn->no_count;
     for (size_t i = 0; i < txn->count; i++) {
         ARENA_APPEND(arena, report->votes, report->n_votes, txn->parts[i].vote);
     }

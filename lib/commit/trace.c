@@ -1,4 +1,4 @@
-/* The list of messages that `ringvote txn --trace` shows. */
+/* The messages that `ringvote txn --trace` shows, and the votes that `ringvote txns` explains. */
 #include "commit/trace.h"
 
 #include "ring/map.h"
@@ -30,4 +30,25 @@ void trace_add(struct trace *self, struct traced_message message, uint64_t now_u
     event->elapsed_us = now_us - self->started_us;
     event->detail = (char *)message.detail;
     ARENA_APPEND(self->arena, self->events, self->count, event);
+}
+
+/* A DECISION gives no reason. It answers a DECISION-REQ, so it counts as a refusal. */
+Vote *trace_keep_no(enum message_type type, const void *body, struct arena *arena)
+{
+    Vote *kept = message_create(&vote__descriptor, arena);
+
+    if (type != MESSAGE_VOTE_ABORT) {
+        kept->shard = ((const Decision *)body)->shard;
+        kept->reason = VOTE__REASON__REFUSED;
+        return kept;
+    }
+
+    const Vote *vote = body;
+    kept->shard = vote->shard;
+    kept->reason = vote->reason;
+    if (vote->failure != NULL) {
+        kept->failure = message_create(&failure__descriptor, arena);
+        kept->failure->reason = vote->failure->reason;
+    }
+    return kept;
 }

@@ -1,4 +1,4 @@
-/* The list of messages that `ringvote txn --trace` shows. */
+/* The messages that `ringvote txn --trace` shows, and the votes that `ringvote txns` explains. */
 #ifndef COMMIT_TRACE_H
 #define COMMIT_TRACE_H
 
@@ -24,5 +24,8 @@ struct traced_message {
 };
 
 void trace_add(struct trace *self, struct traced_message message, uint64_t now_us);
+
+/* What a TxnReport keeps of a VOTE-ABORT, or of a DECISION that says ABORT. */
+Vote *trace_keep_no(enum message_type type, const void *body, struct arena *arena);
 
 #endif

@@ -41,6 +41,39 @@ def test_txns_shows_a_recent_commit_with_its_shards(shared_cluster):
     assert row["id"] in shared_cluster.run("txns").stdout
 
 
+def test_txns_says_why_a_transaction_was_aborted(shared_cluster):
+    first, second = shared_cluster.keys_in_distinct_shards(2, "absent")
+    shared_cluster.run("txn", f"check {first} exists", f"put {second} 1", expect=1)
+
+    (row,) = [row for row in shared_cluster.json("txns")["transactions"] if row["state"] == "ABORT"]
+    assert (row["reason"], row["retry"]) == ("failed", False)
+    shard = shared_cluster.locate(first)["shard"]
+    assert f"(shard {shard}: the condition does not hold)" in shared_cluster.run("txns").stdout
+
+
+def test_txns_lists_a_commit_whose_coordinator_died_and_explains_its_retries(cluster):
+    keys = cluster.keys_in_distinct_shards(2)
+    cluster.local("kill", "n1.coordinatord", "--at", "before-send-global-commit")
+    cluster.run("txn", "--servers", cluster.address("n1"), *(f"add {key} 1" for key in keys))
+
+    def ended_rows():
+        rows = cluster.json("txns")["transactions"]
+        return rows if all(row["ended"] for row in rows) else None
+
+    rows = wait_until(ended_rows)
+    (commit,) = [row for row in rows if row["state"] == "COMMIT"]
+    assert commit["coordinator"] == "n1" and commit["finished_by"] in cluster.nodes
+    retries = [row for row in rows if row is not commit]
+    assert all(row["retry"] for row in retries) and retries[-1]["reason"] == "repeated"
+
+    # The coordinator finds it in its journal, but the shards may have forgotten it by then.
+    cluster.local("start", "n1.coordinatord")
+    cluster.wait_healthy()
+    assert [row["state"] for row in wait_until(ended_rows) if row["id"] == commit["id"]] == [
+        "COMMIT"
+    ]
+
+
 def test_status_says_what_is_down_and_what_that_costs(cluster):
     for node in cluster.nodes:
         cluster.local("kill", f"{node}.coordinatord")
