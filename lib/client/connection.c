@@ -6,6 +6,7 @@
 #include <sys/socket.h>
 
 #include "base/memory.h"
+#include "client/driver.h"
 #include "net/address.h"
 #include "net/frame.h"
 #include "net/stream.h"
@@ -17,12 +18,16 @@
 /* A buffer that one large message has stretched beyond this is freed once it is empty. */
 #define BUFFER_KEPT_BYTES (4 * MIB)
 
+/* An endpoint that drops packets would otherwise hide the others of its name for good. */
+#define ENDPOINT_PATIENCE_US (750 * MILLISECOND_US)
+
 struct connection {
     link_id id;
     const struct tls_context *tls;
     struct stream stream;       /* until it is connected, only a descriptor; -1 if there is none */
     struct addrinfo *endpoints; /* of the address */
     struct addrinfo *untried;   /* among those */
+    uint64_t dialled_us;        /* the present one */
     bool connected;
     bool greeted;
     const Login *login;  /* NULL once the connection is open for calls */
@@ -68,6 +73,7 @@ static void connect_next(struct connection *self, int number)
         self->untried = endpoint->ai_next;
 
         close_socket(self);
+        self->dialled_us = driver_now_us();
         int descriptor = socket(endpoint->ai_family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
         self->stream.descriptor = descriptor;
         if (descriptor >= 0 && (connect(descriptor, endpoint->ai_addr, endpoint->ai_addrlen) == 0 ||
@@ -321,8 +327,19 @@ struct pollfd connection_interest(const struct connection *self)
     };
 }
 
+uint64_t connection_deadline_us(const struct connection *self)
+{
+    bool has_choice = !self->failed && !self->connected && self->untried != NULL;
+
+    return has_choice ? self->dialled_us + ENDPOINT_PATIENCE_US : NEVER;
+}
+
 void connection_serve(struct connection *self, short events, struct client_core *core)
 {
+    if (events == 0 && connection_deadline_us(self) != NEVER &&
+        driver_now_us() >= connection_deadline_us(self)) {
+        connect_next(self, ETIMEDOUT);
+    }
     if (self->failed || events == 0) {
         return;
     }

@@ -35,4 +35,7 @@ size_t connection_backlog(const struct connection *self);
 struct pollfd connection_interest(const struct connection *self);
 void connection_serve(struct connection *self, short events, struct client_core *core);
 
+/* When to serve it even if poll() has found nothing, or NEVER. */
+uint64_t connection_deadline_us(const struct connection *self);
+
 #endif

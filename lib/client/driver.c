@@ -257,7 +257,7 @@ static void wait_and_serve(struct driver *self, uint64_t wait_us)
     for (size_t i = 0; i < self->count; i++) {
         self->interests[i] = connection_interest(self->connections[i]);
     }
-    if (ppoll(self->interests, self->count, &wait, NULL) > 0) {
+    if (ppoll(self->interests, self->count, &wait, NULL) >= 0) {
         for (size_t i = 0; i < self->count; i++) {
             connection_serve(self->connections[i], self->interests[i].revents, self->core);
         }
@@ -277,6 +277,9 @@ void driver_run(struct driver *self, const bool *done, uint64_t until_us)
         bool has_news = flush(self);
         uint64_t now_us = driver_now_us();
 
+        for (size_t i = 0; i < self->count; i++) {
+            deadline_us = min_u64(deadline_us, connection_deadline_us(self->connections[i]));
+        }
         bool is_due = *done || has_news || deadline_us <= now_us;
         wait_and_serve(self, is_due ? 0 : min_u64(deadline_us - now_us, SECOND_US));
     } while (!*done && self->polled_us < until_us);
