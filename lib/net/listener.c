@@ -27,7 +27,8 @@ struct listener {
 };
 
 /* Returns 0 or an errno. */
-static int bind_endpoint(struct listener *self, const struct addrinfo *endpoint)
+static int bind_endpoint(struct listener *self, const struct addrinfo *endpoint,
+                         bool even_if_absent)
 {
     const int yes = 1;
     int descriptor = socket(endpoint->ai_family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
@@ -36,6 +37,8 @@ static int bind_endpoint(struct listener *self, const struct addrinfo *endpoint)
         return errno;
     }
     if (setsockopt(descriptor, SOL_SOCKET, SO_REUSEADDR, &yes, sizeof(yes)) != 0 ||
+        (even_if_absent &&
+         setsockopt(descriptor, IPPROTO_IP, IP_FREEBIND, &yes, sizeof(yes)) != 0) ||
         bind(descriptor, endpoint->ai_addr, endpoint->ai_addrlen) != 0 ||
         listen(descriptor, BACKLOG) != 0) {
         int cause = errno;
@@ -68,12 +71,21 @@ static int bind_endpoints(struct listener *self, const struct addrinfo *first)
         if (came_earlier(first, each)) {
             continue;
         }
-        cause = bind_endpoint(self, each);
+        cause = bind_endpoint(self, each, false);
         if (cause != 0 && cause != EADDRNOTAVAIL && cause != EAFNOSUPPORT) {
             return cause;
         }
     }
     return self->count > 0 ? 0 : cause;
+}
+
+/* At boot, one address of a name may come up after the others. Those bound already are in use. */
+static void bind_absent_endpoints(struct listener *self, const struct addrinfo *first)
+{
+    for (const struct addrinfo *each = first; each != NULL && self->count < LISTENER_ENDPOINTS_MAX;
+         each = each->ai_next) {
+        bind_endpoint(self, each, true);
+    }
 }
 
 struct listener *listener_bind(const struct address *address, struct error *error)
@@ -85,6 +97,9 @@ struct listener *listener_bind(const struct address *address, struct error *erro
 
     struct listener *self = memory_zeroed(1, sizeof(*self));
     int cause = bind_endpoints(self, endpoints);
+    if (cause == 0) {
+        bind_absent_endpoints(self, endpoints);
+    }
     freeaddrinfo(endpoints);
 
     if (cause != 0) {
