@@ -275,6 +275,16 @@ static void add_own_worker_to_seeds(struct config *config)
     settings->seeds = seeds;
 }
 
+/* A name server or a clock may come right by itself, so systemd must go on starting us. */
+static enum daemon_status status_of_refusal(const struct config *config, enum exposure exposure)
+{
+    if (exposure == EXPOSURE_UNKNOWN) {
+        return DAEMON_NO_PORT;
+    }
+    return exposure == EXPOSURE_ALLOWED && security_has_expired(config) ? DAEMON_FAILED
+                                                                        : DAEMON_MISUSED;
+}
+
 static enum daemon_status use_config(const struct daemon_kind *kind, struct config *config,
                                      const struct arguments *parsed, char **arguments)
 {
@@ -288,9 +298,14 @@ static enum daemon_status use_config(const struct daemon_kind *kind, struct conf
                   parsed->config_path, name);
         return DAEMON_MISUSED;
     }
-    if (!exposure_check(config, kind->role, &error) || !security_load(config, &self.tls, &error)) {
+    if (!parsed->check_config && !security_await_clock(config)) {
+        return DAEMON_STOPPED;
+    }
+
+    enum exposure exposure = exposure_check(config, kind->role, &error);
+    if (exposure != EXPOSURE_ALLOWED || !security_load(config, &self.tls, &error)) {
         log_error("%s: %s: %s", name, parsed->config_path, error.text);
-        return DAEMON_MISUSED;
+        return parsed->check_config ? DAEMON_MISUSED : status_of_refusal(config, exposure);
     }
 
     enum daemon_status status = DAEMON_STOPPED;

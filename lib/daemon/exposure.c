@@ -22,18 +22,18 @@ static bool is_loopback(const struct addrinfo *endpoint)
 }
 
 /* A name counts by what it stands for: the listener binds every endpoint of it. */
-static bool check_port(const char *text, const char *missing, struct error *error)
+static enum exposure check_port(const char *text, const char *missing, struct error *error)
 {
     struct address address;
 
     if (text == NULL) {
-        return true;
+        return EXPOSURE_ALLOWED;
     }
 
     struct addrinfo *endpoints =
         address_parse(text, &address, error) ? address_resolve(&address, error) : NULL;
     if (endpoints == NULL) {
-        return false;
+        return EXPOSURE_UNKNOWN;
     }
 
     bool is_private = true;
@@ -41,25 +41,28 @@ static bool check_port(const char *text, const char *missing, struct error *erro
         is_private &= is_loopback(each);
     }
     freeaddrinfo(endpoints);
-    return is_private ||
-           error_set(error,
-                     "will not listen on %s, which other machines can reach, without %s; "
-                     "`ringvote init` writes a secured configuration. To accept the risk, set "
-                     "`insecure_allow_open_network = yes` in [access]",
-                     text, missing);
+    if (is_private) {
+        return EXPOSURE_ALLOWED;
+    }
+    error_set(error,
+              "will not listen on %s, which other machines can reach, without %s; "
+              "`ringvote init` writes a secured configuration. To accept the risk, set "
+              "`insecure_allow_open_network = yes` in [access]",
+              text, missing);
+    return EXPOSURE_REFUSED;
 }
 
-bool exposure_check(const struct config *config, enum peer_kind role, struct error *error)
+enum exposure exposure_check(const struct config *config, enum peer_kind role, struct error *error)
 {
     bool has_tls = config->tls.authority != NULL;
     bool has_login = config->settings.login_required;
 
     if ((has_tls && has_login) || config->allows_open_network) {
-        return true;
+        return EXPOSURE_ALLOWED;
     }
 
     const char *missing = has_tls ? "`login = required` in [access]"
                                   : "a [tls] section and `login = required` in [access]";
-    return check_port(config->listen[role], missing, error) &&
-           check_port(config->http[role], missing, error);
+    enum exposure first = check_port(config->listen[role], missing, error);
+    return first != EXPOSURE_ALLOWED ? first : check_port(config->http[role], missing, error);
 }

@@ -4,7 +4,14 @@
 
 #include "daemon/config.h"
 
-/* Judges this daemon's own ports. For a host name it may block. */
-bool exposure_check(const struct config *config, enum peer_kind role, struct error *error);
+enum exposure {
+    EXPOSURE_ALLOWED,
+    EXPOSURE_REFUSED,
+    EXPOSURE_UNKNOWN, /* a name does not resolve, at least for now */
+};
+
+/* Judges this daemon's own ports, and sets `error` unless they are allowed. For a host name it may
+ * block. */
+enum exposure exposure_check(const struct config *config, enum peer_kind role, struct error *error);
 
 #endif

@@ -1,20 +1,71 @@
 /* A daemon's TLS files. */
 #include "daemon/security.h"
 
+#include <signal.h>
 #include <sys/stat.h>
+#include <systemd/sd-daemon.h>
 #include <time.h>
 
 #include "cluster/expiry.h"
+#include "net/tls_credentials.h"
+
+static struct tls_options options_of(const struct config *config)
+{
+    struct tls_options options = config->tls;
+
+    options.cluster_name = config->settings.cluster_name;
+    options.node_name = config->settings.node.name;
+    return options;
+}
+
+static enum tls_dates check_dates(const struct config *config)
+{
+    struct tls_options options = options_of(config);
+
+    return options.authority != NULL ? tls_credentials_check_dates(&options) : TLS_DATES_NO_FAULT;
+}
+
+bool security_await_clock(const struct config *config)
+{
+    const struct timespec interval = {.tv_sec = 1};
+    sigset_t signals;
+
+    if (check_dates(config) != TLS_DATES_TOO_EARLY) {
+        return true;
+    }
+
+    sigemptyset(&signals);
+    sigaddset(&signals, SIGTERM);
+    sigaddset(&signals, SIGINT);
+    sigaddset(&signals, SIGHUP);
+    sigprocmask(SIG_BLOCK, &signals, NULL);
+    log_warning("%s is not valid yet on %s, the date by this machine's clock; waiting until the "
+                "clock is set, or the certificate replaced",
+                config->tls.certificate, expiry_date((uint64_t)time(NULL)).text);
+    sd_notify(0, "STATUS=Waiting for the clock: the certificate is not valid yet");
+
+    do {
+        int number = sigtimedwait(&signals, NULL, &interval);
+        if (number == SIGTERM || number == SIGINT) {
+            return false;
+        }
+    } while (check_dates(config) == TLS_DATES_TOO_EARLY);
+    sd_notify(0, "STATUS=");
+    return true;
+}
+
+bool security_has_expired(const struct config *config)
+{
+    return check_dates(config) == TLS_DATES_TOO_LATE;
+}
 
 bool security_load(const struct config *config, struct tls_context **tls, struct error *error)
 {
-    struct tls_options options = config->tls;
+    struct tls_options options = options_of(config);
 
     if (options.authority == NULL) {
         return true;
     }
-    options.cluster_name = config->settings.cluster_name;
-    options.node_name = config->settings.node.name;
     *tls = tls_context_create(&options, error);
     return *tls != NULL || error_wrap(error, "[tls]");
 }

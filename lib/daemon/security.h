@@ -4,6 +4,13 @@
 
 #include "daemon/config.h"
 
+/* A machine may boot with its clock behind. Waits for as long as the certificate is not valid yet.
+ * False if the daemon was told to stop meanwhile. */
+bool security_await_clock(const struct config *config);
+
+/* Whether the certificate or its authority has expired, by a clock that may be wrong. */
+bool security_has_expired(const struct config *config);
+
 /* Loads and checks the files of [tls]. `tls` is left NULL if there is no such section. */
 bool security_load(const struct config *config, struct tls_context **tls, struct error *error);
 

@@ -163,6 +163,7 @@ static bool check_chain(const struct tls_options *options, struct tls_credential
     INVARIANT(ready);
 
     bool good = X509_verify_cert(check) == 1;
+    self->verdict = X509_STORE_CTX_get_error(check);
     if (good) {
         const STACK_OF(X509) *chain = X509_STORE_CTX_get0_chain(check);
 
@@ -176,7 +177,7 @@ static bool check_chain(const struct tls_options *options, struct tls_credential
                   "%s is not valid under the authority in %s (%s); check the clock, or issue "
                   "another with `ringvote cert`",
                   options->certificate, options->authority,
-                  X509_verify_cert_error_string(X509_STORE_CTX_get_error(check)));
+                  X509_verify_cert_error_string(self->verdict));
     }
     X509_STORE_CTX_free(check);
     return good;
@@ -195,16 +196,37 @@ static bool read_all(const struct tls_options *options, struct tls_credentials *
             check_chain(options, self, X509_PURPOSE_SSL_CLIENT, error));
 }
 
-bool tls_credentials_read(const struct tls_options *options, struct tls_credentials *credentials,
-                          struct error *error)
+static struct tls_credentials create_empty(void)
 {
-    *credentials = (struct tls_credentials){
+    struct tls_credentials empty = {
         .authorities = sk_X509_new_null(),
         .store = X509_STORE_new(),
         .chain = sk_X509_new_null(),
     };
-    INVARIANT(credentials->authorities != NULL && credentials->store != NULL &&
-              credentials->chain != NULL);
+    INVARIANT(empty.authorities != NULL && empty.store != NULL && empty.chain != NULL);
+    return empty;
+}
+
+enum tls_dates tls_credentials_check_dates(const struct tls_options *options)
+{
+    struct tls_credentials credentials = create_empty();
+    struct error ignored;
+
+    read_all(options, &credentials, &ignored);
+    int verdict = credentials.verdict;
+    ERR_clear_error();
+    tls_credentials_release(&credentials);
+
+    if (verdict == X509_V_ERR_CERT_NOT_YET_VALID) {
+        return TLS_DATES_TOO_EARLY;
+    }
+    return verdict == X509_V_ERR_CERT_HAS_EXPIRED ? TLS_DATES_TOO_LATE : TLS_DATES_NO_FAULT;
+}
+
+bool tls_credentials_read(const struct tls_options *options, struct tls_credentials *credentials,
+                          struct error *error)
+{
+    *credentials = create_empty();
 
     bool good = read_all(options, credentials, error);
     ERR_clear_error();

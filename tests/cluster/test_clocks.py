@@ -1,14 +1,18 @@
-"""One node's wall clock jumps by an hour, and is then corrected."""
+"""One node's wall clock is wrong, at boot or later, and is then corrected."""
 
 import calendar
+import contextlib
+import os
+import subprocess
 import time
 
 import pytest
 
-from harness import wait_until
-from machines import preload, wait_for_even_leads
+from harness import BIN, PATIENCE_S, run_program, wait_until
+from machines import DAEMONS, preload, wait_for_even_leads
 
 HOUR_S = 3600
+DAY_S = 24 * HOUR_S
 LONG_TTL_S = 600
 SHORT_TTL_MS = 700
 
@@ -22,7 +26,7 @@ class Clock:
     def __init__(self, cluster, node):
         self._file = cluster.scratch / "clock"
         self.set(0)
-        env = {
+        self.env = env = {
             "LD_PRELOAD": preload("*/faketime/libfaketimeMT.so.1"),
             "FAKETIME_TIMESTAMP_FILE": str(self._file),
             "FAKETIME_NO_CACHE": "1",
@@ -93,3 +97,48 @@ def test_a_node_that_starts_an_hour_ahead_expires_nothing_early(custom_cluster):
     for node in ("n2", "n3"):
         cluster.local("start", node)
         assert_keys_expire_on_time(cluster.redis("n1"), keys)
+
+
+@contextlib.contextmanager
+def booted(cluster, daemon, env):
+    """Starts one of n1's daemons, and goes on once it waits for the clock."""
+    words = [BIN / daemon, "--config", cluster.dir / "n1/ringvote.conf"]
+    with (cluster.dir / f"n1/{daemon}.log").open("w") as log:
+        process = subprocess.Popen(words, env={**os.environ, **env}, stderr=log)
+    try:
+        wait_until(lambda: cluster.log(f"n1.{daemon}"), "a first line")
+        assert "waiting until the clock is set" in cluster.log(f"n1.{daemon}")
+        yield process
+    finally:
+        process.kill()
+        process.wait()
+
+
+def test_a_node_with_tls_that_boots_two_days_behind_serves_once_its_clock_is_set(new_cluster):
+    cluster = new_cluster().up(nodes=1, shards=2, tls=True)
+    cluster.run("put", "key", "value")
+    clock = Clock(cluster, "n1")
+    cluster.local("kill", "n1")
+    clock.set(-2 * DAY_S)
+
+    with booted(cluster, "workerd", clock.env) as process:
+        process.terminate()
+        assert process.wait(PATIENCE_S) == 0
+
+    with contextlib.ExitStack() as stack:
+        for daemon in DAEMONS:
+            stack.enter_context(booted(cluster, daemon, clock.env))
+        clock.set(0)
+        cluster.wait_healthy()
+        assert cluster.run("get", "key").stdout == "value"
+
+
+def test_a_clock_past_the_certificate_is_not_the_status_that_stops_restarts(new_cluster):
+    cluster = new_cluster().up(nodes=1, shards=2, tls=True)
+    clock = Clock(cluster, "n1")
+    cluster.local("kill", "n1")
+    clock.set(50 * 365 * DAY_S)
+
+    path = cluster.dir / "n1/ringvote.conf"
+    assert "check the clock" in run_program("kvd", "-c", path, env=clock.env, expect=1).stderr
+    run_program("kvd", "--check-config", path, env=clock.env, expect=2)
