@@ -18,10 +18,10 @@ soak:
 	@MAKE='$(MAKE)' scripts/run-tests.sh soak-cluster $(SOAK_TARGETS)
 
 test-cluster: all
-	@$(PYTEST) $(SIDE_BY_SIDE) -m 'not soak' tests/cluster
+	@$(PYTEST) $(SIDE_BY_SIDE) -m 'not soak' --ignore $(UPGRADE_TESTS) tests/cluster
 
 soak-cluster: all
-	@$(PYTEST) -m soak tests/cluster
+	@$(PYTEST) -m soak --ignore $(UPGRADE_TESTS) tests/cluster
 
 # What ThreadSanitizer should see: the store's own tests, and daemons that flush and checkpoint.
 THREADED_PROGRAMS = $(filter $(BUILD)/tests/store% $(BUILD)/tests/journal%,$(UNIT_PROGRAMS))

@@ -1,0 +1,36 @@
+# `make test-upgrade` runs the present code against release 1.0.0, which it builds from the git
+# history. RELEASE_TREE names a tree in which that release is built already.
+
+RELEASE_COMMIT := bd14d9a
+RELEASE_TREE ?= build/release-$(RELEASE_COMMIT)
+UPGRADE_TESTS := tests/cluster/upgrade
+UPGRADE_PYTEST = RINGVOTE_RELEASE=$(RELEASE_TREE) $(PYTEST)
+
+HAS_RELEASE = [ -x $(RELEASE_TREE)/build/bin/ringvote ]
+HAS_HISTORY = git cat-file -e '$(RELEASE_COMMIT)^{commit}' 2>/dev/null
+
+.PHONY: release-tree upgrade-builds test-upgrade soak-upgrade
+
+# With none of this make's flags, and unoptimized, which compiles much sooner. The tree gets its
+# name only when it is complete. Without the history there is none, and its tests are skipped.
+release-tree:
+	@if ! $(HAS_RELEASE) && $(HAS_HISTORY); then \
+	    echo "Building release $(RELEASE_COMMIT) into $(RELEASE_TREE)" && \
+	    rm -rf $(RELEASE_TREE).part && mkdir -p $(RELEASE_TREE).part && \
+	    git archive $(RELEASE_COMMIT) | tar -x -C $(RELEASE_TREE).part && \
+	    env -u MAKEFLAGS -u FLAVOR -u WERROR \
+	        make --silent -j$$(nproc) -C $(RELEASE_TREE).part CFLAGS=-O0 && \
+	    mv -T $(RELEASE_TREE).part $(RELEASE_TREE); \
+	fi
+
+upgrade-builds:
+	@scripts/install-packages.sh build test
+	@$(MAKE) $(QUIETLY) $(PARALLEL) all $(HISTORY_CHECKER) release-tree
+
+test-upgrade: upgrade-builds
+	@$(UPGRADE_PYTEST) $(SIDE_BY_SIDE) -m 'not soak' $(UPGRADE_TESTS)
+
+soak-upgrade: upgrade-builds
+	@$(UPGRADE_PYTEST) -m soak $(UPGRADE_TESTS)
+
+SOAK_TARGETS += soak-upgrade
