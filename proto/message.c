@@ -69,6 +69,10 @@ static const struct message_kind kinds[MESSAGE_TYPE_LIMIT] = {
     [MESSAGE_BARRIER_ACK] = {"BARRIER-ACK", &barrier_ack__descriptor, SENDER_WORKERD},
     [MESSAGE_PAGE_REQ] = {"PAGE-REQ", &page_req__descriptor, SENDER_CLIENT | SENDER_KVD},
     [MESSAGE_PAGE] = {"PAGE", &page__descriptor, SENDER_KVD | SENDER_WORKERD},
+
+    [MESSAGE_LINEAGES] = {"LINEAGES", &lineages__descriptor, SENDER_REPLICA},
+    [MESSAGE_STORE_MARK] = {"STORE-MARK", &store_mark__descriptor, SENDER_REPLICA},
+    [MESSAGE_ROLLBACK_NOTICE] = {"ROLLBACK-NOTICE", &rollback_notice__descriptor, SENDER_REPLICA},
 };
 
 const struct message_kind *message_kind(unsigned type)

@@ -12,6 +12,7 @@
 #include "proto/commit.pb-c.h"
 #include "proto/journal.pb-c.h"
 #include "proto/kv.pb-c.h"
+#include "proto/lineage.pb-c.h"
 #include "proto/raft.pb-c.h"
 #include "proto/request.pb-c.h"
 #include "proto/ring.pb-c.h"
@@ -80,6 +81,10 @@ enum message_type {
     MESSAGE_BARRIER_ACK = 93,
     MESSAGE_PAGE_REQ = 94,
     MESSAGE_PAGE = 95,
+
+    MESSAGE_LINEAGES = 104,
+    MESSAGE_STORE_MARK = 105,
+    MESSAGE_ROLLBACK_NOTICE = 106,
 
     MESSAGE_TYPE_LIMIT = 128,
 };
