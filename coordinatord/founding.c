@@ -153,6 +153,29 @@ static void announce(struct founding *self, const Map *map)
     }
 }
 
+/* Tells a guest, and this daemon's own roster, which founders have yet to ask. */
+static void tell_whom_it_awaits(struct founding *self, peer_id guest)
+{
+    struct arena *arena = arena_create();
+    Founding notice = FOUNDING__INIT;
+
+    for (size_t i = 0; i < self->settings->founder_count; i++) {
+        const struct applicant *by_role = self->founders[i].by_role;
+        const char *missing = is_blank(by_role[PEER_WORKERD].join) ? ".coordinatord" : ".workerd";
+        bool is_heard =
+            by_role[PEER_WORKERD].join != NULL || by_role[PEER_COORDINATORD].join != NULL;
+
+        if (node_of(&self->founders[i], arena) == NULL) {
+            ARENA_APPEND(
+                arena, notice.awaited, notice.n_awaited,
+                arena_print(arena, "%s%s", self->settings->founders[i], is_heard ? missing : ""));
+        }
+    }
+    self->host->send(self->host, guest, MESSAGE_FOUNDING, &notice);
+    roster_receive(self->roster, &(struct envelope){.type = MESSAGE_FOUNDING, .body = &notice});
+    arena_release(arena);
+}
+
 void founding_on_join(struct founding *self, peer_id from, const Join *join)
 {
     if (roster_map(self->roster) != NULL || join->node == NULL || join->role < HELLO__ROLE__KVD ||
@@ -174,6 +197,8 @@ void founding_on_join(struct founding *self, peer_id from, const Join *join)
     self->map = make_map(self, self->map_arena);
     if (self->map != NULL) {
         self->map_record = groups_store_map(self->groups, self->map);
+    } else {
+        tell_whom_it_awaits(self, from);
     }
 }
 

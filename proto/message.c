@@ -57,6 +57,7 @@ static const struct message_kind kinds[MESSAGE_TYPE_LIMIT] = {
     [MESSAGE_MAP_REQ] = {"MAP-REQ", &question__descriptor, SENDER_DAEMON | SENDER_SEED},
     [MESSAGE_MAP] = {"MAP", &map__descriptor, SENDER_DAEMON | SENDER_SEED | SENDER_GUEST},
     [MESSAGE_DAEMON_REPORT] = {"DAEMON-REPORT", &daemon_report__descriptor, SENDER_DAEMON},
+    [MESSAGE_FOUNDING] = {"FOUNDING", &founding__descriptor, SENDER_SEED},
 
     [MESSAGE_MEMBERSHIPS] = {"MEMBERSHIPS", &memberships__descriptor, SENDER_REPLICA},
     [MESSAGE_ADMIN_REQ] = {"ADMIN-REQ", &admin_request__descriptor, SENDER_CLIENT | SENDER_KVD},

@@ -3,6 +3,8 @@
 
 #include "base/log.h"
 #include "base/memory.h"
+#include "cluster/links.h"
+#include "cluster/phrases.h"
 #include "ring/admission.h"
 #include "ring/map.h"
 
@@ -10,6 +12,8 @@
 #define JOIN_FIRST_US (20 * MILLISECOND_US)
 #define JOIN_MAX_US SECOND_US
 #define JOIN_SLOWDOWN 10
+
+#define FOUNDING_FRESH_US (3 * JOIN_MAX_US)
 
 #define FETCH_INTERVAL_US (50 * MILLISECOND_US)
 
@@ -28,6 +32,9 @@ struct atlas {
     uint64_t join_at_us;
     bool has_asked;
     uint64_t fetch_at_us;
+
+    struct error awaited; /* the founders that have yet to ask, in words */
+    uint64_t awaited_until_us;
 };
 
 struct atlas *atlas_create(const struct settings *settings, struct host *host, enum peer_kind role,
@@ -195,6 +202,60 @@ void atlas_hear_of(struct atlas *self, peer_id peer, uint64_t epoch)
         self->host->send(self->host, peer, MESSAGE_MAP_REQ, &question);
         self->fetch_at_us = now_us + FETCH_INTERVAL_US;
     }
+}
+
+void atlas_hear_of_founding(struct atlas *self, const Founding *founding)
+{
+    struct arena *arena = arena_create();
+    struct names awaited = {(const char **)founding->awaited, founding->n_awaited};
+
+    error_set(&self->awaited, "%s", phrase_printable(names_join(awaited, arena), arena));
+    self->awaited_until_us = self->host->now_us(self->host) + FOUNDING_FRESH_US;
+    arena_release(arena);
+}
+
+/* The most telling failure of a link to a seed. Empty if none is known. */
+static const char *explain_seeds(const struct atlas *self, struct arena *arena)
+{
+    const LinkFailure *worst = NULL;
+
+    for (size_t i = 0; i < self->settings->seed_count; i++) {
+        const LinkFailure *each =
+            links_ask_host(self->host, PEER_NONE, peer_of(PEER_SEED, i), arena);
+
+        if (each->cause != LINK_FAILURE__CAUSE__UNKNOWN &&
+            (worst == NULL || each->cause > worst->cause)) {
+            worst = each;
+        }
+    }
+    return worst != NULL ? arena_print(arena, "; at a seed, %s", link_failure_text(worst, arena))
+                         : "";
+}
+
+static bool is_founder(const struct settings *settings)
+{
+    for (size_t i = 0; i < settings->founder_count; i++) {
+        if (strcmp(settings->founders[i], settings->node.name) == 0) {
+            return true;
+        }
+    }
+    return false;
+}
+
+const char *atlas_explain_wait(const struct atlas *self, struct arena *arena)
+{
+    static const char start[] = "this node has not joined a cluster yet";
+
+    if (self->host->now_us(self->host) < self->awaited_until_us) {
+        return arena_print(arena, "%s: waiting for %s, as a new cluster needs all of its founders",
+                           start, self->awaited.text);
+    }
+    if (is_founder(self->settings)) {
+        return arena_print(arena, "%s: waiting for %s.coordinatord, which founds a new cluster%s",
+                           start, self->settings->founders[0], explain_seeds(self, arena));
+    }
+    return arena_print(arena, "%s: waiting for the coordinators to admit it%s", start,
+                       explain_seeds(self, arena));
 }
 
 uint64_t atlas_end_turn(struct atlas *self, bool hears_directory)

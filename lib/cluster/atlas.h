@@ -41,6 +41,12 @@ void atlas_send_map_to_guest(struct atlas *self, peer_id guest, const char *node
 /* A peer has the map of this epoch: fetch it if it is newer. */
 void atlas_hear_of(struct atlas *self, peer_id peer, uint64_t epoch);
 
+/* The daemon that is to found the cluster has said whom it lacks. */
+void atlas_hear_of_founding(struct atlas *self, const Founding *founding);
+
+/* While there is no map: "this node has not joined a cluster yet: ...", with what it waits for. */
+const char *atlas_explain_wait(const struct atlas *self, struct arena *arena);
+
 /* Asks the seeds while the map lacks this daemon, or does not lead to the whole directory. Returns
  * the next deadline. */
 uint64_t atlas_end_turn(struct atlas *self, bool hears_directory);

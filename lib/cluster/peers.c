@@ -55,6 +55,17 @@ void peer_link_changed(struct peer *self, bool up)
     self->links += up;
 }
 
+static void keep_for_status(struct peer *self, const Pulse *pulse)
+{
+    bool has_page = *pulse->page_address != '\0';
+
+    arena_release(self->arena);
+    self->arena = has_page || pulse->failed_links != NULL ? arena_create() : NULL;
+    self->page_address = has_page ? arena_print(self->arena, "%s", pulse->page_address) : NULL;
+    self->failed_links =
+        pulse->failed_links != NULL ? message_copy(pulse->failed_links, self->arena) : NULL;
+}
+
 bool peer_hear(struct peer *self, const Pulse *pulse, uint64_t now_us)
 {
     if (self->up && pulse->serial <= self->pulse_serial) {
@@ -70,6 +81,7 @@ bool peer_hear(struct peer *self, const Pulse *pulse, uint64_t now_us)
     self->disk_full = pulse->disk_full;
     self->fitness = pulse->fitness;
     self->expiry = pulse->expiry != NULL ? *pulse->expiry : (Expiry)EXPIRY__INIT;
+    keep_for_status(self, pulse);
     self->unheard.size = 0;
     if (pulse->n_unheard > 0) {
         buffer_append(&self->unheard, bytes_of(pulse->unheard, pulse->n_unheard * sizeof(peer_id)));
@@ -155,6 +167,7 @@ void peers_release(struct peers *self)
 
     for (struct peer *peer; (peer = table_next(&self->by_id, &position)) != NULL;) {
         buffer_release(&peer->unheard);
+        arena_release(peer->arena);
         free(peer);
     }
     table_release(&self->by_id);

@@ -21,6 +21,10 @@ struct peer {
     Pulse__Fitness fitness;
     Expiry expiry;
     struct buffer unheard; /* peer ids that it does not hear */
+
+    struct arena *arena; /* NULL, as are these two, unless its pulse has one of them */
+    const Links *failed_links;
+    const char *page_address;
 };
 
 /* A zeroed struct has none. */

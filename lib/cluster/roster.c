@@ -6,6 +6,7 @@
 #include "cluster/clock.h"
 #include "cluster/expiry.h"
 #include "cluster/leaders.h"
+#include "cluster/links.h"
 #include "cluster/peers.h"
 #include "ring/admission.h"
 
@@ -188,6 +189,9 @@ void roster_receive(struct roster *self, const struct envelope *envelope)
             on_guest_join(self, envelope->from, envelope->body);
         }
         break;
+    case MESSAGE_FOUNDING:
+        atlas_hear_of_founding(self->atlas, envelope->body);
+        break;
     case MESSAGE_REFUSAL:
         if (peer_kind(envelope->from) == PEER_SEED) {
             log_warning("cannot join: %s", ((const Refusal *)envelope->body)->message);
@@ -253,6 +257,8 @@ static void send_pulses(struct roster *self, uint64_t now_us)
     pulse.cluster_us = self->clock.settled ? roster_time_us(self) : 0;
     if (self->role != PEER_KVD) {
         leaders_describe(leaders_in(self, self->role), peer_node(self->own), &pulse, arena);
+    } else {
+        pulse.failed_links = links_failed(self->host, self, arena);
     }
     for (size_t i = 0; i < self->peers.count; i++) {
         if (!self->peers.all[i]->up) {

@@ -26,8 +26,8 @@ struct roster *roster_create(const struct settings *settings, struct host *host,
                              enum peer_kind role, uint64_t store_id, Bytes saved_map);
 void roster_destroy(struct roster *self);
 
-/* Takes PULSE, MAP-REQ, MAP and REFUSAL, and a guest's JOIN, which it answers with the map and
- * passes to the directory's leader. Ignores all else. */
+/* Takes PULSE, MAP-REQ, MAP, FOUNDING and REFUSAL, and a guest's JOIN, which it answers with the
+ * map and passes to the directory's leader. Ignores all else. */
 void roster_receive(struct roster *self, const struct envelope *envelope);
 void roster_link_changed(struct roster *self, peer_id peer, bool up);
 uint64_t roster_end_turn(struct roster *self);

@@ -2,6 +2,7 @@
 #include "cluster/survey.h"
 
 #include "base/memory.h"
+#include "cluster/links.h"
 
 enum {
     ASKERS_MAX = 4096
@@ -110,6 +111,7 @@ static void start_round(struct survey *self, uint64_t now_us)
     *round = self->next;
     self->next = (struct round){0};
     round->ends_at_us = now_us + ROUND_US;
+    round->report.links = links_report(self->host, self->roster, round->arena);
     question.call = ++self->call;
 
     for (size_t i = 0; map != NULL && i < map->n_nodes; i++) {
@@ -144,6 +146,10 @@ static void finish_round(struct survey *self)
 
     round->report.node = runs_in_kvd(self) ? peer_node(roster_self(self->roster)) : 0;
     round->report.routes = survey_routes(self->roster, round->arena);
+    if (round->report.routes->map == NULL) {
+        round->report.not_joined =
+            (char *)atlas_explain_wait(roster_atlas(self->roster), round->arena);
+    }
     for (size_t i = 0; i < round->asker_count; i++) {
         round->report.call = round->askers[i].call;
         self->callback(self->context, round->askers[i].peer, &round->report);

@@ -9,6 +9,7 @@
 
 #include "base/log.h"
 #include "base/memory.h"
+#include "daemon/link_failure.h"
 #include "net/frame.h"
 
 /* Time for the probe and one retransmission of it. */
@@ -30,6 +31,7 @@ struct link {
     bool up;
     uint64_t up_since_us;
     bool was_lost;
+    struct link_failure failure;
     uint64_t process;
 
     struct connection *contender;
@@ -59,6 +61,7 @@ static void dial(struct link *self)
 static void come_up(struct link *self, uint64_t process)
 {
     self->up = true;
+    self->failure = (struct link_failure){0};
     self->process = process;
     connection_set_timeout(self->connection, NEVER);
     self->up_since_us = loop_now_us();
@@ -129,6 +132,8 @@ static void admit_contender(struct link *self)
 static void refuse(struct link *self, const char *reason)
 {
     wiring_refuse(self->wiring, self->connection, self->name, reason);
+    link_failure_note(&self->failure, LINK_FAILURE__CAUSE__HANDSHAKE, reason);
+    link_failure_note_close(&self->failure, connection_stream(self->connection), self->address);
     connection_abandon(self->connection);
     go_down(self, reason);
 }
@@ -149,6 +154,7 @@ static void on_hello(struct link *self, const Hello *hello)
 static void on_refusal(struct link *self, const Refusal *refusal)
 {
     complaints_log(self->wiring->complaints, "refused by %s: %s", self->name, refusal->message);
+    link_failure_note(&self->failure, LINK_FAILURE__CAUSE__HANDSHAKE, refusal->message);
     if (!self->up || peer_kind(self->peer) != PEER_SEED) {
         connection_close(self->connection, "refused");
     }
@@ -202,6 +208,7 @@ static void on_timeout(void *owner)
 {
     struct link *self = owner;
 
+    link_failure_note(&self->failure, LINK_FAILURE__CAUSE__SILENT, "");
     connection_close(self->connection, "no answer to HELLO");
 }
 
@@ -210,6 +217,7 @@ static void on_close(void *owner, const char *reason)
     struct link *self = owner;
 
     wiring_report_tls(self->wiring, self->connection, self->name);
+    link_failure_note_close(&self->failure, connection_stream(self->connection), self->address);
     go_down(self, reason);
     if (self->contender != NULL && connection_output(self->contender) != NULL) {
         admit_contender(self);
@@ -354,6 +362,15 @@ void link_want(struct link *self, const char *address, bool dials)
 struct connection *link_connection(const struct link *self)
 {
     return self->up ? self->connection : NULL;
+}
+
+void link_explain(const struct link *self, LinkFailure *failure, struct arena *arena)
+{
+    /* The side that waits to be called has no news but how the last connection ended. */
+    if (self->dials) {
+        link_failure_describe(&self->failure, dialer_failure(self->dialer), self->address, failure,
+                              arena);
+    }
 }
 
 void link_hold(struct link *self, enum message_type type, const void *message)

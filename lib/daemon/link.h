@@ -27,6 +27,9 @@ void link_adopt(struct link *self, struct connection *connection, uint64_t proce
 /* NULL unless the handshake is complete. */
 struct connection *link_connection(const struct link *self);
 
+/* Sets the cause and the detail of its last failure. A seed may also refuse while it is up. */
+void link_explain(const struct link *self, LinkFailure *failure, struct arena *arena);
+
 /* Keeps one message, the latest, to be sent when the link comes up. */
 void link_hold(struct link *self, enum message_type type, const void *message);
 

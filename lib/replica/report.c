@@ -1,6 +1,8 @@
 /* A daemon and its replicas, described for `ringvote status`. */
 #include "replica/report.h"
 
+#include "cluster/links.h"
+
 /* More than a healthy follower is ever behind under full load. */
 enum {
     LAGGING_ENTRIES = 10000
@@ -18,6 +20,7 @@ DaemonReport *report_daemon(const struct replica_services *services, struct aren
     report->disk_full = roster_disk_is_full(roster, roster_self(roster));
     report->expiry = expiry.certificate_s != 0 ? arena_copy(arena, &expiry, sizeof(expiry)) : NULL;
     report->fitness = roster_fitness(roster, roster_self(roster));
+    report->links = links_report(services->host, roster, arena);
     report->map_epoch = atlas_epoch(roster_atlas(roster));
     for (size_t i = 0; map != NULL && i < map->n_nodes; i++) {
         if (roster_is_up(roster, peer_of(PEER_KVD, map->nodes[i]->id))) {
