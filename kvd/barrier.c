@@ -7,8 +7,13 @@
 #include "ring/map.h"
 #include "ring/restore.h"
 
-/* For all three rounds. The second waits for a flush. */
+/* For all rounds, beside their trips. PIN waits for a flush. */
 #define PATIENCE_US (2500 * MILLISECOND_US)
+
+/* After PROBE: one for each round, and one for the quorum that confirms the pins. */
+enum {
+    ROUND_TRIPS = 4
+};
 
 struct holder {
     struct route route;
@@ -26,6 +31,7 @@ struct barrier {
     peer_id client;
     Instant instant;
     Barrier order; /* of the round under way */
+    uint64_t started_us;
     uint64_t give_up_at_us;
     struct holder *holders;
     size_t holder_count;
@@ -154,11 +160,12 @@ static void on_backup_req(struct barrier *self, const struct envelope *envelope)
     self->instant.backup = self->host->random(self->host);
     self->order = (Barrier)BARRIER__INIT;
     self->order.backup = self->instant.backup;
-    self->give_up_at_us = self->host->now_us(self->host) + PATIENCE_US;
+    self->started_us = self->host->now_us(self->host);
+    self->give_up_at_us = self->started_us + PATIENCE_US;
     for (uint32_t shard = 0; shard < roster_map(self->roster)->n_shards; shard++) {
         assign_shard(self, shard);
     }
-    start_round(self, BARRIER__STEP__PAUSE);
+    start_round(self, BARRIER__STEP__PROBE);
 }
 
 /* Returns false if it is malformed. */
@@ -193,7 +200,11 @@ static const struct holder *first_awaited(const struct barrier *self)
 
 static void end_round(struct barrier *self)
 {
-    if (self->order.step == BARRIER__STEP__PAUSE) {
+    if (self->order.step == BARRIER__STEP__PROBE) {
+        self->order.round_us = self->host->now_us(self->host) - self->started_us;
+        self->give_up_at_us += ROUND_TRIPS * self->order.round_us;
+        start_round(self, BARRIER__STEP__PAUSE);
+    } else if (self->order.step == BARRIER__STEP__PAUSE) {
         /* This is the backup's instant: every worker has paused, and none has pinned. */
         self->instant.time_ms = (int64_t)(roster_time_us(self->roster) / MILLISECOND_US);
         start_round(self, BARRIER__STEP__PIN);

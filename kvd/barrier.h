@@ -1,8 +1,8 @@
 /* Has every shard pinned as it is at one instant, for a client that takes a backup.
  *
- * It takes three rounds with the workers that lead shards: PAUSE, PIN and SEAL. Requests are held
- * back only from the first to the second. Nothing is sent twice: whatever goes wrong, the client is
- * told and asks for a new barrier. */
+ * It takes four rounds with the workers that lead shards: PROBE, PAUSE, PIN and SEAL. Requests are
+ * held back only from PAUSE to PIN, and PROBE measures how long that should take. Nothing is sent
+ * twice: whatever goes wrong, the client is told and asks for a new barrier. */
 #ifndef KVD_BARRIER_H
 #define KVD_BARRIER_H
 

@@ -4,9 +4,11 @@
 #include "base/memory.h"
 #include "commit/cut.h"
 #include "ring/restore.h"
+#include "workerd/backup_pages.h"
 
-/* kvd has given up on a barrier by then. */
+/* kvd has given up on a barrier after this long and so many round trips. */
 #define UNSEALED_MAX_US (3 * SECOND_US)
+#define UNSEALED_ROUND_TRIPS 4
 #define CONFIRMATION_CHECK_US (2 * MILLISECOND_US)
 
 #define LEADER_CHANGED_TEXT "a shard's leader is changing"
@@ -24,7 +26,7 @@ struct pinned_shard {
     uint64_t term;
     uint64_t last_index;
     uint64_t round;
-    struct pin *pin;
+    struct pin *pin; /* from PIN to SEAL */
 };
 
 struct backup {
@@ -32,11 +34,12 @@ struct backup {
     uint64_t id;
     uint64_t ticket;
     peer_id driver;
+    uint64_t round_us; /* the driver's, with all workers */
     uint64_t used_us;
-    int64_t time_ms;
     bool disk_was_full;
     struct pinned_shard *shards;
     size_t shard_count;
+    struct backup_pages *pages; /* NULL until it is sealed */
 };
 
 struct pins {
@@ -65,7 +68,7 @@ static void end_pause(struct pins *self, const struct backup *backup)
 {
     if (self->pausing == backup) {
         self->pausing = NULL;
-        self->rested_at_us = now_us(self) + PINS_REST_US;
+        self->rested_at_us = now_us(self) + max_u64(PINS_REST_US, now_us(self) - backup->used_us);
     }
 }
 
@@ -76,6 +79,9 @@ static void drop(struct pins *self, struct backup *backup)
         if (backup->shards[i].pin != NULL) {
             pin_release(backup->shards[i].pin);
         }
+    }
+    if (backup->pages != NULL) {
+        backup_pages_destroy(backup->pages);
     }
     free(backup->shards);
     *backup = (struct backup){0};
@@ -168,6 +174,7 @@ static void on_pause(struct pins *self, const Barrier *barrier, peer_id driver)
         .id = barrier->backup,
         .ticket = self->host->random(self->host),
         .driver = driver,
+        .round_us = min_u64(barrier->round_us, UNSEALED_MAX_US),
         .used_us = now_us(self),
     };
     const char *obstacle = note_log_ends(self, &fresh, barrier);
@@ -195,20 +202,25 @@ static struct replica *leader_of(const struct pins *self, const struct pinned_sh
                : NULL;
 }
 
-/* Every worker had paused before any was told to pin. So if no log has grown from the one step to
- * the other, there was an instant at which all were as they are now. */
+/* Every worker had paused before any was told to pin, and that is the instant. A log may have grown
+ * since the pause by requests that came before it, such as those that waited for a lock. If the
+ * pause has run out, a later request may be in it too. */
 static void on_pin(struct pins *self, struct backup *backup)
 {
+    bool has_run_out = self->pausing != backup;
+
     for (size_t i = 0; i < backup->shard_count; i++) {
         struct pinned_shard *shard = &backup->shards[i];
         struct replica *replica = leader_of(self, shard);
 
-        if (replica == NULL || replica_status(replica)->last_index != shard->last_index) {
+        if (replica == NULL ||
+            (has_run_out && replica_status(replica)->last_index != shard->last_index)) {
             give_up(self, backup, BARRIER__STEP__PIN,
                     replica == NULL ? LEADER_CHANGED_TEXT
                                     : "a shard changed before all had paused for the backup");
             return;
         }
+        shard->last_index = replica_status(replica)->last_index;
         shard->pin = replica_pending_pin(replica);
         shard->round = replica_confirm_leadership(replica, false);
         replica_hurry(replica);
@@ -261,11 +273,13 @@ static void confirm(struct pins *self, struct backup *backup)
 
 static void on_seal(struct pins *self, struct backup *backup, const Barrier *barrier)
 {
+    backup->pages = backup_pages_create(groups_storage(self->groups), barrier->time_ms);
     for (size_t i = 0; i < backup->shard_count; i++) {
         cut_apply(backup->shards[i].pin, barrier);
+        backup_pages_add(backup->pages, backup->shards[i].shard, backup->shards[i].pin);
+        backup->shards[i].pin = NULL;
     }
     backup->stage = STAGE_SEALED;
-    backup->time_ms = barrier->time_ms;
     backup->used_us = now_us(self);
     acknowledge(self, backup, barrier->step, (BarrierAck)BARRIER_ACK__INIT);
 }
@@ -274,7 +288,10 @@ static void on_barrier(struct pins *self, const Barrier *barrier, peer_id driver
 {
     struct backup *backup = find(self, barrier->backup);
 
-    if (backup == NULL) {
+    if (barrier->step == BARRIER__STEP__PROBE) {
+        acknowledge(self, &(struct backup){.id = barrier->backup, .driver = driver}, barrier->step,
+                    (BarrierAck)BARRIER_ACK__INIT);
+    } else if (backup == NULL) {
         if (barrier->step == BARRIER__STEP__PAUSE && barrier->n_shards <= SHARDS_MAX) {
             on_pause(self, barrier, driver);
         }
@@ -289,36 +306,29 @@ static void on_barrier(struct pins *self, const Barrier *barrier, peer_id driver
     }
 }
 
-/* NULL if there is none. */
-static struct pin *sealed_pin(const struct backup *backup, uint32_t shard)
-{
-    for (size_t i = 0; backup != NULL && i < backup->shard_count; i++) {
-        if (backup->shards[i].shard == shard && backup->stage == STAGE_SEALED) {
-            return backup->shards[i].pin;
-        }
-    }
-    return NULL;
-}
-
 static void on_page_req(struct pins *self, const struct envelope *envelope)
 {
     const PageReq *request = envelope->body;
     struct backup *backup = find(self, request->backup);
-    struct pin *pin = sealed_pin(backup, request->shard);
-    Page page = PAGE__INIT;
+    bool is_sealed = backup != NULL && backup->stage == STAGE_SEALED;
+    Page empty = PAGE__INIT;
+    Page *page = NULL;
 
-    page.call = request->call;
-    page.is_final = true;
-    if (pin == NULL) {
-        page.obstacle = "its view of the instant is gone: its workerd restarted, its disk filled, "
-                        "or the backup stalled for too long";
-    } else if (request->release) {
+    if (is_sealed && request->release) {
         drop(self, backup);
-    } else {
+        page = &empty;
+    } else if (is_sealed) {
         backup->used_us = now_us(self);
-        cut_read_page(pin, request->from, backup->time_ms, &page, envelope->arena);
+        page = backup_pages_read(backup->pages, request->shard, request->from, envelope->arena);
     }
-    self->host->send(self->host, envelope->from, MESSAGE_PAGE, &page);
+    if (page == NULL) {
+        page = &empty;
+        page->obstacle = "its view of the instant is gone: its workerd restarted, its disk filled, "
+                         "or the backup stalled for too long";
+    }
+    page->call = request->call;
+    page->is_final = true;
+    self->host->send(self->host, envelope->from, MESSAGE_PAGE, page);
 }
 
 void pins_receive(struct pins *self, const struct envelope *envelope)
@@ -345,8 +355,8 @@ bool pins_await_commit(const struct pins *self)
     return false;
 }
 
-/* A pin keeps the tree from reusing its pages. A disk that was full already can still be backed up,
- * for as long as checkpoints get by. */
+/* A backup takes room for the pages that it pins or copies. A disk that was full already can still
+ * be backed up, for as long as checkpoints get by. */
 static bool crowds_disk(const struct pins *self, const struct backup *backup)
 {
     const struct storage *storage = groups_storage(self->groups);
@@ -358,22 +368,30 @@ static bool crowds_disk(const struct pins *self, const struct backup *backup)
 static uint64_t review(struct pins *self, struct backup *backup)
 {
     uint64_t time_us = now_us(self);
+    uint64_t unsealed_max_us = UNSEALED_MAX_US + UNSEALED_ROUND_TRIPS * backup->round_us;
     uint64_t drop_at_us =
-        backup->used_us + (backup->stage == STAGE_SEALED ? PINS_IDLE_MAX_US : UNSEALED_MAX_US);
+        backup->used_us + (backup->stage == STAGE_SEALED ? PINS_IDLE_MAX_US : unsealed_max_us);
+    uint64_t resume_at_us =
+        backup->used_us +
+        min_u64(backup->round_us + backup->round_us / 2 + PINS_PAUSE_SLACK_US, PINS_PAUSE_MAX_US);
 
     if (time_us >= drop_at_us || crowds_disk(self, backup)) {
         drop(self, backup);
         return NEVER;
     }
-    if (time_us >= backup->used_us + PINS_PAUSE_MAX_US) {
+    if (time_us >= resume_at_us) {
         end_pause(self, backup);
     }
     if (backup->stage == STAGE_PINNED) {
         confirm(self, backup);
     }
+    if (backup->stage == STAGE_SEALED) {
+        self->host->counters[COUNTER_BACKUP_COPIED_BYTES] += backup_pages_copy(backup->pages);
+        return backup_pages_copy_is_due(backup->pages) ? time_us : drop_at_us;
+    }
 
     if (self->pausing == backup) {
-        return backup->used_us + PINS_PAUSE_MAX_US;
+        return resume_at_us;
     }
     return backup->stage == STAGE_PINNED ? time_us + CONFIRMATION_CHECK_US : drop_at_us;
 }

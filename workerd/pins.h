@@ -5,8 +5,12 @@
 
 #include "replica/groups.h"
 
-/* The longest that a barrier holds requests back, and the least time from then to the next. */
-#define PINS_PAUSE_MAX_US (100 * MILLISECOND_US)
+/* A barrier holds requests back for one round trip. If its kvd fails, the pause ends by itself
+ * after one and a half and the slack, or at the latest after the maximum. */
+#define PINS_PAUSE_SLACK_US (100 * MILLISECOND_US)
+#define PINS_PAUSE_MAX_US SECOND_US
+
+/* From one pause to the next there is this long, or as long as the pause took if that is more. */
 #define PINS_REST_US (100 * MILLISECOND_US)
 
 /* Pins that nobody reads are dropped after the first time, or after the second if another backup
@@ -28,8 +32,8 @@ void pins_destroy(struct pins *self);
 /* Takes BARRIER and PAGE-REQ. */
 void pins_receive(struct pins *self, const struct envelope *envelope);
 
-/* While this holds, nothing should be added to a log. That is only for progress: a barrier at which
- * a log has grown fails. */
+/* While this holds, no shard may be given a message: that a backup is of one instant rests on it.
+ * A shard may go on with what it was given before. */
 bool pins_hold_requests(const struct pins *self);
 
 /* While this holds, a backup has entries that no follower may have applied. A quorum read that

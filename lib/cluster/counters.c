@@ -60,6 +60,8 @@ const struct counter_kind counter_kinds[COUNTER_COUNT] = {
     [COUNTER_REPLICAS_CONDEMNED] = {"replicas_condemned", "", WORKERD,
                                     "Replicas deleted for differing."},
     [COUNTER_KEYS_EXPIRED] = {"keys_expired", "", WORKERD, "Expired keys deleted."},
+    [COUNTER_BACKUP_COPIED_BYTES] = {"backup_copied_bytes", "", WORKERD,
+                                     "Data copied aside for backups, because of writes."},
 };
 
 const struct counter_kind latency_kinds[LATENCY_COUNT] = {

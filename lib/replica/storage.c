@@ -49,6 +49,7 @@ struct storage {
 
     uint64_t flushed_us;
     uint64_t tree_bytes;
+    uint64_t rewritten_bytes; /* by the checkpoints that have started */
     uint64_t checkpoint_started_us;
     uint64_t pace_step_us; /* by the time that the last checkpoint took */
     uint64_t open_steps;
@@ -149,13 +150,23 @@ bool storage_poll(struct storage *self, uint64_t now_us)
     return flushed;
 }
 
+static size_t next_page_bytes(const struct storage *self)
+{
+    return min_u64(tree_row_count(self->tree) * ROW_PAGES_BYTES, self->tree_bytes);
+}
+
+uint64_t storage_rewritten_bytes(const struct storage *self)
+{
+    return self->rewritten_bytes + tree_size_bytes(self->tree) + next_page_bytes(self);
+}
+
 /* Rewrites of the same keys lengthen the journal but not the overlay, so both are watched.
  * Replaying a byte of journal costs less than holding one in the overlay. */
 static size_t unsaved_bytes(const struct storage *self)
 {
     size_t overlay_bytes = tree_size_bytes(self->tree);
-    size_t page_bytes = min_u64(tree_row_count(self->tree) * ROW_PAGES_BYTES, self->tree_bytes);
-    size_t memory_share_bytes = (2 * overlay_bytes + page_bytes) / CHECKPOINT_MEMORY_TIMES;
+    size_t memory_share_bytes =
+        (2 * overlay_bytes + next_page_bytes(self)) / CHECKPOINT_MEMORY_TIMES;
 
     return max_u64(max_u64(overlay_bytes, memory_share_bytes),
                    journal_bytes_since_checkpoint(self->journal) / 2);
@@ -189,6 +200,7 @@ void storage_start_checkpoint(struct storage *self, uint64_t now_us)
 
     recovery_save_position(self->local, last_record);
     journal_on_checkpoint(self->journal);
+    self->rewritten_bytes = storage_rewritten_bytes(self);
     self->checkpoint_started_us = now_us;
     self->open_steps = PACE_FIRST_STEPS;
     self->host->reach(self->host, STEP_CHECKPOINT, MOMENT_BEFORE);

@@ -29,6 +29,10 @@ bool storage_checkpoint_is_due(const struct storage *self, uint64_t now_us);
 void storage_save_group(struct storage *self, const GroupUpdate *group);
 void storage_start_checkpoint(struct storage *self, uint64_t now_us);
 
+/* A high estimate of the pages that all checkpoints since the start write, the next one included.
+ * While a reader is open, the file grows by no more than this does. */
+uint64_t storage_rewritten_bytes(const struct storage *self);
+
 /* How far the disk is behind: at the first level leaders take no new writes, and at the second
  * followers take no new entries either. */
 enum pressure {

@@ -10,7 +10,12 @@ enum {
 
     /* A burst of jobs lasts about this many trips over a link. */
     BURST_TRIPS = 30,
+
+    DAWDLING_ODDS = 2,
 };
+
+/* Time for writes and checkpoints, which make a worker copy its pages and release its pins. */
+#define DAWDLING_MAX_US (300 * MILLISECOND_US)
 
 struct archivist {
     struct surroundings around;
@@ -25,6 +30,7 @@ struct archivist {
     const Instant *instant;
     uint64_t pinned_us;
     uint32_t shard;
+    Bytes from;
 };
 
 struct archivist *archivist_create(const struct surroundings *surroundings,
@@ -85,6 +91,8 @@ static void finish(struct archivist *self)
     diary_on_reply(self->diary, self->job, self->job->request, self->reply, self->arena);
     self->job->completed_us = self->pinned_us;
     self->around.chronicle->counts[MILESTONE_BACKUP]++;
+    self->around.chronicle->counts[MILESTONE_DISTANT_BACKUP] +=
+        self->around.shape->barrier_latency_us > 0;
 
     for (uint32_t shard = 0; shard < self->instant->n_holders; shard++) {
         PageReq *request = page_request(self, shard);
@@ -102,6 +110,28 @@ static void note_item(struct archivist *self, const Item *item)
             self->reply->results[i]->value = arena_copy_bytes(self->arena, item->value);
         }
     }
+}
+
+static void on_page(void *context, const struct client_outcome *outcome);
+
+static void ask_for_page(void *context, uint64_t unused)
+{
+    struct archivist *self = context;
+    PageReq *request = page_request(self, self->shard);
+
+    (void)unused;
+    request->from = self->from;
+    ask(self, MESSAGE_PAGE_REQ, request, on_page);
+}
+
+static void read_on(struct archivist *self, Bytes from)
+{
+    struct timeline *timeline = self->around.timeline;
+    bool dawdles = timeline_one_in(timeline, DAWDLING_ODDS);
+
+    self->from = arena_copy_bytes(self->arena, from);
+    timeline_after(timeline, dawdles ? timeline_spread(timeline, 1, DAWDLING_MAX_US) : 1,
+                   ask_for_page, self, 0);
 }
 
 static void on_page(void *context, const struct client_outcome *outcome)
@@ -122,10 +152,7 @@ static void on_page(void *context, const struct client_outcome *outcome)
         finish(self);
         return;
     }
-
-    PageReq *request = page_request(self, self->shard);
-    request->from = arena_copy_bytes(self->arena, keys->value);
-    ask(self, MESSAGE_PAGE_REQ, request, on_page);
+    read_on(self, keys->value);
 }
 
 static void on_instant(void *context, const struct client_outcome *outcome)
@@ -139,7 +166,7 @@ static void on_instant(void *context, const struct client_outcome *outcome)
     self->instant = message_copy(outcome->message, self->arena);
     self->pinned_us = self->around.timeline->now_us;
     self->shard = 0;
-    ask(self, MESSAGE_PAGE_REQ, page_request(self, 0), on_page);
+    read_on(self, (Bytes){0});
 }
 
 static void begin(void *context, uint64_t unused)

@@ -5,6 +5,7 @@
 #include "replica/recovery.h"
 #include "ring/map.h"
 #include "tests/sim/describe.h"
+#include "workerd/pins.h"
 
 /* What one replica holds. */
 struct contents {
@@ -15,6 +16,7 @@ struct contents {
 
 struct audit {
     struct timeline *timeline;
+    size_t backup_tables; /* of backups that were given up a short while ago */
     const uint64_t *indexes;
     Placement *const *placements;
     struct contents first[SHAPE_SHARDS_MAX];
@@ -158,7 +160,7 @@ static void audit_daemon(struct audit *self, struct daemon *daemon)
     }
 
     /* Each replica may still keep a snapshot whose sender fell silent a short while ago. */
-    if (count_tables(disk) > 2 * replicas) {
+    if (count_tables(disk) > 2 * replicas + self->backup_tables) {
         timeline_fail(self->timeline, "replicas: %s keeps tables that no replica uses",
                       daemon_name(daemon));
     }
@@ -172,6 +174,7 @@ void audit_world(struct world *world, const struct applied_indexes *indexes)
     const Map *map = world->around.chronicle->map;
     struct audit shards = {
         .timeline = timeline,
+        .backup_tables = world->around.shape->with_backups ? PINS_BACKUPS_MAX : 0,
         .indexes = indexes->shards,
         .placements = map->shards,
     };

@@ -14,6 +14,7 @@ const char *const milestone_names[MILESTONE_COUNT] = {
     [MILESTONE_NODE_FAILED] = "nodes_given_up",
     [MILESTONE_DIRECTORY_MOVE] = "directory_replicas_added",
     [MILESTONE_BACKUP] = "backups_taken",
+    [MILESTONE_DISTANT_BACKUP] = "backups_taken_over_slow_links",
 };
 
 static void count_nodes(struct chronicle *self, const Map *map)

@@ -134,6 +134,10 @@ struct shape shape_draw(struct timeline *timeline)
     if (self.with_backups && timeline_one_in(timeline, 2)) {
         self.unlucky_type = MESSAGE_BARRIER;
     }
+    if (self.with_backups && timeline_one_in(timeline, 4)) {
+        self.barrier_latency_us =
+            timeline_between(timeline, 60 * MILLISECOND_US, 200 * MILLISECOND_US);
+    }
     self.faults_us = factor * timeline_between(timeline, SECOND_US, 4 * SECOND_US);
     self.latency_us = timeline_spread(timeline, 100, 8 * MILLISECOND_US);
     self.flush_us = timeline_spread(timeline, 200, 20 * MILLISECOND_US);

@@ -52,6 +52,7 @@ struct shape {
     unsigned burst;    /* the most jobs in one */
     bool with_resp;
     bool with_backups;
+    uint64_t barrier_latency_us; /* of a backup's rounds, as over a long distance; or 0 */
 
     uint64_t faults_us;    /* how long they last */
     uint64_t fault_gap_us; /* the longest time between two */

@@ -25,12 +25,16 @@ static void arrive_late(void *context, uint64_t number)
     }
 }
 
-static void delay(struct wire *self, struct packet *packet)
+static void delay_by(struct wire *self, struct packet *packet, uint64_t delay_us)
 {
-    uint64_t delay_us = timeline_spread(self->timeline, self->shape->latency_us, WIRE_LATE_MAX_US);
-
     table_put(&self->late, ++self->late_count, packet);
     timeline_after(self->timeline, delay_us, arrive_late, self, self->late_count);
+}
+
+static void delay(struct wire *self, struct packet *packet)
+{
+    delay_by(self, packet,
+             timeline_spread(self->timeline, self->shape->latency_us, WIRE_LATE_MAX_US));
 }
 
 static bool befalls(const struct wire *self, const struct packet *packet, uint64_t odds)
@@ -54,6 +58,13 @@ void wire_transmit(struct wire *self, struct packet *packet)
     }
     if (befalls(self, packet, shape->delay_odds)) {
         delay(self, packet);
+        return;
+    }
+    if (shape->barrier_latency_us > 0 &&
+        (packet->type == MESSAGE_BARRIER || packet->type == MESSAGE_BARRIER_ACK)) {
+        delay_by(self, packet,
+                 timeline_between(timeline, shape->barrier_latency_us * 3 / 4,
+                                  shape->barrier_latency_us));
         return;
     }
 

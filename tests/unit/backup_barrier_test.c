@@ -1,11 +1,23 @@
 /* The barrier at which a backup pins every shard, and what the pins then hold. */
+#include "base/checksum.h"
 #include "kv/number.h"
+#include "ring/map.h"
 #include "tests/unit/stage_requests.h"
 #include "tests/unit/suite.h"
 #include "workerd/pins.h"
 
 /* Less than any timeout that would move a transaction on. */
 #define MOMENT_US (5 * MILLISECOND_US)
+
+#define SLOW_ROUND_US (200 * MILLISECOND_US)
+
+enum {
+    MUCH_MIB = 8,
+
+    /* Each of these keys fills a page. */
+    LARGE_KEYS = 12,
+    LARGE_BYTES = 300 * 1024,
+};
 
 static void tell_kvd(enum message_type type, const void *message)
 {
@@ -35,15 +47,21 @@ static const Instant *take_backup(void)
     return latest_instant();
 }
 
-static const Page *page_of(const Instant *instant, uint32_t shard)
+static const Page *page_from(const Instant *instant, uint32_t shard, Bytes from)
 {
     PageReq request = PAGE_REQ__INIT;
 
     request.backup = instant->backup;
     request.node = instant->holders[shard];
     request.shard = shard;
+    request.from = from;
     tell_kvd(MESSAGE_PAGE_REQ, &request);
     return stage_latest(MESSAGE_PAGE, ANY_SHARD);
+}
+
+static const Page *page_of(const Instant *instant, uint32_t shard)
+{
+    return page_from(instant, shard, (Bytes){0});
 }
 
 /* An absent key counts as 0. */
@@ -72,11 +90,36 @@ static void let_through(enum message_type type)
     stage_run(MOMENT_US);
 }
 
-/* The worker has paused, and kvd has not heard so. */
-static void stop_between_pause_and_pin(void)
+/* The worker has paused, and kvd has not heard so. The round before took this long. */
+static void stop_between_pause_and_pin_after(uint64_t round_us)
 {
     stage_set_fate(MESSAGE_BARRIER_ACK, ANY_SHARD, FATE_DELAYED);
     ask_for_backup();
+    stage_run(round_us - MOMENT_US);
+
+    stage_set_fate(MESSAGE_BARRIER, ANY_SHARD, FATE_DELAYED);
+    let_through(MESSAGE_BARRIER_ACK);
+    stage_set_fate(MESSAGE_BARRIER_ACK, ANY_SHARD, FATE_DELAYED);
+    let_through(MESSAGE_BARRIER);
+}
+
+static void stop_between_pause_and_pin(void)
+{
+    stop_between_pause_and_pin_after(MOMENT_US);
+}
+
+/* Each of these writes gets a checkpoint of its own. */
+static void write_much(void)
+{
+    for (int i = 0; i < MUCH_MIB; i++) {
+        ck_assert_int_eq(status_of(submitted(op_put_bytes(0, MIB), NULL)), REPLY__STATUS__DONE);
+        stage_run(2 * SECOND_US);
+    }
+}
+
+static uint64_t copied_bytes(void)
+{
+    return stage_counter(STAGE_WORKER, COUNTER_BACKUP_COPIED_BYTES);
 }
 
 START_TEST(a_backup_has_earlier_writes_and_no_later_ones_even_after_checkpoints)
@@ -156,11 +199,94 @@ START_TEST(writes_go_on_by_themselves_if_the_barrier_stalls_and_then_it_fails)
 {
     stop_between_pause_and_pin();
     const Request *write = submitted(op_add(0, 1), NULL);
-    stage_run(PINS_PAUSE_MAX_US);
+    stage_run(PINS_PAUSE_SLACK_US + MOMENT_US);
     ck_assert_int_eq(status_of(write), REPLY__STATUS__DONE);
 
     let_through(MESSAGE_BARRIER_ACK);
     ck_assert_ptr_nonnull(strstr(latest_instant()->obstacle, "changed"));
+}
+END_TEST
+
+START_TEST(over_slow_links_the_pause_lasts_for_their_round_trip)
+{
+    stop_between_pause_and_pin_after(SLOW_ROUND_US);
+    const Request *write = submitted(op_add(0, 1), NULL);
+    stage_run(SLOW_ROUND_US);
+    ck_assert_int_eq(status_of(write), REPLY__STATUS__INVALID);
+
+    let_through(MESSAGE_BARRIER_ACK);
+    ck_assert_int_eq(status_of(write), REPLY__STATUS__DONE);
+    ck_assert_str_eq(latest_instant()->obstacle, "");
+    ck_assert_int_eq(backed_up(latest_instant(), 0), 0);
+}
+END_TEST
+
+START_TEST(over_slow_links_a_stalled_barrier_still_lets_writes_go_on)
+{
+    stop_between_pause_and_pin_after(SLOW_ROUND_US);
+    const Request *write = submitted(op_add(0, 1), NULL);
+    stage_run(2 * SLOW_ROUND_US);
+    ck_assert_int_eq(status_of(write), REPLY__STATUS__DONE);
+}
+END_TEST
+
+START_TEST(no_write_waits_for_a_barrier_that_a_worker_does_not_answer)
+{
+    stage_set_fate(MESSAGE_BARRIER_ACK, ANY_SHARD, FATE_LOST);
+    ask_for_backup();
+    ck_assert_int_eq(status_of(submitted(op_add(0, 1), NULL)), REPLY__STATUS__DONE);
+}
+END_TEST
+
+static void put_large_keys(uint8_t filler)
+{
+    for (int i = 0; i < LARGE_KEYS; i++) {
+        Op *op = op_put_bytes(0, LARGE_BYTES);
+
+        op->key = bytes_of_text(arena_print(stage_arena(), "{large}%02d", i));
+        memset(op->value.data, filler, op->value.len);
+        op->checksum = checksum_of(op->value);
+        ck_assert_int_eq(status_of(submitted(op, NULL)), REPLY__STATUS__DONE);
+    }
+}
+
+/* The writes come after `_i` pages, and the page before them is asked for twice. */
+START_TEST(writes_make_a_worker_copy_the_unread_pages_which_then_read_the_same)
+{
+    uint32_t shard = ring_shard_of(bytes_of_text("{large}"), STAGE_SHARDS);
+    Bytes from = {0};
+
+    put_large_keys('a');
+    const Instant *instant = take_backup();
+    for (int i = 0; i < LARGE_KEYS; i++) {
+        if (i == _i) {
+            ck_assert_ptr_nonnull(page_from(instant, shard, from)->keys);
+            ck_assert_uint_eq(copied_bytes(), 0);
+            put_large_keys('b');
+            write_much();
+        }
+
+        const Result *keys = page_from(instant, shard, from)->keys;
+        ck_assert_ptr_nonnull(keys);
+        ck_assert_uint_eq(keys->n_items, 1);
+        ck_assert_int_eq(keys->items[0]->key.data[keys->items[0]->key.len - 1], '0' + i % 10);
+        ck_assert_int_eq(keys->items[0]->value.data[0], 'a');
+        ck_assert_int_eq(keys->more, i < LARGE_KEYS - 1);
+        from = keys->value;
+    }
+    ck_assert_uint_eq(copied_bytes() / LARGE_BYTES, (uint64_t)(LARGE_KEYS - _i));
+}
+END_TEST
+
+START_TEST(a_little_writing_causes_only_a_little_copying)
+{
+    put_large_keys('a');
+    take_backup();
+    for (int i = 0; i < MUCH_MIB; i++) {
+        submitted(op_add(0, 1), NULL);
+        stage_run(SECOND_US);
+    }
+    ck_assert_uint_lt(copied_bytes(), 2 * (uint64_t)LARGE_BYTES);
 }
 END_TEST
 
@@ -236,6 +362,12 @@ void add_tests(TCase *tests)
     tcase_add_test(tests, a_transaction_with_a_no_is_left_out);
     tcase_add_test(tests, a_write_waits_from_the_pause_to_the_pin_and_is_not_in_the_backup);
     tcase_add_test(tests, writes_go_on_by_themselves_if_the_barrier_stalls_and_then_it_fails);
+    tcase_add_test(tests, over_slow_links_the_pause_lasts_for_their_round_trip);
+    tcase_add_test(tests, over_slow_links_a_stalled_barrier_still_lets_writes_go_on);
+    tcase_add_test(tests, no_write_waits_for_a_barrier_that_a_worker_does_not_answer);
+    tcase_add_loop_test(tests, writes_make_a_worker_copy_the_unread_pages_which_then_read_the_same,
+                        0, 3);
+    tcase_add_test(tests, a_little_writing_causes_only_a_little_copying);
     tcase_add_test(tests, a_pause_does_not_follow_straight_on_another);
     tcase_add_test(tests,
                    a_pin_counts_only_once_its_entries_are_durable_but_writes_do_not_wait_for_that);

@@ -1,0 +1,165 @@
+/* The pages of one backup on one worker: read from its pins, or from the copies that replace them.
+ */
+#include "workerd/backup_pages.h"
+
+#include "base/memory.h"
+#include "commit/cut.h"
+
+#define TURN_COPY_MAX_BYTES MIB
+#define TURN_COPY_MAX_PAGES 4
+
+struct shard_pages {
+    uint32_t shard;
+    struct pin *pin;    /* NULL once its pages are copied */
+    struct buffer from; /* of the next page to copy */
+};
+
+struct backup_pages {
+    struct storage *storage;
+    int64_t time_ms;
+    struct arena *arena;
+    struct shard_pages *shards;
+    size_t shard_count;
+
+    /* The copying starts with the last shard, which the client reads last. */
+    size_t pinned_count;
+    struct overlay *copies; /* or NULL. No restart opens this table, so it then goes. */
+    uint64_t paid_bytes;    /* of storage_rewritten_bytes() */
+};
+
+struct backup_pages *backup_pages_create(struct storage *storage, int64_t time_ms)
+{
+    struct backup_pages *self = memory_allocate(sizeof(*self));
+
+    *self = (struct backup_pages){
+        .storage = storage,
+        .time_ms = time_ms,
+        .arena = arena_create(),
+        .paid_bytes = storage_rewritten_bytes(storage),
+    };
+    return self;
+}
+
+static void unpin_last(struct backup_pages *self)
+{
+    struct shard_pages *shard = &self->shards[--self->pinned_count];
+
+    pin_release(shard->pin);
+    shard->pin = NULL;
+    buffer_release(&shard->from);
+}
+
+void backup_pages_destroy(struct backup_pages *self)
+{
+    while (self->pinned_count > 0) {
+        unpin_last(self);
+    }
+    if (self->copies != NULL) {
+        overlay_drop(self->copies);
+    }
+    arena_release(self->arena);
+    free(self);
+}
+
+void backup_pages_add(struct backup_pages *self, uint32_t shard, struct pin *pin)
+{
+    struct shard_pages added = {.shard = shard, .pin = pin};
+
+    ARENA_APPEND(self->arena, self->shards, self->shard_count, added);
+    self->pinned_count++;
+}
+
+/* A client starts each page where the one before said to, so that key names the page. */
+static Bytes copy_key(uint32_t shard, Bytes from, struct arena *arena)
+{
+    uint8_t *key = arena_allocate(arena, sizeof(shard) + from.len);
+
+    bytes_write_u32(key, shard);
+    bytes_write(key + sizeof(shard), from);
+    return bytes_of(key, sizeof(shard) + from.len);
+}
+
+static Page *read_pin(const struct backup_pages *self, const struct shard_pages *shard,
+                      struct arena *arena)
+{
+    Page *page = message_create(&page__descriptor, arena);
+
+    cut_read_page(shard->pin, arena_copy_bytes(arena, buffer_bytes(&shard->from)), self->time_ms,
+                  page, arena);
+    return page;
+}
+
+static void move_to(struct shard_pages *shard, Bytes from)
+{
+    shard->from.size = 0;
+    buffer_append(&shard->from, from);
+}
+
+Page *backup_pages_read(struct backup_pages *self, uint32_t shard, Bytes from, struct arena *arena)
+{
+    if (self->copies != NULL) {
+        struct view view = overlay_view(self->copies, NULL);
+        Bytes packed;
+
+        if (view_get(&view, ROW__SPACE__KEYS, copy_key(shard, from, arena), &packed)) {
+            return message_unpack_stored(&page__descriptor, packed, arena);
+        }
+    }
+
+    for (size_t i = 0; i < self->pinned_count; i++) {
+        if (self->shards[i].shard == shard) {
+            /* Earlier pages need no copy. This one does: its answer may be lost. */
+            move_to(&self->shards[i], from);
+            return read_pin(self, &self->shards[i], arena);
+        }
+    }
+    return NULL;
+}
+
+/* It goes on when leaders already hold writes back, or a follower's entries could keep it waiting
+ * for good. */
+bool backup_pages_copy_is_due(const struct backup_pages *self)
+{
+    return self->pinned_count > 0 && storage_rewritten_bytes(self->storage) > self->paid_bytes &&
+           !storage_is_full(self->storage) && storage_pressure(self->storage) != PRESSURE_CRITICAL;
+}
+
+static size_t copy_page(struct backup_pages *self)
+{
+    struct shard_pages *shard = &self->shards[self->pinned_count - 1];
+    struct arena *arena = arena_create();
+    const Page *page = read_pin(self, shard, arena);
+    Row row = row_of(ROW__SPACE__KEYS, copy_key(shard->shard, buffer_bytes(&shard->from), arena),
+                     message_pack(page, arena));
+
+    if (self->copies == NULL) {
+        self->copies = tree_new_table(storage_tree(self->storage));
+    }
+    overlay_put(self->copies, &row);
+
+    if (page->keys != NULL && page->keys->more) {
+        move_to(shard, page->keys->value);
+    } else {
+        unpin_last(self);
+    }
+    arena_release(arena);
+    return row.key.len + row.value.len;
+}
+
+uint64_t backup_pages_copy(struct backup_pages *self)
+{
+    uint64_t copied_bytes = 0;
+
+    for (size_t pages = 0; pages < TURN_COPY_MAX_PAGES && copied_bytes < TURN_COPY_MAX_BYTES &&
+                           backup_pages_copy_is_due(self);
+         pages++) {
+        uint64_t rewritten_bytes = storage_rewritten_bytes(self->storage);
+        size_t page_bytes = copy_page(self);
+
+        /* The copy is not among the writes that must be paid for. */
+        self->paid_bytes += storage_rewritten_bytes(self->storage) - rewritten_bytes;
+        self->paid_bytes += BACKUP_REWRITTEN_PER_COPIED * page_bytes;
+        copied_bytes += page_bytes;
+    }
+    return copied_bytes;
+}
