@@ -58,8 +58,9 @@ def test_running_daemons_follow_a_change_of_the_hosts_file(cluster, names):
 
 
 def test_links_come_back_while_the_name_servers_are_silent(cluster, names):
-    publish(names.first, "site.test")
-    publish(names.first, "spare.test")
+    for server in (names.first, names.second):
+        publish(server, "site.test")
+        publish(server, "spare.test")
     wait_for_even_leads(cluster.up())
 
     # The restarted node and the clients still get answers, in a domain of their own.
