@@ -48,6 +48,9 @@ struct disk {
     /* Drawn when the store was made, and never 0. */
     uint64_t store_id;
 
+    /* Of the tree. A batch holds each page that it changes in memory. */
+    uint32_t page_bytes;
+
     /* Queues a journal record, taking the buffer's memory and leaving it empty. Each number is one
      * more than the last; the first after a start is above every number in the journal. Records
      * become durable in order. */

@@ -142,13 +142,13 @@ static bool writes_to_doomed_table(const struct checkpointer *self, const struct
     return false;
 }
 
-static uint64_t dirty_bytes_of(const struct disk_batch *batch)
+static uint64_t dirty_bytes_of(const struct disk_batch *batch, uint64_t page_bytes)
 {
     uint64_t bytes = 0;
 
     for (size_t i = 0; i < batch->part_count; i++) {
         const struct rowset *rows = batch->parts[i].rows;
-        bytes += rows->size_bytes + rows->count * STORED_VALUE_MAX_BYTES;
+        bytes += rows->size_bytes + rows->count * page_bytes;
     }
     return bytes;
 }
@@ -166,7 +166,7 @@ static void doom_tables(struct checkpointer *self, const struct disk_batch *batc
 static void write_batch(struct checkpointer *self, struct queued_batch *queued)
 {
     self->batch = queued->batch;
-    if (!commit(self, change_by_batch, dirty_bytes_of(self->batch))) {
+    if (!commit(self, change_by_batch, dirty_bytes_of(self->batch, pages_size_bytes(self->file)))) {
         return;
     }
 

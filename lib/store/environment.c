@@ -4,13 +4,14 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <stdio.h>
-#include <sys/mman.h>
 #include <sys/stat.h>
 #include <sys/statvfs.h>
 #include <unistd.h>
 
 #include "base/checksum.h"
+#include "store/copy_on_write.h"
 #include "store/directory.h"
+#include "store/lock_file.h"
 #include "store/pages.h"
 
 /* Durability rests on this line. With neither MDB_NOSYNC nor MDB_NOMETASYNC, a commit flushes its
@@ -18,19 +19,11 @@
  * change the file, and turn a full disk into SIGBUS. */
 #define OPEN_FLAGS (MDB_NOSUBDIR | MDB_NOTLS)
 
-/* ThreadSanitizer leaves a program little address space. */
-#ifdef __SANITIZE_THREAD__
-#define MAP_MAX_BYTES (16 * KIB * MIB)
-#else
-#define MAP_MAX_BYTES (16 * MIB * MIB)
-#endif
-#define MAP_MIN_BYTES (256 * MIB)
 #define NO_ROOM_BYTES MIB
 
 enum {
     FILE_MODE = S_IRUSR | S_IWUSR,
     VIEWS_MAX = 4 * SHARDS_MAX,
-    MAP_GROWTH = 4, /* the file system may be enlarged while we run */
 };
 
 void environment_damaged(const struct environment *self, const char *cause)
@@ -79,61 +72,20 @@ static struct statvfs file_system_of(const struct environment *self)
     return file_system;
 }
 
-/* A map cannot grow under readers, so it starts larger than the file can become. */
-static size_t choose_map_bytes(const struct environment *self)
-{
-    struct statvfs file_system = file_system_of(self);
-    size_t wanted = MAP_GROWTH * file_system.f_blocks * file_system.f_frsize;
-    size_t size = MAP_MAX_BYTES;
-
-    for (; size > MAP_MIN_BYTES; size /= 2) {
-        void *trial =
-            size / 2 < wanted ? mmap(NULL, size, PROT_NONE, MAP_SHARED, self->fd, 0) : MAP_FAILED;
-        if (trial != MAP_FAILED) {
-            munmap(trial, size);
-            break;
-        }
-    }
-    return size;
-}
-
-/* Every reader writes to LMDB's lock file, so an idle store would keep the disk busy. No other
- * process needs that file, and for the moment of opening its name leads to memory instead. */
-static int open_with_locks_in_memory(struct environment *self)
+static void open_lmdb(struct environment *self)
 {
     char path[PATH_MAX];
-    char lock_name[NAME_MAX];
-    char memory_path[NAME_MAX];
-    int directory_fd = self->alarm->directory_fd;
-    int memory_fd = memfd_create("lmdb-locks", MFD_CLOEXEC);
 
     snprintf(path, sizeof(path), "%s/%s", self->alarm->directory, self->name);
-    snprintf(lock_name, sizeof(lock_name), "%s-lock", self->name);
-    snprintf(memory_path, sizeof(memory_path), "/proc/self/fd/%d", memory_fd);
-
-    unlinkat(directory_fd, lock_name, 0);
-    bool linked =
-        access(memory_path, W_OK) == 0 && symlinkat(memory_path, directory_fd, lock_name) == 0;
-    int status = mdb_env_open(self->lmdb, path, OPEN_FLAGS, FILE_MODE);
-
-    if (linked) {
-        unlinkat(directory_fd, lock_name, 0);
-    }
-    if (memory_fd >= 0) {
-        close(memory_fd);
-    }
-    return status;
-}
-
-static void open_lmdb(struct environment *self, size_t map_bytes)
-{
     environment_require(self, mdb_env_create(&self->lmdb), "open");
     mdb_env_set_userctx(self->lmdb, self);
     mdb_env_set_assert(self->lmdb, on_assertion);
     mdb_env_set_maxreaders(self->lmdb, VIEWS_MAX);
-    mdb_env_set_mapsize(self->lmdb, map_bytes);
+    mdb_env_set_mapsize(self->lmdb, self->map_bytes);
 
-    environment_require(self, open_with_locks_in_memory(self), "open");
+    unsigned flags = OPEN_FLAGS | (self->is_read_at_random ? MDB_NORDAHEAD : 0);
+    int opened = lock_file_open_lmdb(self->lmdb, path, flags);
+    environment_require(self, opened, opened == ENOMEM ? "map it (see `ulimit -v`)" : "open");
     environment_require(self, mdb_reader_check(self->lmdb, NULL), "open");
 
     /* The main database's number is fixed, but only opening it sets its order of keys. */
@@ -170,16 +122,17 @@ void environment_open(struct environment *self, uint64_t store_id, bool create)
     self->fd = open_file(self, "", create ? O_CREAT : 0);
     self->witness_fd = open_file(self, WITNESS_SUFFIX, O_CREAT);
 
-    size_t map_bytes = choose_map_bytes(self);
     if (create) {
-        open_lmdb(self, map_bytes);
+        copy_on_write_forbid(self->fd);
+        copy_on_write_forbid(self->witness_fd);
+        open_lmdb(self);
         return;
     }
 
     /* What a killed process left in the page cache is about to be taken as durable. */
     environment_require(self, fdatasync(self->fd) == 0 ? 0 : errno, "flush");
     pages_check_meta(self);
-    open_lmdb(self, map_bytes);
+    open_lmdb(self);
     pages_check_accounts(self);
 }
 
@@ -231,7 +184,7 @@ bool environment_shed_memory(struct environment *self)
         end_view(view);
     }
     mdb_env_close(self->lmdb);
-    open_lmdb(self, choose_map_bytes(self));
+    open_lmdb(self);
     for (struct view *view = self->oldest_view; view != NULL; view = view->newer) {
         begin_view(self, view);
     }
@@ -282,7 +235,7 @@ uint64_t environment_oldest_view(struct environment *self)
 static bool ran_out_of_room(const struct environment *self, int status, const char *action)
 {
     alarm_disarm();
-    if (status == EDQUOT) {
+    if (status == EDQUOT || status == MDB_MAP_FULL) {
         return true;
     }
     if (status == ENOSPC || (status == EIO && errno == 0)) {

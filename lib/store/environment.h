@@ -40,6 +40,10 @@ struct environment {
     int fd;
     int witness_fd;
 
+    /* Set by the owner, before opening. */
+    uint64_t map_bytes;     /* a file that fills it is out of room, as on a full disk */
+    bool is_read_at_random; /* turns the kernel's read-ahead off */
+
     /* The writer's. */
     uint64_t used_bytes; /* up to the end of the last page, as of the last witness */
     uint64_t file_bytes;

@@ -225,6 +225,14 @@ void pages_write_ahead(struct environment *file)
     }
 }
 
+uint32_t pages_size_bytes(const struct environment *file)
+{
+    MDB_stat rows;
+
+    mdb_env_stat(file->lmdb, &rows);
+    return rows.ms_psize;
+}
+
 uint64_t pages_live_bytes(const struct environment *file)
 {
     MDB_stat rows;

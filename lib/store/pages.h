@@ -19,6 +19,9 @@ void pages_witness(struct environment *file);
  * cheaper, because the file system has nothing of its own to commit. */
 void pages_write_ahead(struct environment *file);
 
+/* That of the machine on which the file was made, and at most 32 KiB. */
+uint32_t pages_size_bytes(const struct environment *file);
+
 uint64_t pages_live_bytes(const struct environment *file);
 
 /* The pages freed by the commits from `first` up to, but not including, `end`. */

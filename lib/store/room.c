@@ -8,6 +8,7 @@
 #include <sys/statvfs.h>
 
 #include "base/limits.h"
+#include "store/pages.h"
 
 /* Another program can fill the disk unnoticed, so the journal's reserve should hold the largest
  * value, and then deletes. */
@@ -27,22 +28,33 @@ enum {
     JOURNAL_RESERVE_SHARE = 16,
     STAT_BLOCK_BYTES = 512,
     NEW_ROW_FACTOR = 2, /* pages may be half empty */
-    COPY_FACTOR = 16,   /* a page is copied for each changed row of about 256 bytes */
+    ROW_BYTES = 256,    /* about: a page is copied for each changed row */
 };
 
-void room_init(struct room *self, int journal_fd, int data_fd, int wake_fd)
+void room_init(struct room *self, const struct environment *journal, const struct environment *data,
+               int wake_fd)
 {
     struct statvfs file_system = {0};
 
-    fstatvfs(journal_fd, &file_system);
-    uint64_t share_bytes = file_system.f_blocks * file_system.f_frsize / JOURNAL_RESERVE_SHARE;
+    fstatvfs(journal->fd, &file_system);
+    uint64_t share_bytes =
+        min_u64(file_system.f_blocks * file_system.f_frsize, journal->map_bytes) /
+        JOURNAL_RESERVE_SHARE;
     self->journal_reserve_bytes =
         min_u64(max_u64(share_bytes, JOURNAL_RESERVE_MIN_BYTES), JOURNAL_RESERVE_MAX_BYTES);
 
-    self->journal.fd = journal_fd;
-    self->data.fd = data_fd;
+    self->journal.fd = journal->fd;
+    self->journal.map_bytes = journal->map_bytes;
+    self->data.fd = data->fd;
+    self->data.map_bytes = data->map_bytes;
+    self->data_page_bytes = pages_size_bytes(data);
     pthread_mutex_init(&self->mutex, NULL);
     self->wake_fd = wake_fd;
+}
+
+static uint64_t headroom_bytes(uint64_t size_bytes)
+{
+    return min_u64(size_bytes / HEADROOM_SHARE, HEADROOM_MAX_BYTES);
 }
 
 static uint64_t spare_bytes(int fd)
@@ -52,17 +64,23 @@ static uint64_t spare_bytes(int fd)
     if (fstatvfs(fd, &file_system) != 0) {
         return 0;
     }
+    if (file_system.f_blocks == 0) {
+        return UINT64_MAX; /* it does not tell its size, so only a write can find it full */
+    }
 
     uint64_t free_bytes = file_system.f_bavail * file_system.f_frsize;
-    uint64_t headroom_bytes =
-        min_u64(file_system.f_blocks * file_system.f_frsize / HEADROOM_SHARE, HEADROOM_MAX_BYTES);
-    return free_bytes - min_u64(free_bytes, headroom_bytes);
+    return free_bytes -
+           min_u64(free_bytes, headroom_bytes(file_system.f_blocks * file_system.f_frsize));
 }
 
 static bool top_up(struct room_file *file, uint64_t reserve_bytes)
 {
     uint64_t wanted_bytes = file->live_bytes + reserve_bytes;
     struct stat status;
+
+    if (wanted_bytes > file->map_bytes - headroom_bytes(file->map_bytes)) {
+        return false;
+    }
 
     /* An earlier run, or a write that outgrew the reserve, may have allocated more than we know. */
     if (wanted_bytes > file->allocated_bytes && fstat(file->fd, &status) == 0) {
@@ -80,7 +98,7 @@ static bool top_up(struct room_file *file, uint64_t reserve_bytes)
     if (fallocate(file->fd, FALLOC_FL_KEEP_SIZE, (off_t)file->allocated_bytes,
                   (off_t)growth_bytes) != 0) {
         /* Where nothing can be allocated ahead, the headroom is the only reserve. */
-        return errno == EOPNOTSUPP;
+        return errno == EOPNOTSUPP || errno == ENOSYS || errno == EINVAL;
     }
     file->allocated_bytes += growth_bytes;
     return true;
@@ -91,7 +109,8 @@ static uint64_t data_reserve_bytes(const struct room *self)
     uint64_t checkpointed_bytes = self->checkpointed_bytes;
     uint64_t pending_bytes = self->journaled_bytes - checkpointed_bytes;
     uint64_t copied_bytes =
-        min_u64(self->data.live_bytes, DELETE_RESERVE_BYTES + COPY_FACTOR * pending_bytes);
+        min_u64(self->data.live_bytes,
+                DELETE_RESERVE_BYTES + self->data_page_bytes / ROW_BYTES * pending_bytes);
 
     return DATA_RESERVE_BYTES + NEW_ROW_FACTOR * pending_bytes + copied_bytes;
 }

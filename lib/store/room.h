@@ -1,7 +1,8 @@
 /* The reserve of disk space, and the word "full". For any thread.
  *
  * The reserve lies in the two files themselves, as free pages and as blocks allocated past their
- * ends, so no other program can take it. The disk is full when it cannot be topped up. */
+ * ends, so no other program can take it. The disk is full when it cannot be topped up, or
+ * would not fit in the file's map. */
 #ifndef STORE_ROOM_H
 #define STORE_ROOM_H
 
@@ -10,12 +11,14 @@
 #include <stdbool.h>
 
 #include "base/units.h"
+#include "store/environment.h"
 
 /* How often a writer looks again while the disk is full. */
 #define ROOM_POLL_US (200 * MILLISECOND_US)
 
 struct room_file {
     int fd;
+    uint64_t map_bytes;
     _Atomic uint64_t live_bytes; /* in pages that cannot be used again yet; set by its writer */
     _Atomic bool starved;        /* its last write found no room; set by its writer */
     uint64_t allocated_bytes;
@@ -25,6 +28,7 @@ struct room {
     struct room_file journal;
     struct room_file data;
     uint64_t journal_reserve_bytes;
+    uint64_t data_page_bytes;
 
     /* Their difference is what the next checkpoints have to write. */
     _Atomic uint64_t journaled_bytes;
@@ -36,7 +40,8 @@ struct room {
     int wake_fd;
 };
 
-void room_init(struct room *self, int journal_fd, int data_fd, int wake_fd);
+void room_init(struct room *self, const struct environment *journal, const struct environment *data,
+               int wake_fd);
 
 /* Tops up the reserve if it needs it, and sets `full`. A change is signalled on `wake_fd`. */
 void room_review(struct room *self);

@@ -35,6 +35,9 @@ static struct stored move(struct rows *self, MDB_cursor_op operation, Bytes key)
         row.value.len < ROW_HEADER_BYTES) {
         environment_damaged(self->file, "a row is missing or cut short");
     }
+    if (self->scan != NULL) {
+        read_ahead_follow(self->scan, row);
+    }
     return row;
 }
 
@@ -180,7 +183,7 @@ void rows_delete(struct rows *self, Bytes key)
     environment_delete(self->file, self->cursor);
 }
 
-bool rows_delete_prefix(struct rows *self, Bytes prefix, uint64_t limit_bytes)
+static bool delete_prefix(struct rows *self, Bytes prefix, uint64_t limit_bytes)
 {
     for (uint64_t deleted_bytes = 0; deleted_bytes < limit_bytes;) {
         struct stored row = rows_seek(self, prefix);
@@ -195,6 +198,16 @@ bool rows_delete_prefix(struct rows *self, Bytes prefix, uint64_t limit_bytes)
         rows_delete(self, row_key_bytes(&key));
     }
     return false;
+}
+
+bool rows_delete_prefix(struct rows *self, Bytes prefix, uint64_t limit_bytes)
+{
+    struct read_ahead scan = {0};
+
+    self->scan = &scan;
+    bool is_done = delete_prefix(self, prefix, limit_bytes);
+    self->scan = NULL;
+    return is_done;
 }
 
 void rows_create(struct rows *self)
@@ -235,6 +248,7 @@ uint64_t rows_scrub(struct rows *self, uint64_t limit_bytes)
     struct stored row = move(self, MDB_SET_RANGE, start);
     uint64_t verified_bytes = 0;
 
+    self->scan = &scrub->scan;
     while (!rows_is_seal(row) && verified_bytes < limit_bytes) {
         struct stored next = step(self, MDB_NEXT);
 
@@ -245,6 +259,7 @@ uint64_t rows_scrub(struct rows *self, uint64_t limit_bytes)
         row = next;
     }
 
+    self->scan = NULL;
     scrub->next.size = 0;
     if (!rows_is_seal(row)) {
         row_key_append(&scrub->next, row.key);

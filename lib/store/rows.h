@@ -6,7 +6,7 @@
 #ifndef STORE_ROWS_H
 #define STORE_ROWS_H
 
-#include "store/environment.h"
+#include "store/read_ahead.h"
 
 enum {
     ROW_HEADER_BYTES = 8,
@@ -25,6 +25,7 @@ struct row_key {
 struct scrub {
     struct row_key next;
     uint64_t sum; /* of the checksums of the rows before `next` */
+    struct read_ahead scan;
 };
 
 /* One transaction's access. A reader sets only the first two fields. */
@@ -36,6 +37,8 @@ struct rows {
     uint64_t commit;
     uint64_t sum;
     uint64_t last_id;
+
+    struct read_ahead *scan; /* NULL unless one is under way */
 };
 
 static inline Bytes row_key_bytes(const struct row_key *key)

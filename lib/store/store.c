@@ -9,8 +9,11 @@
 
 #include "base/memory.h"
 #include "store/checkpointer.h"
+#include "store/copy_on_write.h"
 #include "store/directory.h"
 #include "store/identity.h"
+#include "store/map_sizes.h"
+#include "store/pages.h"
 #include "store/tree.h"
 
 struct store {
@@ -69,7 +72,7 @@ static struct disk_reader *open_reader(struct disk *disk)
 
     environment_open_view(file, &reader->view);
     reader->file = file;
-    reader->results.value = (struct buffer){0};
+    tree_results_init(&reader->results);
     return reader;
 }
 
@@ -132,9 +135,18 @@ static struct store *create(const struct store_options *options, int directory_f
 
     environment_init(&self->journal_file, &self->alarm, JOURNAL_FILE);
     environment_init(&self->data_file, &self->alarm, DATA_FILE);
+    self->data_file.is_read_at_random = true;
     self->journal = journal_file_create(&self->journal_file, &self->room, options->flush_pause_us);
     self->checkpointer = checkpointer_create(&self->data_file, &self->room, self->journal);
     return self;
+}
+
+static void size_maps(struct store *self)
+{
+    struct map_sizes sizes = map_sizes_choose(self->alarm.directory_fd, self->alarm.directory);
+
+    self->journal_file.map_bytes = sizes.journal_bytes;
+    self->data_file.map_bytes = sizes.data_bytes;
 }
 
 static bool load(struct store *self, const struct store_options *options, struct store_error *error)
@@ -151,8 +163,11 @@ static bool load(struct store *self, const struct store_options *options, struct
     environment_require(&self->journal_file, self->wake_fd < 0 ? errno : 0, "make an eventfd");
 
     self->disk.store_id = blank ? identity_draft(&self->alarm, options) : id;
+    copy_on_write_convert(&self->alarm, JOURNAL_FILE); /* the data would take too long */
+    size_maps(self);
     environment_open(&self->journal_file, self->disk.store_id, blank);
     environment_open(&self->data_file, self->disk.store_id, blank);
+    self->disk.page_bytes = pages_size_bytes(&self->data_file);
     journal_file_load(self->journal, blank);
     checkpointer_load(self->checkpointer, blank);
     if (blank) {
@@ -194,7 +209,7 @@ struct store *store_open(const struct store_options *options, struct store_error
         return NULL;
     }
 
-    room_init(&self->room, self->journal_file.fd, self->data_file.fd, self->wake_fd);
+    room_init(&self->room, &self->journal_file, &self->data_file, self->wake_fd);
     room_review(&self->room);
     journal_file_start(self->journal);
     checkpointer_start(self->checkpointer);
@@ -244,6 +259,14 @@ struct store_stats store_stats(const struct store *self)
     if (fstatvfs(self->alarm.directory_fd, &file_system) == 0) {
         stats.free_bytes = file_system.f_bavail * file_system.f_frsize;
         stats.size_bytes = file_system.f_blocks * file_system.f_frsize;
+    }
+
+    uint64_t map_bytes = self->data_file.map_bytes;
+    if (map_bytes < stats.size_bytes) {
+        uint64_t live_bytes = min_u64(self->room.data.live_bytes, map_bytes);
+
+        stats.free_bytes = min_u64(stats.free_bytes, map_bytes - live_bytes);
+        stats.size_bytes = map_bytes;
     }
     journal_file_add_stats(self->journal, &stats);
     checkpointer_add_stats(self->checkpointer, &stats);

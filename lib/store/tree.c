@@ -110,6 +110,14 @@ static Bytes read_value(struct rows *rows, struct node node, Bytes body, struct 
     return buffer_bytes(whole);
 }
 
+void tree_results_init(struct tree_results *self)
+{
+    self->value = (struct buffer){0};
+    self->key_size = 0;
+    self->last_row = NULL;
+    self->scan = (struct read_ahead){0};
+}
+
 bool tree_get(struct rows *rows, struct disk_place place, Bytes key, struct tree_results *results,
               Bytes *value)
 {
@@ -119,7 +127,11 @@ bool tree_get(struct rows *rows, struct disk_place place, Bytes key, struct tree
 
     while (rows_get(rows, entry_key(node, key, &entry), &body)) {
         if (!needs_link(key)) {
+            struct read_ahead chunks = {0};
+
+            rows->scan = &chunks;
             *value = read_value(rows, node, body, &results->value);
+            rows->scan = NULL;
             return true;
         }
         node = node_named(node, body.data);
@@ -176,10 +188,21 @@ bool tree_seek(struct rows *rows, struct disk_place place, Bytes at_or_after,
 {
     struct node root = {place, ROOT};
     struct search search = {.rows = rows, .key = results->key};
+    bool goes_on = bytes_start_with(at_or_after, bytes_of(results->key, results->key_size));
 
+    rows->scan = goes_on ? &results->scan : NULL;
     if (!search_node(&search, root, 0, at_or_after)) {
         return false;
     }
+
+    /* A caller that merges in rows of its own finds the same row again after each of them. */
+    if (!goes_on && search.body.data != results->last_row) {
+        results->scan = (struct read_ahead){0};
+    }
+    results->key_size = search.key_size;
+    results->last_row = search.body.data;
+
+    rows->scan = &results->scan;
     *key = bytes_of(search.key, search.key_size);
     *value = read_value(rows, root, search.body, &results->value);
     return true;

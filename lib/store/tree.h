@@ -8,7 +8,14 @@
 struct tree_results {
     struct buffer value;
     uint8_t key[DISK_KEY_MAX_BYTES];
+
+    /* A seek that goes on from the last one's key is part of the same scan. */
+    size_t key_size;
+    const void *last_row; /* only compared */
+    struct read_ahead scan;
 };
+
+void tree_results_init(struct tree_results *self);
 
 bool tree_get(struct rows *rows, struct disk_place place, Bytes key, struct tree_results *results,
               Bytes *value);

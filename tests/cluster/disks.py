@@ -1,4 +1,4 @@
-"""Small ext4 file systems on loop devices, which can fill, hang and lose power. Needs root."""
+"""Small file systems on loop devices, which can fill, hang and lose power. Needs root."""
 
 import contextlib
 import errno
@@ -8,6 +8,13 @@ import subprocess
 from machines import MIB
 
 BLOCK_BYTES = 4096
+MKFS_OPTIONS = {
+    "ext4": ["-b", BLOCK_BYTES, "-m", 0, "-E", "lazy_itable_init=0"],
+    "ext3": ["-b", BLOCK_BYTES, "-m", 0],  # which has no fallocate()
+    "xfs": [],
+    "btrfs": [],
+}
+SMALL_FILES_MAX = 10000
 
 
 def run(*words, check=True):
@@ -18,18 +25,19 @@ def run(*words, check=True):
 class Disk:
     """Holds the data of some nodes. On leaving the `with` block, it stops the cluster first."""
 
-    def __init__(self, cluster, nodes, size_mib):
+    def __init__(self, cluster, nodes, size_mib, kind="ext4"):
         self._cluster = cluster
         self.path = cluster.scratch / f"disk-{nodes[0]}"
         self._image = self.path.with_suffix(".img")
         self._filler = self.path / "filler"
         self._size_mib = size_mib
+        self._kind = kind
         cluster.data.update({node: self.path / node for node in nodes})
 
     def __enter__(self):
         self.path.mkdir()
-        options = ["-q", "-b", BLOCK_BYTES, "-m", 0, "-E", "lazy_itable_init=0"]
-        run("mkfs.ext4", *options, self._image, f"{self._size_mib}M")
+        run("truncate", "--size", f"{self._size_mib}M", self._image)
+        run(f"mkfs.{self._kind}", "-q", *MKFS_OPTIONS[self._kind], self._image)
         self._mount()
         return self
 
@@ -43,7 +51,8 @@ class Disk:
 
     def _mount(self):
         # With a long commit interval, nothing becomes durable unless a daemon flushes it.
-        run("mount", "-o", "loop,commit=600", self._image, self.path)
+        options = "loop" if self._kind == "xfs" else "loop,commit=600"
+        run("mount", "-o", options, self._image, self.path)
 
     def cut_power(self):
         """Kills every daemon, and keeps only what had reached the device."""
@@ -77,6 +86,11 @@ class Disk:
                         os.posix_fallocate(file.fileno(), size, step_bytes)
                 except OSError as error:
                     assert error.errno == errno.ENOSPC
+
+        # XFS keeps the last few blocks for small things.
+        with contextlib.suppress(OSError):
+            for number in range(SMALL_FILES_MAX if self._kind == "xfs" else 0):
+                (self.path / f"filler-{number}").symlink_to("x" * 1000)
 
     def make_room(self):
         self._filler.unlink()

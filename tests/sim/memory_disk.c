@@ -209,6 +209,7 @@ struct memory_disk *memory_disk_create(uint64_t store_id)
 
     self->interface = (struct disk){
         .store_id = store_id,
+        .page_bytes = 4 * KIB,
         .append = append,
         .replay = replay,
         .write = write_batch,
