@@ -1,6 +1,6 @@
 # Builds Ringvote into build/bin. Each file in mk/ adds the targets of one further job.
 
-VERSION := 1.0.0
+VERSION := 2.0.0
 
 # FLAVOR=asan or FLAVOR=tsan builds the same targets, instrumented, under build/$(FLAVOR).
 FLAVOR ?=

@@ -1,7 +1,7 @@
 /* The table of messages, and the bounded packing and unpacking of any protobuf-c structure. */
 #include "proto/message.h"
 
-#include "base/invariant.h"
+#include "base/unsupported.h"
 
 enum {
     SENDER_REPLICA = SENDER_WORKERD | SENDER_COORDINATORD,
@@ -170,7 +170,9 @@ void *message_unpack_stored(const ProtobufCMessageDescriptor *descriptor, Bytes 
 {
     void *message = unpack(descriptor, packed, (struct budget){arena, SIZE_MAX});
 
-    INVARIANT(message != NULL);
+    if (message == NULL) {
+        unsupported_stop("a stored %s cannot be decoded", descriptor->short_name);
+    }
     return message;
 }
 

@@ -18,6 +18,7 @@
 #include "proto/ring.pb-c.h"
 #include "proto/verify.pb-c.h"
 
+/* What clients speak. For daemons, see proto/version.h. */
 #define PROTOCOL_VERSION 1
 
 /* The most that a client's message takes when packed: the largest transaction and its framing. */
@@ -114,7 +115,8 @@ const struct message_kind *message_kind(unsigned type);
 void *message_unpack(const ProtobufCMessageDescriptor *descriptor, Bytes packed,
                      struct arena *arena);
 
-/* As message_unpack(), for bytes that we packed and whose checksum held: failure is a bug. */
+/* As message_unpack(), for bytes that a daemon packed and whose checksum held. Failure stops the
+ * process, as base/unsupported.h describes. */
 __attribute__((returns_nonnull)) void *
 message_unpack_stored(const ProtobufCMessageDescriptor *descriptor, Bytes packed,
                       struct arena *arena);

@@ -1,12 +1,15 @@
 /* The default settings. */
 #include "cluster/settings.h"
 
+#include "proto/version.h"
+
 struct settings settings_default(void)
 {
     struct settings settings = {
         .node = NODE__INIT,
         .shards = 64,
         .replicas = 3,
+        .newest_version = VERSION_NEWEST,
         .first_admin = "admin",
         .heartbeat_us = 125 * MILLISECOND_US,
         .lease_us = 250 * MILLISECOND_US,

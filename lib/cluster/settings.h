@@ -18,6 +18,8 @@ struct settings {
     uint32_t shards;
     uint32_t replicas;
 
+    uint32_t newest_version; /* this build's; no configuration file sets it */
+
     bool has_tls; /* only then can any node of the cluster require a login */
     bool login_required;
     const char *first_admin; /* made when a login is required and there is no administrator */

@@ -3,11 +3,8 @@
 #define REPLICA_VIEW_H
 
 #include "proto/message.h"
+#include "proto/version.h"
 #include "replica/disk.h"
-
-enum {
-    SPACE_COUNT = ROW__SPACE__SETTINGS + 1
-};
 
 /* Changes to every space of one table. A zeroed struct is empty. */
 struct layer {
