@@ -9,6 +9,7 @@
 #include "replica/report.h"
 #include "replica/retention.h"
 #include "replica/snapshot_receiver.h"
+#include "replica/understood.h"
 #include "ring/map.h"
 
 #define MAP_KEY "map"
@@ -169,6 +170,7 @@ static void on_raft_batch(struct groups *self, const struct envelope *envelope)
 
         if (replica != NULL && is_from(self, envelope, message->from) &&
             (takes_entries || message->n_entries == 0)) {
+            require_known_entries(message->entries, message->n_entries, message->group);
             raft_receive(replica_raft(replica), message, now_us);
             replica_settle(replica);
         }

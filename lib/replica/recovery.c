@@ -2,6 +2,8 @@
 #include "replica/recovery.h"
 
 #include "base/invariant.h"
+#include "base/unsupported.h"
+#include "replica/understood.h"
 
 /* In the local table, this space holds a GroupUpdate under each group's number. */
 #define GROUPS_SPACE ROW__SPACE__KEYS
@@ -31,7 +33,6 @@ void recovery_save_position(struct overlay *local, uint64_t last_record)
 
 static void replay_group(struct recovered *self, const GroupUpdate *update, struct arena *arena)
 {
-    INVARIANT(update->group < SHARDS_MAX);
     if (update->reset != NULL) {
         GroupUpdate *fresh = message_create(&group_update__descriptor, arena);
         fresh->group = update->group;
@@ -64,12 +65,17 @@ static void load_checkpoint(struct recovered *self, struct overlay *local, struc
     Row row;
 
     if (view_get(&view, ROW__SPACE__SETTINGS, bytes_of_text(POSITION_KEY), &position)) {
-        INVARIANT(position.len == sizeof(uint64_t));
+        if (position.len != sizeof(uint64_t)) {
+            unsupported_stop("the checkpoint's position has an unknown form");
+        }
         self->last_record = bytes_read_u64(position.data);
     }
     while (view_next_in_space(&view, &cursor, &row)) {
-        replay_group(self, message_unpack_stored(&group_update__descriptor, row.value, arena),
-                     arena);
+        const GroupUpdate *group =
+            message_unpack_stored(&group_update__descriptor, row.value, arena);
+
+        require_known_checkpoint(group);
+        replay_group(self, group, arena);
     }
     buffer_release(&cursor.key);
 }
@@ -84,6 +90,7 @@ struct recovered *recovery_run(struct disk *disk, struct overlay *local, struct 
         const JournalRecord *record =
             message_unpack_stored(&journal_record__descriptor, packed, arena);
 
+        require_known_record(record);
         for (size_t i = 0; i < record->n_groups; i++) {
             replay_group(self, record->groups[i], arena);
         }

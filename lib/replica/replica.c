@@ -4,6 +4,7 @@
 #include "base/checksum.h"
 #include "base/invariant.h"
 #include "base/memory.h"
+#include "replica/understood.h"
 #include "ring/map.h"
 
 #define APPEND_BYTES (256 * KIB)
@@ -170,6 +171,7 @@ void replica_watch(struct replica *self, uint64_t index, replica_watcher *watche
 
 static void apply_effects(struct replica *self, const Effects *effects, uint64_t index)
 {
+    require_known_effects(effects, self->group);
     if (effects->clear) {
         overlay_clear_keys(self->overlay);
     }
@@ -218,6 +220,7 @@ static void apply_entry(struct replica *self, uint64_t index)
         apply_effects(self, message_unpack_stored(&effects__descriptor, packed, arena), index);
     } else if (entry->kind == RAFT_ENTRY__KIND__MEMBERSHIP) {
         set_membership(self, message_unpack_stored(&membership__descriptor, entry->data, arena));
+        require_known_membership(self->applied.membership, self->group);
         self->applied.membership_index = index;
         self->applied.version_base =
             max_u64(self->applied.version_base, self->applied.membership->version_base);

@@ -4,6 +4,7 @@
 #include <sys/queue.h>
 
 #include "base/memory.h"
+#include "replica/understood.h"
 
 /* A snapshot's rows go to the tree in steps of this size, which bounds the memory that it takes. */
 #define STAGED_MAX_BYTES (4 * MIB)
@@ -120,16 +121,6 @@ static struct arrival *arrival_for(struct snapshot_receiver *self, struct replic
     return chunk->number == 0 ? open_arrival(self, replica, chunk) : NULL;
 }
 
-static bool is_valid(const SnapshotChunk *chunk)
-{
-    for (size_t i = 0; i < chunk->n_rows; i++) {
-        if (!row_is_valid(chunk->rows[i])) {
-            return false;
-        }
-    }
-    return chunk->applied != NULL;
-}
-
 static void take_rows(struct snapshot_receiver *self, struct arrival *arrival,
                       const SnapshotChunk *chunk)
 {
@@ -151,9 +142,10 @@ void snapshot_receiver_on_chunk(struct snapshot_receiver *self, struct replica *
     struct host *host = self->services->host;
     uint64_t now_us = host->now_us(host);
 
-    if (chunk->to != replica_member(replica) || !is_valid(chunk)) {
+    if (chunk->to != replica_member(replica) || chunk->applied == NULL) {
         return;
     }
+    require_known_snapshot(chunk);
 
     bool wanted = raft_snapshot_wanted(replica_raft(replica), chunk->from, chunk->term,
                                        chunk->applied->index, now_us);
