@@ -6,6 +6,7 @@
 #include "cli/admin.h"
 #include "cli/output.h"
 #include "cli/recover.h"
+#include "cli/upgrade.h"
 #include "client/ask.h"
 #include "daemon/config_keys.h"
 #include "ring/admission.h"
@@ -358,6 +359,7 @@ static const struct command cluster_set_command = {
 };
 
 const struct command *const node_commands[] = {
-    &add_command, &remove_command,      &drain_command,   &resume_command,
-    &set_command, &cluster_set_command, &recover_command, NULL,
+    &add_command,     &remove_command,  &drain_command,
+    &resume_command,  &set_command,     &cluster_set_command,
+    &upgrade_command, &recover_command, NULL,
 };

@@ -6,6 +6,7 @@
 #include "base/log.h"
 #include "base/memory.h"
 #include "cluster/peers.h"
+#include "cluster/versions.h"
 #include "coordinatord/upkeep.h"
 #include "ring/admission.h"
 #include "ring/amendment.h"
@@ -282,6 +283,9 @@ static void on_admin_req(struct directory *self, const struct envelope *envelope
         return;
     }
 
+    /* An upgrade must not go by the version that a daemon had a heartbeat ago. */
+    self->draft_changed |= versions_record(self->roster, self->draft);
+
     AdminReply__Status status = amend(self, envelope, &amended, &reason);
     if (status != ADMIN_REPLY__STATUS__DONE) {
         answer(self, waiter, status, reason.text);
@@ -351,8 +355,11 @@ void directory_answer_waiters(struct directory *self)
 /* Each heartbeat wakes the replica, so the draft is proposed by the end of this turn. */
 void directory_beat(struct directory *self)
 {
-    if (self->replica != NULL &&
-        upkeep_review(&self->upkeep, self->draft, self->arena, self->host->now_us(self->host))) {
+    if (self->replica == NULL) {
+        return;
+    }
+    self->draft_changed |= versions_record(self->roster, self->draft);
+    if (upkeep_review(&self->upkeep, self->draft, self->arena, self->host->now_us(self->host))) {
         plan(self);
     }
 }

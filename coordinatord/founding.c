@@ -6,6 +6,7 @@
 #include "base/log.h"
 #include "base/memory.h"
 #include "ring/map.h"
+#include "ring/upgrade.h"
 
 /* The latest JOIN of one daemon. */
 struct applicant {
@@ -107,11 +108,16 @@ static Node *node_of(const struct founder *founder, struct arena *arena)
 
     Node *node = message_copy(worker->node, arena);
     node->worker_store = worker->store;
+    node_assume_version(node, worker->version);
     if (*node->coordinator_address == '\0') {
         return node;
     }
-    node->coordinator_store = is_blank(coordinator) ? coordinator->store : 0;
-    return node->coordinator_store != 0 ? node : NULL;
+    if (!is_blank(coordinator)) {
+        return NULL;
+    }
+    node->coordinator_store = coordinator->store;
+    node->coordinator_version = coordinator->version;
+    return node;
 }
 
 /* The id follows from the stores, so that founding again after a crash gives the same map. */

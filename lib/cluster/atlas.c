@@ -5,6 +5,7 @@
 #include "base/memory.h"
 #include "cluster/links.h"
 #include "cluster/phrases.h"
+#include "cluster/versions.h"
 #include "ring/admission.h"
 #include "ring/map.h"
 
@@ -65,6 +66,11 @@ static bool is_acceptable(const struct atlas *self, const Map *map)
     if (map->epoch <= atlas_epoch(self)) {
         return false;
     }
+
+    /* First, because a later version's map need not be valid by our rules. */
+    if (self->map == NULL || map->cluster_id == self->map->cluster_id) {
+        versions_require(map->version, self->settings->newest_version);
+    }
     if (!map_validate(map, &error)) {
         log_warning("ignoring a map: %s", error.text);
         return false;
@@ -121,6 +127,11 @@ const Node *atlas_own_node(const struct atlas *self)
     return self->own_node;
 }
 
+uint32_t atlas_newest_version(const struct atlas *self)
+{
+    return self->settings->newest_version;
+}
+
 bool atlas_is_removed(const struct atlas *self)
 {
     return self->is_removed;
@@ -157,6 +168,7 @@ Join atlas_join_request(const struct atlas *self)
     join.node = (Node *)&self->settings->node;
     join.role = (Hello__Role)self->role;
     join.store = self->store_id;
+    join.version = self->settings->newest_version;
     join.blank = self->map == NULL;
     join.map_epoch = atlas_epoch(self);
     return join;

@@ -11,7 +11,8 @@ struct atlas *atlas_create(const struct settings *settings, struct host *host, e
                            uint64_t store_id);
 void atlas_destroy(struct atlas *self);
 
-/* Copies the map if it is valid, of this cluster, and newer. */
+/* Copies the map if it is valid, of this cluster, and newer. Stops the daemon if the map is of a
+ * version that it does not support. */
 bool atlas_adopt(struct atlas *self, const Map *map);
 
 /* NULL until there is one. Valid until the next is adopted. */
@@ -20,6 +21,9 @@ uint64_t atlas_epoch(const struct atlas *self);
 
 /* This daemon's node; NULL until the map has it. */
 const Node *atlas_own_node(const struct atlas *self);
+
+/* The newest version that this daemon supports. */
+uint32_t atlas_newest_version(const struct atlas *self);
 
 /* Whether this daemon's node has been removed, or is a moment away from that. */
 bool atlas_is_removed(const struct atlas *self);

@@ -22,6 +22,8 @@ enum step {
     STEP_JOURNAL_END,      /* coordinatord */
     STEP_JOURNAL_SNAPSHOT, /* the switch to a snapshot that has arrived */
     STEP_CHECKPOINT,
+    STEP_MIGRATION,        /* of the store to a later format */
+    STEP_MIGRATION_COMMIT, /* within that, the change of its file `identity` */
     STEP_COUNT,
 };
 
@@ -85,6 +87,7 @@ struct roster;
 
 /* A daemon, as its host sees it. A turn is any number of events and then one end_turn(). */
 struct logic {
+    /* A HELLO comes only from a daemon or a seed that was refused for its versions. */
     void (*receive)(struct logic *self, const struct envelope *envelope);
 
     /* A link completed its handshake, or ended. For clients, only the end is reported. */

@@ -53,6 +53,7 @@ void peer_link_changed(struct peer *self, bool up)
     self->up = false;
     self->busy_until_us = 0;
     self->links += up;
+    self->version = 0;
 }
 
 static void keep_for_status(struct peer *self, const Pulse *pulse)
@@ -77,6 +78,8 @@ bool peer_hear(struct peer *self, const Pulse *pulse, uint64_t now_us)
     self->busy_until_us = pulse->busy_ms > 0 ? now_us + pulse->busy_ms * MILLISECOND_US : 0;
     self->pulse_serial = pulse->serial;
     self->map_epoch = pulse->map_epoch;
+    self->version = pulse->version;
+    self->version_heard_us = now_us;
     self->login_required = pulse->login_required;
     self->disk_full = pulse->disk_full;
     self->fitness = pulse->fitness;
@@ -98,6 +101,9 @@ bool peers_notice_silence(struct peers *self, uint64_t now_us)
         if (peer->up && now_us - peer->heard_us > SILENCE_US && now_us >= peer->busy_until_us) {
             peer->up = false;
             noticed = true;
+        }
+        if (!peer->up && now_us - peer->version_heard_us > SILENCE_US) {
+            peer->version = 0;
         }
     }
     return noticed;

@@ -16,6 +16,8 @@ struct peer {
     uint64_t busy_until_us;
     uint64_t pulse_serial;
     uint64_t map_epoch;
+    uint32_t version; /* its newest, by a recent pulse or a HELLO that was refused; otherwise 0 */
+    uint64_t version_heard_us;
     bool login_required;
     bool disk_full;
     Pulse__Fitness fitness;

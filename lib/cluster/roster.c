@@ -8,6 +8,7 @@
 #include "cluster/leaders.h"
 #include "cluster/links.h"
 #include "cluster/peers.h"
+#include "cluster/versions.h"
 #include "ring/admission.h"
 
 /* Longer than daemons can disagree about one that has just started or died. */
@@ -16,9 +17,7 @@
 /* Ample for reading what the sockets took in while the daemon was frozen. */
 #define THAW_US (2 * SECOND_US)
 
-enum {
-    GENERATION_TERM_SHIFT = 24
-};
+#define GENERATION_TERM_SHIFT 24
 
 /* A request this large is copied for long enough, on a slow machine, to pass for a death. The
  * leader that replaced ours would fare no better with it, so others wait, by this rate, instead. */
@@ -192,6 +191,9 @@ void roster_receive(struct roster *self, const struct envelope *envelope)
     case MESSAGE_FOUNDING:
         atlas_hear_of_founding(self->atlas, envelope->body);
         break;
+    case MESSAGE_HELLO:
+        versions_hear_refused(self, envelope->from, envelope->body, self->host->now_us(self->host));
+        break;
     case MESSAGE_REFUSAL:
         if (peer_kind(envelope->from) == PEER_SEED) {
             log_warning("cannot join: %s", ((const Refusal *)envelope->body)->message);
@@ -247,6 +249,7 @@ static void send_pulses(struct roster *self, uint64_t now_us)
 
     pulse.serial = ++self->pulse_serial;
     pulse.map_epoch = atlas_epoch(self->atlas);
+    pulse.version = atlas_newest_version(self->atlas);
     pulse.busy_ms = announce_busy_ms(self, now_us);
     pulse.login_required = self->login_required;
     pulse.disk_full = self->disk_full;

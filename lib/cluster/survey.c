@@ -3,6 +3,7 @@
 
 #include "base/memory.h"
 #include "cluster/links.h"
+#include "cluster/versions.h"
 
 enum {
     ASKERS_MAX = 4096
@@ -146,6 +147,7 @@ static void finish_round(struct survey *self)
 
     round->report.node = runs_in_kvd(self) ? peer_node(roster_self(self->roster)) : 0;
     round->report.routes = survey_routes(self->roster, round->arena);
+    versions_report(self->roster, &round->report, round->arena);
     if (round->report.routes->map == NULL) {
         round->report.not_joined =
             (char *)atlas_explain_wait(roster_atlas(self->roster), round->arena);

@@ -28,6 +28,8 @@ static const struct {
     [STEP_JOURNAL_END] = {"journal-end", COORDINATORD},
     [STEP_JOURNAL_SNAPSHOT] = {"journal-snapshot", WORKERD | COORDINATORD},
     [STEP_CHECKPOINT] = {"checkpoint", WORKERD | COORDINATORD},
+    [STEP_MIGRATION] = {"migration", WORKERD | COORDINATORD},
+    [STEP_MIGRATION_COMMIT] = {"migration-commit", WORKERD | COORDINATORD},
 };
 
 static const struct {

@@ -3,8 +3,11 @@
 
 #include <stdio.h>
 
+#include "daemon/handshake_versions.h"
+#include "proto/version.h"
 #include "ring/admission.h"
 #include "ring/map.h"
+#include "ring/upgrade.h"
 
 void handshake_set_map(struct handshake *self, const Map *map, uint32_t own_node)
 {
@@ -88,7 +91,13 @@ Hello handshake_hello(const struct handshake *self, peer_id to)
 {
     Hello hello = HELLO__INIT;
 
-    hello.protocol_version = PROTOCOL_VERSION;
+    if (peer_kind(to) == PEER_CLIENT) {
+        hello.protocol_version = PROTOCOL_VERSION;
+    } else {
+        hello.protocol_version = VERSION_OLDEST;
+        hello.newest_version = self->settings->newest_version;
+        hello.cluster_version = self->map != NULL ? map_version(self->map) : 0;
+    }
     hello.role = (Hello__Role)self->role;
     hello.cluster_name = (char *)self->settings->cluster_name;
     hello.cluster_id = self->map != NULL ? self->map->cluster_id : 0;
@@ -107,7 +116,7 @@ Hello handshake_hello(const struct handshake *self, peer_id to)
 
 static bool check_protocol(const struct handshake *self, const Hello *hello, struct error *reason)
 {
-    if (hello->protocol_version > PROTOCOL_VERSION) {
+    if (hello->role == HELLO__ROLE__CLIENT && hello->protocol_version > PROTOCOL_VERSION) {
         return error_set(reason,
                          "protocol version %u is newer than version %u, which %s speaks; "
                          "upgrade that daemon",
@@ -198,6 +207,25 @@ static bool check_serves_clients(const struct handshake *self, struct error *rea
                      own_name(self).text, handshake_address(&self->settings->node, PEER_KVD));
 }
 
+bool handshake_check_versions(const struct handshake *self, const Hello *hello,
+                              struct error *reason)
+{
+    Hello ours = handshake_hello(self, peer_of(PEER_GUEST, 0));
+
+    return handshake_versions_match(&ours, hello, reason);
+}
+
+peer_id handshake_sender(const struct handshake *self, const Hello *hello)
+{
+    struct error ignored;
+
+    if (self->map == NULL || hello->cluster_id != self->map->cluster_id ||
+        !check_member(self, hello, &ignored)) {
+        return PEER_NONE;
+    }
+    return peer_of((enum peer_kind)hello->role, hello->node_id);
+}
+
 enum verdict handshake_judge_caller(const struct handshake *self, const Hello *hello,
                                     struct error *reason)
 {
@@ -206,6 +234,9 @@ enum verdict handshake_judge_caller(const struct handshake *self, const Hello *h
     }
     if (hello->role == HELLO__ROLE__CLIENT) {
         return check_serves_clients(self, reason) ? VERDICT_ACCEPT : VERDICT_REFUSE;
+    }
+    if (!handshake_check_versions(self, hello, reason)) {
+        return VERDICT_OTHER_VERSION;
     }
     if (hello->node_id == 0) {
         return VERDICT_ACCEPT;

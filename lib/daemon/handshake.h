@@ -21,6 +21,7 @@ enum verdict {
     VERDICT_ACCEPT,
     VERDICT_LATER, /* our map may be behind: hang up, and let the caller dial again */
     VERDICT_REFUSE,
+    VERDICT_OTHER_VERSION, /* refuse a daemon with which we have no version in common */
 };
 
 struct daemon_name {
@@ -44,9 +45,16 @@ Hello handshake_hello(const struct handshake *self, peer_id to);
 enum verdict handshake_judge_caller(const struct handshake *self, const Hello *hello,
                                     struct error *reason);
 
-/* Judges the answer from a daemon or a seed that we dialled. */
+/* Judges the answer from a daemon or a seed that we dialled, all but its versions. */
 bool handshake_check_answer(const struct handshake *self, const Hello *hello, peer_id dialled,
                             struct error *reason);
+
+/* Whether a daemon has a version in common with us that the cluster has not left behind. */
+bool handshake_check_versions(const struct handshake *self, const Hello *hello,
+                              struct error *reason);
+
+/* The daemon of our map that sent this HELLO; PEER_NONE if it is none of them. */
+peer_id handshake_sender(const struct handshake *self, const Hello *hello);
 
 /* In these three, `identity` is from the other side's certificate, and NULL without TLS. */
 

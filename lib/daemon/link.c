@@ -9,8 +9,10 @@
 
 #include "base/log.h"
 #include "base/memory.h"
+#include "daemon/handshake_versions.h"
 #include "daemon/link_failure.h"
 #include "net/frame.h"
+#include "proto/version.h"
 
 /* Time for the probe and one retransmission of it. */
 #define PROBE_US (400 * MILLISECOND_US)
@@ -142,17 +144,38 @@ static void on_hello(struct link *self, const Hello *hello)
 {
     struct error reason;
 
-    if (handshake_check_certificate(hello, connection_identity(self->connection), &reason) &&
-        handshake_check_answer(self->wiring->handshake, hello, self->peer, &reason)) {
-        come_up(self, hello->process);
-    } else {
+    if (!handshake_check_certificate(hello, connection_identity(self->connection), &reason) ||
+        !handshake_check_answer(self->wiring->handshake, hello, self->peer, &reason)) {
         refuse(self, reason.text);
+    } else if (!handshake_check_versions(self->wiring->handshake, hello, &reason)) {
+        refuse(self, reason.text);
+        wiring_report_version(self->wiring, self->peer, hello);
+    } else {
+        come_up(self, hello->process);
     }
+}
+
+/* Its own words name no way out. */
+static void on_first_version(struct link *self)
+{
+    Hello hello = HELLO__INIT;
+    struct error reason;
+
+    hello.protocol_version = VERSION_FIRST;
+    handshake_explain_first_version(self->name, &reason);
+    complaints_log(self->wiring->complaints, "%s", reason.text);
+    link_failure_note(&self->failure, LINK_FAILURE__CAUSE__HANDSHAKE, reason.text);
+    connection_close(self->connection, "refused");
+    wiring_report_version(self->wiring, self->peer, &hello);
 }
 
 /* A seed that refuses a JOIN keeps the connection, and will be asked again. */
 static void on_refusal(struct link *self, const Refusal *refusal)
 {
+    if (!self->up && handshake_refusal_is_of_first_version(refusal)) {
+        on_first_version(self);
+        return;
+    }
     complaints_log(self->wiring->complaints, "refused by %s: %s", self->name, refusal->message);
     link_failure_note(&self->failure, LINK_FAILURE__CAUSE__HANDSHAKE, refusal->message);
     if (!self->up || peer_kind(self->peer) != PEER_SEED) {

@@ -2,7 +2,8 @@
  *
  *     magic (8)  version (4)  cluster name (64)  node name (64)  packed map  checksum (8)
  *
- * Every version starts with the magic and the version, and ends with the checksum of the rest. */
+ * Every version starts with the magic and the version, and ends with the checksum of the rest.
+ * Version 1 has the same layout, and is rewritten so that its kvd refuses the directory. */
 #include "daemon/map_file.h"
 
 #include <errno.h>
@@ -27,7 +28,7 @@
 #define FILE_MAX_BYTES (16 * MIB)
 
 enum {
-    FORMAT_VERSION = 1,
+    FORMAT_VERSION = 2,
     NAME_BYTES = NAME_MAX_BYTES + 1,
     VERSION_OFFSET = sizeof(MAGIC) - 1,
     CLUSTER_OFFSET = VERSION_OFFSET + sizeof(uint32_t),
@@ -119,7 +120,8 @@ static bool take_map(struct map_file *self, Bytes file, struct error *error)
         log_warning("%s/" FILE_NAME " is damaged; asking the seeds for the map", self->path);
         return true;
     }
-    if (memcmp(file.data, self->header, HEADER_BYTES) != 0) {
+    if (memcmp(file.data + CLUSTER_OFFSET, self->header + CLUSTER_OFFSET,
+               HEADER_BYTES - CLUSTER_OFFSET) != 0) {
         return error_set(error,
                          "the directory %s belongs to node %.63s of cluster '%.63s', not to node "
                          "%s of cluster '%s'; check `data` in the configuration",
@@ -129,7 +131,7 @@ static bool take_map(struct map_file *self, Bytes file, struct error *error)
 
     buffer_append(&self->map,
                   bytes_of(file.data + HEADER_BYTES, file.len - HEADER_BYTES - CHECKSUM_BYTES));
-    self->unwritten = false;
+    self->unwritten = bytes_read_u32(file.data + VERSION_OFFSET) != FORMAT_VERSION;
     return true;
 }
 

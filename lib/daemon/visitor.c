@@ -121,6 +121,21 @@ static void welcome_resp_client(struct visitor *self)
     }
 }
 
+/* Our HELLO lets the caller see which of us is too old. The first version would not understand. */
+static void refuse_version(struct visitor *self, const Hello *hello, const char *reason)
+{
+    const struct wiring *wiring = self->lobby->wiring;
+    peer_id sender = handshake_sender(wiring->handshake, hello);
+
+    if (hello->newest_version != 0) {
+        wiring_send_hello(wiring, self->connection, peer_of(PEER_GUEST, 0));
+    }
+    refuse(self, reason);
+    if (sender != PEER_NONE) {
+        wiring_report_version(wiring, sender, hello);
+    }
+}
+
 /* Frees the visitor if it becomes a link. */
 static void on_hello(struct visitor *self, const Hello *hello)
 {
@@ -132,6 +147,10 @@ static void on_hello(struct visitor *self, const Hello *hello)
             ? handshake_judge_caller(lobby->wiring->handshake, hello, &reason)
             : VERDICT_REFUSE;
 
+    if (verdict == VERDICT_OTHER_VERSION) {
+        refuse_version(self, hello, reason.text);
+        return;
+    }
     if (verdict == VERDICT_REFUSE) {
         refuse(self, reason.text);
         return;

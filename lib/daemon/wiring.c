@@ -111,6 +111,20 @@ void wiring_refuse(const struct wiring *self, struct connection *connection, con
     connection_finish(connection);
 }
 
+void wiring_report_version(const struct wiring *self, peer_id from, const Hello *hello)
+{
+    struct arena *arena = arena_create();
+    struct envelope envelope = {
+        .from = from,
+        .type = MESSAGE_HELLO,
+        .body = message_copy(hello, arena),
+        .arena = arena,
+    };
+
+    wiring_deliver(self, &envelope);
+    arena_release(arena);
+}
+
 void wiring_report_tls(const struct wiring *self, const struct connection *connection,
                        const char *whom)
 {

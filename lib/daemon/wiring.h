@@ -40,6 +40,9 @@ void wiring_send(struct connection *connection, enum message_type type, const vo
 void wiring_write(struct connection *connection, Bytes bytes);
 void wiring_send_hello(const struct wiring *self, struct connection *connection, peer_id to);
 
+/* Hands the logic the HELLO of a daemon or a seed with which we have no version in common. */
+void wiring_report_version(const struct wiring *self, peer_id from, const Hello *hello);
+
 /* For a connection that has closed: logs the problem, if it was one with TLS. */
 void wiring_report_tls(const struct wiring *self, const struct connection *connection,
                        const char *whom);

@@ -2,6 +2,7 @@
 #include "ring/admission.h"
 
 #include "ring/map.h"
+#include "ring/upgrade.h"
 
 #define NAME_CHARACTERS "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789-_."
 
@@ -131,6 +132,13 @@ bool admission_check(const Map *map, const Join *join, struct error *reason)
         return error_set(reason, "a JOIN needs a node's name, a role and a store");
     }
 
+    if (join->version != 0 && join->version < map_version(map)) {
+        return error_set(reason,
+                         "%s supports only version %u, but the cluster is at version %u; install "
+                         "a newer release on it",
+                         asked->name, join->version, map_version(map));
+    }
+
     const Node *known = map_node_named(map, asked->name);
     if (known == NULL) {
         return check_newcomer(map, asked, reason);
@@ -161,6 +169,7 @@ static void add_node(Map *map, const Join *join, struct arena *arena)
     node->coordinator_address = asked->coordinator_address;
     node->worker_store = join->store;
     node->worker_since = map->epoch;
+    node_assume_version(node, join->version);
 
     Node **nodes = arena_zeroed(arena, map->n_nodes + 1, sizeof(*nodes));
     memcpy(nodes, map->nodes, map->n_nodes * sizeof(*nodes));

@@ -7,6 +7,7 @@
 #include "ring/plan.h"
 #include "ring/rescue.h"
 #include "ring/restore.h"
+#include "ring/upgrade.h"
 
 /* Changes the map, which may point into the request afterwards, or gives the reason why not. */
 typedef bool amendment(Map *map, const AdminRequest *request, struct error *reason);
@@ -188,6 +189,10 @@ AdminReply__Status amendment_make(const Map *map, const AdminRequest *request,
     if (request->kind == ADMIN_REQUEST__KIND__RECOVER) {
         *amended = message_copy(map, arena);
         return rescue_amend(*amended, request, false, liveness, arena, reason);
+    }
+    if (request->kind == ADMIN_REQUEST__KIND__CLUSTER_UPGRADE) {
+        *amended = message_copy(map, arena);
+        return upgrade_amend(*amended, request, liveness, reason);
     }
     if ((unsigned)request->kind >= COUNT_OF(amendments) || amendments[request->kind] == NULL) {
         error_set(reason, "this cluster does not know operation %d; upgrade it", request->kind);

@@ -3,6 +3,7 @@
 
 #include "base/checksum.h"
 #include "ring/plan.h"
+#include "ring/upgrade.h"
 
 enum {
     FOUNDING_EPOCH = 1,
@@ -178,6 +179,7 @@ Map *map_found(Node *const *nodes, size_t node_count, uint32_t shards, uint32_t 
         node->coordinator_since = node->coordinator_address[0] != '\0' ? FOUNDING_EPOCH : 0;
         ARENA_APPEND(arena, map->nodes, map->n_nodes, node);
     }
+    map->version = upgrade_common_version(map);
 
     for (size_t shard = 0; shard < shards; shard++) {
         Placement *placement = message_create(&placement__descriptor, arena);

@@ -34,7 +34,9 @@ def all_points():
     owners = {p: daemon for daemon in ("kvd", "coordinatord", "workerd") for p in points_of(daemon)}
     owners.update({p: "coordinatord" for p in owners if p.endswith(COORDINATORS_STEPS)})
     assert set(owners) == set(run_program("ringvote", "local", "kill", "--at=list").stdout.split())
-    return owners
+
+    # The upgrade tests reach these.
+    return {point: daemon for point, daemon in owners.items() if "migration" not in point}
 
 
 def deaths_at(cluster, daemon, point):

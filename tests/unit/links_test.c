@@ -3,6 +3,7 @@
 #include <unistd.h>
 
 #include "base/memory.h"
+#include "proto/version.h"
 #include "tests/unit/fake_daemon.h"
 #include "tests/unit/suite.h"
 
@@ -51,7 +52,7 @@ static Hello hello_of_second(void)
 {
     Hello hello = HELLO__INIT;
 
-    hello.protocol_version = PROTOCOL_VERSION;
+    hello.protocol_version = VERSION_OLDEST;
     hello.role = HELLO__ROLE__WORKERD;
     hello.cluster_name = "test";
     hello.cluster_id = map->cluster_id;
@@ -140,8 +141,12 @@ END_TEST
 START_TEST(a_hello_that_does_not_fit_is_refused_with_the_reason)
 {
     Hello hello = hello_of_second();
-    hello.protocol_version++;
-    caller_expect_refusal(call_first(&hello), "protocol version 2 is newer");
+    hello.protocol_version = VERSION_FIRST;
+    caller_expect_refusal(call_first(&hello), "n2.workerd still runs Ringvote 1");
+
+    hello = hello_of_second();
+    hello.protocol_version = VERSION_NEWEST + 1;
+    caller_expect_refusal(call_first(&hello), "install a newer release on n1");
 
     hello = hello_of_second();
     hello.role = (Hello__Role)PEER_SEED;
@@ -170,6 +175,7 @@ START_TEST(a_hello_that_does_not_fit_is_refused_with_the_reason)
 
     hello = hello_of_second();
     hello.role = HELLO__ROLE__CLIENT;
+    hello.protocol_version = PROTOCOL_VERSION;
     caller_expect_refusal(call_first(&hello), "n1.workerd serves no clients");
     ck_assert_uint_eq(first->ups, 0);
 }

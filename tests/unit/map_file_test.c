@@ -57,7 +57,7 @@ static void raise_version(bool with_checksum)
     size_t size = (size_t)read(file, contents, sizeof(contents));
     size_t checked = size - sizeof(uint64_t);
 
-    bytes_write_u32(contents + VERSION_OFFSET, 2);
+    bytes_write_u32(contents + VERSION_OFFSET, 3);
     if (with_checksum) {
         bytes_write_u64(contents + checked, hash_bytes(bytes_of(contents, checked), 0));
     }
@@ -86,7 +86,7 @@ END_TEST
 START_TEST(a_newer_format_is_refused)
 {
     raise_version(true);
-    check_is_refused("c", "format version 2, which is newer");
+    check_is_refused("c", "format version 3, which is newer");
 }
 END_TEST
 
