@@ -24,6 +24,8 @@ struct settings settings_default(void)
         .log_kept_bytes = 32 * MIB,
         .snapshot_chunk_bytes = 512 * KIB,
         .snapshot_bytes_per_s = 64 * MIB,
+        .value_max_bytes = VALUE_MAX_BYTES,
+        .transaction_max_bytes = TRANSACTION_MAX_BYTES,
     };
 
     settings.node.weight = 1;

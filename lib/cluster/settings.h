@@ -39,6 +39,10 @@ struct settings {
     size_t log_kept_bytes;   /* applied entries held for replicas that are behind, in all */
     size_t snapshot_chunk_bytes;
     size_t snapshot_bytes_per_s;
+
+    /* Those of base/limits.h. Only the simulator lowers them. */
+    size_t value_max_bytes;
+    size_t transaction_max_bytes;
 };
 
 /* The defaults, with no names or addresses. */
