@@ -58,6 +58,12 @@ static bool check_node(const struct node_health *node, bool is_lost, struct erro
                              "good can be given up",
                              name, peer_kind_name(kind));
         }
+        if (node->daemons[kind] == DAEMON_OUT_OF_REACH) {
+            return error_set(error,
+                             "%s.%s is running, but the node that was asked cannot reach it. "
+                             "Mend that first: see `ringvote status`",
+                             name, peer_kind_name(kind));
+        }
         if (!is_lost && kind != PEER_KVD && node->daemons[kind] == DAEMON_DOWN) {
             return error_set(error, "%s.%s does not answer. Start it, or add %s to --lost", name,
                              peer_kind_name(kind), name);

@@ -9,6 +9,7 @@
 #include "client/ask.h"
 #include "client/client.h"
 #include "cluster/expiry.h"
+#include "cluster/phrases.h"
 #include "cluster/txn_list.h"
 #include "ring/map.h"
 
@@ -44,8 +45,10 @@ static int column_width(const Map *map, bool zones)
 
 static void print_nodes(const struct health *health)
 {
-    static const char *const states[] = {
-        [DAEMON_NOT_PRESENT] = "-", [DAEMON_DOWN] = "DOWN", [DAEMON_UP] = "up"};
+    static const char *const states[] = {[DAEMON_NOT_PRESENT] = "-",
+                                         [DAEMON_DOWN] = "DOWN",
+                                         [DAEMON_UP] = "up",
+                                         [DAEMON_OUT_OF_REACH] = "up"};
     int name_width = column_width(health->map, false);
     int zone_width = column_width(health->map, true);
 
@@ -102,8 +105,10 @@ static void print_shards(const struct health *health)
 
         printf("shard %zu: ", i);
         print_group(health->map, shard->leader, shard->membership);
-        printf(", keys %" PRIu64 "%s", shard->keys,
-               shard->whole ? "" : ", a replica is missing or behind");
+        if (shard->leader != 0) {
+            printf(", keys %" PRIu64, shard->keys);
+        }
+        printf("%s", shard->whole ? "" : ", a replica is missing or behind");
         if (!shard->settled) {
             print_target(health->map, health->map->shards[i]);
         }
@@ -116,7 +121,7 @@ static struct warnings gather_warnings(const struct invocation *invocation,
 {
     struct arena *arena = invocation->arena;
     uint64_t now_s = (uint64_t)time(NULL);
-    struct warnings warnings = health_expiry_warnings(health, now_s, arena);
+    struct warnings warnings = health_warnings(health, now_s, arena);
     const struct tls_context *tls = client_tls(invocation->client);
     uint64_t own_s = tls != NULL ? tls_context_expiry(tls).certificate_s : 0;
 
@@ -140,6 +145,32 @@ static json_t *with_warnings(json_t *object, struct warnings warnings)
     return object;
 }
 
+/* "All is well" may precede a warning about a certificate, but no finding. */
+static void print_findings(const struct health *health, struct warnings warnings,
+                           struct arena *arena)
+{
+    if (health->finding_count == 0) {
+        printf("%s\n", health_summary(health, arena));
+    }
+    for (size_t i = 0; i < health->finding_count; i++) {
+        if (health->findings[i].severity != SEVERITY_WARNING) {
+            printf("%s\n", health->findings[i].text);
+        }
+    }
+    for (size_t i = 0; i < warnings.count; i++) {
+        printf("Warning: %s\n", warnings.each[i]);
+    }
+}
+
+/* Only leaders count keys and votes. */
+static void print_totals(const struct health *health)
+{
+    const char *bound = health->without_leader > 0 ? "at least " : "";
+
+    printf("\nShards: %zu. Keys: %s%" PRIu64 ". Transactions in doubt: %s%" PRIu64 ".\n",
+           health->map->n_shards, bound, health->keys, bound, health->in_doubt);
+}
+
 static enum exit_code run_status(const struct invocation *invocation)
 {
     struct error error;
@@ -152,14 +183,10 @@ static enum exit_code run_status(const struct invocation *invocation)
     if (option_given(invocation, "json")) {
         output_json(with_warnings(health_json(health), warnings));
     } else {
-        printf("%s\n", health_summary(health, invocation->arena));
-        for (size_t i = 0; i < warnings.count; i++) {
-            printf("Warning: %s\n", warnings.each[i]);
-        }
+        print_findings(health, warnings, invocation->arena);
         printf("\n");
         print_nodes(health);
-        printf("\nShards: %zu. Keys: %" PRIu64 ". Transactions in doubt: %" PRIu64 ".\n",
-               health->map->n_shards, health->keys, health->in_doubt);
+        print_totals(health);
         print_moves(health);
 
         if (option_given(invocation, "shards")) {
@@ -217,6 +244,25 @@ static void print_txn(const struct txn_row *row, const Map *map, struct arena *a
     printf("\n");
 }
 
+/* The daemons that would know of transactions, and gave no report. */
+static struct names find_unreported(const struct health *health, struct arena *arena)
+{
+    struct names names = {0};
+
+    for (size_t i = 0; i < health->map->n_nodes; i++) {
+        const struct node_health *node = &health->nodes[i];
+
+        for (enum peer_kind kind = PEER_WORKERD; kind <= PEER_COORDINATORD; kind++) {
+            if (node->daemons[kind] != DAEMON_UP && node->daemons[kind] != DAEMON_NOT_PRESENT) {
+                names_add(&names,
+                          arena_print(arena, "%s.%s", node->node->name, peer_kind_name(kind)),
+                          arena);
+            }
+        }
+    }
+    return names;
+}
+
 static enum exit_code run_txns(const struct invocation *invocation)
 {
     struct error error;
@@ -228,14 +274,23 @@ static enum exit_code run_txns(const struct invocation *invocation)
     }
 
     struct txn_list list = txn_list_gather(report, invocation->arena);
+    struct names unreported = find_unreported(health, invocation->arena);
+    bool is_complete = unreported.count == 0 && health->without_leader == 0;
     if (option_given(invocation, "json")) {
-        output_json(json_pack("{sI so}", "in_doubt", (json_int_t)health->in_doubt, "transactions",
-                              txn_list_json(list, health->map)));
+        output_json(json_pack("{sI sb so}", "in_doubt", (json_int_t)health->in_doubt, "complete",
+                              is_complete, "transactions", txn_list_json(list, health->map)));
         return EXIT_DONE;
     }
 
+    if (!is_complete) {
+        complain(EXIT_DONE, "some transactions may be missing: %s %s.",
+                 unreported.count > 0 ? names_join(unreported, invocation->arena) : "a shard",
+                 unreported.count > 0 ? "did not report" : "has no leader");
+    }
     if (list.count == 0) {
-        printf("No transaction across shards is open, and no daemon recalls a recent one.\n");
+        printf(is_complete
+                   ? "No transaction across shards is open, and no daemon recalls a recent one.\n"
+                   : "None of the daemons that reported knows of a transaction across shards.\n");
         return EXIT_DONE;
     }
     printf("%-32s  COORDINATOR  STATE    ENDED  AGE (s)  SHARDS\n", "TRANSACTION");
@@ -248,8 +303,9 @@ static enum exit_code run_txns(const struct invocation *invocation)
 static const struct command status_command = {
     .name = "status",
     .summary = "Say whether all is well, and show the nodes",
-    .details = "Exits 1, after its report, unless every daemon is up and every shard has a leader\n"
-               "and all its replicas.",
+    .details =
+        "Exits 1, after its report, if anything is wrong: a daemon or a link is down, a disk\n"
+        "is full, or a shard lacks its leader or a replica. A warning does not count.",
     .options = (const struct command_option[]){{"shards", NULL, "also list every shard"}, {0}},
     .uses_cluster = true,
     .run = run_status,

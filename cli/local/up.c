@@ -114,6 +114,19 @@ static bool make_nodes(const char *directory, const struct wishes *wishes, struc
     return true;
 }
 
+/* Waiting makes no room on a disk. */
+static bool has_passing_fault(const struct health *health)
+{
+    for (size_t i = 0; i < health->finding_count; i++) {
+        const struct finding *each = &health->findings[i];
+
+        if (each->severity != SEVERITY_WARNING && strcmp(each->code, "disk_full") != 0) {
+            return true;
+        }
+    }
+    return health->without_leader > 0 || health->not_whole > 0;
+}
+
 /* Unless it is HEALTHY, the error says what is wrong. */
 static enum readiness ask_node(const struct local_cluster *cluster, const struct local_node *node,
                                struct error *error)
@@ -129,7 +142,8 @@ static enum readiness ask_node(const struct local_cluster *cluster, const struct
 
     if (health != NULL) {
         /* A shard has no leader during a handover, which the next command would see. */
-        readiness = health->healthy && health->routed && health->balanced ? HEALTHY : SERVING;
+        readiness =
+            !has_passing_fault(health) && health->routed && health->balanced ? HEALTHY : SERVING;
         for (size_t shard = 0; shard < health->map->n_shards; shard++) {
             readiness = health->shards[shard].leader != 0 ? readiness : NOT_SERVING;
         }

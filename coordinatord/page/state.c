@@ -75,7 +75,7 @@ json_t *page_state(const ClusterReport *report, const struct settings *settings,
         json_object_set_new(state, "cluster", json_string(settings->cluster_name));
         json_object_set_new(state, "served_by", json_string(settings->node.name));
         json_object_set_new(state, "warnings",
-                            describe_warnings(health_expiry_warnings(health, now_s, arena)));
+                            describe_warnings(health_warnings(health, now_s, arena)));
         json_object_set_new(state, "activity", describe_activity(report, arena));
         json_object_set_new(state, "transactions", txn_list_json(txns, health->map));
     }

@@ -2,6 +2,8 @@
 #include "cluster/health.h"
 
 #include "cluster/expiry.h"
+#include "cluster/findings.h"
+#include "cluster/health_links.h"
 #include "ring/map.h"
 #include "ring/moves.h"
 #include "ring/restore.h"
@@ -13,7 +15,7 @@ struct sightings {
     const ReplicaReport *leader; /* of those that claim to lead, the one in the latest term */
 };
 
-static struct node_health *find_node(const struct health *self, uint32_t id)
+struct node_health *health_node(const struct health *self, uint32_t id)
 {
     for (size_t i = 0; i < self->map->n_nodes; i++) {
         if (self->map->nodes[i]->id == id) {
@@ -25,7 +27,7 @@ static struct node_health *find_node(const struct health *self, uint32_t id)
 
 static void mark_up(struct health *self, uint32_t id, enum peer_kind daemon)
 {
-    struct node_health *node = find_node(self, id);
+    struct node_health *node = health_node(self, id);
 
     if (node != NULL && node->daemons[daemon] == DAEMON_DOWN) {
         node->daemons[daemon] = DAEMON_UP;
@@ -62,13 +64,14 @@ static void assess_nodes(struct health *self, const ClusterReport *report)
     mark_up(self, report->node, PEER_KVD);
     for (size_t i = 0; i < report->n_daemons; i++) {
         const DaemonReport *daemon = report->daemons[i];
-        struct node_health *node = find_node(self, daemon->node);
+        struct node_health *node = health_node(self, daemon->node);
         if (node == NULL || !holds_replicas(daemon)) {
             continue;
         }
 
         mark_up(self, daemon->node, (enum peer_kind)daemon->role);
         node->disk_full |= daemon->disk_full;
+        node->worker_disk_full |= daemon->disk_full && daemon->role == HELLO__ROLE__WORKERD;
         node->unfit |= daemon->fitness == PULSE__FITNESS__UNFIT;
         node->cut_off |= daemon->fitness == PULSE__FITNESS__CUT_OFF;
         expiry_merge(&node->expiry, daemon->expiry);
@@ -81,7 +84,6 @@ static void assess_nodes(struct health *self, const ClusterReport *report)
         struct node_health *node = &self->nodes[i];
 
         node->up = node->daemons[PEER_KVD] == DAEMON_UP && node->daemons[PEER_WORKERD] == DAEMON_UP;
-        self->healthy &= node->up && node->daemons[PEER_COORDINATORD] != DAEMON_DOWN;
         self->settled &= !awaits_plan(node);
     }
 }
@@ -117,6 +119,30 @@ static struct sightings *gather_sightings(const ClusterReport *report, size_t sh
     return groups;
 }
 
+static const Membership *membership_of(const Placement *placement, const struct sightings *seen)
+{
+    const ReplicaReport *leader = seen->leader;
+
+    return leader != NULL && leader->membership != NULL ? leader->membership
+                                                        : placement->membership;
+}
+
+/* A daemon that is out of reach is taken to have its replicas, unless their leaders say otherwise.
+ */
+static void presume_replicas(const struct health *self, const Placement *placement,
+                             enum peer_kind kind, struct sightings *seen, struct arena *arena)
+{
+    const Membership *membership = membership_of(placement, seen);
+
+    for (size_t i = 0; i < membership->n_voters; i++) {
+        const struct node_health *node = health_node(self, member_node(membership->voters[i]));
+
+        if (node != NULL && node->daemons[kind] == DAEMON_OUT_OF_REACH) {
+            ARENA_APPEND(arena, seen->members, seen->member_count, membership->voters[i]);
+        }
+    }
+}
+
 static bool keeps_up(const struct sightings *seen, uint64_t member)
 {
     const ReplicaReport *leader = seen->leader;
@@ -129,8 +155,7 @@ static struct group_health assess_group(const Placement *placement, const struct
                                         uint32_t write_quorum)
 {
     const ReplicaReport *leader = seen->leader;
-    const Membership *membership =
-        leader != NULL && leader->membership != NULL ? leader->membership : placement->membership;
+    const Membership *membership = membership_of(placement, seen);
     size_t present = 0;
     size_t keeping_up = 0;
     size_t on_target = 0;
@@ -188,18 +213,24 @@ static void count_shard(struct health *self, const struct group_health *shard,
                         const struct sightings *seen)
 {
     const ReplicaReport *leader = seen->leader;
+    bool is_on_full_disk = false;
 
     for (size_t i = 0; i < shard->membership->n_voters; i++) {
-        struct node_health *node = find_node(self, member_node(shard->membership->voters[i]));
+        struct node_health *node = health_node(self, member_node(shard->membership->voters[i]));
 
         if (node != NULL) {
             node->replicas++;
             node->behind |= !keeps_up(seen, shard->membership->voters[i]);
             node->leads += node->node->id == shard->leader;
+            is_on_full_disk |= node->worker_disk_full;
         }
     }
 
-    self->healthy &= shard->leader != 0 && shard->whole;
+    self->without_majority += !shard->has_majority;
+    self->without_write_quorum += !shard->has_write_quorum;
+    self->without_leader += shard->leader == 0;
+    self->not_whole += !shard->whole;
+    self->on_full_disk += is_on_full_disk;
     self->settled &= shard->settled;
     self->moving += !shard->settled;
     self->keys += shard->keys;
@@ -213,8 +244,9 @@ struct health *health_assess(const ClusterReport *report, struct arena *arena, s
 {
     const Map *map = report->routes != NULL ? report->routes->map : NULL;
     if (map == NULL) {
-        error_set(error, "the node that answered has not joined a cluster yet; a new cluster "
-                         "forms once all of its founders are running");
+        error_set(error, "%s",
+                  *report->not_joined != '\0' ? phrase_printable(report->not_joined, arena)
+                                              : "this node has not joined a cluster yet");
         return NULL;
     }
     if (!map_validate(map, error)) {
@@ -224,27 +256,34 @@ struct health *health_assess(const ClusterReport *report, struct arena *arena, s
 
     struct health *self = arena_allocate(arena, sizeof(*self));
     *self = (struct health){
+        .report = report,
         .map = map,
+        .served_by = map_node_name(map, report->links != NULL ? peer_node(report->links->daemon)
+                                                              : report->node),
         .nodes = arena_zeroed(arena, map->n_nodes, sizeof(*self->nodes)),
         .shards = arena_zeroed(arena, map->n_shards, sizeof(*self->shards)),
-        .healthy = !restore_is_unfinished(map),
         .restoring = restore_is_unfinished(map),
         .settled = has_latest_map(report),
         .balanced = true,
         .routed = report->routes->n_leaders == map->n_shards,
     };
     assess_nodes(self, report);
+    health_assess_links(self, arena);
 
-    const struct sightings *seen = gather_sightings(report, map->n_shards, arena);
+    struct sightings *seen = gather_sightings(report, map->n_shards, arena);
     for (size_t shard = 0; shard < map->n_shards; shard++) {
+        presume_replicas(self, map->shards[shard], PEER_WORKERD, &seen[shard], arena);
         self->shards[shard] = assess_group(map->shards[shard], &seen[shard], map->write_quorum);
         count_shard(self, &self->shards[shard], &seen[shard]);
         self->balanced &= !awaits_handover(map, map->shards[shard], &self->shards[shard]);
         self->routed = self->routed && report->routes->leaders[shard] == self->shards[shard].leader;
     }
 
+    presume_replicas(self, map->directory, PEER_COORDINATORD, &seen[map->n_shards], arena);
     self->directory = assess_group(map->directory, &seen[map->n_shards], 0);
     self->settled &= self->directory.settled;
+    self->balanced &= !awaits_handover(map, map->directory, &self->directory);
+    findings_gather(self, arena);
     return self;
 }
 

@@ -11,6 +11,30 @@ enum daemon_state {
     DAEMON_NOT_PRESENT, /* the node does not run one */
     DAEMON_DOWN,
     DAEMON_UP,
+    DAEMON_OUT_OF_REACH, /* others hear it, but not the daemon that asked, so it has no report */
+};
+
+static inline bool daemon_runs(enum daemon_state state)
+{
+    return state == DAEMON_UP || state == DAEMON_OUT_OF_REACH;
+}
+
+enum severity {
+    SEVERITY_WARNING, /* all works, but something is at risk; it is still healthy */
+    SEVERITY_FAULT,
+    SEVERITY_OUTAGE, /* a fault for which requests fail */
+};
+
+/* See cluster/findings.h. */
+struct finding {
+    const char *code;
+    enum severity severity;
+    const char *text;
+};
+
+struct link_failures {
+    const LinkFailure **each;
+    size_t count;
 };
 
 struct node_health {
@@ -18,6 +42,8 @@ struct node_health {
     enum daemon_state daemons[PEER_COORDINATORD + 1]; /* by enum peer_kind, from PEER_KVD */
     bool up;                                          /* its kvd and its workerd are */
     bool disk_full;
+    bool worker_disk_full;
+    bool has_broken_link;
     bool unfit;    /* a daemon of it is stopping, or its disk hangs */
     bool cut_off;  /* a daemon of it cannot reach one that others can */
     bool behind;   /* it has a replica that is missing or lags */
@@ -38,18 +64,32 @@ struct group_health {
 };
 
 struct health {
+    const ClusterReport *report;
     const Map *map;
+    const char *served_by;       /* the node that gathered the report */
     struct node_health *nodes;   /* in the map's order */
     struct group_health *shards; /* by shard number */
     struct group_health directory;
 
-    bool healthy;   /* every daemon is up, and every shard has a leader and is whole */
-    bool restoring; /* a restore is unfinished, which is not healthy either */
+    struct link_failures failures; /* all that were reported */
+    struct link_failures broken;   /* of those, the ones between daemons that are running */
+
+    struct finding *findings; /* the worst first */
+    size_t finding_count;
+
+    bool healthy;   /* no finding is worse than a warning */
+    bool restoring; /* a restore is unfinished */
     bool settled;   /* no move or repair is left */
     bool routed;    /* the kvd that answered knows each shard's leader */
-    bool balanced;  /* no shard is about to be handed to the leader that the map intends */
+    bool balanced;  /* no group is about to be handed to the leader that the map intends */
 
-    size_t moving; /* shards that are not where they should be */
+    /* Counts of shards. */
+    size_t moving; /* not where they should be */
+    size_t without_majority;
+    size_t without_write_quorum;
+    size_t without_leader;
+    size_t not_whole;
+    size_t on_full_disk;
 
     /* Sums of what the leaders of the shards reported. */
     uint64_t in_doubt;
@@ -61,7 +101,10 @@ struct health {
  * is in the arena, and points into the report. */
 struct health *health_assess(const ClusterReport *report, struct arena *arena, struct error *error);
 
-/* One plain sentence: all is well, or the worst that is wrong and what to do about it. */
+/* NULL unless the map has this node. */
+struct node_health *health_node(const struct health *self, uint32_t id);
+
+/* The first finding, or else that all is well. */
 const char *health_summary(const struct health *self, struct arena *arena);
 
 struct warnings {
@@ -72,6 +115,9 @@ struct warnings {
 /* About certificates and authorities that run out soon. `now_s` is in seconds since 1970. */
 struct warnings health_expiry_warnings(const struct health *self, uint64_t now_s,
                                        struct arena *arena);
+
+/* Those, and then the findings that are warnings. */
+struct warnings health_warnings(const struct health *self, uint64_t now_s, struct arena *arena);
 
 /* "active", "drained", "leaving" or "failed". */
 const char *health_state_name(const Node *node);

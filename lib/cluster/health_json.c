@@ -1,6 +1,8 @@
 /* The cluster's health as JSON. Scripts depend on these names. */
 #include "cluster/health.h"
 
+#include "base/memory.h"
+#include "cluster/links.h"
 #include "ring/map.h"
 
 json_t *health_json_node_name(const Map *map, uint32_t node)
@@ -31,7 +33,7 @@ static json_t *describe_node(const struct node_health *health)
     for (enum peer_kind kind = PEER_KVD; kind <= PEER_COORDINATORD; kind++) {
         if (health->daemons[kind] != DAEMON_NOT_PRESENT) {
             json_object_set_new(daemons, peer_kind_name(kind),
-                                json_boolean(health->daemons[kind] == DAEMON_UP));
+                                json_boolean(daemon_runs(health->daemons[kind])));
         }
     }
 
@@ -39,12 +41,16 @@ static json_t *describe_node(const struct node_health *health)
     json_object_set_new(object, "name", json_string(node->name));
     json_object_set_new(object, "zone", json_string(node->zone));
     set_count(object, "weight", node->weight);
-    json_object_set_new(object, "up", json_boolean(health->up));
+    json_object_set_new(object, "up",
+                        json_boolean(daemon_runs(health->daemons[PEER_KVD]) &&
+                                     daemon_runs(health->daemons[PEER_WORKERD])));
     set_count(object, "replicas", health->replicas);
     set_count(object, "leads", health->leads);
     json_object_set_new(object, "state", json_string(health_state_name(node)));
     json_object_set_new(object, "address", json_string(node->client_address));
     json_object_set_new(object, "disk_full", json_boolean(health->disk_full));
+    json_object_set_new(object, "unfit", json_boolean(health->unfit));
+    json_object_set_new(object, "link_down", json_boolean(health->has_broken_link));
     json_object_set_new(object, "daemons", daemons);
     if (health->expiry.certificate_s != 0) {
         set_count(object, "certificate_expires", health->expiry.certificate_s);
@@ -61,9 +67,57 @@ static json_t *describe_group(json_t *object, const Map *map, const struct group
     json_object_set_new(object, "replicas",
                         health_json_member_names(map, membership->voters, membership->n_voters));
     set_count(object, "term", group->term);
+    json_object_set_new(object, "has_write_quorum",
+                        json_boolean(group->has_majority && group->has_write_quorum));
     json_object_set_new(object, "whole", json_boolean(group->whole));
     json_object_set_new(object, "settled", json_boolean(group->settled));
     return object;
+}
+
+static json_t *describe_findings(const struct health *self)
+{
+    static const char *const severities[] = {
+        [SEVERITY_WARNING] = "warning", [SEVERITY_FAULT] = "fault", [SEVERITY_OUTAGE] = "outage"};
+    json_t *findings = json_array();
+
+    for (size_t i = 0; i < self->finding_count; i++) {
+        const struct finding *each = &self->findings[i];
+        json_array_append_new(findings, json_pack("{ss ss ss}", "code", each->code, "severity",
+                                                  severities[each->severity], "text", each->text));
+    }
+    return findings;
+}
+
+static const char *daemon_name(const Map *map, peer_id daemon, struct arena *arena)
+{
+    return arena_print(arena, "%s.%s", map_node_name(map, peer_node(daemon)),
+                       peer_kind_name(peer_kind(daemon)));
+}
+
+static json_t *describe_links(const struct health *self, struct arena *arena)
+{
+    static const char *const causes[] = {
+        [LINK_FAILURE__CAUSE__REFUSED] = "refused",
+        [LINK_FAILURE__CAUSE__SILENT] = "silent",
+        [LINK_FAILURE__CAUSE__TIMED_OUT] = "timed_out",
+        [LINK_FAILURE__CAUSE__UNREACHABLE] = "unreachable",
+        [LINK_FAILURE__CAUSE__NO_SUCH_NAME] = "no_such_name",
+        [LINK_FAILURE__CAUSE__TLS] = "tls",
+        [LINK_FAILURE__CAUSE__HANDSHAKE] = "handshake",
+    };
+    json_t *links = json_array();
+
+    for (size_t i = 0; i < self->failures.count; i++) {
+        const LinkFailure *each = self->failures.each[i];
+        const char *cause = (size_t)each->cause < COUNT_OF(causes) ? causes[each->cause] : NULL;
+
+        json_array_append_new(links, json_pack("{ss ss ss ss}", "from",
+                                               daemon_name(self->map, each->from, arena), "to",
+                                               daemon_name(self->map, each->to, arena), "cause",
+                                               cause != NULL ? cause : "unknown", "text",
+                                               link_failure_text(each, arena)));
+    }
+    return links;
 }
 
 json_t *health_json(const struct health *self)
@@ -89,6 +143,9 @@ json_t *health_json(const struct health *self)
     struct arena *scratch = arena_create();
     json_t *object = json_object();
     json_object_set_new(object, "summary", json_string(health_summary(self, scratch)));
+    json_object_set_new(object, "findings", describe_findings(self));
+    json_object_set_new(object, "links_down", describe_links(self, scratch));
+    json_object_set_new(object, "served_by", json_string(self->served_by));
     arena_release(scratch);
 
     json_object_set_new(object, "healthy", json_boolean(self->healthy));

@@ -92,7 +92,7 @@ def test_a_disk_with_no_block_left_serves_reads_and_deletes_even_after_a_restart
 
         cluster.local("kill", node)
         cluster.local("start", node)
-        cluster.wait_healthy()
+        cluster.wait_for_status(lambda s: all(x["leader"] and x["whole"] for x in s["shards"]))
         assert cluster.redis().delete(keys.pop()) == 1
 
         disk.make_room()

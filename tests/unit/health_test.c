@@ -186,7 +186,7 @@ START_TEST(a_stand_in_leader_awaits_a_handover_unless_the_intended_one_is_draine
     ck_assert(!assess("All is well")->balanced);
 
     map->nodes[intended - 1]->state = NODE__STATE__DRAINED;
-    ck_assert(assess("All is well")->balanced);
+    ck_assert(assess(" is drained")->balanced);
 }
 END_TEST
 
@@ -220,7 +220,7 @@ START_TEST(the_cause_of_a_lag_comes_before_the_lag)
     assess(arena_print(arena, "missing or behind on n%u: ", member_node(member)));
 
     report->daemons[0]->fitness = report->daemons[1]->fitness = PULSE__FITNESS__CUT_OFF;
-    assess("n1 and n2 cannot reach a daemon that the others can");
+    assess("n1 and n2 could not reach a daemon that the others can");
 
     report->daemons[2]->fitness = PULSE__FITNESS__UNFIT;
     assess("A daemon on n3 is stopping or its disk hangs");

@@ -1,0 +1,81 @@
+/* The table of findings, from the worst to the least. */
+#include "cluster/findings.h"
+
+#include "base/memory.h"
+
+struct kind {
+    const char *code; /* scripts depend on these */
+    finder *find;
+    enum severity severity;
+    bool is_symptom; /* left out after any other fault, which would explain it */
+};
+
+static const struct kind kinds[] = {
+    {"cut_off", find_cut_off, SEVERITY_OUTAGE, false},
+    {"no_majority", find_lost_majority, SEVERITY_OUTAGE, false},
+    {"disk_full", find_full_disks, SEVERITY_OUTAGE, false},
+    {"restoring", find_restore, SEVERITY_OUTAGE, false},
+    {"down", find_down, SEVERITY_FAULT, false},
+    {"unfit", find_unfit, SEVERITY_FAULT, false},
+    {"broken_link", find_broken_links, SEVERITY_FAULT, false},
+    {"broken_link", find_suspected_cut, SEVERITY_FAULT, true},
+    {"no_leader", find_leaderless, SEVERITY_FAULT, true},
+    {"behind", find_behind, SEVERITY_FAULT, true},
+    {"directory", find_directory_trouble, SEVERITY_FAULT, true},
+    {"stuck_transaction", find_stuck_transaction, SEVERITY_FAULT, true},
+
+    {"drained", find_drained, SEVERITY_WARNING, false},
+    {"few_replicas", find_few_replicas, SEVERITY_WARNING, false},
+    {"few_coordinators", find_few_coordinators, SEVERITY_WARNING, false},
+    {"full_write_quorum", find_full_write_quorum, SEVERITY_WARNING, false},
+    {"crowded_zone", find_crowded_zone, SEVERITY_WARNING, false},
+};
+
+void findings_gather(struct health *health, struct arena *arena)
+{
+    health->healthy = true;
+
+    for (const struct kind *kind = kinds; kind < kinds + COUNT_OF(kinds); kind++) {
+        const char *text = kind->is_symptom && !health->healthy ? NULL : kind->find(health, arena);
+
+        if (text != NULL) {
+            struct finding found = {kind->code, kind->severity, text};
+            ARENA_APPEND(arena, health->findings, health->finding_count, found);
+            health->healthy &= kind->severity == SEVERITY_WARNING;
+        }
+    }
+}
+
+bool findings_include(const struct health *health, const char *code)
+{
+    for (size_t i = 0; i < health->finding_count; i++) {
+        if (strcmp(health->findings[i].code, code) == 0) {
+            return true;
+        }
+    }
+    return false;
+}
+
+const char *health_summary(const struct health *self, struct arena *arena)
+{
+    if (self->finding_count > 0) {
+        return self->findings[0].text;
+    }
+    if (self->moving > 0) {
+        return arena_print(arena, "All is well, and %s a replica on the move.",
+                           phrase_shards_have(self->moving, self->map->n_shards, arena));
+    }
+    return "All is well: every daemon is up, and every shard has a leader and all its replicas.";
+}
+
+struct warnings health_warnings(const struct health *self, uint64_t now_s, struct arena *arena)
+{
+    struct warnings warnings = health_expiry_warnings(self, now_s, arena);
+
+    for (size_t i = 0; i < self->finding_count; i++) {
+        if (self->findings[i].severity == SEVERITY_WARNING) {
+            ARENA_APPEND(arena, warnings.each, warnings.count, self->findings[i].text);
+        }
+    }
+    return warnings;
+}
