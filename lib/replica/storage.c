@@ -20,8 +20,8 @@
 /* In a large tree each row of a checkpoint changes a page of its own, which is held in memory until
  * the commit. With the two overlays, the pages may take this many times `checkpoint_bytes`. A row
  * counts as three: a leaf and at times a branch, and a follower takes up to twice as many rows. */
-#define ROW_PAGES_BYTES (12 * KIB)
 enum {
+    ROW_PAGES = 3,
     CHECKPOINT_MEMORY_TIMES = 3
 };
 
@@ -49,6 +49,7 @@ struct storage {
 
     uint64_t flushed_us;
     uint64_t tree_bytes;
+    uint64_t row_pages_bytes;
     uint64_t rewritten_bytes; /* by the checkpoints that have started */
     uint64_t checkpoint_started_us;
     uint64_t pace_step_us; /* by the time that the last checkpoint took */
@@ -62,6 +63,7 @@ struct storage *storage_open(const struct settings *settings, struct host *host,
 
     *self = (struct storage){
         .settings = settings,
+        .row_pages_bytes = (uint64_t)ROW_PAGES * disk->page_bytes,
         .host = host,
         .disk = disk,
         .tree = tree_create(disk),
@@ -152,7 +154,7 @@ bool storage_poll(struct storage *self, uint64_t now_us)
 
 static size_t next_page_bytes(const struct storage *self)
 {
-    return min_u64(tree_row_count(self->tree) * ROW_PAGES_BYTES, self->tree_bytes);
+    return min_u64(tree_row_count(self->tree) * self->row_pages_bytes, self->tree_bytes);
 }
 
 uint64_t storage_rewritten_bytes(const struct storage *self)

@@ -10,7 +10,7 @@ import pytest
 
 from disks import Disk
 from harness import BIN
-from machines import KIB, MIB, is_sanitized
+from machines import KIB, MIB, is_sanitized, memory_bytes
 from test_full_disk import VALUE, try_set, wait_for_writes
 
 PAGE_BYTES = 4 * KIB
@@ -97,3 +97,32 @@ def test_a_store_at_a_limit_of_the_process_acts_as_on_a_full_disk(custom_cluster
     assert client.get(keys[0]) == client.get(keys[-1]) == value
     assert client.delete(*keys[1:20]) == 19
     wait_for_writes(cluster)
+
+
+@unsanitized
+def test_a_store_made_with_large_pages_opens_here_and_keeps_its_bound_on_the_heap(custom_cluster):
+    cluster = custom_cluster
+    library = cluster.scratch / "page_size.so"
+    source = Path(__file__).with_name("page_size.c")
+    subprocess.run(["cc", "-shared", "-fPIC", source, "-o", library], check=True)
+
+    checkpoint_bytes = 4 * MIB
+    cluster.configure(nodes=1, shards=2, checkpoint_bytes=checkpoint_bytes)
+    cluster.local("up", env={"LD_PRELOAD": str(library)})
+    keys = [f"key{number:05}" for number in range(40000)]
+    write(cluster.redis(), keys, bytes(1000))
+    cluster.stop_all()
+
+    # Small changes all over the tree, so that each has a page to itself.
+    cluster.local("up")
+    client = cluster.redis()
+    pid = worker_pid(cluster)
+    scattered = random.Random(1).sample(keys, 6000)
+    peak_bytes = 0
+    for start in range(0, len(scattered), 20):
+        client.mset(dict.fromkeys(scattered[start:][:20], "small"))
+        peak_bytes = max(peak_bytes, memory_bytes(pid, "RssAnon"))
+
+    print(f"{peak_bytes // MIB} MiB of heap")
+    assert peak_bytes < 5 * checkpoint_bytes
+    assert client.mget(scattered) == [b"small"] * len(scattered)
