@@ -1,6 +1,7 @@
 /* One request or question of a client: its times, and its outcome when no answer settles it. */
 #include "client/call.h"
 
+#include "base/backoff.h"
 #include "base/limits.h"
 
 #define DEFAULT_TIMEOUT_US (10 * SECOND_US)
@@ -11,12 +12,13 @@
 /* A kvd that is cut off from the others would hold a request for all the time it is given. So it
  * gets this much, doubled at each refusal, and then the next kvd has its turn. */
 #define FIRST_SLICE_US (3 * SECOND_US)
+#define SLICE_MAX_US (96 * SECOND_US)
 
 #define FIRST_PAUSE_US (10 * MILLISECOND_US)
+#define PAUSE_MAX_US (320 * MILLISECOND_US)
 
 enum {
     MARGIN_DIVISOR = 10,
-    DOUBLINGS_MAX = 5,
     SLICE_US_PER_BYTE = 1,
 };
 
@@ -48,7 +50,7 @@ bool call_is_due(const struct call *self, uint64_t now_us)
 
 static uint32_t attempt_timeout_ms(const struct call *self, uint64_t now_us)
 {
-    uint64_t slice_us = (FIRST_SLICE_US << min_u64(self->refusals, DOUBLINGS_MAX)) +
+    uint64_t slice_us = backoff_us(FIRST_SLICE_US, SLICE_MAX_US, self->refusals) +
                         self->size_bytes * SLICE_US_PER_BYTE;
     uint64_t left_us = self->deadline_us - self->margin_us - now_us;
 
@@ -69,7 +71,7 @@ void call_begin_attempt(struct call *self, uint64_t number, uint64_t now_us)
 
 bool call_pause(struct call *self, struct prng *prng, uint64_t now_us)
 {
-    uint64_t pause_us = FIRST_PAUSE_US << min_u64(self->refusals++, DOUBLINGS_MAX);
+    uint64_t pause_us = backoff_us(FIRST_PAUSE_US, PAUSE_MAX_US, self->refusals++);
 
     self->not_before_us = now_us + pause_us + prng_below(prng, pause_us);
     return self->not_before_us + 2 * self->margin_us < self->deadline_us;

@@ -1,6 +1,7 @@
 /* The kvds that a client knows: dialling them, noticing silence, and choosing one. */
 #include "client/links.h"
 
+#include "base/backoff.h"
 #include "base/memory.h"
 
 /* A paused kvd accepts connections and says nothing, so a dial gets only this head start. */
@@ -19,7 +20,6 @@
 enum {
     /* How fast even a busy kvd gets through large requests, during which it answers no probe. */
     DIGESTED_BYTES_PER_US = 16,
-    REDIAL_DOUBLINGS_MAX = 16,
     EXPLAINED_LINKS_MAX = 3,
 };
 
@@ -131,8 +131,7 @@ static bool is_ready(const struct link *link)
 
 static void dial_if_due(struct links *self, struct link *link, uint64_t now_us)
 {
-    uint64_t pause_us =
-        min_u64(REDIAL_FIRST_US << min_u64(link->failures, REDIAL_DOUBLINGS_MAX), REDIAL_MAX_US);
+    uint64_t pause_us = backoff_us(REDIAL_FIRST_US, REDIAL_MAX_US, link->failures);
 
     if (link->state == LINK_CLOSED &&
         (link->failures == 0 || now_us >= link->since_us + pause_us)) {

@@ -1,4 +1,5 @@
 /* Optimistic read-modify-write: read, let the user decide, and commit if nothing has changed. */
+#include "base/backoff.h"
 #include "base/memory.h"
 #include "client/client.h"
 #include "client/txn.h"
@@ -66,13 +67,13 @@ enum rv_status rv_update(struct rv_client *client, const struct rv_bytes *keys, 
 {
     const struct update update = {keys, key_count, function, context};
     uint64_t deadline_us = driver_now_us() + client_timeout_ms(client) * MILLISECOND_US;
-    uint64_t backoff_us = FIRST_BACKOFF_US;
+    uint64_t lost_races = 0;
     struct rv_txn *txn = run_round(client, &update);
 
     while (lost_race(txn, key_count) && driver_now_us() < deadline_us) {
         rv_txn_destroy(txn);
-        client_pause(client, driver_random() % backoff_us);
-        backoff_us = min_u64(2 * backoff_us, BACKOFF_MAX_US);
+        client_pause(client,
+                     driver_random() % backoff_us(FIRST_BACKOFF_US, BACKOFF_MAX_US, lost_races++));
         txn = run_round(client, &update);
     }
 
