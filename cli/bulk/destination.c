@@ -10,6 +10,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "base/durable.h"
 #include "client/driver.h"
 
 #define PRIVATE_MODE (S_IRUSR | S_IWUSR)
@@ -97,15 +98,14 @@ bool destination_commit(struct destination *self, struct error *error)
         return fail(self, error);
     }
 
-    /* A directory that may be written but not read cannot be flushed by itself. */
-    int directory = self->path != NULL ? open(self->directory, O_RDONLY | O_CLOEXEC) : -1;
-    if (directory < 0) {
-        return self->path == NULL || syncfs(fileno(self->stream)) == 0 || fail(self, error);
+    /* EINVAL: the file system has no flush for a directory. */
+    if (self->path == NULL || durable_flush_parent(AT_FDCWD, self->path) || errno == EINVAL) {
+        return true;
     }
 
-    bool is_flushed = trickle_flush(directory) || fail(self, error);
-    close(directory);
-    return is_flushed;
+    /* A directory that may be written but not read cannot be flushed by itself. */
+    bool cannot_open = errno == EACCES || errno == EPERM || errno == EMFILE || errno == ENFILE;
+    return (cannot_open && syncfs(fileno(self->stream)) == 0) || fail(self, error);
 }
 
 void destination_close(struct destination *self)

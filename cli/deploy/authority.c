@@ -5,6 +5,7 @@
 #include <errno.h>
 #include <unistd.h>
 
+#include "base/durable.h"
 #include "cli/deploy/commands.h"
 #include "cli/deploy/site.h"
 
@@ -66,7 +67,7 @@ static bool promote_next(struct site *site, struct error *error)
     if (!write_authority_file(site, RETIRED_FILE, site->authority.certificate, error)) {
         return false;
     }
-    if (rename(site_authority_path(site, NEXT_FILE), signing) != 0) {
+    if (!durable_rename(AT_FDCWD, site_authority_path(site, NEXT_FILE), signing)) {
         return error_set(error, "cannot replace %s: %s", signing, strerror(errno));
     }
     return site_read_authorities(site, error);

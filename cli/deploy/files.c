@@ -12,6 +12,7 @@
 #include <unistd.h>
 
 #include "base/buffer.h"
+#include "base/durable.h"
 #include "base/text_file.h"
 #include "base/units.h"
 
@@ -55,20 +56,16 @@ static sigset_t hold_signals(void)
     return before;
 }
 
-static bool flush_folder(const char *path, struct error *error)
-{
-    int descriptor = open(path, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
-    bool flushed = (descriptor >= 0 && fsync(descriptor) == 0) || fail(error, "flush", path);
-
-    if (descriptor >= 0) {
-        close(descriptor);
-    }
-    return flushed;
-}
-
 static const char *parent_of(const char *path, struct arena *arena)
 {
     return dirname(arena_print(arena, "%s", path));
+}
+
+static bool flush_parent(const char *path, struct arena *arena, struct error *error)
+{
+    const char *parent = parent_of(path, arena);
+
+    return durable_flush_parent(AT_FDCWD, path) || fail(error, "flush", parent);
 }
 
 bool files_make_folders(const char *path, struct arena *arena, struct error *error)
@@ -84,7 +81,7 @@ bool files_make_folders(const char *path, struct arena *arena, struct error *err
         if (mkdir(folder, FOLDER_MODE) != 0 && errno != EEXIST) {
             return fail(error, "make", folder);
         }
-        if (!flush_folder(parent_of(folder, arena), error)) {
+        if (!flush_parent(folder, arena, error)) {
             return false;
         }
     } while (*end != '\0');
@@ -94,17 +91,8 @@ bool files_make_folders(const char *path, struct arena *arena, struct error *err
 /* Sets errno on failure. */
 static bool write_new(const char *path, const struct planned_file *file)
 {
-    int descriptor = open(path, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC,
-                          file->secrecy == FILE_SECRET ? SECRET_MODE : PUBLIC_MODE);
-    if (descriptor < 0) {
-        return false;
-    }
-
-    bool written = dprintf(descriptor, "%s", file->text) >= 0 && fsync(descriptor) == 0;
-    int cause = errno;
-    close(descriptor);
-    errno = cause;
-    return written;
+    return durable_write(AT_FDCWD, path, bytes_of_text(file->text),
+                         file->secrecy == FILE_SECRET ? SECRET_MODE : PUBLIC_MODE);
 }
 
 static const char *path_of(const struct file_set *self, size_t index, const char *directory)
@@ -120,8 +108,7 @@ static bool flush_folders(const struct file_set *self, const char *directory, st
 {
     for (size_t i = 0; i < self->count; i++) {
         bool is_repeat = i > 0 && strcmp(self->files[i].folder, self->files[i - 1].folder) == 0;
-        if (!is_repeat &&
-            !flush_folder(parent_of(path_of(self, i, directory), self->arena), error)) {
+        if (!is_repeat && !flush_parent(path_of(self, i, directory), self->arena, error)) {
             return false;
         }
     }
@@ -150,7 +137,7 @@ static bool fill_and_rename(const struct file_set *self, const char *draft, cons
                    ? error_set(error, "%s exists already", directory)
                    : fail(error, "make", directory);
     }
-    return flush_folder(parent_of(directory, self->arena), error);
+    return flush_parent(directory, self->arena, error);
 }
 
 bool file_set_create(const struct file_set *self, const char *directory, struct error *error)
@@ -183,7 +170,6 @@ bool file_set_replace(const struct file_set *self, const char *directory, struct
 
     for (size_t i = 0; good && i < self->count; i++) {
         const char *draft = draft_of(self, i, directory);
-        unlink(draft);
         good =
             write_new(draft, &self->files[i]) || fail(error, "write", path_of(self, i, directory));
     }

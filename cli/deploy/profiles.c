@@ -2,6 +2,7 @@
 #include <errno.h>
 #include <unistd.h>
 
+#include "base/durable.h"
 #include "cli/deploy/commands.h"
 #include "cli/deploy/files.h"
 #include "cli/deploy/roster.h"
@@ -52,7 +53,7 @@ static bool set_default(const char *home, const char *name, struct arena *arena,
     }
     bool is_set = strcmp(name, PROFILE_NONE) == 0
                       ? unlink(link) == 0 || errno == ENOENT
-                      : symlink(name, draft) == 0 && rename(draft, link) == 0;
+                      : symlink(name, draft) == 0 && durable_rename(AT_FDCWD, draft, link);
     if (!is_set) {
         error_set(error, "cannot change %s: %s", link, strerror(errno));
         unlink(draft);

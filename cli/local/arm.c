@@ -35,7 +35,7 @@ bool arm_next_start(const struct local_daemon *daemon, const struct crash_point 
     const char *path = request_path(daemon, arena);
 
     if (point != NULL) {
-        return local_write_file(path, arena_print(arena, "%s\n", point->name), arena, error);
+        return local_write_file(path, arena_print(arena, "%s\n", point->name), error);
     }
     if (access(path, F_OK) == 0 && unlink(path) != 0) {
         return error_set(error, "cannot remove %s: %s", path, strerror(errno));

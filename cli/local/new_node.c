@@ -3,10 +3,10 @@
 
 #include <errno.h>
 #include <fcntl.h>
-#include <libgen.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "base/durable.h"
 #include "cli/deploy/files.h"
 #include "cli/local/certificates.h"
 #include "daemon/config_keys.h"
@@ -63,33 +63,10 @@ static void print_config(struct buffer *text, const struct new_node *node, struc
     config_section_show("tuning", node->shared, &defaults, text);
 }
 
-static bool flush_directory_of(const char *path, struct arena *arena)
+bool local_write_file(const char *path, const char *text, struct error *error)
 {
-    int descriptor = open(dirname(arena_print(arena, "%s", path)), O_RDONLY | O_CLOEXEC);
-    bool flushed = descriptor >= 0 && fsync(descriptor) == 0;
-
-    if (descriptor >= 0) {
-        close(descriptor);
-    }
-    return flushed;
-}
-
-bool local_write_file(const char *path, const char *text, struct arena *arena, struct error *error)
-{
-    const char *draft = arena_print(arena, "%s.new", path);
-    FILE *file = fopen(draft, "we");
-    if (file == NULL) {
-        return error_set(error, "cannot write %s: %s", path, strerror(errno));
-    }
-
-    bool written = fputs(text, file) >= 0 && fflush(file) == 0 && fsync(fileno(file)) == 0 &&
-                   rename(draft, path) == 0 && flush_directory_of(path, arena);
-    if (!written) {
-        error_set(error, "cannot write %s: %s", path, strerror(errno));
-        unlink(draft);
-    }
-    fclose(file);
-    return written;
+    return durable_replace(AT_FDCWD, path, bytes_of_text(text), DEFFILEMODE) ||
+           error_set(error, "cannot write %s: %s", path, strerror(errno));
 }
 
 bool new_node_make(const char *cluster_directory, const struct new_node *node, struct arena *arena,
@@ -106,10 +83,10 @@ bool new_node_make(const char *cluster_directory, const struct new_node *node, s
                  local_certificates_issue(cluster_directory, node->shared->settings.cluster_name,
                                           arena_print(arena, "n%u", node->number), arena, error)) &&
                 local_write_file(arena_print(arena, "%s/" LOCAL_CONFIG_FILE, directory),
-                                 (const char *)text.data, arena, error);
+                                 (const char *)text.data, error);
     buffer_release(&text);
 
-    if (made && !flush_directory_of(directory, arena)) {
+    if (made && !durable_flush_parent(AT_FDCWD, directory)) {
         made = error_set(error, "cannot flush %s: %s", cluster_directory, strerror(errno));
     }
     if (!made) {

@@ -36,6 +36,6 @@ bool new_node_make(const char *cluster_directory, const struct new_node *node, s
 void new_node_discard(const char *cluster_directory, unsigned number, struct arena *arena);
 
 /* The file appears whole or not at all. */
-bool local_write_file(const char *path, const char *text, struct arena *arena, struct error *error);
+bool local_write_file(const char *path, const char *text, struct error *error);
 
 #endif

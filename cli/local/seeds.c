@@ -51,7 +51,7 @@ static void copy_line(const char *line, const char **seeds, struct buffer *text)
     }
 }
 
-static bool rewrite(const char *path, const char *seeds, struct arena *arena, struct error *error)
+static bool rewrite(const char *path, const char *seeds, struct error *error)
 {
     struct text_file *file = text_file_open(path, MIB, error);
     if (file == NULL) {
@@ -66,9 +66,8 @@ static bool rewrite(const char *path, const char *seeds, struct arena *arena, st
     }
     text_file_close(file);
 
-    bool written =
-        status == TEXT_END &&
-        (text.size == 0 || local_write_file(path, (const char *)text.data, arena, error));
+    bool written = status == TEXT_END &&
+                   (text.size == 0 || local_write_file(path, (const char *)text.data, error));
     buffer_release(&text);
     return written;
 }
@@ -81,7 +80,7 @@ bool local_seeds_update(const struct local_cluster *cluster, struct arena *arena
     for (size_t i = 0; i < cluster->node_count; i++) {
         const struct local_node *node = cluster->nodes[i];
 
-        if (node->config != NULL && !rewrite(node->config_path, seeds, arena, error)) {
+        if (node->config != NULL && !rewrite(node->config_path, seeds, error)) {
             return false;
         }
     }
