@@ -45,6 +45,10 @@ struct host {
      * the first call there are only seeds, guests and clients. The host copies what it needs. */
     void (*connect)(struct host *self, const Map *map, uint32_t own_node);
 
+    /* Sets the cause and the detail for the link to `failure->to`, as far as they are known. NULL
+     * in a host that never knows. */
+    void (*explain_link)(struct host *self, LinkFailure *failure, struct arena *arena);
+
     /* For clients: raw bytes to one that speaks RESP; holding back its input; and closing the
      * connection once its output has gone. `link_changed` reports every close, this one too. */
     void (*write)(struct host *self, peer_id client, Bytes bytes);
@@ -70,7 +74,8 @@ struct host {
     void (*save_map)(struct host *self, Bytes map);
     Bytes (*load_map)(struct host *self, struct arena *arena);
 
-    Expiry *expiry; /* NULL without TLS */
+    Expiry *expiry;           /* NULL without TLS */
+    const char *page_address; /* NULL unless others can open a status page here */
     uint64_t counters[COUNTER_COUNT];
     struct durations latencies[LATENCY_COUNT];
 };

@@ -18,7 +18,9 @@ LinkFailure *links_ask_host(struct host *host, peer_id from, peer_id to, struct 
 
     failure->from = from;
     failure->to = to;
-    (void)host;
+    if (host->explain_link != NULL) {
+        host->explain_link(host, failure, arena);
+    }
     return failure;
 }
 

@@ -260,6 +260,7 @@ static void send_pulses(struct roster *self, uint64_t now_us)
     pulse.cluster_us = self->clock.settled ? roster_time_us(self) : 0;
     if (self->role != PEER_KVD) {
         leaders_describe(leaders_in(self, self->role), peer_node(self->own), &pulse, arena);
+        pulse.page_address = (char *)self->host->page_address;
     } else {
         pulse.failed_links = links_failed(self->host, self, arena);
     }

@@ -144,6 +144,15 @@ static void host_connect(struct host *host, const Map *map, uint32_t own_node)
     mesh_follow_map(self->mesh);
 }
 
+static void host_explain_link(struct host *host, LinkFailure *failure, struct arena *arena)
+{
+    const struct link *link = mesh_find(from_interface(host)->mesh, failure->to);
+
+    if (link != NULL) {
+        link_explain(link, failure, arena);
+    }
+}
+
 static void host_write(struct host *host, peer_id client, Bytes bytes)
 {
     struct connection *connection = visitors_answer(from_interface(host)->visitors, client);
@@ -231,6 +240,7 @@ static const struct host interface = {
     .send = host_send,
     .backlog = host_backlog,
     .connect = host_connect,
+    .explain_link = host_explain_link,
     .write = host_write,
     .set_reading = host_set_reading,
     .close = host_close,
