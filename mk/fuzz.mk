@@ -14,7 +14,7 @@ FUZZED_SOURCES := $(call sources_in,lib/base lib/client lib/history lib/kv lib/n
                   kvd/resp/glob.c kvd/resp/parser.c \
                   cli/number.c cli/output.c cli/script.c cli/words.c \
                   cli/profile.c cli/deploy/roster.c \
-                  cli/bulk/archive.c cli/bulk/json_line.c cli/bulk/redis_reply.c \
+                  cli/bulk/archive.c cli/bulk/json_line.c cli/resp_reply.c \
                   tests/fuzz/target.c tests/history/history_file.c
 
 $(BUILD)/fuzzed.a: $(call objects_of,$(FUZZED_SOURCES)) $(GENERATED_OBJECTS) $(STAMPS)/link

@@ -3,8 +3,8 @@
 #define CLI_BENCH_RESP_TASK_H
 
 #include "base/buffer.h"
-#include "cli/bench/resp_reply.h"
 #include "cli/bench/trial.h"
+#include "cli/resp_reply.h"
 
 /* The replies to one step so far. Zero it before the first. */
 struct resp_step {

@@ -1,24 +1,15 @@
 /* A connection to a Redis server whose keys are imported. */
 #include "cli/bulk/redis_link.h"
 
+#include <ctype.h>
 #include <errno.h>
 #include <sys/socket.h>
 #include <unistd.h>
 
-#include "base/invariant.h"
 #include "base/units.h"
 
-static ssize_t receive(void *context, char *to, size_t size)
-{
-    const struct redis_link *self = context;
-    ssize_t got = 0;
-
-    loader_await_input(self->loader, self->socket);
-    do {
-        got = recv(self->socket, to, size, 0);
-    } while (got < 0 && errno == EINTR);
-    return got;
-}
+#define RECEIVE_BYTES (64 * KIB)
+#define NOT_REDIS "it does not answer as Redis does"
 
 /* Returns the socket, or -1. The timeout for sending bounds connect() too. */
 static int dial(const struct addrinfo *endpoint, uint32_t timeout_ms, struct error *error)
@@ -55,21 +46,18 @@ bool redis_link_open(struct redis_link *self, const struct address *address, uin
         self->socket = dial(each, timeout_ms, &self->problem);
     }
     freeaddrinfo(endpoints);
-    if (self->socket < 0) {
-        return false;
-    }
-
-    self->replies = fopencookie(self, "rb", (cookie_io_functions_t){.read = receive});
-    INVARIANT(self->replies != NULL);
-    return true;
+    self->is_open = self->socket >= 0;
+    return self->is_open;
 }
 
 void redis_link_close(struct redis_link *self)
 {
-    if (self->replies != NULL) {
-        fclose(self->replies);
+    if (self->is_open) {
         close(self->socket);
     }
+    self->is_open = false;
+    self->unread = (Bytes){0};
+    buffer_release(&self->input);
     buffer_release(&self->commands);
     buffer_release(&self->part.text);
 }
@@ -84,19 +72,103 @@ void redis_link_queue(struct redis_link *self, const Bytes *words, size_t count)
     }
 }
 
-bool redis_link_read(struct redis_link *self, size_t max_bytes)
+static bool fail(struct redis_link *self)
+{
+    return error_set(&self->problem, "%s",
+                     errno == EAGAIN ? "it does not answer" : strerror(errno));
+}
+
+static bool send_commands(struct redis_link *self)
 {
     for (size_t sent = 0; sent < self->commands.size;) {
         ssize_t size = send(self->socket, self->commands.data + sent, self->commands.size - sent,
                             MSG_NOSIGNAL);
         if (size < 0 && errno != EINTR) {
-            return error_set(&self->problem, "%s",
-                             errno == EAGAIN ? "it does not answer" : strerror(errno));
+            return fail(self);
         }
         sent += size > 0 ? (size_t)size : 0;
     }
     self->commands.size = 0;
-    return redis_read_part(self->replies, max_bytes, &self->part, &self->problem);
+    return true;
+}
+
+/* Adds to what is unread. */
+static bool receive(struct redis_link *self)
+{
+    ssize_t got = 0;
+
+    if (self->unread.len > 0) {
+        memmove(self->input.data, self->unread.data, self->unread.len);
+    }
+    self->input.size = self->unread.len;
+
+    loader_await_input(self->loader, self->socket);
+    do {
+        got = recv(self->socket, buffer_reserve(&self->input, RECEIVE_BYTES), RECEIVE_BYTES, 0);
+    } while (got < 0 && errno == EINTR);
+
+    self->input.size += got > 0 ? (size_t)got : 0;
+    self->unread = buffer_bytes(&self->input);
+    return got > 0 ||
+           (got < 0 ? fail(self) : error_set(&self->problem, "it closed the connection"));
+}
+
+static bool read_bulk(struct redis_link *self, uint64_t size, size_t max_bytes)
+{
+    struct buffer *text = &self->part.text;
+    enum resp_reading reading;
+
+    /* With room for the NUL, so that a large value is not moved for it. */
+    buffer_reserve(text, min_u64(size, max_bytes) + 1);
+    for (uint64_t left = size; left > 0;) {
+        if (self->unread.len == 0 && !receive(self)) {
+            return false;
+        }
+
+        size_t taken = min_u64(left, self->unread.len);
+        buffer_append(text, bytes_of(self->unread.data, min_u64(taken, max_bytes - text->size)));
+        self->unread = bytes_of(self->unread.data + taken, self->unread.len - taken);
+        left -= taken;
+    }
+
+    while ((reading = resp_bulk_end_read(&self->unread)) == RESP_INCOMPLETE) {
+        if (!receive(self)) {
+            return false;
+        }
+    }
+    return reading == RESP_COMPLETE || error_set(&self->problem, NOT_REDIS);
+}
+
+bool redis_link_read(struct redis_link *self, size_t max_bytes)
+{
+    struct redis_part *part = &self->part;
+    struct resp_item head;
+    enum resp_reading reading;
+
+    if (!send_commands(self)) {
+        return false;
+    }
+    while ((reading = resp_head_read(&self->unread, &head)) == RESP_INCOMPLETE) {
+        if (!receive(self)) {
+            return false;
+        }
+    }
+    if (reading == RESP_BROKEN) {
+        return error_set(&self->problem, NOT_REDIS);
+    }
+
+    part->type = head.type;
+    part->number = head.number;
+    part->text.size = 0;
+    for (size_t i = 0; head.type != RESP_BULK && i < head.text.len; i++) {
+        *buffer_extend(&part->text, 1) = isprint(head.text.data[i]) ? head.text.data[i] : '?';
+    }
+    if (head.type == RESP_BULK && head.number >= 0 &&
+        !read_bulk(self, (uint64_t)head.number, max_bytes)) {
+        return false;
+    }
+    *buffer_reserve(&part->text, 1) = '\0';
+    return true;
 }
 
 bool redis_link_got(struct redis_link *self, enum resp_type type)
@@ -104,5 +176,5 @@ bool redis_link_got(struct redis_link *self, enum resp_type type)
     if (self->part.type == RESP_ERROR) {
         return error_set(&self->problem, "it says: %s", (const char *)self->part.text.data);
     }
-    return self->part.type == type || error_set(&self->problem, "it does not answer as Redis does");
+    return self->part.type == type || error_set(&self->problem, NOT_REDIS);
 }

@@ -1,6 +1,6 @@
-/* Reads the RESP2 replies that a benchmark can get, without allocating or copying. */
-#ifndef CLI_BENCH_RESP_REPLY_H
-#define CLI_BENCH_RESP_REPLY_H
+/* Reads the RESP2 replies of a Redis server, without allocating or copying. */
+#ifndef CLI_RESP_REPLY_H
+#define CLI_RESP_REPLY_H
 
 #include "base/bytes.h"
 
@@ -33,7 +33,16 @@ enum resp_reading {
     RESP_BROKEN, /* not RESP, too long, or an array that is nested or has too many items */
 };
 
-/* If a complete reply starts `input`, moves that past it. */
+/* Each moves `input` past what it has read, if that is complete. */
+
+/* One line: all of a status, an error or an integer, but of a bulk string or an array only the
+ * length. This is for replies that need not fit in memory. */
+enum resp_reading resp_head_read(Bytes *input, struct resp_item *head);
+
+/* What follows the bytes of a bulk string. */
+enum resp_reading resp_bulk_end_read(Bytes *input);
+
+/* A whole reply. */
 enum resp_reading resp_reply_read(Bytes *input, struct resp_reply *reply);
 
 #endif

@@ -1,5 +1,5 @@
 /* Parses one reply. */
-#include "cli/bench/resp_reply.h"
+#include "cli/resp_reply.h"
 
 #include "base/limits.h"
 #include "kv/number.h"
@@ -34,32 +34,48 @@ static enum resp_reading read_line(Bytes *input, struct resp_item *item)
     return RESP_COMPLETE;
 }
 
-static enum resp_reading read_item(Bytes *input, struct resp_item *item)
+enum resp_reading resp_head_read(Bytes *input, struct resp_item *head)
 {
-    enum resp_reading reading = read_line(input, item);
-    if (reading != RESP_COMPLETE || item->type == RESP_STATUS || item->type == RESP_ERROR) {
+    enum resp_reading reading = read_line(input, head);
+    if (reading != RESP_COMPLETE || head->type == RESP_STATUS || head->type == RESP_ERROR) {
         return reading;
     }
 
     bool has_number =
-        item->type == RESP_INTEGER || item->type == RESP_BULK || item->type == RESP_ARRAY;
-    if (!has_number || !number_parse_integer(item->text, &item->number)) {
+        head->type == RESP_INTEGER || head->type == RESP_BULK || head->type == RESP_ARRAY;
+    return has_number && number_parse_integer(head->text, &head->number) ? RESP_COMPLETE
+                                                                         : RESP_BROKEN;
+}
+
+enum resp_reading resp_bulk_end_read(Bytes *input)
+{
+    if (input->len < LINE_END_BYTES) {
+        return RESP_INCOMPLETE;
+    }
+    if (!bytes_start_with(*input, bytes_of_text("\r\n"))) {
         return RESP_BROKEN;
     }
-    if (item->type != RESP_BULK || item->number < 0) {
-        return RESP_COMPLETE;
+    *input = after(*input, LINE_END_BYTES);
+    return RESP_COMPLETE;
+}
+
+static enum resp_reading read_item(Bytes *input, struct resp_item *item)
+{
+    enum resp_reading reading = resp_head_read(input, item);
+    if (reading != RESP_COMPLETE || item->type != RESP_BULK || item->number < 0) {
+        return reading;
     }
 
     size_t size = (size_t)item->number;
     if (size > VALUE_MAX_BYTES) {
         return RESP_BROKEN;
     }
-    if (input->len < size + LINE_END_BYTES) {
+    if (input->len < size) {
         return RESP_INCOMPLETE;
     }
     item->text = bytes_of(input->data, size);
-    *input = after(*input, size + LINE_END_BYTES);
-    return RESP_COMPLETE;
+    *input = after(*input, size);
+    return resp_bulk_end_read(input);
 }
 
 enum resp_reading resp_reply_read(Bytes *input, struct resp_reply *reply)
