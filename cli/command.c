@@ -1,7 +1,6 @@
 /* Parses a subcommand's options and arguments, and prints its help. */
 #include "cli/command.h"
 
-#include <ctype.h>
 #include <inttypes.h>
 #include <stdlib.h>
 
@@ -62,50 +61,15 @@ static void print_help(const struct command *command)
     print_options(common_options);
 }
 
-static const struct command_option *find_in(const struct command_option *options, Bytes name)
-{
-    for (const struct command_option *each = options; each != NULL && each->name != NULL; each++) {
-        if (bytes_equal(bytes_of_text(each->name), name)) {
-            return each;
-        }
-    }
-    return NULL;
-}
-
-static const struct command_option *find_option(const struct command *command, const char *word)
-{
-    if (strcmp(word, "-h") == 0) {
-        word = "--help";
-    }
-    if (word[1] != '-') {
-        return NULL;
-    }
-
-    Bytes name = bytes_of(word + 2, strcspn(word + 2, "="));
-    const struct command_option *option = find_in(command->options, name);
-    if (option == NULL && command->uses_cluster) {
-        option = find_in(cluster_options, name);
-    }
-    return option != NULL ? option : find_in(common_options, name);
-}
-
-/* A lone dash and a negative number are arguments. */
-static bool looks_like_option(const char *word)
-{
-    return word[0] == '-' && word[1] != '\0' && word[1] != '.' && !isdigit((unsigned char)word[1]);
-}
-
-/* Takes the option at `*position`, and moves that on if the next word is its value. */
-static bool take_option(struct invocation *self, char **words, size_t word_count, size_t *position,
+static bool take_option(struct invocation *self, const struct option_word *word,
                         struct error *error)
 {
-    const char *word = words[*position];
-    const struct command_option *option = find_option(self->command, word);
-    if (option == NULL) {
+    const struct command_option *option = word->option;
+    if (word->kind == WORD_UNKNOWN_OPTION) {
         return error_set(error,
                          "%s has no option %s (an argument that starts with a dash goes "
                          "after `--`)",
-                         self->command->name, output_quote(bytes_of_text(word), self->arena));
+                         self->command->name, output_quote(bytes_of_text(word->text), self->arena));
     }
 
     const char *repeatable = self->command->repeatable_option;
@@ -113,19 +77,14 @@ static bool take_option(struct invocation *self, char **words, size_t word_count
         (repeatable == NULL || strcmp(repeatable, option->name) != 0)) {
         return error_set(error, "--%s is given twice", option->name);
     }
-
-    const char *equals = strchr(word, '=');
-    struct given_option given = {option->name, equals != NULL ? equals + 1 : ""};
-    if (option->value == NULL && equals != NULL) {
+    if (word->kind == WORD_UNWANTED_VALUE) {
         return error_set(error, "--%s takes no value", option->name);
     }
-    if (option->value != NULL && equals == NULL) {
-        if (++*position == word_count) {
-            return error_set(error, "--%s needs a value: %s", option->name, option->value);
-        }
-        given.value = words[*position];
+    if (word->kind == WORD_MISSING_VALUE) {
+        return error_set(error, "--%s needs a value: %s", option->name, option->value);
     }
 
+    struct given_option given = {option->name, word->value};
     ARENA_APPEND(self->arena, self->options, self->option_count, given);
     return true;
 }
@@ -133,19 +92,22 @@ static bool take_option(struct invocation *self, char **words, size_t word_count
 static bool parse_words(struct invocation *self, char **words, size_t word_count,
                         struct error *error)
 {
-    bool options_ended = false;
+    const struct command *command = self->command;
+    struct option_reader reader = {
+        .words = words,
+        .word_count = word_count,
+        .lists = {command->options, command->uses_cluster ? cluster_options : NULL, common_options},
+        .lettered = (const char *const[]){"help", NULL},
+    };
 
-    for (size_t i = 0; i < word_count; i++) {
-        if (options_ended || !looks_like_option(words[i])) {
-            ARENA_APPEND(self->arena, self->arguments, self->argument_count, words[i]);
-        } else if (strcmp(words[i], "--") == 0) {
-            options_ended = true;
-        } else if (!take_option(self, words, word_count, &i, error)) {
+    for (struct option_word word; option_next(&reader, &word);) {
+        if (word.kind == WORD_ARGUMENT) {
+            ARENA_APPEND(self->arena, self->arguments, self->argument_count, word.text);
+        } else if (!take_option(self, &word, error)) {
             return false;
         }
     }
 
-    const struct command *command = self->command;
     bool too_few = self->argument_count < command->min_arguments;
     if (!option_given(self, "help") && (too_few || self->argument_count > command->max_arguments)) {
         return error_set(error, "too %s arguments: %s takes %s", too_few ? "few" : "many",

@@ -5,6 +5,7 @@
 #include <stdio.h>
 
 #include "base/arena.h"
+#include "base/options.h"
 #include "cli/profile.h"
 #include "client/ringvote.h"
 
@@ -18,12 +19,6 @@ enum exit_code {
 };
 
 #define ANY_NUMBER SIZE_MAX
-
-struct command_option {
-    const char *name;  /* without the dashes; NULL ends a list */
-    const char *value; /* what the help calls its value, such as "SECONDS"; NULL for a switch */
-    const char *help;
-};
 
 struct invocation;
 

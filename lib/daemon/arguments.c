@@ -1,58 +1,65 @@
 /* A daemon's command line. */
 #include "daemon/arguments.h"
 
-#include <getopt.h>
 #include <stdio.h>
 
-static const struct option options[] = {
-    {"config", required_argument, NULL, 'c'},
-    {"check-config", no_argument, NULL, 'k'},
-    {"is-wanted", no_argument, NULL, 'w'},
-    {"fault-injection", no_argument, NULL, 'f'},
-    {"help", no_argument, NULL, 'h'},
-    {"version", no_argument, NULL, 'v'},
-    {NULL, 0, NULL, 0},
+#include "base/options.h"
+
+enum {
+    CONFIG,
+    CHECK_CONFIG,
+    IS_WANTED,
+    FAULT_INJECTION,
+    HELP,
+    VERSION,
+    OPTION_COUNT,
+};
+
+static const struct command_option options[OPTION_COUNT + 1] = {
+    [CONFIG] = {.name = "config", .value = "FILE"},
+    [CHECK_CONFIG] = {.name = "check-config"},
+    [IS_WANTED] = {.name = "is-wanted"},
+    [FAULT_INJECTION] = {.name = "fault-injection"},
+    [HELP] = {.name = "help"},
+    [VERSION] = {.name = "version"},
 };
 
 bool arguments_parse(int count, char **words, struct arguments *arguments, struct error *error)
 {
-    *arguments = (struct arguments){0};
+    const char *values[OPTION_COUNT] = {0};
+    struct option_reader reader = {
+        .words = words,
+        .word_count = (size_t)count,
+        .lists = {options},
+        .lettered = (const char *const[]){"config", "help", NULL},
+        .takes_abbreviations = true,
+        .position = 1,
+    };
 
-    for (int word = optind, option;
-         (option = getopt_long(count, words, "+:c:h", options, NULL)) != -1; word = optind) {
-        switch (option) {
-        case 'c':
-            arguments->config_path = optarg;
-            break;
-        case 'k':
-            arguments->check_config = true;
-            break;
-        case 'w':
-            arguments->is_wanted = true;
-            break;
-        case 'f':
-            arguments->fault_injection = true;
-            break;
-        case 'h':
-            arguments->help = true;
-            break;
-        case 'v':
-            arguments->version = true;
-            break;
-        case ':':
-            return error_set(error, "%s needs a file", words[word]);
-        default:
-            return error_set(error, "unknown option '%s'", words[word]);
+    for (struct option_word word; option_next(&reader, &word);) {
+        if (word.kind == WORD_OPTION) {
+            values[word.option - options] = word.value;
+        } else if (word.kind == WORD_MISSING_VALUE) {
+            return error_set(error, "%s needs a file", word.text);
+        } else if (word.kind != WORD_ARGUMENT) {
+            return error_set(error, "unknown option '%s'", word.text);
+        } else if (values[CHECK_CONFIG] != NULL && values[CONFIG] == NULL) {
+            /* `--check-config FILE` is what people try first. */
+            values[CONFIG] = word.text;
+            reader.options_ended = true;
+        } else {
+            return error_set(error, "unexpected argument '%s'", word.text);
         }
     }
 
-    /* `--check-config FILE` is what people try first. */
-    if (arguments->check_config && arguments->config_path == NULL && optind < count) {
-        arguments->config_path = words[optind++];
-    }
-    if (optind < count) {
-        return error_set(error, "unexpected argument '%s'", words[optind]);
-    }
+    *arguments = (struct arguments){
+        .config_path = values[CONFIG],
+        .check_config = values[CHECK_CONFIG] != NULL,
+        .is_wanted = values[IS_WANTED] != NULL,
+        .fault_injection = values[FAULT_INJECTION] != NULL,
+        .help = values[HELP] != NULL,
+        .version = values[VERSION] != NULL,
+    };
     return arguments->config_path != NULL || arguments->help || arguments->version ||
            error_set(error, "--config FILE is missing");
 }
