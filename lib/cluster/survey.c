@@ -72,6 +72,7 @@ Routes *survey_routes(const struct roster *roster, struct arena *arena)
         ARENA_APPEND(arena, routes->leaders, routes->n_leaders,
                      peer_node(roster_shard_leader(roster, shard).peer));
     }
+    routes->time_ms = (int64_t)(roster_time_us(roster) / MILLISECOND_US);
     return routes;
 }
 
