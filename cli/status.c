@@ -43,7 +43,17 @@ static int column_width(const Map *map, bool zones)
     return (int)width;
 }
 
-static void print_nodes(const struct health *health)
+static int address_width(const Map *map)
+{
+    size_t width = strlen("ADDRESS");
+
+    for (size_t i = 0; i < map->n_nodes; i++) {
+        width = max_u64(width, strlen(map->nodes[i]->client_address));
+    }
+    return (int)width;
+}
+
+static void print_nodes(const struct health *health, struct arena *arena)
 {
     static const char *const states[] = {[DAEMON_NOT_PRESENT] = "-",
                                          [DAEMON_DOWN] = "DOWN",
@@ -52,18 +62,21 @@ static void print_nodes(const struct health *health)
     int name_width = column_width(health->map, false);
     int zone_width = column_width(health->map, true);
 
-    printf("%-*s  %-*s  WEIGHT  STATE    KVD   WORKERD  COORDINATORD  REPLICAS  LEADS  ADDRESS\n",
-           name_width, "NODE", zone_width, "ZONE");
+    printf("%-*s  %-*s  WEIGHT  STATE    KVD   WORKERD  COORDINATORD  REPLICAS  LEADS  %-*s  "
+           "VERSION\n",
+           name_width, "NODE", zone_width, "ZONE", address_width(health->map), "ADDRESS");
 
     for (size_t i = 0; i < health->map->n_nodes; i++) {
         const struct node_health *each = &health->nodes[i];
         const Node *node = each->node;
+        uint32_t version = health_node_version(health, each);
 
-        printf("%-*s  %-*s  %6u  %-7s  %-4s  %-7s  %-12s  %8zu  %5zu  %s\n", name_width, node->name,
-               zone_width, node->zone[0] != '\0' ? node->zone : "-", node->weight,
+        printf("%-*s  %-*s  %6u  %-7s  %-4s  %-7s  %-12s  %8zu  %5zu  %-*s  %7s\n", name_width,
+               node->name, zone_width, node->zone[0] != '\0' ? node->zone : "-", node->weight,
                health_state_name(node), states[each->daemons[PEER_KVD]],
                states[each->daemons[PEER_WORKERD]], states[each->daemons[PEER_COORDINATORD]],
-               each->replicas, each->leads, node->client_address);
+               each->replicas, each->leads, address_width(health->map), node->client_address,
+               version != 0 ? arena_print(arena, "%u", version) : "?");
     }
 }
 
@@ -169,6 +182,7 @@ static void print_totals(const struct health *health)
 
     printf("\nShards: %zu. Keys: %s%" PRIu64 ". Transactions in doubt: %s%" PRIu64 ".\n",
            health->map->n_shards, bound, health->keys, bound, health->in_doubt);
+    printf("Cluster version: %u.\n", health_version(health));
 }
 
 static enum exit_code run_status(const struct invocation *invocation)
@@ -185,7 +199,7 @@ static enum exit_code run_status(const struct invocation *invocation)
     } else {
         print_findings(health, warnings, invocation->arena);
         printf("\n");
-        print_nodes(health);
+        print_nodes(health, invocation->arena);
         print_totals(health);
         print_moves(health);
 

@@ -11,6 +11,7 @@ struct kind {
 };
 
 static const struct kind kinds[] = {
+    {"old_version", find_old_version, SEVERITY_FAULT, false},
     {"cut_off", find_cut_off, SEVERITY_OUTAGE, false},
     {"no_majority", find_lost_majority, SEVERITY_OUTAGE, false},
     {"disk_full", find_full_disks, SEVERITY_OUTAGE, false},
@@ -24,11 +25,13 @@ static const struct kind kinds[] = {
     {"directory", find_directory_trouble, SEVERITY_FAULT, true},
     {"stuck_transaction", find_stuck_transaction, SEVERITY_FAULT, true},
 
+    {"answered_by_old_version", find_first_version_view, SEVERITY_WARNING, false},
     {"drained", find_drained, SEVERITY_WARNING, false},
     {"few_replicas", find_few_replicas, SEVERITY_WARNING, false},
     {"few_coordinators", find_few_coordinators, SEVERITY_WARNING, false},
     {"full_write_quorum", find_full_write_quorum, SEVERITY_WARNING, false},
     {"crowded_zone", find_crowded_zone, SEVERITY_WARNING, false},
+    {"upgrade_pending", find_pending_upgrade, SEVERITY_WARNING, false},
 };
 
 void findings_gather(struct health *health, struct arena *arena)

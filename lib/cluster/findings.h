@@ -31,6 +31,9 @@ finder find_full_disks, find_restore, find_unfit, find_leaderless, find_behind,
 finder find_few_replicas, find_few_coordinators, find_full_write_quorum, find_crowded_zone,
     find_drained;
 
+/* health_versions.c: an upgrade that is not finished */
+finder find_old_version, find_first_version_view, find_pending_upgrade;
+
 /* "n1 cannot reach n2: connections time out.", for the most telling of these failures, and then
  * what to do about the first. `both_run` if the daemons at both ends are known to be running. */
 const char *findings_explain_links(const struct health *health, struct link_failures failures,

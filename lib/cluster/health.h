@@ -104,6 +104,13 @@ struct health *health_assess(const ClusterReport *report, struct arena *arena, s
 /* NULL unless the map has this node. */
 struct node_health *health_node(const struct health *self, uint32_t id);
 
+/* The cluster's version; the newest that a daemon supports, or did when it was last heard; and the
+ * lowest of those on a node. The last two are 0 if that is not known. */
+uint32_t health_version(const struct health *self);
+uint32_t health_daemon_version(const struct health *self, const struct node_health *node,
+                               enum peer_kind kind);
+uint32_t health_node_version(const struct health *self, const struct node_health *node);
+
 /* The first finding, or else that all is well. */
 const char *health_summary(const struct health *self, struct arena *arena);
 

@@ -25,15 +25,23 @@ static void set_count(json_t *object, const char *name, uint64_t count)
     json_object_set_new(object, name, json_integer((json_int_t)count));
 }
 
-static json_t *describe_node(const struct node_health *health)
+static json_t *describe_version(uint32_t version)
+{
+    return version != 0 ? json_integer(version) : json_null();
+}
+
+static json_t *describe_node(const struct health *cluster, const struct node_health *health)
 {
     const Node *node = health->node;
     json_t *daemons = json_object();
+    json_t *versions = json_object();
 
     for (enum peer_kind kind = PEER_KVD; kind <= PEER_COORDINATORD; kind++) {
         if (health->daemons[kind] != DAEMON_NOT_PRESENT) {
             json_object_set_new(daemons, peer_kind_name(kind),
                                 json_boolean(daemon_runs(health->daemons[kind])));
+            json_object_set_new(versions, peer_kind_name(kind),
+                                describe_version(health_daemon_version(cluster, health, kind)));
         }
     }
 
@@ -52,6 +60,8 @@ static json_t *describe_node(const struct node_health *health)
     json_object_set_new(object, "unfit", json_boolean(health->unfit));
     json_object_set_new(object, "link_down", json_boolean(health->has_broken_link));
     json_object_set_new(object, "daemons", daemons);
+    json_object_set_new(object, "version", describe_version(health_node_version(cluster, health)));
+    json_object_set_new(object, "daemon_versions", versions);
     if (health->expiry.certificate_s != 0) {
         set_count(object, "certificate_expires", health->expiry.certificate_s);
         set_count(object, "authority_expires", health->expiry.authority_s);
@@ -126,7 +136,7 @@ json_t *health_json(const struct health *self)
 
     json_t *nodes = json_array();
     for (size_t i = 0; i < map->n_nodes; i++) {
-        json_array_append_new(nodes, describe_node(&self->nodes[i]));
+        json_array_append_new(nodes, describe_node(self, &self->nodes[i]));
     }
 
     json_t *shards = json_array();
@@ -159,6 +169,7 @@ json_t *health_json(const struct health *self)
     set_count(object, "write_quorum",
               map->write_quorum != 0 ? map->write_quorum : map->replicas / 2 + 1);
     set_count(object, "epoch", map->epoch);
+    set_count(object, "version", health_version(self));
     json_object_set_new(object, "nodes", nodes);
     json_object_set_new(object, "shards", shards);
     json_object_set_new(object, "directory", describe_group(json_object(), map, &self->directory));

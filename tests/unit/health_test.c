@@ -42,6 +42,10 @@ static void set_up(void)
 {
     arena = arena_create();
     report = message_create(&cluster_report__descriptor, arena);
+
+    /* Without any, it would be from a kvd of the first version. */
+    ARENA_APPEND(arena, report->versions, report->n_versions,
+                 message_create(&daemon_version__descriptor, arena));
     report->node = 1;
     report->routes = message_create(&routes__descriptor, arena);
     report->routes->map = sample_map(NODES, SHARDS, NODES, arena);
