@@ -16,6 +16,7 @@
 
 #include "base/buffer.h"
 #include "base/checksum.h"
+#include "base/durable.h"
 #include "base/invariant.h"
 #include "base/limits.h"
 #include "base/log.h"
@@ -23,7 +24,6 @@
 
 #define MAGIC "RVKVDMAP"
 #define FILE_NAME "map"
-#define NEW_FILE_NAME "map.new"
 #define LOCK_FILE_NAME "lock"
 #define FILE_MAX_BYTES (16 * MIB)
 
@@ -149,18 +149,9 @@ static void write_file(const struct map_file *self, struct buffer *contents)
     uint64_t checksum = hash_bytes(buffer_bytes(contents), 0);
     bytes_write_u64(buffer_extend(contents, CHECKSUM_BYTES), checksum);
 
-    errno = ENOSPC; /* the cause of a short write */
-    int file =
-        openat(self->directory, NEW_FILE_NAME, O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC, FILE_MODE);
-    if (file < 0 || write(file, contents->data, contents->size) != (ssize_t)contents->size ||
-        fsync(file) != 0 ||
-        renameat(self->directory, NEW_FILE_NAME, self->directory, FILE_NAME) != 0 ||
-        fsync(self->directory) != 0) {
+    if (!durable_replace(self->directory, FILE_NAME, buffer_bytes(contents), FILE_MODE)) {
         log_warning("cannot save the map in %s: %s; serving on without that", self->path,
                     strerror(errno));
-    }
-    if (file >= 0) {
-        close(file);
     }
 }
 

@@ -8,6 +8,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "base/durable.h"
 #include "base/log.h"
 #include "base/memory.h"
 #include "store/store.h"
@@ -29,22 +30,6 @@ static int open_directory(int parent_fd, const char *path)
     return openat(parent_fd, path, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
 }
 
-/* A new directory survives a power cut only once its parent is flushed. */
-static bool flush_parent(int base_fd, const char *path)
-{
-    char parent[PATH_MAX];
-
-    snprintf(parent, sizeof(parent), "%s/..", path);
-    int fd = open_directory(base_fd, parent);
-    if (fd < 0) {
-        return false;
-    }
-
-    bool flushed = fsync(fd) == 0;
-    close(fd);
-    return flushed;
-}
-
 static int make_and_open(int base_fd, const char *path)
 {
     char *partial = memory_copy_text(path);
@@ -55,7 +40,7 @@ static int make_and_open(int base_fd, const char *path)
         if (path[end] == '/' || end == length) {
             partial[end] = '\0';
             made = mkdirat(base_fd, partial, end == length ? S_IRWXU : ACCESSPERMS) == 0
-                       ? flush_parent(base_fd, partial)
+                       ? durable_flush_parent(base_fd, partial)
                        : errno == EEXIST;
             partial[end] = path[end];
         }
@@ -108,17 +93,8 @@ bool directory_read(int directory_fd, const char *name, char *text, size_t capac
 
 bool directory_write_durably(int directory_fd, const char *name, Bytes contents)
 {
-    int fd =
-        openat(directory_fd, name, O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC, S_IRUSR | S_IWUSR);
-    if (fd < 0) {
-        return false;
-    }
-
-    errno = ENOSPC; /* what a short write means */
-    bool written = write(fd, contents.data, contents.len) == (ssize_t)contents.len &&
-                   fsync(fd) == 0 && fsync(directory_fd) == 0;
-    close(fd);
-    return written;
+    return durable_write(directory_fd, name, contents, S_IRUSR | S_IWUSR) &&
+           durable_flush_parent(directory_fd, name);
 }
 
 void directory_clear(int directory_fd)

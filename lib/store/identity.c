@@ -9,6 +9,7 @@
 #include <unistd.h>
 
 #include "base/checksum.h"
+#include "base/durable.h"
 #include "store/directory.h"
 
 #define DRAFT_FILE IDENTITY_FILE ".new"
@@ -148,7 +149,7 @@ void identity_confirm(const struct alarm *alarm)
 {
     int fd = alarm->directory_fd;
 
-    if (fsync(fd) != 0 || renameat(fd, DRAFT_FILE, fd, IDENTITY_FILE) != 0 || fsync(fd) != 0) {
+    if (fsync(fd) != 0 || !durable_rename(fd, DRAFT_FILE, IDENTITY_FILE)) {
         alarm_raise(alarm, STORE_IO, IDENTITY_FILE, "cannot write: %s", strerror(errno));
     }
 }
