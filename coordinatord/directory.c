@@ -14,6 +14,7 @@
 #include "ring/moves.h"
 #include "ring/plan.h"
 #include "ring/rescue.h"
+#include "ring/rollback.h"
 
 #define MAP_KEY "map"
 
@@ -195,13 +196,38 @@ static void propose(struct directory *self)
     start_next_draft(self, self->draft);
 }
 
+/* A directory that went back to an earlier image hears of maps that its log has lost. */
+static void follow_newer_map(struct directory *self)
+{
+    const Map *known = roster_map(self->roster);
+
+    if (known->epoch >= self->draft->epoch) {
+        start_next_draft(self, known);
+        self->draft_changed = true;
+        self->waiter_count = 0;
+    }
+}
+
+static bool awaits_newer_map(const struct directory *self)
+{
+    const struct peers *peers = roster_peers(self->roster);
+
+    for (size_t i = 0; i < peers->count; i++) {
+        if (peers->all[i]->up && peers->all[i]->map_epoch >= self->draft->epoch) {
+            return true;
+        }
+    }
+    return false;
+}
+
 void directory_advance(struct directory *self)
 {
+    follow_newer_map(self);
     if (self->awaits_commit && replica_applied(self->replica)->index >= self->proposed_index) {
         publish(self);
     }
     if (!self->awaits_commit && self->draft_changed &&
-        replica_status(self->replica)->transferee == 0) {
+        replica_status(self->replica)->transferee == 0 && !awaits_newer_map(self)) {
         propose(self);
     }
 }
@@ -240,10 +266,18 @@ static void on_replica_lost(struct directory *self, peer_id from, const ReplicaL
 {
     Map *map = self->draft;
 
-    if (lost->shard < map->n_shards && member_node(lost->member) == peer_node(from) &&
-        placement_renew(map->shards[lost->shard], lost->member, map->epoch)) {
-        log_warning("rebuilding the replica of shard %u on %s", lost->shard,
-                    map_node_name(map, peer_node(from)));
+    if (lost->shard >= map->n_shards || member_node(lost->member) != peer_node(from)) {
+        return;
+    }
+
+    const char *name = map_node_name(map, peer_node(from));
+    if (peer_kind(from) == PEER_COORDINATORD) {
+        if (placement_renew(map->directory, lost->member, map->epoch)) {
+            log_warning("rebuilding the replica of the directory on %s", name);
+            self->draft_changed = true;
+        }
+    } else if (placement_renew(map->shards[lost->shard], lost->member, map->epoch)) {
+        log_warning("rebuilding the replica of shard %u on %s", lost->shard, name);
         self->draft_changed = true;
     }
 }
@@ -338,6 +372,10 @@ void directory_receive(struct directory *self, const struct envelope *envelope)
         on_join(self, envelope->body);
     } else if (envelope->type == MESSAGE_REPLICA_LOST) {
         on_replica_lost(self, envelope->from, envelope->body);
+    } else if (envelope->type == MESSAGE_ROLLBACK_NOTICE) {
+        self->draft_changed |=
+            rollback_record(self->draft, peer_node(envelope->from),
+                            (Hello__Role)peer_kind(envelope->from), envelope->body, self->arena);
     } else if (envelope->type == MESSAGE_MEMBERSHIPS) {
         on_memberships(self, envelope->from, envelope->body);
     } else if (peer_kind(envelope->from) == PEER_KVD) {

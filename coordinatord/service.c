@@ -89,6 +89,7 @@ static void receive(struct logic *logic, const struct envelope *envelope)
         survey_answer(self->host, envelope, make_report(logic, envelope->arena));
         break;
     case MESSAGE_DAEMON_REPORT:
+        groups_receive(self->groups, envelope);
         if (self->survey != NULL) {
             survey_on_report(self->survey, envelope);
         }
@@ -108,11 +109,13 @@ static void receive(struct logic *logic, const struct envelope *envelope)
         break;
     case MESSAGE_MEMBERSHIPS:
     case MESSAGE_REPLICA_LOST:
+    case MESSAGE_ROLLBACK_NOTICE:
     case MESSAGE_ADMIN_REQ:
         directory_receive(self->directory, envelope);
         break;
     default:
         groups_receive(self->groups, envelope);
+        self->journal.rollback_id = groups_rollback_id(self->groups);
         break;
     }
 }
@@ -189,7 +192,9 @@ struct logic *coordinator_service_create(const struct settings *settings, struct
     struct roster *roster = groups_roster(self->groups);
     self->founding = founding_create(settings, host, self->groups);
     self->directory = directory_create(settings, host, roster);
-    txn_journal_open(&self->journal, groups_storage(self->groups), disk->store_id);
+    txn_journal_open(&self->journal, groups_storage(self->groups), disk->store_id,
+                     host->random(host));
+    self->journal.rollback_id = groups_rollback_id(self->groups);
     self->coordinator = coordinator_create(host, roster, txn_journal_writer(&self->journal));
     self->transactions = transactions_create(host, roster, self->coordinator, &self->journal);
     host->counters[COUNTER_RECOVERED_TXNS] +=

@@ -6,12 +6,15 @@
 
 #define STARTS_KEY "starts"
 
-/* A sequence is the number of starts, and below it a count: enough for years between restarts. */
+/* A sequence is the number of starts, and below it a count: enough for years between restarts. A
+ * store that has gone back repeats a number of starts, so the count begins at a random place. */
 enum {
-    COUNT_BITS = 44
+    COUNT_BITS = 44,
+    FIRST_COUNT_BITS = 42,
 };
 
-void txn_journal_open(struct txn_journal *self, struct storage *storage, uint64_t store_id)
+void txn_journal_open(struct txn_journal *self, struct storage *storage, uint64_t store_id,
+                      uint64_t random)
 {
     struct view view = storage_local_view(storage);
     Bytes key = bytes_of_text(STARTS_KEY);
@@ -26,7 +29,7 @@ void txn_journal_open(struct txn_journal *self, struct storage *storage, uint64_
     *self = (struct txn_journal){
         .storage = storage,
         .store_id = store_id,
-        .last_sequence = starts << COUNT_BITS,
+        .last_sequence = starts << COUNT_BITS | random % (UINT64_C(1) << FIRST_COUNT_BITS),
         .start_record = storage_put_local(storage, &row),
     };
 }
@@ -100,7 +103,7 @@ TxnId txn_journal_next_id(struct txn_journal *self, uint32_t own_node)
     TxnId id = TXN_ID__INIT;
 
     INVARIANT(txn_journal_is_ready(self));
-    id.origin = (self->store_id & ~(uint64_t)NODE_ID_MAX) | own_node;
+    id.origin = ((self->store_id ^ self->rollback_id) & ~(uint64_t)NODE_ID_MAX) | own_node;
     id.sequence = ++self->last_sequence;
     return id;
 }

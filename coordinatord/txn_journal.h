@@ -11,12 +11,18 @@
 struct txn_journal {
     struct storage *storage;
     uint64_t store_id;
+
+    /* Kept current by the owner. The shards' fences may be beyond the sequence of a store that went
+     * back, so each rollback gives it a new origin. */
+    uint64_t rollback_id;
+
     uint64_t last_sequence;
     uint64_t start_record; /* which holds the count of this start */
 };
 
 /* Counts this start. */
-void txn_journal_open(struct txn_journal *self, struct storage *storage, uint64_t store_id);
+void txn_journal_open(struct txn_journal *self, struct storage *storage, uint64_t store_id,
+                      uint64_t random);
 
 struct coordinator_journal txn_journal_writer(struct txn_journal *self);
 

@@ -50,7 +50,7 @@ static const struct message_kind kinds[MESSAGE_TYPE_LIMIT] = {
     [MESSAGE_DIGEST_REQ] = {"DIGEST-REQ", &digest_req__descriptor, SENDER_WORKERD},
     [MESSAGE_DIGEST] = {"DIGEST", &digest__descriptor, SENDER_WORKERD},
     [MESSAGE_CONDEMN] = {"CONDEMN", &condemnation__descriptor, SENDER_WORKERD},
-    [MESSAGE_REPLICA_LOST] = {"REPLICA-LOST", &replica_lost__descriptor, SENDER_WORKERD},
+    [MESSAGE_REPLICA_LOST] = {"REPLICA-LOST", &replica_lost__descriptor, SENDER_REPLICA},
 
     [MESSAGE_JOIN] = {"JOIN", &join__descriptor, SENDER_GUEST | SENDER_DAEMON},
     [MESSAGE_PULSE] = {"PULSE", &pulse__descriptor, SENDER_DAEMON},

@@ -201,6 +201,7 @@ static void condemn(struct comparer *self, const struct comparison *comparison,
     condemnation.member = finding->member;
     condemnation.membership_index = comparison->membership_index;
     condemnation.successor = successor;
+    condemnation.journal_differs = finding->journal_differs;
     self->host->send(self->host, peer_of(PEER_WORKERD, node), MESSAGE_CONDEMN, &condemnation);
 }
 

@@ -12,6 +12,7 @@ struct sentence {
     uint64_t member;
     uint64_t membership_index;
     uint64_t latest_us;
+    bool journal_differs;
 };
 
 struct integrity {
@@ -65,7 +66,7 @@ static void on_condemn(struct integrity *self, const Condemnation *condemnation)
     struct replica *replica = groups_replica(self->groups, condemnation->shard);
     uint64_t now_us = self->host->now_us(self->host);
     struct sentence sentence = {condemnation->member, condemnation->membership_index,
-                                now_us + HAND_OVER_US};
+                                now_us + HAND_OVER_US, condemnation->journal_differs};
 
     if (!sentence_holds(&sentence, replica) || integrity_is_condemned(self, condemnation->shard)) {
         return;
@@ -120,6 +121,12 @@ static uint64_t carry_out_sentences(struct integrity *self)
             self->host->now_us(self->host) < sentence->latest_us) {
             agenda_add(&self->condemned, shards[i]);
             deadline_us = min_u64(deadline_us, sentence->latest_us);
+        } else if (sentence->journal_differs) {
+            log_error("shard %u: the replica here has applied other entries than the majority: it "
+                      "will be set aside",
+                      shards[i]);
+            self->host->counters[COUNTER_REPLICAS_CONDEMNED]++;
+            groups_set_aside(self->groups, replica);
         } else {
             log_error("shard %u: deleting the replica here, which differs from the majority",
                       shards[i]);

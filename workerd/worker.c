@@ -116,6 +116,7 @@ static bool deliver(void *context, const struct delivery *delivery)
     const struct replica *replica = groups_replica(self->groups, delivery->shard);
     struct shard *shard = self->led[delivery->shard];
     bool is_sound = replica != NULL && replica_applied(replica)->index > 0 &&
+                    groups_is_sound(self->groups, replica) &&
                     !integrity_is_condemned(self->integrity, delivery->shard) &&
                     restoring_admits(roster_map(self->roster), replica, &delivery->envelope);
 
@@ -225,7 +226,9 @@ static void receive(struct logic *logic, const struct envelope *envelope)
         on_read_index_req(self, envelope);
         break;
     case MESSAGE_READ_INDEX:
-        follower_reads_on_index(self->follower_reads, envelope->body);
+        if (groups_agree_with(self->groups, envelope->from)) {
+            follower_reads_on_index(self->follower_reads, envelope->body);
+        }
         break;
     case MESSAGE_VERIFY_REQ:
     case MESSAGE_DIGEST_REQ:

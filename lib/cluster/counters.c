@@ -58,7 +58,10 @@ const struct counter_kind counter_kinds[COUNTER_COUNT] = {
     [COUNTER_SLICES_DISPUTED] = {"slices_disputed", "", WORKERD,
                                  "Slices that differed with no majority."},
     [COUNTER_REPLICAS_CONDEMNED] = {"replicas_condemned", "", WORKERD,
-                                    "Replicas deleted for differing."},
+                                    "Replicas dropped for differing."},
+    [COUNTER_ROLLBACKS] =
+        {"rollbacks", "", REPLICAS,
+         "Times that this store was found to have gone back to an earlier image."},
     [COUNTER_KEYS_EXPIRED] = {"keys_expired", "", WORKERD, "Expired keys deleted."},
     [COUNTER_BACKUP_COPIED_BYTES] = {"backup_copied_bytes", "", WORKERD,
                                      "Data copied aside for backups, because of writes."},

@@ -143,10 +143,12 @@ static void write_replicas(struct buffer *text, const DaemonReport *report)
 {
     uint64_t leading = 0;
     uint64_t lagging = 0;
+    uint64_t silent = 0;
     uint64_t lag_entries = 0;
 
     for (size_t i = 0; i < report->n_replicas; i++) {
         leading += report->replicas[i]->leader != 0;
+        silent += report->replicas[i]->standing != REPLICA_REPORT__STANDING__SOUND;
         lagging += report->replicas[i]->n_lagging;
         lag_entries = max_u64(lag_entries, report->replicas[i]->lag_entries);
     }
@@ -157,6 +159,11 @@ static void write_replicas(struct buffer *text, const DaemonReport *report)
                 "Followers of the leaders here that are silent or far behind.", lagging);
     write_gauge(text, "ringvote_follower_lag_entries",
                 "The most committed entries that a voter under a leader here lacks.", lag_entries);
+    write_gauge(text, "ringvote_replicas_rolled_back",
+                "Replicas here that do not vote because a store went back.", silent);
+    write_gauge(text, "ringvote_diverged_files",
+                "Files of replicas that were set aside with entries that the others lack.",
+                report->diverged_files);
     write_gauge(text, "ringvote_disk_full", "1 while writes are refused for lack of space.",
                 report->disk_full != 0);
 }

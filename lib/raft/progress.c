@@ -13,6 +13,7 @@ void raft_progress_probe(struct follower_progress *self)
 {
     self->probing = true;
     self->attempt++;
+    self->match_before = self->match_index;
 }
 
 void raft_progress_accepted(struct follower_progress *self, const struct raft_log *log,
@@ -36,6 +37,10 @@ void raft_progress_accepted(struct follower_progress *self, const struct raft_lo
 bool raft_progress_rejected(struct follower_progress *self, const struct raft_log *log,
                             const RaftMessage *rejection)
 {
+    /* It says this after it had acknowledged more, so its disk has lost what was flushed. */
+    if (rejection->attempt == self->attempt && rejection->index < self->match_before) {
+        self->match_index = 0;
+    }
     if (rejection->attempt != self->attempt || rejection->index < self->match_index) {
         return false;
     }

@@ -15,6 +15,7 @@ struct follower_progress {
     uint64_t next_index;
     uint64_t window_offset; /* the log offset at which the unacknowledged bytes start */
     uint64_t attempt;       /* see RaftMessage */
+    uint64_t match_before;  /* `match_index` when this attempt began */
     bool probing;
     bool rejected; /* it has said that its log does not match beyond `next_index - 1` */
 };

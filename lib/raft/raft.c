@@ -305,6 +305,13 @@ void raft_excuse_silence(struct raft *self, uint64_t until_us)
     }
 }
 
+void raft_enter_term(struct raft *self, uint64_t term, uint64_t now_us)
+{
+    begin_event(self, now_us);
+    observe_term(self, term);
+    end_event(self);
+}
+
 void raft_force_membership(struct raft *self, const Membership *membership, uint64_t term,
                            uint64_t now_us)
 {

@@ -81,6 +81,9 @@ void raft_set_rank(struct raft *self, uint32_t rank);
  * the caller knows its cause. Leases are not extended. */
 void raft_excuse_silence(struct raft *self, uint64_t until_us);
 
+/* As if a message of this term had come. For a replica that has forgotten how it voted. */
+void raft_enter_term(struct raft *self, uint64_t term, uint64_t now_us);
+
 /* Outside the protocol, for a group whose majority is gone for good: enters `term`, or the next if
  * that is not higher, and appends a no-op and this membership. Entries that were committed without
  * this replica are lost, and none of the members that have them may ever be heard again. */

@@ -78,6 +78,13 @@ struct disk {
 
     /* The lowest table above `after` that has any row, or 0. */
     uint32_t (*next_table)(struct disk_reader *reader, uint32_t after);
+
+    /* Files for the operator, of replicas that were set aside. A file is written in parts from
+     * offset 0, one file at a time, and counts once its last part is durable. Unlike the rest, this
+     * waits for the disk, and returns false if that fails; the file must then be begun again. */
+    bool (*save_diverged)(struct disk *self, const char *name, uint64_t offset, Bytes part,
+                          bool is_last);
+    uint32_t (*count_diverged)(struct disk *self);
 };
 
 #endif

@@ -3,6 +3,7 @@
 #include "replica/dispatch.h"
 
 #include "replica/outbox.h"
+#include "replica/standing.h"
 
 /* Entries that nobody waits for rest, in the hope of leaving with their group's next. After half of
  * this time they join any group's flush, and at its end they get their own. */
@@ -59,6 +60,7 @@ static void take_output(struct dispatch *self, struct replica *replica, struct o
     }
 
     if (ready.store) {
+        standing_note_stored(self->services->standing, replica);
         self->last_record[group] = journal_next_record(self->services->journal);
         agenda_add(&self->unflushed, group);
     }
@@ -88,6 +90,7 @@ uint64_t dispatch_output(struct dispatch *self, bool leaves_none, uint64_t now_u
     struct outbox outbox = {
         .host = self->services->host,
         .role = self->services->role,
+        .mark = lineages_own_mark(standing_lineages(self->services->standing)),
         .arena = arena_create(),
     };
     for (size_t i = 0; i < count; i++) {

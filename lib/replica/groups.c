@@ -5,10 +5,13 @@
 #include "replica/dispatch.h"
 #include "replica/hosting.h"
 #include "replica/leadership.h"
+#include "replica/member_links.h"
 #include "replica/mover.h"
 #include "replica/report.h"
 #include "replica/retention.h"
+#include "replica/set_aside.h"
 #include "replica/snapshot_receiver.h"
+#include "replica/standing.h"
 #include "replica/understood.h"
 #include "ring/map.h"
 
@@ -27,12 +30,16 @@ struct groups {
     struct snapshot_receiver *snapshot_receiver;
     struct retention retention;
     struct mover mover;
+    struct lineages *lineages;
+    struct set_aside set_aside;
+    struct commit_ages commit_ages;
 
     struct agenda awake;
     struct dispatch dispatch;
     bool has_beaten; /* in this turn */
 
     uint64_t stored_epoch;
+    bool map_is_due; /* the replicas here may not be those that the map wants */
     uint64_t heartbeat_at_us;
     uint64_t timeout_at_us; /* no later than any group's deadline */
     uint64_t busy_until_us;
@@ -71,6 +78,11 @@ struct groups *groups_create(const struct settings *settings, struct host *host,
     self->stored_epoch = atlas_epoch(roster_atlas(self->services.roster));
     self->snapshot_sender = snapshot_sender_create(&self->services);
     self->snapshot_receiver = snapshot_receiver_create(&self->services);
+    self->services.standing =
+        standing_create(&self->services, self->storage, disk->store_id, self->hosting.replicas);
+    self->lineages = standing_lineages(self->services.standing);
+    self->set_aside.services = &self->services;
+    self->set_aside.disk = disk;
     self->hosting.services = &self->services;
     self->hosting.storage = self->storage;
     self->dispatch.services = &self->services;
@@ -84,6 +96,8 @@ void groups_destroy(struct groups *self)
 {
     snapshot_sender_destroy(self->snapshot_sender);
     snapshot_receiver_destroy(self->snapshot_receiver);
+    set_aside_cancel(&self->set_aside);
+    standing_destroy(self->services.standing);
     hosting_release(&self->hosting);
     roster_destroy(self->services.roster);
     storage_destroy(self->storage);
@@ -127,24 +141,51 @@ void groups_retire(struct groups *self, struct replica *replica)
 {
     snapshot_sender_cancel(self->snapshot_sender, replica);
     snapshot_receiver_cancel(self->snapshot_receiver, replica);
+    if (self->set_aside.replica == replica) {
+        set_aside_cancel(&self->set_aside);
+    }
     hosting_retire(&self->hosting, replica);
+}
+
+void groups_set_aside(struct groups *self, struct replica *replica)
+{
+    standing_mark_diverged(self->services.standing, replica);
+}
+
+bool groups_is_sound(const struct groups *self, const struct replica *replica)
+{
+    return standing_of_replica(self->services.standing, replica) == REPLICA_REPORT__STANDING__SOUND;
+}
+
+bool groups_agree_with(const struct groups *self, peer_id peer)
+{
+    return lineages_agree_with(self->lineages, peer);
+}
+
+uint64_t groups_rollback_id(const struct groups *self)
+{
+    return lineages_own(self->lineages)->rollback_id;
 }
 
 static void follow_map(struct groups *self)
 {
     const Map *map = roster_take_new_map(self->services.roster);
 
-    if (map == NULL) {
+    if (map == NULL && !self->map_is_due) {
         return;
     }
+    map = roster_map(self->services.roster);
+    self->map_is_due = false;
     if (map->epoch > self->stored_epoch) {
         groups_store_map(self, map);
     }
 
+    lineages_begin(self->lineages);
+
     size_t group_count = self->services.role == PEER_WORKERD ? map->n_shards : 1;
     for (uint32_t group = 0; group < group_count; group++) {
         struct replica *replica = groups_replica(self, group);
-        if (replica != NULL && hosting_is_unwanted(&self->hosting, replica)) {
+        if (replica != NULL && hosting_may_delete(&self->hosting, replica)) {
             groups_retire(self, replica);
         }
         hosting_adopt(&self->hosting, group);
@@ -164,11 +205,15 @@ static void on_raft_batch(struct groups *self, const struct envelope *envelope)
     bool takes_entries = storage_pressure(self->storage) != PRESSURE_CRITICAL;
     uint64_t now_us = clock_us(self);
 
+    if (!lineages_hear_mark(self->lineages, envelope->from, batch->mark)) {
+        return;
+    }
     for (size_t i = 0; i < batch->n_messages; i++) {
         const RaftMessage *message = batch->messages[i];
         struct replica *replica = groups_replica(self, message->group);
 
         if (replica != NULL && is_from(self, envelope, message->from) &&
+            standing_admits(self->services.standing, replica, message) &&
             (takes_entries || message->n_entries == 0)) {
             require_known_entries(message->entries, message->n_entries, message->group);
             raft_receive(replica_raft(replica), message, now_us);
@@ -182,8 +227,38 @@ static void on_snapshot_chunk(struct groups *self, const struct envelope *envelo
     const SnapshotChunk *chunk = envelope->body;
     struct replica *replica = groups_replica(self, chunk->group);
 
-    if (replica != NULL && is_from(self, envelope, chunk->from)) {
+    if (replica != NULL && is_from(self, envelope, chunk->from) &&
+        groups_agree_with(self, envelope->from) &&
+        standing_admits(self->services.standing, replica, NULL)) {
         snapshot_receiver_on_chunk(self->snapshot_receiver, replica, chunk);
+    }
+}
+
+static void tell_groups_of_link(struct groups *self, peer_id peer, bool up)
+{
+    if (peer_kind(peer) != self->services.role) {
+        return;
+    }
+    for (uint32_t group = 0; group < groups_limit(self); group++) {
+        if (groups_replica(self, group) != NULL) {
+            member_links_changed(&self->services, groups_replica(self, group), peer, up,
+                                 clock_us(self));
+        }
+    }
+    if (up) {
+        self->heartbeat_at_us = 0;
+    }
+}
+
+/* What Raft sent on a link before its ends agreed was dropped, so it hears of the link again. */
+static void on_lineages(struct groups *self, const struct envelope *envelope)
+{
+    bool agreed = groups_agree_with(self, envelope->from);
+
+    lineages_receive(self->lineages, envelope->from, envelope->body);
+    if (!agreed && groups_agree_with(self, envelope->from)) {
+        tell_groups_of_link(self, envelope->from, true);
+        self->map_is_due = true;
     }
 }
 
@@ -199,63 +274,26 @@ void groups_receive(struct groups *self, const struct envelope *envelope)
     case MESSAGE_SNAPSHOT_ACK:
         snapshot_sender_on_ack(self->snapshot_sender, envelope->body);
         break;
+    case MESSAGE_LINEAGES:
+        on_lineages(self, envelope);
+        break;
+    case MESSAGE_STORE_MARK:
+        lineages_hear_mark(self->lineages, envelope->from, envelope->body);
+        break;
+    case MESSAGE_DAEMON_REPORT:
+        standing_on_report(self->services.standing, envelope);
+        break;
     default:
         roster_receive(self->services.roster, envelope);
         break;
     }
 }
 
-static void tell_of_link(struct replica *replica, const uint64_t *members, size_t count,
-                         peer_id peer, bool up, uint64_t now_us)
-{
-    for (size_t i = 0; i < count; i++) {
-        if (replica_peer(replica, members[i]) == peer) {
-            raft_link_changed(replica_raft(replica), members[i], up, now_us);
-        }
-    }
-}
-
-/* Raft remembers a broken link to a member even if the change that added it is undone. Unless it
- * hears of the repair, that member would never count as responsive once it is added again. */
-static void tell_of_link_to_newcomers(struct groups *self, struct replica *replica, peer_id peer,
-                                      uint64_t now_us)
-{
-    const Placement *placement = placement_of(&self->services, replica_group(replica));
-
-    for (size_t i = 0; i < placement->n_target; i++) {
-        const Membership *members = replica_status(replica)->membership;
-        const uint64_t *target = &placement->target[i];
-
-        if (!members_contain(members->voters, members->n_voters, *target) &&
-            !members_contain(members->learners, members->n_learners, *target)) {
-            tell_of_link(replica, target, 1, peer, true, now_us);
-        }
-    }
-}
-
 void groups_link_changed(struct groups *self, peer_id peer, bool up)
 {
     roster_link_changed(self->services.roster, peer, up);
-    if (peer_kind(peer) != self->services.role) {
-        return;
-    }
-
-    uint64_t now_us = clock_us(self);
-    for (uint32_t group = 0; group < groups_limit(self); group++) {
-        struct replica *replica = groups_replica(self, group);
-        if (replica != NULL) {
-            const Membership *members = replica_status(replica)->membership;
-            tell_of_link(replica, members->voters, members->n_voters, peer, up, now_us);
-            tell_of_link(replica, members->learners, members->n_learners, peer, up, now_us);
-            if (up) {
-                tell_of_link_to_newcomers(self, replica, peer, now_us);
-            }
-            replica_settle(replica);
-        }
-    }
-    if (up) {
-        self->heartbeat_at_us = 0;
-    }
+    lineages_link_changed(self->lineages, peer);
+    tell_groups_of_link(self, peer, up);
 }
 
 static void run_timeouts(struct groups *self, uint64_t now_us)
@@ -284,12 +322,16 @@ static void beat(struct groups *self, uint64_t now_us)
 
     self->has_beaten = true;
     roster_announce_condition(services->roster, storage_is_full(self->storage), unfit);
+    standing_beat(services->standing, now_us);
     for (uint32_t group = 0; group < groups_limit(self); group++) {
         struct replica *replica = groups_replica(self, group);
         if (replica == NULL) {
             continue;
         }
 
+        if (self->set_aside.replica == NULL && hosting_may_set_aside(&self->hosting, replica)) {
+            set_aside_begin(&self->set_aside, replica);
+        }
         leadership_time_campaign(services, replica);
         if (replica_status(replica)->role == RAFT_LEADER) {
             raft_heartbeat(replica_raft(replica), now_us);
@@ -302,6 +344,7 @@ static void beat(struct groups *self, uint64_t now_us)
             handovers_left -= handovers_left > 0 && leadership_hand_over(services, replica, now_us);
         }
     }
+    report_age_commits(&self->commit_ages, self->hosting.replicas, groups_limit(self), now_us);
     hosting_report_losses(&self->hosting);
     mover_beat(&self->mover, services, self->hosting.replicas, groups_limit(self), now_us);
     retention_trim(&self->retention, services, self->hosting.replicas, groups_limit(self),
@@ -316,6 +359,12 @@ bool groups_catch_up(struct groups *self)
         dispatch_note_flushes(&self->dispatch, now_us);
     }
     snapshot_receiver_advance(self->snapshot_receiver, now_us);
+
+    struct replica *saved = set_aside_advance(&self->set_aside, now_us);
+    if (saved != NULL) {
+        groups_retire(self, saved);
+        self->map_is_due = true;
+    }
     follow_map(self);
 
     /* The groups must hear that this daemon is about to be busy, before it is. */
@@ -377,6 +426,9 @@ uint64_t groups_end_turn(struct groups *self)
     uint64_t deadline_us = roster_end_turn(self->services.roster);
 
     uint64_t now_us = clock_us(self);
+    deadline_us = min_u64(deadline_us, lineages_end_turn(self->lineages, now_us));
+    deadline_us = min_u64(deadline_us, set_aside_deadline_us(&self->set_aside));
+
     bool checkpoints = storage_checkpoint_is_due(self->storage, now_us);
     uint64_t timeout_at_us =
         dispatch_output(&self->dispatch, checkpoints || self->has_beaten, now_us);
@@ -418,8 +470,10 @@ DaemonReport *groups_report(const struct groups *self, struct arena *arena)
         const struct replica *replica = groups_replica(self, group);
         if (replica != NULL) {
             ARENA_APPEND(arena, report->replicas, report->n_replicas,
-                         report_replica(replica, clock_us(self), arena));
+                         report_replica(replica, &self->commit_ages, clock_us(self), arena));
         }
     }
+    standing_report(self->services.standing, report, arena);
+    report->diverged_files = self->set_aside.disk->count_diverged(self->set_aside.disk);
     return report;
 }

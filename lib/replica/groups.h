@@ -30,6 +30,18 @@ uint32_t groups_limit(const struct groups *self);
 /* Deletes a replica, whose member never takes part again. Not for use in a hook. */
 void groups_retire(struct groups *self, struct replica *replica);
 
+/* The same for one with entries that the others lack, once its keys are in a file. */
+void groups_set_aside(struct groups *self, struct replica *replica);
+
+/* False while a rollback keeps the replica out of its group (replica/standing.h). */
+bool groups_is_sound(const struct groups *self, const struct replica *replica);
+
+/* Whether what this peer says of a group's log applies to the replica here (replica/lineages.h). */
+bool groups_agree_with(const struct groups *self, peer_id peer);
+
+/* Differs after each rollback of this store; 0 before the first. */
+uint64_t groups_rollback_id(const struct groups *self);
+
 /* Takes Raft's messages and snapshots, and passes all others to the roster. */
 void groups_receive(struct groups *self, const struct envelope *envelope);
 void groups_link_changed(struct groups *self, peer_id peer, bool up);

@@ -3,12 +3,14 @@
 
 #include "base/log.h"
 #include "replica/leadership.h"
+#include "replica/standing.h"
 #include "ring/map.h"
 #include "ring/rescue.h"
 
 static void add_replica(struct hosting *self, const GroupUpdate *stored, struct overlay *overlay)
 {
     self->replicas[stored->group] = replica_create(self->services, stored, overlay);
+    standing_note_opened(self->services->standing, self->replicas[stored->group]);
     self->group_limit = max_u64(self->group_limit, stored->group + 1);
 }
 
@@ -52,13 +54,43 @@ static bool is_placed(const Placement *placement, uint64_t member)
 /* Until the group has committed to the present plan, a leader that still follows an older one could
  * promote this member, and count on it. A daemon is dismissed only after such a commit or by a
  * forced recovery, and may get no later map than this one, whatever plan is under way in it. */
-bool hosting_is_unwanted(const struct hosting *self, const struct replica *replica)
+static bool is_unwanted(const struct hosting *self, const struct replica *replica)
 {
     const Placement *placement = placement_of(self->services, replica_group(replica));
 
     return !is_placed(placement, replica_member(replica)) &&
            (placement->membership->plan_epoch >= placement->target_epoch ||
             atlas_is_dismissed(roster_atlas(self->services->roster)));
+}
+
+static bool has_diverged(const struct hosting *self, const struct replica *replica)
+{
+    return standing_of_replica(self->services->standing, replica) ==
+           REPLICA_REPORT__STANDING__DIVERGED;
+}
+
+/* The map may come before the news that the group went on from an old image. */
+bool hosting_may_delete(const struct hosting *self, const struct replica *replica)
+{
+    return is_unwanted(self, replica) && !has_diverged(self, replica) &&
+           (lineages_were_compared(standing_lineages(self->services->standing)) ||
+            atlas_is_dismissed(roster_atlas(self->services->roster)));
+}
+
+/* Until another leads, a forced recovery may still have a use for it. */
+bool hosting_may_set_aside(const struct hosting *self, const struct replica *replica)
+{
+    const struct roster *roster = self->services->roster;
+
+    if (!has_diverged(self, replica)) {
+        return false;
+    }
+
+    struct route leader = self->services->role == PEER_WORKERD
+                              ? roster_shard_leader(roster, replica_group(replica))
+                              : roster_directory_leader(roster);
+    return is_unwanted(self, replica) ||
+           (leader.peer != PEER_NONE && leader.peer != roster_self(roster));
 }
 
 void hosting_retire(struct hosting *self, struct replica *replica)
@@ -79,23 +111,26 @@ void hosting_retire(struct hosting *self, struct replica *replica)
     self->retired[update.group] = base.member;
 }
 
-void hosting_report_losses(const struct hosting *self)
+void hosting_report_loss(const struct replica_services *services, uint32_t group, uint64_t member)
 {
-    const struct replica_services *services = self->services;
-    const Map *map = roster_map(services->roster);
+    const Placement *placement = placement_of(services, group);
     peer_id directory = roster_directory_leader(services->roster).peer;
     ReplicaLost lost = REPLICA_LOST__INIT;
 
-    if (services->role != PEER_WORKERD || map == NULL || directory == PEER_NONE) {
-        return;
+    lost.shard = group;
+    lost.member = member;
+    if (directory != PEER_NONE && members_contain(placement->target, placement->n_target, member)) {
+        services->host->send(services->host, directory, MESSAGE_REPLICA_LOST, &lost);
     }
-    for (lost.shard = 0; lost.shard < map->n_shards; lost.shard++) {
-        const Placement *placement = map->shards[lost.shard];
+}
 
-        lost.member = self->retired[lost.shard];
-        if (lost.member != 0 &&
-            members_contain(placement->target, placement->n_target, lost.member)) {
-            services->host->send(services->host, directory, MESSAGE_REPLICA_LOST, &lost);
+void hosting_report_losses(const struct hosting *self)
+{
+    const Map *map = roster_map(self->services->roster);
+
+    for (uint32_t group = 0; map != NULL && group < map->n_shards; group++) {
+        if (self->retired[group] != 0) {
+            hosting_report_loss(self->services, group, self->retired[group]);
         }
     }
 }
@@ -158,6 +193,12 @@ void hosting_rescue(struct hosting *self, uint32_t group)
         replica_status(replica)->membership->plan_epoch >= placement->rescue_epoch) {
         return;
     }
+
+    /* It has done this before, and its store has gone back since. */
+    if (placement->membership->plan_epoch >= placement->rescue_epoch) {
+        return;
+    }
+    standing_trust(self->services->standing, replica);
 
     Membership alone = MEMBERSHIP__INIT;
     alone.voters = &member;

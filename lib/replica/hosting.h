@@ -17,13 +17,18 @@ struct hosting {
 void hosting_recover(struct hosting *self, const struct recovered *recovered);
 void hosting_release(struct hosting *self);
 
-/* Whether the map shows that the group has done with this replica. */
-bool hosting_is_unwanted(const struct hosting *self, const struct replica *replica);
+/* Whether the map shows that the group has done with this replica, and nothing in it is needed. */
+bool hosting_may_delete(const struct hosting *self, const struct replica *replica);
+
+/* Whether the replica has diverged, and its group goes on without it. */
+bool hosting_may_set_aside(const struct hosting *self, const struct replica *replica);
 
 /* Deletes a replica. Its member never takes part again, whatever a map may say. */
 void hosting_retire(struct hosting *self, struct replica *replica);
 
-/* Tells the directory of retired members that are still targets, so that it plans new ones. */
+/* Tells the directory of a member that cannot serve, if it is still a target, so that it plans a
+ * new one; and the same for each retired member. */
+void hosting_report_loss(const struct replica_services *services, uint32_t group, uint64_t member);
 void hosting_report_losses(const struct hosting *self);
 
 /* Makes an empty replica if the map gives this store a member of a group that is not here yet. */

@@ -14,6 +14,7 @@ struct unflushed {
     uint64_t since_us;
     size_t size_bytes;
     unsigned steps;
+    bool has_groups;
 };
 
 struct journal {
@@ -23,9 +24,11 @@ struct journal {
     uint64_t next_record;
     struct buffer record;
     unsigned steps;
+    bool has_groups;
     uint64_t due_us;
 
     uint64_t durable_record;
+    uint64_t durable_group_record;
     STAILQ_HEAD(, unflushed) unflushed;
     size_t unflushed_bytes;
     size_t bytes_since_checkpoint;
@@ -42,6 +45,7 @@ struct journal *journal_create(struct host *host, struct disk *disk, uint64_t la
         .next_record = last_record + 1,
         .due_us = NEVER,
         .durable_record = last_record,
+        .durable_group_record = last_record,
         .bytes_since_checkpoint = replayed_bytes,
     };
     STAILQ_INIT(&self->unflushed);
@@ -68,6 +72,11 @@ uint64_t journal_durable_record(const struct journal *self)
     return self->durable_record;
 }
 
+uint64_t journal_durable_group_record(const struct journal *self)
+{
+    return self->durable_group_record;
+}
+
 /* Packed messages that are laid end to end read as one, with their repeated fields joined. */
 void journal_add_group(struct journal *self, const GroupUpdate *update)
 {
@@ -76,6 +85,7 @@ void journal_add_group(struct journal *self, const GroupUpdate *update)
     part.groups = (GroupUpdate **)&update;
     part.n_groups = 1;
     message_append(&part, &self->record);
+    self->has_groups = true;
     self->due_us = 0;
 }
 
@@ -89,6 +99,11 @@ void journal_add_local_row(struct journal *self, const Row *row)
     if (self->due_us == NEVER) {
         self->due_us = self->host->now_us(self->host) + LOCAL_ROW_DELAY_US;
     }
+}
+
+void journal_hurry(struct journal *self)
+{
+    self->due_us = 0;
 }
 
 void journal_note_step(struct journal *self, enum step step)
@@ -117,11 +132,13 @@ uint64_t journal_end_turn(struct journal *self, bool force, uint64_t now_us)
         .since_us = now_us,
         .size_bytes = self->record.size,
         .steps = self->steps,
+        .has_groups = self->has_groups,
     };
     STAILQ_INSERT_TAIL(&self->unflushed, unflushed, link);
     self->unflushed_bytes += unflushed->size_bytes;
     self->bytes_since_checkpoint += unflushed->size_bytes;
     self->steps = 0;
+    self->has_groups = false;
     self->due_us = NEVER;
 
     reach_steps(self, unflushed->steps, MOMENT_BEFORE);
@@ -140,6 +157,9 @@ bool journal_on_durable(struct journal *self, uint64_t record)
     while ((oldest = STAILQ_FIRST(&self->unflushed)) != NULL && oldest->number <= record) {
         STAILQ_REMOVE_HEAD(&self->unflushed, link);
         self->unflushed_bytes -= oldest->size_bytes;
+        if (oldest->has_groups) {
+            self->durable_group_record = oldest->number;
+        }
         reach_steps(self, oldest->steps, MOMENT_AFTER);
         free(oldest);
     }

@@ -17,9 +17,15 @@ void journal_destroy(struct journal *self);
 uint64_t journal_next_record(const struct journal *self);
 uint64_t journal_durable_record(const struct journal *self);
 
+/* The last durable record with news of a group; at first, the last that recovery found. */
+uint64_t journal_durable_group_record(const struct journal *self);
+
 /* Both copy. A local row can wait: by itself it causes a record only after a while. */
 void journal_add_group(struct journal *self, const GroupUpdate *update);
 void journal_add_local_row(struct journal *self, const Row *row);
+
+/* The local rows so far cannot wait. */
+void journal_hurry(struct journal *self);
 
 /* The next record holds this step, and so passes its crash points. */
 void journal_note_step(struct journal *self, enum step step);

@@ -25,6 +25,7 @@ static struct outbox_batch *batch_for(struct outbox *self, uint64_t member)
         .backlog_bytes = self->host->backlog(self->host, to),
         .body = RAFT_BATCH__INIT,
     };
+    batch->body.mark = &self->mark;
     ARENA_APPEND(self->arena, self->batches, self->batch_count, batch);
     return batch;
 }

@@ -5,10 +5,11 @@
 #include "cluster/host.h"
 #include "raft/raft.h"
 
-/* Lasts one turn. Set the first three fields and zero the rest. */
+/* Lasts one turn. Set the first four fields and zero the rest. */
 struct outbox {
     struct host *host;
     enum peer_kind role;
+    StoreMark mark;
     struct arena *arena;
 
     struct outbox_batch **batches;

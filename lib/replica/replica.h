@@ -10,6 +10,7 @@
 #include "replica/tree.h"
 
 struct replica;
+struct standing_table;
 
 /* How the daemon hears of leadership. A leader serves from when it has applied its own no-op, and
  * so all earlier entries, until its term ends or the replica is dropped. */
@@ -30,6 +31,7 @@ struct replica_services {
     enum peer_kind role;
     struct tree *tree;
     struct journal *journal;
+    struct standing_table *standing;
     struct agenda *awake; /* groups that had an event in this turn */
     struct replica_hooks hooks;
 };

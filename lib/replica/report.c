@@ -8,6 +8,31 @@ enum {
     LAGGING_ENTRIES = 10000
 };
 
+#define LAGGING_US (2 * SECOND_US)
+
+void report_age_commits(struct commit_ages *self, struct replica *const *replicas, size_t count,
+                        uint64_t now_us)
+{
+    if (now_us - self->aged_at_us < LAGGING_US) {
+        return;
+    }
+    self->aged_at_us = now_us;
+    for (size_t group = 0; group < count; group++) {
+        self->aged[group] = replicas[group] != NULL ? self->recent[group] : 0;
+        self->recent[group] =
+            replicas[group] != NULL ? replica_status(replicas[group])->commit_index : 0;
+    }
+}
+
+uint64_t report_last_term(const struct replica *replica)
+{
+    uint64_t last_index = replica_status(replica)->last_index;
+
+    return last_index > replica_applied(replica)->index
+               ? raft_entry(replica_raft(replica), last_index)->term
+               : replica_applied(replica)->term;
+}
+
 DaemonReport *report_daemon(const struct replica_services *services, struct arena *arena)
 {
     DaemonReport *report = message_create(&daemon_report__descriptor, arena);
@@ -30,22 +55,23 @@ DaemonReport *report_daemon(const struct replica_services *services, struct aren
     return report;
 }
 
-static bool is_lagging(const struct replica *replica, uint64_t member, uint64_t now_us)
+static bool is_lagging(const struct replica *replica, uint64_t member, uint64_t overdue_index,
+                       uint64_t now_us)
 {
     struct raft_progress progress = raft_progress(replica_raft(replica), member, now_us);
     const struct raft_status *status = replica_status(replica);
 
     return !progress.responsive || progress.needs_snapshot ||
-           progress.match_index < status->term_start ||
+           progress.match_index < max_u64(status->term_start, overdue_index) ||
            progress.match_index + LAGGING_ENTRIES < status->commit_index;
 }
 
 static void list_lagging(ReplicaReport *report, const struct replica *replica,
-                         const uint64_t *members, size_t count, uint64_t now_us,
-                         struct arena *arena)
+                         const uint64_t *members, size_t count, uint64_t overdue_index,
+                         uint64_t now_us, struct arena *arena)
 {
     for (size_t i = 0; i < count; i++) {
-        if (is_lagging(replica, members[i], now_us)) {
+        if (is_lagging(replica, members[i], overdue_index, now_us)) {
             ARENA_APPEND(arena, report->lagging, report->n_lagging, members[i]);
         }
     }
@@ -63,7 +89,8 @@ static uint64_t lag_of_slowest_voter(const struct replica *replica, uint64_t now
     return status->commit_index - slowest;
 }
 
-ReplicaReport *report_replica(const struct replica *replica, uint64_t now_us, struct arena *arena)
+ReplicaReport *report_replica(const struct replica *replica, const struct commit_ages *ages,
+                              uint64_t now_us, struct arena *arena)
 {
     ReplicaReport *report = message_create(&replica_report__descriptor, arena);
     const Membership *members = replica_status(replica)->membership;
@@ -74,15 +101,17 @@ ReplicaReport *report_replica(const struct replica *replica, uint64_t now_us, st
     report->term = replica_status(replica)->term;
     report->applied_index = replica_applied(replica)->index;
     report->last_index = replica_status(replica)->last_index;
-    report->last_term = report->last_index > report->applied_index
-                            ? raft_entry(replica_raft(replica), report->last_index)->term
-                            : replica_applied(replica)->term;
+    report->last_term = report_last_term(replica);
     report->key_count = replica_applied(replica)->key_count;
     report->membership = (Membership *)members;
     if (report->leader) {
+        uint64_t overdue_index = ages->aged[report->group];
+
         report->lag_entries = lag_of_slowest_voter(replica, now_us);
-        list_lagging(report, replica, members->voters, members->n_voters, now_us, arena);
-        list_lagging(report, replica, members->learners, members->n_learners, now_us, arena);
+        list_lagging(report, replica, members->voters, members->n_voters, overdue_index, now_us,
+                     arena);
+        list_lagging(report, replica, members->learners, members->n_learners, overdue_index, now_us,
+                     arena);
     }
     return report;
 }

@@ -11,6 +11,7 @@
 #include "store/checkpointer.h"
 #include "store/copy_on_write.h"
 #include "store/directory.h"
+#include "store/diverged.h"
 #include "store/identity.h"
 #include "store/map_sizes.h"
 #include "store/pages.h"
@@ -25,6 +26,7 @@ struct store {
     struct journal_file *journal;
     struct checkpointer *checkpointer;
     int wake_fd;
+    bool may_have_diverged; /* spares the event loop a look at a disk that may hang */
 };
 
 struct disk_reader {
@@ -110,6 +112,22 @@ static uint32_t next_table(struct disk_reader *reader, uint32_t after)
     return tree_next_table(&rows, after);
 }
 
+static bool save_diverged(struct disk *disk, const char *name, uint64_t offset, Bytes part,
+                          bool is_last)
+{
+    store_of(disk)->may_have_diverged = true;
+    return diverged_save(&store_of(disk)->alarm, name, offset, part, is_last);
+}
+
+static uint32_t count_diverged(struct disk *disk)
+{
+    struct store *self = store_of(disk);
+    uint32_t count = self->may_have_diverged ? diverged_count(&self->alarm) : 0;
+
+    self->may_have_diverged = count > 0;
+    return count;
+}
+
 static struct store *create(const struct store_options *options, int directory_fd)
 {
     struct store *self = memory_zeroed(1, sizeof(*self));
@@ -124,6 +142,8 @@ static struct store *create(const struct store_options *options, int directory_f
         .get = get,
         .seek = seek,
         .next_table = next_table,
+        .save_diverged = save_diverged,
+        .count_diverged = count_diverged,
     };
     self->alarm = (struct alarm){
         .directory_fd = directory_fd,
@@ -132,6 +152,7 @@ static struct store *create(const struct store_options *options, int directory_f
         .context = options->context,
     };
     self->wake_fd = -1;
+    self->may_have_diverged = diverged_count(&self->alarm) > 0;
 
     environment_init(&self->journal_file, &self->alarm, JOURNAL_FILE);
     environment_init(&self->data_file, &self->alarm, DATA_FILE);

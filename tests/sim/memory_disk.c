@@ -40,6 +40,9 @@ struct memory_disk {
     size_t batch_count;
     size_t open_readers;
 
+    struct buffer diverged; /* all such files, end to end */
+    uint32_t diverged_count;
+
     /* What may disappear. */
     uint64_t trim_through;
     uint32_t *dropped_tables;
@@ -203,6 +206,31 @@ static uint32_t next_table(struct disk_reader *reader, uint32_t after)
     return row != NULL && after != UINT32_MAX ? row->place.table : 0;
 }
 
+static bool save_diverged(struct disk *disk, const char *name, uint64_t offset, Bytes part,
+                          bool is_last)
+{
+    struct memory_disk *self = (struct memory_disk *)disk;
+
+    (void)name;
+    (void)offset;
+    if (self->progress.full) {
+        return false;
+    }
+    buffer_append(&self->diverged, part);
+    self->diverged_count += is_last;
+    return true;
+}
+
+static uint32_t count_diverged(struct disk *disk)
+{
+    return ((struct memory_disk *)disk)->diverged_count;
+}
+
+Bytes memory_disk_diverged(const struct memory_disk *self)
+{
+    return buffer_bytes(&self->diverged);
+}
+
 struct memory_disk *memory_disk_create(uint64_t store_id)
 {
     struct memory_disk *self = memory_zeroed(1, sizeof(*self));
@@ -219,15 +247,46 @@ struct memory_disk *memory_disk_create(uint64_t store_id)
         .get = get,
         .seek = seek,
         .next_table = next_table,
+        .save_diverged = save_diverged,
+        .count_diverged = count_diverged,
     };
     self->arena = arena_create();
     self->tree.arena = arena_create();
     return self;
 }
 
+struct memory_disk *memory_disk_copy(const struct memory_disk *self)
+{
+    struct memory_disk *copy = memory_disk_create(self->interface.store_id);
+
+    for (size_t i = self->first_record; i < self->first_queued_record; i++) {
+        struct record record = {.number = self->records[i].number};
+        buffer_append(&record.contents, buffer_bytes(&self->records[i].contents));
+        ARENA_APPEND(copy->arena, copy->records, copy->record_count, record);
+    }
+    copy->first_queued_record = copy->record_count;
+
+    /* Neither rows nor versions of the tree ever change. */
+    arena_depend_on(copy->arena, self->arena);
+    arena_release(copy->tree.arena);
+    copy->tree = self->tree;
+    arena_retain(copy->tree.arena);
+    return copy;
+}
+
+void memory_disk_swap(struct memory_disk *self, struct memory_disk *other)
+{
+    struct memory_disk was = *self;
+
+    INVARIANT(self->open_readers == 0 && other->open_readers == 0);
+    *self = *other;
+    *other = was;
+}
+
 void memory_disk_destroy(struct memory_disk *self)
 {
     INVARIANT(self->open_readers == 0);
+    buffer_release(&self->diverged);
     for (size_t i = self->first_record; i < self->record_count; i++) {
         buffer_release(&self->records[i].contents);
     }

@@ -13,6 +13,15 @@ struct memory_disk;
 struct memory_disk *memory_disk_create(uint64_t store_id);
 void memory_disk_destroy(struct memory_disk *self);
 
+/* An image of what is durable now. */
+struct memory_disk *memory_disk_copy(const struct memory_disk *self);
+
+/* Exchanges the contents of two disks that are not open. */
+void memory_disk_swap(struct memory_disk *self, struct memory_disk *other);
+
+/* The text of all replicas that were set aside. */
+Bytes memory_disk_diverged(const struct memory_disk *self);
+
 uint64_t memory_disk_store_id(const struct memory_disk *self);
 
 /* Begins a start of the daemon. Every reader of the previous start must have been closed. */

@@ -1,0 +1,29 @@
+/* The map's record of stores that went back to an earlier image. */
+#include "ring/rollback.h"
+
+#include "ring/map.h"
+
+bool rollback_record(Map *map, uint32_t node_id, Hello__Role role, const RollbackNotice *notice,
+                     struct arena *arena)
+{
+    Node *node = map_node(map, node_id);
+    if (node == NULL) {
+        return false;
+    }
+
+    bool is_worker = role == HELLO__ROLE__WORKERD;
+    Rollback **known = is_worker ? &node->worker_rollback : &node->coordinator_rollback;
+
+    /* A notice from before the one in the map is late. A live sender gets the map and says it
+     * again.
+     */
+    if (notice->store != (is_worker ? node->worker_store : node->coordinator_store) ||
+        (*known != NULL &&
+         ((*known)->id == notice->rollback_id || notice->map_epoch < (*known)->epoch))) {
+        return false;
+    }
+    *known = message_create(&rollback__descriptor, arena);
+    (*known)->id = notice->rollback_id;
+    (*known)->epoch = map->epoch;
+    return true;
+}
