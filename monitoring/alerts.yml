@@ -81,6 +81,19 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} saw replicas differ. Run `ringvote verify`."
 
+      - alert: RingvoteStoreWentBack
+        expr: ringvote_replicas_rolled_back > 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "Replicas on {{ $labels.instance }} do not vote. Run `ringvote status`."
+
+      - alert: RingvoteWritesSetAside
+        expr: ringvote_diverged_files > 0
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} has set aside writes that the others lack. See the runbook."
+
       - alert: RingvoteCertificateExpiring
         expr: |
           ringvote_certificate_expiry_timestamp_seconds - time() < 14 * 86400

@@ -129,6 +129,24 @@ tests:
           - exp_labels: {severity: critical, instance: a}
             exp_annotations: {summary: "a saw replicas differ. Run `ringvote verify`."}
 
+  - name: a store went back, and another node had writes that were lost with it
+    interval: 1m
+    input_series:
+      - {series: 'ringvote_replicas_rolled_back{instance="a"}', values: 0 4x9}
+      - {series: 'ringvote_diverged_files{instance="b"}', values: 0 2x9}
+    alert_rule_test:
+      - {alertname: RingvoteStoreWentBack, eval_time: 2m}
+      - alertname: RingvoteStoreWentBack
+        eval_time: 8m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: a}
+            exp_annotations: {summary: "Replicas on a do not vote. Run `ringvote status`."}
+      - alertname: RingvoteWritesSetAside
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: {severity: critical, instance: b}
+            exp_annotations: {summary: "b has set aside writes that the others lack. See the runbook."}
+
   - name: an authority runs out before its certificate
     interval: 1m
     input_series:

@@ -17,6 +17,8 @@ static const struct kind kinds[] = {
     {"disk_full", find_full_disks, SEVERITY_OUTAGE, false},
     {"restoring", find_restore, SEVERITY_OUTAGE, false},
     {"down", find_down, SEVERITY_FAULT, false},
+    {"rolled_back", find_rolled_back, SEVERITY_FAULT, false},
+    {"disputed_store", find_disputed_store, SEVERITY_FAULT, false},
     {"unfit", find_unfit, SEVERITY_FAULT, false},
     {"broken_link", find_broken_links, SEVERITY_FAULT, false},
     {"broken_link", find_suspected_cut, SEVERITY_FAULT, true},
@@ -24,7 +26,9 @@ static const struct kind kinds[] = {
     {"behind", find_behind, SEVERITY_FAULT, true},
     {"directory", find_directory_trouble, SEVERITY_FAULT, true},
     {"stuck_transaction", find_stuck_transaction, SEVERITY_FAULT, true},
+    {"diverged", find_diverged, SEVERITY_FAULT, false},
 
+    {"set_back", find_groups_set_back, SEVERITY_WARNING, false},
     {"answered_by_old_version", find_first_version_view, SEVERITY_WARNING, false},
     {"drained", find_drained, SEVERITY_WARNING, false},
     {"few_replicas", find_few_replicas, SEVERITY_WARNING, false},

@@ -27,6 +27,9 @@ finder find_broken_links, find_suspected_cut;
 finder find_full_disks, find_restore, find_unfit, find_leaderless, find_behind,
     find_directory_trouble, find_stuck_transaction;
 
+/* findings_rollback.c: stores that went back to an earlier image */
+finder find_rolled_back, find_disputed_store, find_diverged, find_groups_set_back;
+
 /* findings_risks.c: all is working, but one failure would be too many */
 finder find_few_replicas, find_few_coordinators, find_full_write_quorum, find_crowded_zone,
     find_drained;

@@ -119,7 +119,7 @@ def test_a_leader_imaged_while_it_ran_does_not_vote_even_after_all_peers_restart
 
     status = cluster.wait_for_status(lambda status: "rolled_back" in findings_of(status))
     assert not status["healthy"]
-    assert "n2.workerd" in findings_of(status)["rolled_back"]["message"]
+    assert "n2.workerd" in findings_of(status)["rolled_back"]["text"]
     cluster.run("get", "new0", "--timeout", "1", expect=3)
 
     cluster.local("start", "n1")
@@ -194,7 +194,7 @@ def test_writes_that_the_majority_lost_unawares_are_set_aside_and_can_be_importe
     cluster.local("start", "n1.workerd")
     status = cluster.wait_for_status(lambda status: "diverged" in findings_of(status))
     assert not status["healthy"]
-    assert "n1.workerd" in findings_of(status)["diverged"]["message"]
+    assert "n1.workerd" in findings_of(status)["diverged"]["text"]
     assert metrics(cluster, "n1.workerd")["ringvote_diverged_files"] == SHARDS
 
     for path in list(directory.iterdir()):
