@@ -3,6 +3,11 @@
 
 #include "base/memory.h"
 
+/* More pulses than a deposed leader sends, as a rule, before it steps down. */
+enum {
+    OLDER_CLAIMS_MAX = 4
+};
+
 struct leader leaders_get(const struct leaders *self, uint32_t group)
 {
     return group < self->count ? self->by_group[group] : (struct leader){0};
@@ -26,13 +31,36 @@ bool leaders_claim(struct leaders *self, uint32_t group, uint32_t node, uint64_t
     return true;
 }
 
+void leaders_claim_own(struct leaders *self, uint32_t group, uint32_t node, uint64_t term)
+{
+    if (group < self->count) {
+        self->by_group[group] = (struct leader){0};
+    }
+    leaders_claim(self, group, node, term);
+    self->by_group[group].is_own = true;
+}
+
 bool leaders_resign(struct leaders *self, uint32_t group, uint32_t node)
 {
     if (group >= self->count || self->by_group[group].node != node) {
         return false;
     }
     self->by_group[group].node = 0;
+    self->by_group[group].is_own = false;
     return true;
+}
+
+static bool hear_claim(struct leaders *self, uint32_t group, uint32_t node, uint64_t term)
+{
+    if (group < self->count && !self->by_group[group].is_own) {
+        struct leader *known = &self->by_group[group];
+
+        known->older_claims = term < known->term ? known->older_claims + 1 : 0;
+        if (known->older_claims == OLDER_CLAIMS_MAX) {
+            *known = (struct leader){0};
+        }
+    }
+    return leaders_claim(self, group, node, term);
 }
 
 bool leaders_hear(struct leaders *self, uint32_t node, const Pulse *pulse)
@@ -41,7 +69,7 @@ bool leaders_hear(struct leaders *self, uint32_t node, const Pulse *pulse)
     bool changed = false;
 
     for (size_t i = 0; i < count; i++) {
-        changed |= leaders_claim(self, pulse->led_groups[i], node, pulse->led_terms[i]);
+        changed |= hear_claim(self, pulse->led_groups[i], node, pulse->led_terms[i]);
     }
 
     size_t next = 0;

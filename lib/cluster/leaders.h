@@ -7,6 +7,8 @@
 struct leader {
     uint32_t node; /* 0 if the leader of `term` has given up */
     uint64_t term;
+    bool is_own;           /* this daemon said so itself */
+    unsigned older_claims; /* heard since the leader last spoke */
 };
 
 /* A zeroed struct knows of none. */
@@ -21,7 +23,12 @@ struct leader leaders_get(const struct leaders *self, uint32_t group);
 bool leaders_claim(struct leaders *self, uint32_t group, uint32_t node, uint64_t term);
 bool leaders_resign(struct leaders *self, uint32_t group, uint32_t node);
 
-/* The node leads the groups in its pulse, which ascend, and no others. */
+/* This daemon's own claim, which holds whatever the term. */
+void leaders_claim_own(struct leaders *self, uint32_t group, uint32_t node, uint64_t term);
+
+/* The node leads the groups in its pulse, which ascend, and no others. A claim for an older term is
+ * believed once it has lasted with no word from the newer: a group whose stores went back to an
+ * earlier image has gone back in its terms too. */
 bool leaders_hear(struct leaders *self, uint32_t node, const Pulse *pulse);
 
 /* Lists the node's groups in a pulse. */

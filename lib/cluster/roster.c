@@ -463,7 +463,7 @@ uint64_t roster_time_us(const struct roster *self)
 
 void roster_announce_leading(struct roster *self, uint32_t group, uint64_t term)
 {
-    leaders_claim(leaders_in(self, self->role), group, peer_node(self->own), term);
+    leaders_claim_own(leaders_in(self, self->role), group, peer_node(self->own), term);
     self->routes_version++;
     pulse_soon(self);
 }

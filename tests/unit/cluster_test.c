@@ -161,6 +161,39 @@ START_TEST(the_leader_of_the_latest_term_is_believed_until_its_pulse_leaves_the_
 }
 END_TEST
 
+START_TEST(a_leader_in_an_older_term_is_believed_only_while_the_newer_one_is_silent)
+{
+    struct leaders leaders = {0};
+    uint32_t group = 0;
+    uint64_t terms[] = {9, 2};
+    Pulse newer = PULSE__INIT;
+
+    newer.led_groups = &group;
+    newer.n_led_groups = newer.n_led_terms = 1;
+    Pulse older = newer;
+    newer.led_terms = &terms[0];
+    older.led_terms = &terms[1];
+
+    for (int pulse = 0; pulse < 10; pulse++) {
+        leaders_hear(&leaders, 1, &newer);
+        leaders_hear(&leaders, 2, &older);
+        ck_assert_uint_eq(leaders_get(&leaders, group).node, 1);
+    }
+    for (int pulse = 0; pulse < 10; pulse++) {
+        leaders_hear(&leaders, 2, &older);
+    }
+    ck_assert_uint_eq(leaders_get(&leaders, group).node, 2);
+
+    leaders_hear(&leaders, 1, &newer);
+    leaders_claim_own(&leaders, group, 3, 4);
+    for (int pulse = 0; pulse < 10; pulse++) {
+        leaders_hear(&leaders, 2, &older);
+    }
+    ck_assert_uint_eq(leaders_get(&leaders, group).node, 3);
+    leaders_release(&leaders);
+}
+END_TEST
+
 /* Peers */
 
 static bool hear_pulse(peer_id from, uint64_t serial, peer_id unheard)
@@ -330,4 +363,5 @@ void add_tests(TCase *tests)
     tcase_add_test(tests, a_daemon_asks_every_seed_until_the_map_has_its_store);
     tcase_add_test(tests, a_newer_map_is_fetched_from_one_peer_at_a_time);
     tcase_add_test(tests, a_removed_node_does_not_pass_on_a_map_that_may_lack_the_users);
+    tcase_add_test(tests, a_leader_in_an_older_term_is_believed_only_while_the_newer_one_is_silent);
 }
