@@ -9,8 +9,9 @@ $(SIM): $(call objects_of,$(call sources_in,tests/sim)) $(ARCHIVE)
 	@mkdir -p $(@D)
 	$(LINK) $^ $(LIBS) -o $@
 
-# Unit tests may use the disk in memory too.
-$(BUILD)/tests/support.a: $(call objects_of,tests/sim/memory_disk.c tests/sim/memory_tree.c)
+# Unit tests may use the disk in memory too, and the model of Redis has one of its own.
+SIM_MODEL := $(wildcard $(addprefix tests/sim/redis/,model_*.c serial_order.c transcript.c))
+$(BUILD)/tests/support.a: $(call objects_of,tests/sim/memory_disk.c tests/sim/memory_tree.c $(SIM_MODEL))
 
 .PHONY: test-sim soak-sim
 test-sim: $(SIM)

@@ -37,6 +37,11 @@ uint64_t clocks_wall_us(const struct clocks *self)
     return self->wall_base_us + self->timeline->now_us + (uint64_t)self->wall_error_us;
 }
 
+int64_t clocks_true_wall_ms(const struct timeline *timeline)
+{
+    return (int64_t)((FIRST_WALL_US + timeline->now_us) / MILLISECOND_US);
+}
+
 uint64_t clocks_when(const struct clocks *self, uint64_t boot_us)
 {
     if (boot_us == NEVER) {

@@ -20,6 +20,9 @@ void clocks_reboot(struct clocks *self);
 uint64_t clocks_boot_us(const struct clocks *self);
 uint64_t clocks_wall_us(const struct clocks *self);
 
+/* What a wall clock without skew or error shows. */
+int64_t clocks_true_wall_ms(const struct timeline *timeline);
+
 /* The first simulated time at which clocks_boot_us() has reached this. NEVER stays NEVER. */
 uint64_t clocks_when(const struct clocks *self, uint64_t boot_us);
 

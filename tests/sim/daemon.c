@@ -231,6 +231,7 @@ struct daemon *daemon_create(const struct surroundings *surroundings, unsigned s
                  .station = station,
                  .arena = arena_create(),
                  .clocks = clocks_draw(timeline, shape),
+                 .knows_quorum_since_us = NEVER,
                  .owner = self,
                  .post = post,
                  .pass_point = pass_point},
@@ -279,6 +280,11 @@ uint64_t daemon_map_epoch(const struct daemon *self)
 bool daemon_knows_it_is_out(const struct daemon *self)
 {
     return self->port.is_out;
+}
+
+uint64_t daemon_knows_quorum_since_us(const struct daemon *self)
+{
+    return self->port.knows_quorum_since_us;
 }
 
 struct drive *daemon_drive(struct daemon *self)

@@ -29,6 +29,9 @@ uint64_t daemon_map_epoch(const struct daemon *self);
 /* Whether that map had no place for it. */
 bool daemon_knows_it_is_out(const struct daemon *self);
 
+/* Since when all its maps have had the shape's write quorum; NEVER if the last one had not. */
+uint64_t daemon_knows_quorum_since_us(const struct daemon *self);
+
 /* NULL for a kvd. */
 struct drive *daemon_drive(struct daemon *self);
 

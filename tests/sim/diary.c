@@ -5,6 +5,7 @@
 
 #include "base/memory.h"
 #include "kv/op.h"
+#include "tests/sim/conditions.h"
 #include "tests/sim/readings.h"
 
 struct diary {
@@ -39,6 +40,11 @@ void diary_on_call(struct diary *self, struct job *job)
 static bool say_the_same(const Reply *a, const Reply *b, struct arena *arena)
 {
     if (a->status != b->status || a->n_results != b->n_results) {
+        return false;
+    }
+    if (a->status == REPLY__STATUS__FAILED &&
+        (a->failure->reason != b->failure->reason ||
+         (SHAPE_NEW_REQUEST_PATH && a->failure->op != b->failure->op))) {
         return false;
     }
     for (size_t i = 0; i < a->n_results; i++) {
@@ -192,5 +198,6 @@ void diary_close(struct diary *self, bool time_was_right)
         check_sum(self, key_format((struct key){KEY_ACCOUNT, family, 0}, self->arena), last);
         check_sum(self, key_format((struct key){KEY_COUNTER, family, 0}, self->arena), last);
     }
+    conditions_check(self->timeline, self->shape, self->jobs, self->job_count);
     readings_check(self->timeline, time_was_right, self->jobs, self->job_count);
 }

@@ -29,7 +29,7 @@ struct drive {
     uint64_t slow_flush_odds;
     uint64_t stuck_until_us;
     bool failing;
-    bool has_flushed;
+    uint64_t last_flush_us; /* of the journal; 0 before the first */
 };
 
 static void end_flush(void *context, uint64_t serial)
@@ -53,7 +53,9 @@ static void end_flush(void *context, uint64_t serial)
     }
 
     flusher->flush(self->disk, flusher->count);
-    self->has_flushed |= flusher == &self->journal;
+    if (flusher == &self->journal) {
+        self->last_flush_us = timeline->now_us;
+    }
     flusher->count = 0;
     memory_disk_tidy(self->disk, timeline_one_in(timeline, 2) ? &timeline->prng : NULL);
     drive_work(self);
@@ -124,7 +126,12 @@ struct memory_disk *drive_disk(struct drive *self)
 
 bool drive_has_flushed(const struct drive *self)
 {
-    return self->has_flushed;
+    return self->last_flush_us > 0;
+}
+
+uint64_t drive_last_flush_us(const struct drive *self)
+{
+    return self->last_flush_us;
 }
 
 static void cut_short(struct flusher *flusher)

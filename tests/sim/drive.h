@@ -19,6 +19,9 @@ struct memory_disk *drive_disk(struct drive *self);
 /* Whether any journal record has become durable. A worker's first holds its map. */
 bool drive_has_flushed(const struct drive *self);
 
+/* When the last one did. */
+uint64_t drive_last_flush_us(const struct drive *self);
+
 /* Starts flushing whatever has been queued. */
 void drive_work(struct drive *self);
 

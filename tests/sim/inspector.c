@@ -168,7 +168,13 @@ void inspector_begin(struct inspector *self, const struct world *world, bool wit
         .world = world,
         .client = client_create(&world->around),
         .with_directory = with_directory,
-        .unfinished = "no report has come",
     };
+    inspector_look_again(self);
+}
+
+void inspector_look_again(struct inspector *self)
+{
+    self->unfinished = "no report has come";
+    self->looked_finished = false;
     ask(self, 0);
 }

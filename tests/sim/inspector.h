@@ -18,4 +18,7 @@ struct inspector {
 /* `self` must stay in place, and its client be destroyed, once no event is left. */
 void inspector_begin(struct inspector *self, const struct world *world, bool with_directory);
 
+/* After it had found nothing unfinished, and more work was done. */
+void inspector_look_again(struct inspector *self);
+
 #endif

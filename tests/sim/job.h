@@ -16,6 +16,7 @@ enum key_kind {
 };
 
 enum {
+    ELEMENTS_PER_JOB = 10, /* so element 123 is step 3 of job 12 */
     ACCOUNT_MIN = -20,
     LONG_TTL_MS = 30 * 60 * 1000,
 };

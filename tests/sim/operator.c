@@ -111,6 +111,26 @@ static void on_answer(void *context, const struct client_outcome *outcome)
     self->open_calls--;
 }
 
+static void ask(struct operator_state *self, AdminRequest *request, struct arena *arena)
+{
+    trace(self, "asks", request);
+    self->open_calls++;
+    client_core_ask(client_use(self->client), MESSAGE_ADMIN_REQ, request, TIMEOUT_MS, arena,
+                    on_answer, self);
+}
+
+static void raise_write_quorum(struct operator_state *self)
+{
+    struct arena *arena = arena_create();
+    AdminRequest *request = message_create(&admin_request__descriptor, arena);
+
+    request->kind = ADMIN_REQUEST__KIND__CLUSTER_SET;
+    request->write_quorum = self->world->around.shape->write_quorum;
+    request->timeout_ms = TIMEOUT_MS;
+    ask(self, request, arena);
+    arena_release(arena);
+}
+
 static void make_change(void *context, uint64_t unused)
 {
     static change *const changes[] = {
@@ -134,10 +154,7 @@ static void make_change(void *context, uint64_t unused)
     request->timeout_ms = TIMEOUT_MS;
     request->force = timeline_one_in(timeline, 2);
     if (changes[timeline_pick(timeline, COUNT_OF(changes))](self, node, request)) {
-        trace(self, "asks", request);
-        self->open_calls++;
-        client_core_ask(client_use(self->client), MESSAGE_ADMIN_REQ, request, TIMEOUT_MS, arena,
-                        on_answer, self);
+        ask(self, request, arena);
     }
     arena_release(arena);
 }
@@ -150,9 +167,13 @@ void operator_begin(struct operator_state *self, struct world *world, event_hand
 
     *self = (struct operator_state){
         .world = world,
-        .client = shape->ring_changes > 0 ? client_create(&world->around) : NULL,
+        .client = shape->ring_changes > 0 || shape->write_quorum > 0 ? client_create(&world->around)
+                                                                     : NULL,
         .may_shrink_directory = !shape->wipes_coordinators,
     };
+    if (shape->write_quorum > 0) {
+        raise_write_quorum(self);
+    }
     for (unsigned i = 0; i < shape->ring_changes; i++) {
         uint64_t delay_us = timeline_between(timeline, 0, shape->faults_us);
 

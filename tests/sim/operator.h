@@ -7,7 +7,7 @@
 
 struct operator_state {
     struct world *world;
-    struct client *client; /* NULL if the shape has no changes */
+    struct client *client; /* NULL if the shape has nothing for it to do */
     unsigned open_calls;
     bool over;
 

@@ -106,6 +106,10 @@ static void connect_to(struct host *host, const Map *map, uint32_t own_node)
     network_connect(self->around.network, self->station, map, own_node);
     chronicle_note_map(self->around.chronicle, map);
     self->map_epoch = map->epoch;
+    self->knows_quorum_since_us =
+        map->write_quorum == self->around.shape->write_quorum
+            ? min_u64(self->knows_quorum_since_us, self->around.timeline->now_us)
+            : NEVER;
     self->is_out = own_node == 0 || (station_kind(self->station) == PEER_COORDINATORD &&
                                      *map_node(map, own_node)->coordinator_address == '\0');
 

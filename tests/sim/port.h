@@ -32,6 +32,7 @@ struct port {
     Bytes saved_map;
     uint64_t map_epoch; /* of the last connect() */
     bool is_out;        /* that map had no place for this daemon */
+    uint64_t knows_quorum_since_us;
 
     /* The process: it takes clients' packets, and may die at a crash point. */
     void *owner;

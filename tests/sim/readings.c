@@ -21,6 +21,13 @@ struct readings {
     uint64_t *seen_expired_us; /* by the job that wrote the key, from 0 */
 };
 
+static void expect(const struct readings *self, bool holds, const struct job *job, const char *saw)
+{
+    if (!holds) {
+        timeline_fail(self->timeline, "job %" PRIu64 " saw %s", job->number, saw);
+    }
+}
+
 static int64_t number_in(Bytes text)
 {
     int64_t number = 0;
@@ -93,6 +100,38 @@ static void add_to_history(struct history *history, const struct job *job, struc
     }
 }
 
+/* Its user had read the list as the condition names it, and lists only grow. So the condition has
+ * seen the appends of at least one more job, which were there by the time of the reply. */
+static void add_failed_condition(const struct readings *self, struct history *history,
+                                 const struct job *job)
+{
+    const Op *op = job->request->ops[job->reply->failure->op];
+    const struct job *last = self->jobs[self->job_count - 1];
+    size_t position = 0;
+
+    if (key_parse(op->key).kind != KEY_LIST) {
+        return;
+    }
+    while (!bytes_equal(last->request->ops[position]->key, op->key)) {
+        position++;
+    }
+
+    uint64_t family = key_parse(op->key).family;
+    struct history_op read = list_read(last->reply->results[position]->value, family, self->arena);
+    size_t named_count = list_read(op->value, family, self->arena).list_count;
+
+    expect(self, read.list_count > named_count, job, "a condition fail that always held");
+
+    size_t seen_count = named_count + 1;
+    while (seen_count < read.list_count &&
+           read.list[seen_count] / ELEMENTS_PER_JOB == read.list[named_count] / ELEMENTS_PER_JOB) {
+        seen_count++;
+    }
+    read.list_count = seen_count;
+    history_add(history, &(struct history_transaction){job->number, HISTORY_OK, 0,
+                                                       job->completed_us, &read, 1});
+}
+
 static void check_lists(const struct readings *self)
 {
     struct history *history = history_create();
@@ -100,19 +139,15 @@ static void check_lists(const struct readings *self)
 
     for (size_t i = 0; i < self->job_count; i++) {
         add_to_history(history, self->jobs[i], self->arena);
+        if (self->jobs[i]->fate == FATE_FAILED) {
+            add_failed_condition(self, history, self->jobs[i]);
+        }
     }
     if (!history_check(history, &verdict)) {
         timeline_fail(self->timeline, "strict serializability: %s: %s",
                       history_anomaly_name(verdict.anomaly), verdict.explanation);
     }
     history_destroy(history);
-}
-
-static void expect(const struct readings *self, bool holds, const struct job *job, const char *saw)
-{
-    if (!holds) {
-        timeline_fail(self->timeline, "job %" PRIu64 " saw %s", job->number, saw);
-    }
 }
 
 /* Whoever reads one account, or one place of the baton, reads them all. */

@@ -4,6 +4,7 @@
 #include "base/log.h"
 #include "tests/sim/audit.h"
 #include "tests/sim/faults.h"
+#include "tests/sim/freezer.h"
 #include "tests/sim/inspector.h"
 #include "tests/sim/operator.h"
 #include "tests/sim/users.h"
@@ -13,6 +14,12 @@
 
 enum {
     FAULTS_DURING_FOUNDING_ODDS = 10
+};
+
+/* All who send requests. */
+struct load {
+    struct users *users;
+    struct redis_clients *redis_clients;
 };
 
 /* The log's sink has no context of its own. */
@@ -40,13 +47,21 @@ static void found(struct timeline *timeline, const struct world *world)
     }
 }
 
-static void endure_faults(struct timeline *timeline, const struct shape *shape, struct users *users)
+static void stir(void *context, uint64_t unused)
+{
+    const struct load *load = context;
+
+    (void)unused;
+    users_stir(load->users);
+    redis_clients_stir(load->redis_clients);
+}
+
+static void endure_faults(struct timeline *timeline, const struct shape *shape, struct load *load)
 {
     uint64_t end_us = timeline->now_us + shape->faults_us;
 
     for (unsigned i = 0; i < shape->stirs; i++) {
-        timeline_after(timeline, timeline_between(timeline, 0, shape->faults_us), users_stir, users,
-                       0);
+        timeline_after(timeline, timeline_between(timeline, 0, shape->faults_us), stir, load, 0);
     }
     while (timeline->now_us < end_us && timeline_step(timeline)) {
     }
@@ -59,12 +74,38 @@ static void step_in_calm(struct timeline *timeline, uint64_t calm_since_us, cons
     }
 }
 
-static void await_users(struct timeline *timeline, uint64_t calm_since_us,
-                        const struct users *users)
+static void await_load(struct timeline *timeline, uint64_t calm_since_us, const struct load *load)
 {
-    while (!users_are_idle(users)) {
+    while (!users_are_idle(load->users)) {
         step_in_calm(timeline, calm_since_us, "a user still waits");
     }
+    while (!redis_clients_are_idle(load->redis_clients)) {
+        step_in_calm(timeline, calm_since_us, "a Redis client still waits");
+    }
+}
+
+static void await_rest(struct timeline *timeline, uint64_t calm_since_us,
+                       const struct inspector *inspector)
+{
+    while (inspector->unfinished != NULL) {
+        step_in_calm(timeline, calm_since_us, inspector->unfinished);
+    }
+}
+
+/* Unlike the library, a Redis client does not try again. So its commands must succeed only now,
+ * when the cluster has come to rest. */
+static void finish_redis_clients(struct timeline *timeline, const struct load *load,
+                                 struct inspector *inspector)
+{
+    uint64_t since_us = timeline->now_us;
+
+    redis_clients_enter_calm(load->redis_clients, inspector->with_directory);
+    await_load(timeline, since_us, load);
+    redis_clients_read_everything(load->redis_clients);
+    await_load(timeline, since_us, load);
+
+    inspector_look_again(inspector);
+    await_rest(timeline, since_us, inspector);
 }
 
 uint64_t run_seed(uint64_t seed, bool tracing, struct tally *tally)
@@ -75,22 +116,28 @@ uint64_t run_seed(uint64_t seed, bool tracing, struct tally *tally)
 
     struct shape shape = shape_draw(&timeline);
     struct world world = world_create(&timeline, &shape);
-    struct users *users = users_create(&world.around);
+    struct users *users = users_create(&world);
+    struct load load = {users, redis_clients_create(&world)};
     found(&timeline, &world);
 
     struct faults faults;
     struct operator_state changes;
-    faults_begin(&faults, &world, users_stir, users);
-    operator_begin(&changes, &world, users_stir, users);
-    endure_faults(&timeline, &shape, users);
+    struct freezer freezer;
+    faults_begin(&faults, &world, stir, &load);
+    operator_begin(&changes, &world, stir, &load);
+    freezer_begin(&freezer, &world, load.redis_clients);
+    endure_faults(&timeline, &shape, &load);
+    redis_clients_stop(load.redis_clients);
     changes.over = true;
     faults_end(&faults);
 
     uint64_t calm_since_us = timeline.now_us;
     users_enter_calm(users, !faults.coordinators_gone);
-    await_users(&timeline, calm_since_us, users);
-    users_read_everything(users, faults_spared_the_time(&faults));
-    await_users(&timeline, calm_since_us, users);
+    await_load(&timeline, calm_since_us, &load);
+    if (!shape.redis_only) {
+        users_read_everything(users, faults_spared_the_time(&faults));
+        await_load(&timeline, calm_since_us, &load);
+    }
 
     while (changes.open_calls > 0) {
         step_in_calm(&timeline, calm_since_us, "the operator still waits");
@@ -98,8 +145,11 @@ uint64_t run_seed(uint64_t seed, bool tracing, struct tally *tally)
 
     struct inspector inspector;
     inspector_begin(&inspector, &world, !faults.coordinators_gone);
-    while (inspector.unfinished != NULL) {
-        step_in_calm(&timeline, calm_since_us, inspector.unfinished);
+    await_rest(&timeline, calm_since_us, &inspector);
+    if (shape.redis_clients > 0) {
+        finish_redis_clients(&timeline, &load, &inspector);
+        redis_clients_check(load.redis_clients, faults_spared_the_time(&faults),
+                            tally->redis_counts);
     }
 
     tally->simulated_us += timeline.now_us;
@@ -113,6 +163,7 @@ uint64_t run_seed(uint64_t seed, bool tracing, struct tally *tally)
     client_destroy(inspector.client);
     operator_release(&changes);
     users_destroy(users);
+    redis_clients_destroy(load.redis_clients);
     world_destroy(&world, tally->counters, tally->milestones);
     timeline_release(&timeline);
     logged_timeline = NULL;

@@ -7,6 +7,7 @@
 
 #include "cluster/counters.h"
 #include "tests/sim/chronicle.h"
+#include "tests/sim/redis/redis_counts.h"
 
 /* The sums over any number of runs. */
 struct tally {
@@ -15,6 +16,7 @@ struct tally {
     uint64_t calls_done;
     uint64_t counters[COUNTER_COUNT];
     uint64_t milestones[MILESTONE_COUNT];
+    uint64_t redis_counts[REDIS_COUNT_KINDS];
 };
 
 /* Returns the hash of the trace. A run that finds a fault says so and ends the process. */

@@ -15,6 +15,10 @@ enum {
     CHANGING_RING_ODDS = 10,
     RING_CHANGES_MAX = 12,
 
+    SCRIPTS_PER_RUN = 40,
+    RAISED_QUORUM_ODDS = 8,
+    VALUES_PER_TRANSACTION = 3,
+
     /* Either way: leases allow for one clock to be a ninth faster than another. */
     DRIFT_MAX_PPM = 50000,
 };
@@ -115,6 +119,54 @@ static void draw_ring_changes(struct shape *self, struct timeline *timeline)
     self->fault_weights[FAULT_WIPE] *= 3;
 }
 
+static void draw_write_quorum(struct shape *self, struct timeline *timeline)
+{
+    uint64_t copies = min_u64(self->nodes, self->settings.replicas);
+
+    if (self->ring_changes == 0 && copies >= SAFE_COPIES &&
+        timeline_one_in(timeline, RAISED_QUORUM_ODDS)) {
+        self->write_quorum = (unsigned)copies;
+
+        /* While a lost replica is rebuilt, a shard has fewer voters than that. */
+        self->fault_weights[FAULT_WIPE] = 0;
+    }
+}
+
+/* A quarter of the seeds are for Redis clients alone. In a quarter of the rest they join the users.
+ */
+static void draw_redis_clients(struct shape *self, struct timeline *timeline, unsigned factor)
+{
+    struct settings *settings = &self->settings;
+
+    self->redis_only = timeline->seed % 4 == 1;
+    self->with_renamer = !self->redis_only && timeline_one_in(timeline, 4);
+    self->redis_clients = self->with_renamer ? 2 : 0;
+    self->redis_burst = 1;
+    if (!self->redis_only) {
+        return;
+    }
+
+    self->users = 0;
+    self->redis_clients =
+        timeline_one_in(timeline, 6)
+            ? SHAPE_REDIS_CLIENTS_MAX
+            : (unsigned)timeline_between(timeline, 2, SHAPE_REDIS_ALL_ROUNDERS_MAX);
+    self->redis_burst = (unsigned)timeline_spread(timeline, 1, 8);
+    self->stirs =
+        factor * (1 + SCRIPTS_PER_RUN * 4 / (self->redis_clients * (self->redis_burst + 1)));
+    self->with_freeze = self->nodes >= 3 && timeline_one_in(timeline, 4);
+
+    /* A Redis client names no timeout, and would seldom be told UNKNOWN with the usual one. */
+    if (timeline_one_in(timeline, 2)) {
+        settings->request_timeout_us = timeline_spread(timeline, 300 * MILLISECOND_US, SECOND_US);
+    }
+    self->with_small_limits = SHAPE_NEW_REQUEST_PATH && timeline_one_in(timeline, 3);
+    if (self->with_small_limits) {
+        settings->value_max_bytes = timeline_between(timeline, KIB, 2 * KIB);
+        settings->transaction_max_bytes = VALUES_PER_TRANSACTION * settings->value_max_bytes;
+    }
+}
+
 struct shape shape_draw(struct timeline *timeline)
 {
     struct shape self = {0};
@@ -124,12 +176,13 @@ struct shape shape_draw(struct timeline *timeline)
     draw_tuning(&self.settings, timeline);
     draw_faults(&self, timeline);
     draw_ring_changes(&self, timeline);
+    draw_write_quorum(&self, timeline);
 
     self.users = 2 + timeline_pick(timeline, SHAPE_USERS_MAX - 1);
     self.families = 2 + timeline_pick(timeline, SHAPE_FAMILIES_MAX - 1);
     self.burst = (unsigned)timeline_spread(timeline, 1, 12);
     self.stirs = factor * (1 + JOBS_PER_RUN * 4 / (self.users * (self.burst + 1)));
-    self.with_resp = timeline_one_in(timeline, 4);
+    draw_redis_clients(&self, timeline, factor);
     self.with_backups = timeline->seed % 4 == 0;
     if (self.with_backups && timeline_one_in(timeline, 2)) {
         self.unlucky_type = MESSAGE_BARRIER;
@@ -145,10 +198,10 @@ struct shape shape_draw(struct timeline *timeline)
 
     timeline_note(timeline,
                   "%u nodes, %u coordinators, %u shards, %u replicas, lease reads %s, %u users, "
-                  "%u changes to the ring, %" PRIu64 " ms of faults",
+                  "%u Redis clients, %u changes to the ring, %" PRIu64 " ms of faults",
                   self.nodes, self.coordinators, self.settings.shards, self.settings.replicas,
-                  self.settings.lease_reads ? "on" : "off", self.users, self.ring_changes,
-                  self.faults_us / MILLISECOND_US);
+                  self.settings.lease_reads ? "on" : "off", self.users, self.redis_clients,
+                  self.ring_changes, self.faults_us / MILLISECOND_US);
     return self;
 }
 

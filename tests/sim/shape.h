@@ -5,10 +5,15 @@
 #include "cluster/settings.h"
 #include "tests/sim/timeline.h"
 
+/* Turns on the work and the checks that only the new request path passes. */
+#define SHAPE_NEW_REQUEST_PATH false
+
 enum {
     SHAPE_NODES_MAX = 5,
     SHAPE_SHARDS_MAX = 4,
     SHAPE_USERS_MAX = 6,
+    SHAPE_REDIS_CLIENTS_MAX = 12,
+    SHAPE_REDIS_ALL_ROUNDERS_MAX = 4, /* any further clients only hit the hot counter */
     SHAPE_FAMILIES_MAX = 5,
 
     /* The fewest that outlive the loss of a disk. */
@@ -44,15 +49,22 @@ struct shape {
     bool newcomers_coordinate;
     unsigned ring_changes; /* how many the operator tries; 0 in most runs */
     bool wipes_coordinators;
+    unsigned write_quorum;    /* above a majority, for the operator to set first; or 0 */
     struct settings settings; /* without the node */
 
     unsigned users;
     unsigned families; /* sets of keys that share a hash tag */
     unsigned stirs;    /* how often users begin bursts, apart from just before faults */
     unsigned burst;    /* the most jobs in one */
-    bool with_resp;
+    bool with_renamer;
     bool with_backups;
     uint64_t barrier_latency_us; /* of a backup's rounds, as over a long distance; or 0 */
+
+    unsigned redis_clients;
+    unsigned redis_burst;   /* the most scripts in one */
+    bool redis_only;        /* there are no users, so the clients may flush and count all keys */
+    bool with_small_limits; /* in the settings, and values near them */
+    bool with_freeze;
 
     uint64_t faults_us;    /* how long they last */
     uint64_t fault_gap_us; /* the longest time between two */

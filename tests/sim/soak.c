@@ -15,10 +15,12 @@
 #include "base/memory.h"
 #include "base/units.h"
 #include "tests/sim/run.h"
+#include "tests/sim/shape.h"
 
 enum {
     SEED_CPU_MAX_S = 20,
     PROGRESS_SEEDS = 10000,
+    CHECKED_PER_UNDECIDED_MIN = 20,
 };
 
 struct runner {
@@ -117,6 +119,9 @@ static struct tally add_up(const struct board *board, unsigned jobs)
         for (size_t i = 0; i < MILESTONE_COUNT; i++) {
             total.milestones[i] += tally->milestones[i];
         }
+        for (size_t i = 0; i < REDIS_COUNT_KINDS; i++) {
+            total.redis_counts[i] += tally->redis_counts[i];
+        }
     }
     return total;
 }
@@ -131,6 +136,9 @@ static void report(const struct tally *total, unsigned failures)
     }
     for (size_t i = 0; i < MILESTONE_COUNT; i++) {
         printf("%12" PRIu64 "  %s\n", total->milestones[i], milestone_names[i]);
+    }
+    for (size_t i = 0; i < REDIS_COUNT_KINDS; i++) {
+        printf("%12" PRIu64 "  %s\n", total->redis_counts[i], redis_count_names[i]);
     }
     getrusage(RUSAGE_CHILDREN, &usage);
     printf("%" PRIu64 " seeds passed and %u failed: %" PRIu64 " calls done in %" PRIu64
@@ -155,6 +163,17 @@ static bool reached_rare_paths(const struct tally *total)
     for (size_t i = 0; i < MILESTONE_COUNT; i++) {
         if (total->milestones[i] == 0) {
             printf("FAILED: no seed reached %s\n", milestone_names[i]);
+            reached = false;
+        }
+    }
+    if (total->redis_counts[REDIS_UNDECIDED] * CHECKED_PER_UNDECIDED_MIN >
+        total->redis_counts[REDIS_HISTORIES]) {
+        printf("FAILED: the search left too many Redis histories undecided\n");
+        reached = false;
+    }
+    for (size_t i = REDIS_HISTORIES; i < REDIS_COUNT_KINDS; i++) {
+        if (total->redis_counts[i] == 0 && (i != REDIS_REFUSALS || SHAPE_NEW_REQUEST_PATH)) {
+            printf("FAILED: no seed reached %s\n", redis_count_names[i]);
             reached = false;
         }
     }

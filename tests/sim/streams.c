@@ -11,6 +11,7 @@ struct lane {
 
     struct packet_queue packets;
     size_t arrived; /* the first so many wait only for the receiver to read */
+    size_t delivered_bytes;
     bool held;
     uint64_t last_arrival_us;
 };
@@ -22,6 +23,8 @@ struct stream {
     bool broken; /* nothing more can be sent */
     struct lane to_kvd;
     struct lane to_client;
+    stream_tap *tap;
+    void *tap_context;
 };
 
 struct listener {
@@ -76,6 +79,7 @@ static void deliver(void *context, uint64_t newly_arrived)
             lane->receiver = NULL;
         }
         if (receiver != NULL) {
+            lane->delivered_bytes += packet->size;
             receiver(lane->context, packet);
         } else {
             free(packet);
@@ -174,7 +178,25 @@ void streams_send_to_kvd(struct streams *self, peer_id client, struct packet *pa
 
 void streams_send_to_client(struct streams *self, peer_id client, struct packet *packet)
 {
-    send_on(&find(self, client)->to_client, packet);
+    struct stream *stream = find(self, client);
+
+    if (stream->tap != NULL && packet->kind == PACKET_BYTES) {
+        stream->tap(stream->tap_context, packet_bytes(packet));
+    }
+    send_on(&stream->to_client, packet);
+}
+
+void streams_tap(struct streams *self, peer_id client, stream_tap *tap, void *context)
+{
+    struct stream *stream = find(self, client);
+
+    stream->tap = tap;
+    stream->tap_context = context;
+}
+
+size_t streams_bytes_delivered(const struct streams *self, peer_id client)
+{
+    return find(self, client)->to_kvd.delivered_bytes;
 }
 
 void streams_set_reading(struct streams *self, peer_id client, bool reading)

@@ -25,6 +25,13 @@ peer_id streams_dial(struct streams *self, unsigned node, packet_receiver *recei
 void streams_send_to_kvd(struct streams *self, peer_id client, struct packet *packet);
 void streams_send_to_client(struct streams *self, peer_id client, struct packet *packet);
 
+/* Shows the bytes that kvd writes to this client at once, whether or not they will arrive. */
+typedef void stream_tap(void *context, Bytes bytes);
+void streams_tap(struct streams *self, peer_id client, stream_tap *tap, void *context);
+
+/* How many bytes from this client have reached kvd. */
+size_t streams_bytes_delivered(const struct streams *self, peer_id client);
+
 void streams_set_reading(struct streams *self, peer_id client, bool reading);
 
 /* Each strikes one open connection. */

@@ -37,6 +37,7 @@ struct call {
 };
 
 struct users {
+    const struct world *world;
     struct timeline *timeline;
     const struct shape *shape;
     struct workload *workload;
@@ -54,11 +55,13 @@ struct users {
     uint64_t calls_done;
 };
 
-struct users *users_create(const struct surroundings *surroundings)
+struct users *users_create(const struct world *world)
 {
+    const struct surroundings *surroundings = &world->around;
     struct users *self = memory_allocate(sizeof(*self));
 
     *self = (struct users){
+        .world = world,
         .timeline = surroundings->timeline,
         .shape = surroundings->shape,
         .with_coordinators = true,
@@ -123,6 +126,14 @@ static void on_reply(void *context, const struct client_outcome *outcome)
                       call->job->number, reply->message);
     }
 
+    if (reply->status == REPLY__STATUS__DONE &&
+        ops_write(call->request->ops, call->request->n_ops) &&
+        !world_quorum_flushed_since(self->world, call->job->invoked_us)) {
+        timeline_fail(self->timeline,
+                      "durability: job %" PRIu64 " was acknowledged without its write quorum",
+                      call->job->number);
+    }
+
     diary_on_reply(self->diary, call->job, call->request, reply, outcome->arena);
     workload_learn(self->workload, call->job);
     if (call->job == self->last_job) {
@@ -177,11 +188,8 @@ static void begin_burst(struct user *user, uint64_t jobs)
     timeline_after(self->timeline, delay_us, go_on, user, jobs);
 }
 
-void users_stir(void *context, uint64_t unused)
+void users_stir(struct users *self)
 {
-    struct users *self = context;
-
-    (void)unused;
     if (self->in_calm) {
         return;
     }
@@ -190,7 +198,7 @@ void users_stir(void *context, uint64_t unused)
             begin_burst(&self->all[i], timeline_between(self->timeline, 1, self->shape->burst));
         }
     }
-    if (self->shape->with_resp) {
+    if (self->shape->with_renamer) {
         renamer_stir(self->renamer);
     }
     archivist_stir(self->archivist);

@@ -3,16 +3,17 @@
 #define SIM_USERS_H
 
 #include "tests/sim/client.h"
+#include "tests/sim/world.h"
 
 struct users;
 
-struct users *users_create(const struct surroundings *surroundings);
+struct users *users_create(const struct world *world);
 
 /* Once no event is left. */
 void users_destroy(struct users *self);
 
-/* An event handler: some users begin a burst of jobs at about the same time, and so contend. */
-void users_stir(void *context, uint64_t unused);
+/* Some users begin a burst of jobs at about the same time, and so contend. */
+void users_stir(struct users *self);
 
 /* From now on every new call must succeed. All users begin one last burst. */
 void users_enter_calm(struct users *self, bool with_coordinators);

@@ -10,7 +10,6 @@
 
 enum {
     STEPS_MAX = 4,
-    ELEMENTS_PER_JOB = 10, /* so element 123 is step 3 of job 12 */
     TRANSFER_MAX = 15,
     SHORT_TTL_MAX_MS = 1500,
     RECENT_JOBS = 8,
@@ -102,16 +101,24 @@ static void change_lists(struct workload *self, struct job *job)
     }
 }
 
-/* The shard that only checks must hold its lock too, or two of these make a write skew. */
+static void check_list(struct workload *self, struct job *job, unsigned family)
+{
+    if (self->lists[family].len > 0) {
+        set_value(add_op(self, job, OP__KIND__CHECK_VALUE, KEY_LIST, family), self->lists[family]);
+    } else {
+        add_op(self, job, OP__KIND__CHECK_ABSENT, KEY_LIST, family);
+    }
+}
+
+/* The shard that only checks must hold its lock too, or two of these make a write skew. With two
+ * conditions that both fail in the end, a repeat must still name the one that failed at first. */
 static void append_if_unchanged(struct workload *self, struct job *job)
 {
     unsigned checked = any_family(self);
 
-    if (self->lists[checked].len > 0) {
-        set_value(add_op(self, job, OP__KIND__CHECK_VALUE, KEY_LIST, checked),
-                  self->lists[checked]);
-    } else {
-        add_op(self, job, OP__KIND__CHECK_ABSENT, KEY_LIST, checked);
+    check_list(self, job, checked);
+    if (timeline_one_in(self->timeline, 4)) {
+        check_list(self, job, other_family(self, checked));
     }
     add_append(self, job, other_family(self, checked));
 }

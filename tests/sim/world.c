@@ -85,6 +85,22 @@ bool world_is_founded(const struct world *self)
     return true;
 }
 
+bool world_quorum_flushed_since(const struct world *self, uint64_t since_us)
+{
+    unsigned flushed = 0;
+
+    for (unsigned node = 0; node < self->node_count; node++) {
+        struct daemon *worker = self->daemons[station_of(node, PEER_WORKERD)];
+
+        /* One that had not heard of the quorum may have led. */
+        if (daemon_knows_quorum_since_us(worker) >= since_us) {
+            return true;
+        }
+        flushed += drive_last_flush_us(daemon_drive(worker)) >= since_us;
+    }
+    return flushed >= self->around.shape->write_quorum;
+}
+
 void world_heal(struct world *self)
 {
     network_heal(self->around.network);

@@ -25,6 +25,10 @@ bool world_stores_are_known(const struct world *self);
 /* Whether every daemon is running and has a map. */
 bool world_is_founded(const struct world *self);
 
+/* False if a write that began then cannot be on as many disks as the write quorum asks for, because
+ * too few workers have flushed their journals since. Judged only in a ring that stays as it is. */
+bool world_quorum_flushed_since(const struct world *self, uint64_t since_us);
+
 /* Ends all faults for good. */
 void world_heal(struct world *self);
 

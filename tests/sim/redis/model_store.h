@@ -1,0 +1,114 @@
+/* The model's data: a few keys, and what one transaction does to them.
+ *
+ * Nobody outside knows the exact time at which a transaction ran. Where that decides whether a key
+ * has expired, the store calls model_choose(), and the search tries both answers. */
+#ifndef SIM_REDIS_MODEL_STORE_H
+#define SIM_REDIS_MODEL_STORE_H
+
+#include "base/arena.h"
+
+enum {
+    MODEL_KEYS_MAX = 32,
+
+    /* Beside keys and values, kvd may count this much for each argument, write and reply. */
+    MODEL_OVERHEAD_BYTES = 16,
+};
+
+/* One bit for each key, by its number. */
+typedef uint32_t model_key_set;
+
+/* A moment that is known only to lie between these two, in milliseconds since 1970. */
+struct model_time {
+    int64_t earliest_ms;
+    int64_t latest_ms;
+};
+
+#define MODEL_END_OF_TIME_MS (INT64_MAX / 4)
+
+/* What is the same throughout a history. */
+struct model_rules {
+    size_t value_max_bytes;
+    size_t transaction_max_bytes;
+    bool has_one_time; /* false: each key of a transaction may expire by another clock */
+
+    Bytes keys[MODEL_KEYS_MAX];
+    unsigned key_count;
+};
+
+/* Never changed once it is stored, so that states can share it. */
+struct model_value {
+    Bytes text;
+    bool expires;
+    struct model_time expiry;
+
+    /* The store sets these. */
+    bool has_expired; /* the key is absent, and whoever finds that has a time past `expiry` */
+    uint64_t hash;
+};
+
+/* A WATCH until its EXEC, or a walk over the shards (KEYS, DBSIZE, SCAN) until its end. */
+struct model_observer {
+    size_t id;
+
+    model_key_set watched;
+    bool watches_absent_key;
+    bool is_dirty;
+
+    bool walks;
+    struct model_time time;
+    model_key_set seen_present;
+    model_key_set seen_absent;
+};
+
+struct model_state {
+    const struct model_value *values[MODEL_KEYS_MAX]; /* by the key's number; NULL if absent */
+    struct model_observer *observers;
+    size_t observer_count;
+};
+
+/* The answers of model_choose(), the first in the lowest bit. Zeroed, they are the first try. */
+struct model_choices {
+    uint64_t answers;
+    unsigned asked;
+};
+
+struct model_txn {
+    const struct model_rules *rules;
+    struct arena *arena;
+    struct model_choices *choices;
+    struct model_state state;
+    struct model_time time;
+
+    size_t written_bytes_max; /* by the most generous count */
+    bool met_value_limit;
+};
+
+/* Gives the key a number, unless it has one. */
+unsigned model_add_key(struct model_rules *rules, Bytes key);
+
+/* A copy that a transaction may change. */
+struct model_state model_state_copy(const struct model_state *self, struct arena *arena);
+uint64_t model_state_hash(const struct model_state *self);
+
+bool model_choose(struct model_txn *self);
+
+/* After a try, sets up the next. False once all have been made. */
+bool model_choices_advance(struct model_choices *self);
+
+/* NULL if the key is absent or has expired. */
+const struct model_value *model_get(struct model_txn *self, Bytes key);
+
+void model_put(struct model_txn *self, Bytes key, struct model_value value);
+
+/* Returns whether the key was there. */
+bool model_delete(struct model_txn *self, Bytes key);
+void model_clear(struct model_txn *self);
+
+/* Begins the observer if there is none with this id. The pointer lasts until the next such call. */
+struct model_observer *model_observer(struct model_txn *self, size_t id);
+struct model_observer model_end_observer(struct model_txn *self, size_t id);
+
+/* Shows the present state to each walk under way. */
+void model_show_walks(struct model_txn *self);
+
+#endif
