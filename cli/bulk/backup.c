@@ -194,7 +194,6 @@ static enum exit_code copy_keys(struct backup *self)
 {
     enum exit_code code = EXIT_DONE;
 
-    list_holders(self);
     self->progress = progress_start("Backing up");
     self->progress.total = self->instant->key_count;
     for (size_t turn = 0, done = 0; code == EXIT_DONE && done < self->holder_count; turn++) {
@@ -205,23 +204,33 @@ static enum exit_code copy_keys(struct backup *self)
         }
     }
     progress_end(&self->progress);
+    return code;
+}
 
+static void release_all(struct backup *self)
+{
     bool answers = true;
+
     for (size_t i = 0; i < self->holder_count; i++) {
         answers = answers && (is_done(self, &self->holders[i]) || release(self, &self->holders[i]));
         buffer_release(&self->holders[i].from);
     }
-    return code;
 }
 
 static enum exit_code take_backup(struct backup *self, struct archive_summary *summary)
 {
     const Routes *routes = client_ask_routes(self->client, self->arena, &self->problem);
-    const Access *users =
-        routes != NULL ? user_list_ask(self->client, true, self->arena, &self->problem) : NULL;
 
     self->map = routes != NULL ? routes->map : NULL;
-    if (users == NULL || !pin_instant(self)) {
+    if (routes == NULL || !pin_instant(self)) {
+        return EXIT_UNAVAILABLE;
+    }
+    list_holders(self);
+
+    /* Only now, so that a user who was removed before the instant is not saved. */
+    const Access *users = user_list_ask(self->client, true, self->arena, &self->problem);
+    if (users == NULL) {
+        release_all(self);
         return EXIT_UNAVAILABLE;
     }
 
@@ -233,6 +242,7 @@ static enum exit_code take_backup(struct backup *self, struct archive_summary *s
     self->writer = archive_writer_create(self->destination.stream, summary, users);
 
     enum exit_code code = copy_keys(self);
+    release_all(self);
     *summary = archive_writer_finish(self->writer, code == EXIT_DONE);
     if (code == EXIT_DONE && !destination_commit(&self->destination, &self->problem)) {
         return EXIT_USAGE;
@@ -252,7 +262,7 @@ static enum exit_code run_check(const struct invocation *invocation)
     } else if (!source_check_backup(&source, false, &summary, &error)) {
         code = complain_of(EXIT_NEGATIVE, error.text, "It cannot be restored.");
     } else {
-        print_backup_summary(invocation, stdout, "The backup is whole, with", &summary);
+        print_backup_summary(invocation, stdout, "The backup is whole, with", &summary, 0);
     }
     source_close(&source);
     return code;
@@ -287,7 +297,7 @@ static enum exit_code run_backup(const struct invocation *invocation)
                                : "No backup was made.");
     }
     print_backup_summary(invocation, self.destination.is_standard_output ? stderr : stdout,
-                         "Backed up", &summary);
+                         "Backed up", &summary, 0);
     return EXIT_DONE;
 }
 

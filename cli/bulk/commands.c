@@ -17,12 +17,15 @@ const struct command *const bulk_commands[] = {
 };
 
 void print_backup_summary(const struct invocation *invocation, FILE *stream, const char *opening,
-                          const struct archive_summary *summary)
+                          const struct archive_summary *summary, uint64_t expired_count)
 {
     if (option_given(invocation, "json")) {
         json_t *object = json_pack(
             "{sI sI sI sI}", "keys", (json_int_t)summary->keys, "users", (json_int_t)summary->users,
             "bytes", (json_int_t)summary->size_bytes, "taken_ms", (json_int_t)summary->taken_ms);
+        if (expired_count > 0) {
+            json_object_set_new(object, "expired", json_integer((json_int_t)expired_count));
+        }
         json_dumpf(object, stream, 0);
         fputc('\n', stream);
         json_decref(object);
@@ -38,6 +41,10 @@ void print_backup_summary(const struct invocation *invocation, FILE *stream, con
     fprintf(stream, "%s %" PRIu64 " key%s and %" PRIu64 " user%s as of %s (%" PRIu64 " bytes).\n",
             opening, summary->keys, plural(summary->keys), summary->users, plural(summary->users),
             date, summary->size_bytes);
+    if (expired_count > 0) {
+        fprintf(stream, "Left out %" PRIu64 " key%s that had expired since.\n", expired_count,
+                plural(expired_count));
+    }
 }
 
 enum exit_code complain_of(enum exit_code code, const char *problem, const char *consequence)

@@ -13,9 +13,10 @@ extern const struct command restore_command;
 extern const struct command export_command;
 extern const struct command import_command;
 
-/* Prints a backup's summary as JSON, or as a sentence that goes on from `opening`. */
+/* Prints a backup's summary as JSON, or as a sentence that goes on from `opening`. The
+ * expired keys are those that a restore has left out. */
 void print_backup_summary(const struct invocation *invocation, FILE *stream, const char *opening,
-                          const struct archive_summary *summary);
+                          const struct archive_summary *summary, uint64_t expired_count);
 
 /* Tells the user why the command stopped and then, on a line of its own, where that leaves them. */
 enum exit_code complain_of(enum exit_code code, const char *problem, const char *consequence);

@@ -10,6 +10,7 @@
 #include "cli/bulk/loader.h"
 #include "cli/bulk/progress.h"
 #include "cli/bulk/redis_import.h"
+#include "cli/bulk/skipped.h"
 #include "cli/bulk/source.h"
 #include "cli/output.h"
 #include "cli/verdict.h"
@@ -18,11 +19,15 @@
 #define NOTHING_WRITTEN "Nothing was written."
 #define READ_BYTES (64 * KIB)
 
+/* As milliseconds this is in 1973, and as seconds in the year 5138. */
+#define IMPLAUSIBLE_EXPIRY_MS 100000000000
+
 /* One reading of the input. */
 struct pass {
     const struct source *source;
     struct loader *loader; /* NULL if the lines are only checked */
     struct progress progress;
+    struct skipped skipped;
     size_t line_number; /* of the last one read */
     struct error problem;
 };
@@ -46,6 +51,20 @@ static ssize_t read_input(void *context, char *to, size_t size)
     return got;
 }
 
+/* Returns false once the loader has failed. */
+static bool write_entry(struct pass *self, const struct entry *entry, size_t line_number)
+{
+    if (!loader_has_expired(self->loader, entry)) {
+        return loader_put(self->loader, entry, line_number);
+    }
+    skipped_add(&self->skipped,
+                entry->expiry_ms < IMPLAUSIBLE_EXPIRY_MS
+                    ? "expired, as expiry_ms is not in milliseconds since 1970"
+                    : "expired",
+                1, &entry->key);
+    return true;
+}
+
 static bool take_lines(struct pass *self, struct text_file *file, struct json_line *parser)
 {
     enum text_status status;
@@ -61,7 +80,7 @@ static bool take_lines(struct pass *self, struct text_file *file, struct json_li
         if (!json_line_parse(parser, line, &entry, &self->problem)) {
             return error_wrap(&self->problem, "%s: line %zu", self->source->name, number);
         }
-        if (self->loader != NULL && !loader_put(self->loader, &entry, number)) {
+        if (self->loader != NULL && !write_entry(self, &entry, number)) {
             break;
         }
         self->progress.keys++;
@@ -118,13 +137,32 @@ static const char *describe_remains(const struct loader_tally *tally, struct are
                        written, doubtful, max_u64(tally->last_touched, tally->first_lacking - 1));
 }
 
+static void report(const struct skipped *skipped, uint64_t written, bool as_json)
+{
+    if (as_json) {
+        output_json(json_pack("{sI so*}", "keys", (json_int_t)written, "skipped",
+                              skipped->count > 0 ? skipped_json(skipped) : NULL));
+    } else if (skipped->count == 0) {
+        printf("Imported %" PRIu64 " key%s.\n", written, plural(written));
+    } else {
+        printf("Imported %" PRIu64 " key%s, and skipped %" PRIu64 ":\n", written, plural(written),
+               skipped->count);
+        skipped_print(skipped, stdout);
+    }
+}
+
 static enum exit_code write_lines(const struct invocation *invocation, const struct source *source,
                                   struct loader *loader)
 {
-    struct pass pass = {.source = source, .loader = loader};
+    struct pass pass = {.source = source, .loader = loader, .skipped.arena = invocation->arena};
     bool is_valid = run_pass(&pass, "Importing");
     const struct loader_tally *tally = loader_tally(loader);
+    bool as_json = option_given(invocation, "json");
 
+    if (pass.skipped.count > 0 && (as_json || tally->failed || !is_valid)) {
+        complain(EXIT_DONE, "some lines were skipped:");
+        skipped_print(&pass.skipped, stderr);
+    }
     if (tally->failed) {
         return complain_of(tally->code, tally->problem.text,
                            describe_remains(tally, invocation->arena));
@@ -140,11 +178,7 @@ static enum exit_code write_lines(const struct invocation *invocation, const str
                         pass.line_number);
     }
 
-    if (option_given(invocation, "json")) {
-        output_json(json_pack("{sI}", "keys", (json_int_t)tally->written));
-    } else {
-        printf("Imported %" PRIu64 " key%s.\n", tally->written, plural(tally->written));
-    }
+    report(&pass.skipped, tally->written, as_json);
     return verdict_after_write();
 }
 
@@ -157,7 +191,7 @@ static enum exit_code load_from(const struct invocation *invocation, const struc
         return complain_of(EXIT_UNAVAILABLE, error.text, NOTHING_WRITTEN);
     }
 
-    struct loader *loader = loader_create(invocation->client, (uint32_t)routes->map->n_shards, 0);
+    struct loader *loader = loader_create(invocation->client, routes, 0);
     enum exit_code code =
         source != NULL ? write_lines(invocation, source, loader) : redis_import(invocation, loader);
     loader_destroy(loader);
@@ -204,12 +238,14 @@ const struct command import_command = {
     .summary = "Write keys from JSON Lines, or from a Redis server",
     .details =
         "The lines are those that `ringvote export` prints. Keys that exist are replaced.\n"
+        "A line whose expiry has passed is skipped, and changes nothing.\n"
         "A file is checked first, so a bad line in it means that nothing is written. From a\n"
         "pipe, the lines before a bad one are written. An import is not one transaction.",
     .max_arguments = 1,
     .options =
         (const struct command_option[]){
-            {"from-redis", "HOST:PORT", "Copy that server's string keys, with their expiries"},
+            {"from-redis", "HOST:PORT",
+             "Copy the string keys of that server, or of its whole cluster"},
             {"redis-db", "N", "Its database (default 0)"},
             {"redis-user", "NAME", "Its user, if not the default one"},
             {"redis-password-file", "F", "Has its password; or set " REDIS_PASSWORD_VARIABLE},

@@ -2,6 +2,7 @@
 #include "cli/bulk/loader.h"
 
 #include <poll.h>
+#include <time.h>
 
 #include "base/checksum.h"
 #include "base/invariant.h"
@@ -45,6 +46,7 @@ struct loader {
     uint64_t restore;
     struct lane *lanes;
     uint32_t shard_count;
+    uint64_t clock_offset_us; /* from driver_now_us() to the cluster's time */
 
     size_t held_bytes;
     size_t busy_count;
@@ -53,8 +55,21 @@ struct loader {
     struct loader_tally tally;
 };
 
-struct loader *loader_create(struct rv_client *client, uint32_t shard_count, uint64_t restore)
+/* Version 1 does not tell its time. */
+static uint64_t cluster_time_us(const Routes *routes)
 {
+    struct timespec now;
+
+    if (routes->time_ms > 0) {
+        return (uint64_t)routes->time_ms * MILLISECOND_US;
+    }
+    clock_gettime(CLOCK_REALTIME, &now);
+    return (uint64_t)now.tv_sec * SECOND_US + (uint64_t)now.tv_nsec / MILLISECOND_US;
+}
+
+struct loader *loader_create(struct rv_client *client, const Routes *routes, uint64_t restore)
+{
+    uint32_t shard_count = (uint32_t)routes->map->n_shards;
     struct loader *self = memory_allocate(sizeof(*self));
     struct error error;
 
@@ -64,6 +79,7 @@ struct loader *loader_create(struct rv_client *client, uint32_t shard_count, uin
         .restore = restore,
         .lanes = memory_zeroed(shard_count, sizeof(*self->lanes)),
         .shard_count = shard_count,
+        .clock_offset_us = cluster_time_us(routes) - driver_now_us(),
         .swept_us = driver_now_us(),
         .tally = {.first_lacking = UINT64_MAX},
     };
@@ -81,6 +97,14 @@ void loader_destroy(struct loader *self)
 const struct loader_tally *loader_tally(const struct loader *self)
 {
     return &self->tally;
+}
+
+bool loader_has_expired(const struct loader *self, const struct entry *entry)
+{
+    uint64_t time_ms = (driver_now_us() + self->clock_offset_us) / MILLISECOND_US;
+
+    return entry->expiry_ms != 0 && !entry->expiry_is_relative &&
+           entry->expiry_ms <= (int64_t)time_ms;
 }
 
 static void retire(struct loader *self, struct batch *batch, Reply__Status status)

@@ -8,6 +8,7 @@
 #include "base/error.h"
 #include "cli/bulk/entry.h"
 #include "cli/command.h"
+#include "proto/message.h"
 
 struct loader;
 
@@ -22,11 +23,14 @@ struct loader_tally {
     uint64_t last_touched;  /* none at a higher position is */
 };
 
-/* `restore` is for Request.restore. */
-struct loader *loader_create(struct rv_client *client, uint32_t shard_count, uint64_t restore);
+/* The routes are fresh. `restore` is for Request.restore. */
+struct loader *loader_create(struct rv_client *client, const Routes *routes, uint64_t restore);
 
 /* It must be drained. */
 void loader_destroy(struct loader *self);
+
+/* By the cluster's time. To write such an entry would only delete its key. */
+bool loader_has_expired(const struct loader *self, const struct entry *entry);
 
 /* Takes an entry that is within the limits, and may wait for room. Positions ascend from 1. Returns
  * false once it has failed. */

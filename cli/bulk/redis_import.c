@@ -7,7 +7,7 @@
 #include "base/memory.h"
 #include "cli/bulk/commands.h"
 #include "cli/bulk/progress.h"
-#include "cli/bulk/redis_link.h"
+#include "cli/bulk/redis_source.h"
 #include "cli/bulk/skipped.h"
 #include "cli/output.h"
 #include "cli/password.h"
@@ -24,7 +24,6 @@
 
 enum {
     NO_EXPIRY = -1,
-    DECIMAL = 10,
 };
 
 struct named_key {
@@ -33,7 +32,7 @@ struct named_key {
 };
 
 struct redis_import {
-    struct redis_link link;
+    struct redis_source source;
     struct skipped skipped;
     struct progress progress;
     struct buffer cursor;
@@ -48,26 +47,27 @@ static void queue(struct redis_import *self, const char *name, Bytes argument)
 {
     Bytes words[] = {bytes_of_text(name), argument};
 
-    redis_link_queue(&self->link, words, COUNT_OF(words));
+    redis_link_queue(&self->source.link, words, COUNT_OF(words));
 }
 
 static bool expect(struct redis_import *self, enum resp_type type)
 {
-    return redis_link_read(&self->link, TEXT_MAX_BYTES) && redis_link_got(&self->link, type);
+    return redis_link_read(&self->source.link, TEXT_MAX_BYTES) &&
+           redis_link_got(&self->source.link, type);
 }
 
 static const char *text_read(const struct redis_import *self)
 {
-    return (const char *)self->link.part.text.data;
+    return (const char *)self->source.link.part.text.data;
 }
 
 static bool scan_page(struct redis_import *self, struct arena *arena)
 {
-    const struct redis_part *part = &self->link.part;
+    const struct redis_part *part = &self->source.link.part;
     Bytes words[] = {bytes_of_text("SCAN"), buffer_bytes(&self->cursor), bytes_of_text("COUNT"),
                      bytes_of_text(SCAN_COUNT)};
 
-    redis_link_queue(&self->link, words, COUNT_OF(words));
+    redis_link_queue(&self->source.link, words, COUNT_OF(words));
     if (!expect(self, RESP_ARRAY) || !expect(self, RESP_BULK)) {
         return false;
     }
@@ -84,7 +84,8 @@ static bool scan_page(struct redis_import *self, struct arena *arena)
             return false;
         }
         if (arena_size(arena) > PAGE_MAX_BYTES) {
-            return error_set(&self->link.problem, "one reply to SCAN has over 16 MiB of keys");
+            return error_set(&self->source.link.problem,
+                             "one reply to SCAN has over 16 MiB of keys");
         }
 
         Bytes key = buffer_bytes(&part->text);
@@ -98,15 +99,20 @@ static bool scan_page(struct redis_import *self, struct arena *arena)
     return true;
 }
 
-static bool is_of_wrong_type(const struct redis_part *part)
+static bool is_error(const struct redis_part *part, const char *code)
 {
     return part->type == RESP_ERROR &&
-           bytes_start_with(buffer_bytes(&part->text), bytes_of_text("WRONGTYPE"));
+           bytes_start_with(buffer_bytes(&part->text), bytes_of_text(code));
+}
+
+static bool is_of_wrong_type(const struct redis_part *part)
+{
+    return is_error(part, "WRONGTYPE");
 }
 
 static bool keep_strings(struct redis_import *self, struct arena *arena)
 {
-    const struct redis_part *part = &self->link.part;
+    const struct redis_part *part = &self->source.link.part;
     size_t count = self->key_count;
 
     for (size_t i = 0; i < count; i++) {
@@ -127,8 +133,8 @@ static bool keep_strings(struct redis_import *self, struct arena *arena)
                          ? GONE
                          : arena_print(arena, "type %.64s", text_read(self));
         }
-        if (!redis_link_read(&self->link, 0) ||
-            (!is_of_wrong_type(part) && !redis_link_got(&self->link, RESP_INTEGER))) {
+        if (!redis_link_read(&self->source.link, 0) ||
+            (!is_of_wrong_type(part) && !redis_link_got(&self->source.link, RESP_INTEGER))) {
             return false;
         }
 
@@ -144,10 +150,10 @@ static bool keep_strings(struct redis_import *self, struct arena *arena)
 /* Takes the replies to GET and PTTL. The key may have changed since it was looked at. */
 static bool copy_key(struct redis_import *self, Bytes key)
 {
-    struct redis_part *part = &self->link.part;
+    struct redis_part *part = &self->source.link.part;
 
-    if (!redis_link_read(&self->link, VALUE_MAX_BYTES) ||
-        (!is_of_wrong_type(part) && !redis_link_got(&self->link, RESP_BULK))) {
+    if (!redis_link_read(&self->source.link, VALUE_MAX_BYTES) ||
+        (!is_of_wrong_type(part) && !redis_link_got(&self->source.link, RESP_BULK))) {
         return false;
     }
 
@@ -171,7 +177,7 @@ static bool copy_key(struct redis_import *self, Bytes key)
         .expiry_ms = part->number == NO_EXPIRY ? 0 : part->number,
         .expiry_is_relative = true,
     };
-    bool is_taken = loader_put(self->link.loader, &entry, ++self->progress.keys);
+    bool is_taken = loader_put(self->source.link.loader, &entry, ++self->progress.keys);
     if (self->value.size > FETCH_BYTES) {
         buffer_release(&self->value);
     }
@@ -196,10 +202,11 @@ static bool copy_strings(struct redis_import *self)
     return true;
 }
 
-static bool copy_all(struct redis_import *self)
+static bool copy_server(struct redis_import *self)
 {
     bool goes_on = true;
 
+    self->cursor.size = 0;
     buffer_print(&self->cursor, "0");
     do {
         struct arena *arena = arena_create();
@@ -210,29 +217,15 @@ static bool copy_all(struct redis_import *self)
     return goes_on;
 }
 
-/* Notes the keys of the other databases as skipped. A server may forbid INFO, which does no harm.
- */
-static bool count_databases(struct redis_import *self, int64_t database)
+static bool copy_all(struct redis_import *self)
 {
-    queue(self, "INFO", bytes_of_text("keyspace"));
-    if (!redis_link_read(&self->link, TEXT_MAX_BYTES)) {
-        return false;
-    }
+    struct redis_source *source = &self->source;
 
-    for (const char *line = text_read(self); (line = strstr(line, "\ndb")) != NULL; line++) {
-        char *rest = NULL;
-        int64_t number = strtoll(line + strlen("\ndb"), &rest, DECIMAL);
-        if (strncmp(rest, ":keys=", strlen(":keys=")) != 0) {
-            continue;
+    self->progress.total = redis_source_count_keys(source, &self->skipped);
+    for (size_t i = 0; i < source->server_count; i++) {
+        if (!redis_source_connect(source, &source->servers[i].address) || !copy_server(self)) {
+            return false;
         }
-
-        uint64_t count = strtoull(rest + strlen(":keys="), NULL, DECIMAL);
-        if (number != database) {
-            skipped_add(&self->skipped,
-                        arena_print(self->skipped.arena, "in database %" PRId64, number), count,
-                        NULL);
-        }
-        self->progress.total += count;
     }
     return true;
 }
@@ -249,92 +242,93 @@ static const char *find_password(const struct invocation *invocation, struct err
     return inherited != NULL ? inherited : "";
 }
 
-static bool log_in(struct redis_import *self, const char *user, Bytes password, int64_t database)
+static enum exit_code report_failure(struct redis_import *self)
 {
-    if (user != NULL) {
-        Bytes words[] = {bytes_of_text("AUTH"), bytes_of_text(user), password};
-        redis_link_queue(&self->link, words, COUNT_OF(words));
-    } else if (password.len > 0) {
-        queue(self, "AUTH", password);
-    }
-    if ((user != NULL || password.len > 0) && !expect(self, RESP_STATUS)) {
-        return false;
-    }
-    if (database == 0) {
-        return true;
-    }
-    queue(self, "SELECT", bytes_of_text(arena_print(self->skipped.arena, "%" PRId64, database)));
-    return expect(self, RESP_STATUS);
-}
-
-static enum exit_code report_failure(struct redis_import *self, const struct address *address)
-{
-    const struct loader_tally *tally = loader_tally(self->link.loader);
-    bool was_refused = self->link.part.type == RESP_ERROR;
-    const char *remains = arena_print(self->skipped.arena,
-                                      "At least %" PRIu64 " key%s copied, but not all. It is safe "
-                                      "to run this command again.",
-                                      tally->written, tally->written == 1 ? " was" : "s were");
+    const struct loader_tally *tally = loader_tally(self->source.link.loader);
+    const struct redis_part *part = &self->source.link.part;
+    bool has_moved = is_error(part, "MOVED ") || is_error(part, "ASK ");
+    bool was_refused = part->type == RESP_ERROR && !has_moved && !is_error(part, "CLUSTERDOWN");
+    const char *remains =
+        arena_print(self->skipped.arena,
+                    "At least %" PRIu64 " key%s copied, but perhaps not all. It is safe "
+                    "to run this command again.",
+                    tally->written, tally->written == 1 ? " was" : "s were");
 
     if (tally->failed) {
         return complain_of(tally->code, tally->problem.text,
                            tally->code == EXIT_UNKNOWN ? remains : "Nothing was written.");
     }
-    error_wrap(&self->link.problem, "Redis at %s", address_format(address).text);
-    if (tally->written > 0) {
-        return complain_of(EXIT_UNKNOWN, self->link.problem.text, remains);
+    if (has_moved) {
+        error_set(&self->source.link.problem, "%s", REDIS_SLOTS_MOVED);
     }
-    return complain_of(was_refused ? EXIT_USAGE : EXIT_UNAVAILABLE, self->link.problem.text,
-                       was_refused ? "Nothing was written. A password comes from "
-                                     "--redis-password-file or " REDIS_PASSWORD_VARIABLE "."
-                                   : "Nothing was written.");
+    error_wrap(&self->source.link.problem, "Redis at %s",
+               address_format(&self->source.address).text);
+    if (tally->written > 0) {
+        return complain_of(EXIT_UNKNOWN, self->source.link.problem.text, remains);
+    }
+    return complain_of(was_refused ? EXIT_USAGE : EXIT_UNAVAILABLE, self->source.link.problem.text,
+                       was_refused && !is_error(part, "NOPERM")
+                           ? "Nothing was written. A password comes from "
+                             "--redis-password-file or " REDIS_PASSWORD_VARIABLE "."
+                           : "Nothing was written.");
 }
 
 static enum exit_code report(const struct redis_import *self, bool as_json)
 {
-    uint64_t written = loader_tally(self->link.loader)->written;
+    uint64_t written = loader_tally(self->source.link.loader)->written;
 
     if (as_json) {
         output_json(json_pack("{sI so}", "keys", (json_int_t)written, "skipped",
                               skipped_json(&self->skipped)));
     } else {
+        if (self->source.is_cluster) {
+            printf("Read a Redis Cluster with %zu master%s.\n", self->source.server_count,
+                   plural(self->source.server_count));
+        }
         printf("Imported %" PRIu64 " key%s, and skipped %" PRIu64 "%s\n", written, plural(written),
                self->skipped.count, self->skipped.count > 0 ? ":" : ".");
-        skipped_print(&self->skipped);
+        skipped_print(&self->skipped, stdout);
     }
+    redis_source_warn(&self->source);
     return verdict_after_write();
 }
 
 enum exit_code redis_import(const struct invocation *invocation, struct loader *loader)
 {
-    struct redis_import self = {.link.loader = loader, .skipped.arena = invocation->arena};
+    struct redis_import self = {
+        .source =
+            {
+                .arena = invocation->arena,
+                .user = option_text(invocation, "redis-user"),
+                .timeout_ms = client_timeout_ms(invocation->client),
+                .link.loader = loader,
+            },
+        .skipped.arena = invocation->arena,
+    };
     struct address address;
     struct error error;
-    int64_t database = 0;
 
-    if (!option_number(invocation, "redis-db", 0, INT32_MAX, &database)) {
+    if (!option_number(invocation, "redis-db", 0, INT32_MAX, &self.source.database)) {
         return EXIT_USAGE;
     }
     if (!address_parse(option_text(invocation, "from-redis"), &address, &error)) {
         return complain(EXIT_USAGE, "--from-redis: %s.", error.text);
     }
 
-    const char *password = find_password(invocation, &error);
-    if (password == NULL) {
+    self.source.password = find_password(invocation, &error);
+    if (self.source.password == NULL) {
         return complain(EXIT_USAGE, "--redis-password-file: %s.", error.text);
     }
 
     self.progress = progress_start("Importing");
-    bool is_read =
-        redis_link_open(&self.link, &address, client_timeout_ms(invocation->client)) &&
-        log_in(&self, option_text(invocation, "redis-user"), bytes_of_text(password), database) &&
-        count_databases(&self, database) && copy_all(&self);
+    bool is_read = redis_source_survey(&self.source, &address) && copy_all(&self) &&
+                   redis_source_confirm(&self.source);
     bool is_written = loader_drain(loader);
     progress_end(&self.progress);
 
     enum exit_code code = is_read && is_written ? report(&self, option_given(invocation, "json"))
-                                                : report_failure(&self, &address);
-    redis_link_close(&self.link);
+                                                : report_failure(&self);
+    redis_link_close(&self.source.link);
     buffer_release(&self.cursor);
     buffer_release(&self.value);
     return code;

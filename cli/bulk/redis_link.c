@@ -56,6 +56,7 @@ void redis_link_close(struct redis_link *self)
         close(self->socket);
     }
     self->is_open = false;
+    self->part.type = RESP_STATUS;
     self->unread = (Bytes){0};
     buffer_release(&self->input);
     buffer_release(&self->commands);

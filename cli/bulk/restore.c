@@ -27,9 +27,11 @@ struct restore {
     struct rv_client *client;
     struct source source; /* has no stream with --abandon */
     struct archive_summary summary;
-    const Map *map;
-    Access *present_users;
+    const Routes *routes;
+    const Map *map; /* of the routes */
     uint64_t number;
+    uint64_t expired_count;
+    uint64_t user_count; /* of the backup's, those whose name the cluster now has */
     struct error problem;
 };
 
@@ -91,6 +93,7 @@ static bool fetch_map(struct restore *self)
         bool is_current = routes != NULL && restore_number(routes->map) >= self->number;
 
         if (is_current) {
+            self->routes = routes;
             self->map = routes->map;
             arena_depend_on(self->invocation->arena, arena);
         }
@@ -159,11 +162,19 @@ static enum exit_code leave_unfinished(const struct restore *self)
                        "serves no keys.\nIt is safe to run this command again.");
 }
 
+static bool load_key(struct restore *self, struct loader *loader, const struct entry *entry,
+                     uint64_t position)
+{
+    bool has_expired = loader_has_expired(loader, entry);
+
+    self->expired_count += has_expired;
+    return has_expired || loader_put(loader, entry, position);
+}
+
 static bool load_keys(struct restore *self, struct archive_reader *reader)
 {
     const struct archive_summary *read = archive_reader_summary(reader);
-    struct loader *loader =
-        loader_create(self->client, (uint32_t)self->map->n_shards, self->number);
+    struct loader *loader = loader_create(self->client, self->routes, self->number);
     struct progress progress = progress_start("Restoring");
     struct entry entry;
     enum archive_part part;
@@ -174,7 +185,7 @@ static bool load_keys(struct restore *self, struct archive_reader *reader)
         progress.keys = loader_tally(loader)->written;
         progress.done = read->size_bytes;
         progress_show(&progress);
-    } while (part == ARCHIVE_KEY && loader_put(loader, &entry, read->keys));
+    } while (part == ARCHIVE_KEY && load_key(self, loader, &entry, read->keys));
 
     bool is_loaded = loader_drain(loader);
     if (!is_loaded) {
@@ -187,20 +198,60 @@ static bool load_keys(struct restore *self, struct archive_reader *reader)
     return is_loaded;
 }
 
+static bool wants_users(const struct restore *self)
+{
+    return self->source.stream != NULL && !option_given(self->invocation, "keys-only");
+}
+
+/* Returns false if the user stays out. */
+static bool explain_user(const User *saved, const Access *access, struct arena *arena)
+{
+    const User *present = user_named(access, bytes_of_text(saved->name));
+    const char *name = output_quote(bytes_of_text(saved->name), arena);
+
+    if (present == NULL && user_was_removed(access, saved->name)) {
+        complain(EXIT_DONE, "user %s is not restored, as %s. `ringvote user add` makes it anew.",
+                 name,
+                 access->removed_overflowed
+                     ? "this cluster has removed too many users to tell whether it was one"
+                     : "it was removed from this cluster");
+        return false;
+    }
+    if (present != NULL && !bytes_equal(present->id, saved->id)) {
+        complain(EXIT_DONE, "the cluster has a user %s of its own, which stays as it is.",
+                 present->name);
+    } else if (present != NULL &&
+               !bytes_equal(message_pack(present, arena), message_pack(saved, arena))) {
+        complain(EXIT_DONE, "user %s keeps its present password and rights, not the backup's.",
+                 present->name);
+    }
+    return true;
+}
+
 /* A user that the cluster has already stays as it is, so whoever runs this is not locked out. */
 static bool load_users(struct restore *self, Access *saved)
 {
+    struct arena *arena = self->invocation->arena;
+    const Access *present = user_list_ask(self->client, true, arena, &self->problem);
     AdminRequest request = ADMIN_REQUEST__INIT;
+    Access wanted = *saved;
 
+    if (present == NULL) {
+        return false;
+    }
+
+    /* A directory of version 1 would take the removed ones. */
+    wanted.users = NULL;
+    wanted.n_users = 0;
     for (size_t i = 0; i < saved->n_users; i++) {
-        const User *present = user_named(self->present_users, bytes_of_text(saved->users[i]->name));
-        if (present != NULL && !bytes_equal(present->id, saved->users[i]->id)) {
-            complain(EXIT_DONE, "the cluster has a user %s of its own, which stays as it is.",
-                     present->name);
+        if (explain_user(saved->users[i], present, arena)) {
+            ARENA_APPEND(arena, wanted.users, wanted.n_users, saved->users[i]);
         }
     }
+    self->user_count = wanted.n_users;
+
     request.kind = ADMIN_REQUEST__KIND__USERS_RESTORE;
-    request.access = saved;
+    request.access = &wanted;
     return change_directory(self, &request);
 }
 
@@ -219,7 +270,8 @@ static bool load(struct restore *self)
     uint64_t rescues = count_rescues(self->map);
     struct archive_reader *reader = archive_reader_create(self->source.stream, NULL);
     bool is_loaded = source_rewind(&self->source, &self->problem) && load_keys(self, reader) &&
-                     load_users(self, archive_reader_users(reader)) && fetch_map(self);
+                     (!wants_users(self) || load_users(self, archive_reader_users(reader))) &&
+                     fetch_map(self);
 
     archive_reader_destroy(reader);
     return is_loaded &&
@@ -261,7 +313,7 @@ static enum exit_code fill_closed_cluster(struct restore *self)
 }
 
 /* Tries on a copy what the directory will be asked to do. */
-static bool users_fit(struct restore *self)
+static bool users_fit(struct restore *self, Access *present)
 {
     struct archive_reader *reader = archive_reader_create(self->source.stream, NULL);
     AdminRequest request = ADMIN_REQUEST__INIT;
@@ -272,7 +324,7 @@ static bool users_fit(struct restore *self)
 
     request.kind = ADMIN_REQUEST__KIND__USERS_RESTORE;
     request.access = archive_reader_users(reader);
-    trial.access = self->present_users;
+    trial.access = present;
     fits = fits && user_change_apply(&trial, &request, self->invocation->arena, &self->problem);
     archive_reader_destroy(reader);
     return fits || error_wrap(&self->problem, "the backup's users cannot be restored");
@@ -280,13 +332,14 @@ static bool users_fit(struct restore *self)
 
 static enum exit_code restore_cluster(struct restore *self)
 {
-    self->present_users =
-        user_list_ask(self->client, true, self->invocation->arena, &self->problem);
-    if (self->present_users == NULL || !fetch_map(self)) {
+    Access *users = user_list_ask(self->client, true, self->invocation->arena, &self->problem);
+
+    if (users == NULL || !fetch_map(self)) {
         return complain_of(EXIT_UNAVAILABLE, self->problem.text, NOTHING_CHANGED);
     }
-    if (self->source.stream != NULL && !users_fit(self)) {
-        return complain_of(EXIT_USAGE, self->problem.text, NOTHING_CHANGED);
+    if (wants_users(self) && !users_fit(self, users)) {
+        return complain_of(EXIT_USAGE, self->problem.text,
+                           NOTHING_CHANGED " --keys-only leaves the users out.");
     }
     if (!restore_is_unfinished(self->map)) {
         if (self->source.stream == NULL) {
@@ -317,6 +370,9 @@ static enum exit_code run_restore(const struct invocation *invocation)
             EXIT_USAGE,
             "restore takes either a FILE or --abandon.\nSee `ringvote restore --help`.");
     }
+    if (abandons && option_given(invocation, "keys-only")) {
+        return complain(EXIT_USAGE, "--keys-only is for a FILE, and cannot go with --abandon.");
+    }
     if (abandons || (source_open(&self.source, invocation->arguments[0], &self.problem) &&
                      source_check_backup(&self.source, true, &self.summary, &self.problem))) {
         code = restore_cluster(&self);
@@ -326,7 +382,9 @@ static enum exit_code run_restore(const struct invocation *invocation)
     source_close(&self.source);
 
     if (code == EXIT_DONE && !abandons) {
-        print_backup_summary(invocation, stdout, "Restored", &self.summary);
+        self.summary.keys -= self.expired_count;
+        self.summary.users = self.user_count;
+        print_backup_summary(invocation, stdout, "Restored", &self.summary, self.expired_count);
     }
     return code == EXIT_DONE ? verdict_after_write() : code;
 }
@@ -338,10 +396,12 @@ const struct command restore_command = {
     .details = "The whole file is checked first; `-` is standard input, which is kept in TMPDIR\n"
                "(default /var/tmp) meanwhile. The cluster serves no keys until the restore has\n"
                "ended. If it stops half way, run it again.\n"
+               "Users that the cluster has, or has removed, stay as they are.\n"
                "The timeout bounds each wait, not the whole run.",
     .max_arguments = 1,
     .options =
         (const struct command_option[]){
+            {"keys-only", NULL, "Leave the cluster's users as they are, and add none"},
             {"abandon", NULL,
              "In place of FILE: delete the keys of an unfinished restore, and serve"},
             {0},

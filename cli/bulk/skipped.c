@@ -31,17 +31,17 @@ void skipped_add(struct skipped *self, const char *reason, uint64_t count, const
     self->count += count;
 }
 
-void skipped_print(const struct skipped *self)
+void skipped_print(const struct skipped *self, FILE *stream)
 {
     for (size_t i = 0; i < self->group_count; i++) {
         const struct skipped_group *group = &self->groups[i];
         size_t shown = 0;
 
-        printf("  %s: %" PRIu64, group->reason, group->count);
+        fprintf(stream, "  %s: %" PRIu64, group->reason, group->count);
         for (; shown < SKIPPED_EXAMPLES_MAX && group->examples[shown] != NULL; shown++) {
-            printf("%s%s", shown == 0 ? " (" : ", ", group->examples[shown]);
+            fprintf(stream, "%s%s", shown == 0 ? " (" : ", ", group->examples[shown]);
         }
-        printf("%s\n", shown == 0 ? "" : shown < group->count ? ", ...)" : ")");
+        fprintf(stream, "%s\n", shown == 0 ? "" : shown < group->count ? ", ...)" : ")");
     }
 }
 

@@ -29,7 +29,7 @@ struct skipped {
 void skipped_add(struct skipped *self, const char *reason, uint64_t count, const Bytes *example);
 
 /* A line for each reason. */
-void skipped_print(const struct skipped *self);
+void skipped_print(const struct skipped *self, FILE *stream);
 
 /* A new object, from reason to count. */
 json_t *skipped_json(const struct skipped *self);

@@ -39,7 +39,7 @@ static uint64_t hash_name(const char *name)
     return hash_bytes(bytes_of_text(name), 0);
 }
 
-static bool was_removed(const Access *access, const char *name)
+bool user_was_removed(const Access *access, const char *name)
 {
     return access->removed_overflowed || lists_as_removed(access, hash_name(name));
 }
@@ -170,7 +170,7 @@ static bool admit(const struct change *change, User *user)
     if (!check_and_tidy(user, change->reason)) {
         return false;
     }
-    if (!change->request->sets_certificates && was_removed(change->access, user->name)) {
+    if (!change->request->sets_certificates && user_was_removed(change->access, user->name)) {
         user->only_listed_certificates = true;
     }
     insert(change->access, user, change->arena);
@@ -246,20 +246,24 @@ static bool remove_user(const struct change *change)
     const User *user = find_user(change);
 
     if (user == NULL) {
-        return was_removed(change->access, change->request->user->name);
+        return user_was_removed(change->access, change->request->user->name);
     }
     drop(change->access, user);
     note_removed(change->access, &name_hash, 1, change->arena);
     return true;
 }
 
+/* A backup may be older than a removal, and must not let that user in again. */
 static bool restore_users(const struct change *change)
 {
     const Access *saved = change->request->access;
 
     for (size_t i = 0; i < saved->n_users; i++) {
         User *user = saved->users[i];
-        if (user_named(change->access, bytes_of_text(user->name)) == NULL && !admit(change, user)) {
+        bool is_missing = user_named(change->access, bytes_of_text(user->name)) == NULL &&
+                          !user_was_removed(change->access, user->name);
+
+        if (is_missing && !admit(change, user)) {
             return error_wrap(change->reason, "user '%.100s'", user->name);
         }
     }

@@ -12,6 +12,9 @@ bool user_change_is_kind(AdminRequest__Kind kind);
 bool user_change_apply(Map *map, const AdminRequest *request, struct arena *arena,
                        struct error *reason);
 
+/* Also if the name has been added again, and for every name once too many were removed. */
+bool user_was_removed(const Access *access, const char *name);
+
 /* Makes the whole cluster require a login. If it has no administrator, `first_admin` becomes one,
  * with no password. */
 void access_require_login(Map *map, const char *first_admin, struct arena *arena);

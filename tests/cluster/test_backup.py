@@ -22,6 +22,7 @@ from backups import (
 from harness import PATIENCE_S, Cluster, run_program, wait_until
 from test_users import add_user, by_password, start
 
+NEW_PASSWORD = "a password from after the backup"
 ENTRIES = {
     b"": (b"the empty key", 0),
     b"empty": (b"", 0),
@@ -168,6 +169,47 @@ def test_users_come_back_and_the_administrator_who_restores_stays(new_cluster):
     assert second.run("get", "order:1", env=shop).stdout == "paid"
     second.run("put", "other", "x", env=shop, expect=2)
     second.run("user", "remove", "shop")
+
+
+def test_a_restore_undoes_no_removal_of_a_user_and_no_change_of_a_password(new_cluster):
+    cluster = start(new_cluster(), "--login", "--nodes", 1)
+    cluster.node_count = 1
+    path = cluster.scratch / "backup"
+    for name in ("removed", "replaced", "changed"):
+        add_user(cluster, name, "write")
+    cluster.run("put", "key", "value")
+    cluster.run("backup", path)
+
+    cluster.run("del", "key")
+    cluster.run("user", "remove", "removed")
+    cluster.run("user", "remove", "replaced")
+    add_user(cluster, "replaced", "read", password=NEW_PASSWORD)
+    cluster.run("user", "passwd", "changed", input=NEW_PASSWORD)
+
+    result = cluster.run("restore", path)
+    for name in ("removed", "replaced", "changed"):
+        cluster.run("get", "key", env=by_password(name), expect=2)
+    assert cluster.run("get", "key", env=by_password("changed", NEW_PASSWORD)).stdout == "value"
+    assert "1 key and 3 users" in result.stdout
+    assert 'user "removed" is not restored' in result.stderr
+    assert "user replaced of its own" in result.stderr
+    assert "user changed keeps its present password" in result.stderr
+
+
+def test_a_restore_of_only_the_keys_adds_no_user_and_counts_none_that_has_expired(new_cluster):
+    cluster = new_cluster().up(nodes=1, shards=2)
+    path = cluster.scratch / "backup"
+    user = frames.field(1, b"ann") + frames.field(2, b"i" * 16) + frames.field(3, 1)
+    entries = {b"alive": (b"value", FAR_FUTURE_MS), b"expired": (b"value", 1)}
+    path.write_bytes(pack_backup(entries, users=frames.field(2, user)))
+
+    summary = cluster.json("restore", path, "--keys-only")
+    assert (summary["keys"], summary["expired"], summary["users"]) == (1, 1, 0)
+    assert cluster.json("user", "list")["users"] == []
+
+    cluster.run("del", "alive")
+    output = cluster.run("restore", path).stdout
+    assert "Restored 1 key and 1 user" in output and "Left out 1 key that had expired" in output
 
 
 def test_a_backup_that_fails_leaves_the_old_file_and_no_other(source, new_cluster, tmp_path):

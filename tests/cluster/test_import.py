@@ -2,17 +2,17 @@
 
 import json
 import os
-import subprocess
+import time
 
 import pytest
-import redis
 
 from backups import FAR_FUTURE_MS, exported, filler, line, put_all, running
 from harness import PATIENCE_S, Cluster, wait_until
-from ports import PortBlock, is_free
+from machines import preload
+from ports import is_free
+from redis_servers import PASSWORD, port_of, redis_servers
 
 GOOD = '{"key": "a", "value": "1"}\n\n{"key": "b", "value": "2"}\n'
-PASSWORD = "sesame é"
 
 
 @pytest.fixture(scope="module")
@@ -52,6 +52,30 @@ def test_the_last_line_for_a_key_wins(empty):
     lines = [line(b"key", b"%d" % number + b"." * 1000) for number in range(3000)]
     empty.run("import", input="".join(lines))
     assert empty.run("get", "key").stdout.rstrip(".") == "2999"
+
+
+def test_entries_that_have_expired_are_counted_and_named_and_change_nothing(empty):
+    empty.redis().mset({"seconds": "kept", "past": "kept"})
+    lines = line(b"seconds", b"x", 1898000000) + line(b"past", b"x", 1_600_000_000_000)
+    lines += line(b"new", b"first") + line(b"new", b"x", 1_600_000_000_000)
+
+    output = empty.run("import", input=lines).stdout
+    assert "Imported 1 key, and skipped 3:" in output and 'expired: 2 ("past", "new")' in output
+    assert 'not in milliseconds since 1970: 1 ("seconds")' in output
+    assert empty.redis().mget("seconds", "past", "new") == [b"kept", b"kept", b"first"]
+
+    result = empty.run("import", "--json", input=lines)
+    assert json.loads(result.stdout)["skipped"]["expired"] == 2 and '"past"' in result.stderr
+    assert '"past"' in empty.run("import", input=lines + "bad", expect=2).stderr
+
+
+def test_it_is_the_clock_of_the_cluster_that_says_what_has_expired(empty):
+    now_ms, hour_ms = int(time.time() * 1000), 3_600_000
+    lines = line(b"alive", b"x", now_ms + hour_ms) + line(b"expired", b"x", now_ms - hour_ms)
+    for offset in ("+2h", "-2h"):
+        wrong = {"LD_PRELOAD": preload("*/faketime/libfaketime.so.1"), "FAKETIME": offset}
+        wrong["FAKETIME_DONT_FAKE_MONOTONIC"] = "1"
+        assert 'expired: 1 ("expired")' in empty.run("import", input=lines, env=wrong).stdout
 
 
 def test_a_file_reads_the_same_however_it_was_saved(empty, tmp_path):
@@ -112,25 +136,9 @@ def test_a_slow_pipe_is_written_as_it_comes_and_a_failure_says_how_far(new_clust
 
 
 @pytest.fixture(scope="module")
-def redis_server(tmp_path_factory):
-    ports = PortBlock()
-    options = ["--bind", "127.0.0.1", "--port", str(ports.first), "--requirepass", PASSWORD]
-    options += ["--save", "", "--dir", tmp_path_factory.mktemp("redis")]
-    client = redis.Redis("127.0.0.1", ports.first, password=PASSWORD, socket_timeout=PATIENCE_S)
-
-    def answers():
-        try:
-            return client.ping()
-        except redis.ConnectionError:
-            return False
-
-    with subprocess.Popen(["redis-server", *options], stdout=subprocess.DEVNULL) as server:
-        try:
-            wait_until(answers)
-            yield client, ports.first
-        finally:
-            server.kill()
-            ports.release()
+def redis_server():
+    with redis_servers(1) as (client,):
+        yield client, port_of(client)
 
 
 def test_strings_come_from_redis_with_their_expiries_and_the_rest_is_reported(empty, redis_server):

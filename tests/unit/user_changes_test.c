@@ -149,6 +149,24 @@ START_TEST(a_restore_adds_what_is_missing_and_leaves_the_users_that_exist)
 }
 END_TEST
 
+START_TEST(a_restore_brings_back_no_user_that_this_cluster_has_removed)
+{
+    apply(ADD, reader("ann"));
+    apply(REMOVE, reader("ann"));
+    apply(ADD, reader("ann"));
+    Access *saved = map->access;
+
+    apply(REMOVE, reader("ann"));
+    ck_assert(restore(saved));
+    ck_assert_ptr_null(find("ann"));
+
+    /* The backup lists her name as removed too, but that was an earlier user. */
+    map = sample_access_map(arena);
+    ck_assert(restore(saved));
+    ck_assert_ptr_nonnull(find("ann"));
+}
+END_TEST
+
 START_TEST(prefixes_are_sorted_and_those_within_another_are_dropped)
 {
     apply(ADD, sample_user("ann", USER__ROLE__READ, "b/x a/ b/ a/ a/y", arena));
@@ -216,6 +234,7 @@ void add_tests(TCase *tests)
     tcase_add_test(tests, a_name_that_comes_back_accepts_only_listed_certificates);
     tcase_add_test(tests, once_too_many_names_were_removed_every_new_user_counts_as_one_of_them);
     tcase_add_test(tests, a_restore_adds_what_is_missing_and_leaves_the_users_that_exist);
+    tcase_add_test(tests, a_restore_brings_back_no_user_that_this_cluster_has_removed);
     tcase_add_test(tests, prefixes_are_sorted_and_those_within_another_are_dropped);
     tcase_add_test(tests, a_malformed_user_is_refused);
     tcase_add_test(tests, a_late_change_of_password_does_not_reach_a_later_user_of_the_name);
