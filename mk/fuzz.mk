@@ -13,7 +13,7 @@ FUZZED_SOURCES := $(call sources_in,lib/base lib/client lib/history lib/kv lib/n
                   lib/store/alarm.c lib/store/directory.c lib/store/identity.c \
                   kvd/resp/glob.c kvd/resp/parser.c \
                   cli/number.c cli/output.c cli/script.c cli/words.c \
-                  cli/profile.c cli/deploy/roster.c \
+                  cli/profile.c cli/deploy/cells.c cli/deploy/roster.c cli/bulk/redis_status.c \
                   cli/bulk/archive.c cli/bulk/json_line.c cli/resp_reply.c \
                   tests/fuzz/target.c tests/history/history_file.c
 

@@ -1,15 +1,16 @@
 /* Reads the list of nodes from arguments and from files. */
 #include "cli/deploy/roster.h"
 
+#include <arpa/inet.h>
+#include <limits.h>
 #include <strings.h>
 
 #include "base/limits.h"
 #include "base/memory.h"
+#include "cli/deploy/cells.h"
 #include "cli/output.h"
 #include "ring/admission.h"
 
-#define BLANKS " \t"
-#define DELIMITERS ",;"
 #define ABSENT SIZE_MAX
 
 enum {
@@ -34,17 +35,19 @@ static const struct {
 };
 
 struct row {
-    const char **fields; /* the last is not empty */
-    size_t count;
+    const char *text;
     size_t line;
 };
 
 struct layout {
     size_t position[COLUMN_COUNT];
     size_t width;
+    const char *stray; /* a title that means nothing here, or NULL */
+    struct cell_format format;
+    bool has_titles;
 };
 
-static const struct layout usual_layout = {{0, 1, 2}, COLUMN_COUNT};
+static const struct layout usual_layout = {.position = {0, 1, 2}, .width = COLUMN_COUNT};
 
 bool roster_check_name(const char *name, const char *what, struct arena *arena, struct error *error)
 {
@@ -110,93 +113,111 @@ static bool parse_address(const char *text, struct address *address, struct aren
     return true;
 }
 
-static const char *field_of(const struct row *row, const struct layout *layout, enum column column)
+static const char *field_of(const struct cells *cells, const struct layout *layout,
+                            enum column column)
 {
     size_t position = layout->position[column];
 
-    return position < row->count ? row->fields[position] : "";
+    return position < cells->count ? cells->texts[position] : "";
 }
 
-static bool add_row(struct roster *self, const struct row *row, const struct layout *layout,
-                    struct error *error)
+static bool is_ipv4(const char *text)
 {
-    const char *address = field_of(row, layout, COLUMN_ADDRESS);
-    const char *zone = field_of(row, layout, COLUMN_ZONE);
-    struct roster_node node = {
-        .name = field_of(row, layout, COLUMN_NAME),
+    struct in_addr ignored;
+
+    return inet_pton(AF_INET, text, &ignored) == 1;
+}
+
+/* Any word of a heading can pass for such a host name. */
+static bool is_bare_host(const char *address)
+{
+    return strpbrk(address, ".:") == NULL && strcasecmp(address, "localhost") != 0;
+}
+
+static bool read_node(const struct cells *cells, const struct layout *layout,
+                      struct roster_node *node, struct arena *arena, struct error *error)
+{
+    const char *address = field_of(cells, layout, COLUMN_ADDRESS);
+    const char *zone = field_of(cells, layout, COLUMN_ZONE);
+
+    *node = (struct roster_node){
+        .name = field_of(cells, layout, COLUMN_NAME),
         .zone = zone[0] != '\0' ? zone : NULL,
     };
-
-    if (address[0] == '\0' || row->count > layout->width) {
+    if (address[0] == '\0' || cells->count > layout->width || cells->has_open_quote) {
         return error_set(error, "expected a name, an address and perhaps a zone, as in "
                                 "n1=10.0.0.1,east");
     }
-    return roster_check_name(node.name, "node", self->arena, error) &&
-           parse_address(address, &node.address, self->arena, error) &&
-           (node.zone == NULL || roster_check_name(zone, "zone", self->arena, error)) &&
-           roster_add(self, &node, error);
-}
-
-/* Takes blanks and quotes off both ends. */
-static const char *trim(char *field)
-{
-    static const char padding[] = BLANKS "\"'";
-    size_t length = strlen(field);
-
-    while (length > 0 && strchr(padding, field[length - 1]) != NULL) {
-        field[--length] = '\0';
-    }
-    return field + strspn(field, padding);
-}
-
-/* Between commas or semicolons a field may be empty; a run of blanks is one gap. */
-static struct row split(const char *line, struct arena *arena)
-{
-    char *rest = arena_print(arena, "%.*s", (int)strcspn(line, "#"), line);
-    text_plain_blanks(rest);
-
-    bool is_delimited = strpbrk(rest, DELIMITERS) != NULL;
-    struct row row = {0};
-    size_t filled = 0;
-    while (rest != NULL) {
-        const char *field = trim(strsep(&rest, is_delimited ? DELIMITERS "=" : BLANKS "="));
-        if (is_delimited || field[0] != '\0') {
-            ARENA_APPEND(arena, row.fields, row.count, field);
-        }
-        filled = field[0] != '\0' ? row.count : filled;
-    }
-    row.count = filled;
-    return row;
+    return roster_check_name(node->name, "node", arena, error) &&
+           parse_address(address, &node->address, arena, error) &&
+           (node->zone == NULL || roster_check_name(zone, "zone", arena, error));
 }
 
 bool roster_add_argument(struct roster *self, const char *argument, struct error *error)
 {
-    struct row row = split(argument, self->arena);
+    struct cells cells = cells_split(argument, usual_layout.format, self->arena);
+    struct roster_node node;
 
-    return add_row(self, &row, &usual_layout, error) ||
+    return (read_node(&cells, &usual_layout, &node, self->arena, error) &&
+            roster_add(self, &node, error)) ||
            error_wrap(error, "%s", output_quote(bytes_of_text(argument), self->arena));
 }
 
-/* Whether the row names the columns. If so, `stray` is a title that means nothing here, or NULL. */
-static bool read_titles(const struct row *row, struct layout *layout, const char **stray)
+/* Whether the cells name the columns. */
+static bool match_titles(const struct cells *cells, struct layout *layout)
 {
-    *layout = (struct layout){{ABSENT, ABSENT, ABSENT}, row->count};
-    *stray = NULL;
     size_t found = 0;
 
-    for (size_t i = 0; i < row->count; i++) {
+    *layout = (struct layout){
+        .position = {ABSENT, ABSENT, ABSENT}, .width = cells->count, .has_titles = true};
+    for (size_t i = 0; i < cells->count; i++) {
         size_t known = 0;
-        while (known < COUNT_OF(titles) && strcasecmp(titles[known].title, row->fields[i]) != 0) {
+        while (known < COUNT_OF(titles) && strcasecmp(titles[known].title, cells->texts[i]) != 0) {
             known++;
         }
         if (known < COUNT_OF(titles) && layout->position[titles[known].column] == ABSENT) {
             layout->position[titles[known].column] = i;
             found++;
-        } else if (row->fields[i][0] != '\0') {
-            *stray = row->fields[i];
+        } else if (cells->texts[i][0] != '\0') {
+            layout->stray = cells->texts[i];
+            layout->format.free_text |= i < sizeof(uint64_t) * CHAR_BIT ? UINT64_C(1) << i : 0;
         }
     }
     return found > 1;
+}
+
+static bool has_needed_columns(const struct layout *layout)
+{
+    return layout->position[COLUMN_NAME] != ABSENT && layout->position[COLUMN_ADDRESS] != ABSENT;
+}
+
+/* A further column can hold any text, so in a table that has one, only the titles' delimiter
+ * counts. Several tabs in a row only line the titles up. */
+static bool read_titles(const struct row *row, struct layout *layout, struct arena *arena)
+{
+    for (const char *each = strstr(row->text, "\t\t") == NULL ? "\t,;" : ",;"; *each != '\0';
+         each++) {
+        struct cells cells =
+            cells_split(row->text, (struct cell_format){.delimiter = *each}, arena);
+
+        if (match_titles(&cells, layout) && layout->stray != NULL && has_needed_columns(layout)) {
+            layout->format.delimiter = *each;
+            return true;
+        }
+    }
+
+    struct cells cells = cells_split(row->text, usual_layout.format, arena);
+    return match_titles(&cells, layout);
+}
+
+static bool check_titles(const struct layout *layout, struct arena *arena, struct error *error)
+{
+    if (!has_needed_columns(layout)) {
+        return error_set(error, "expected the columns name and address");
+    }
+    return layout->stray == NULL || layout->position[COLUMN_ZONE] != ABSENT ||
+           error_set(error, "expected the columns name, address and zone, not %s",
+                     output_quote(bytes_of_text(layout->stray), arena));
 }
 
 static bool read_rows(struct text_file *file, const char *name, struct row **rows, size_t *count,
@@ -206,21 +227,90 @@ static bool read_rows(struct text_file *file, const char *name, struct row **row
     enum text_status status = text_file_read_line(file, &line, error);
 
     for (; status == TEXT_LINE; status = text_file_read_line(file, &line, error)) {
-        struct row row = split((const char *)line.data, arena);
-        row.line = text_file_line_number(file);
+        struct row row = {arena_print(arena, "%s", line.data), text_file_line_number(file)};
+        struct cells cells = cells_split(row.text, usual_layout.format, arena);
 
-        if (strlen((const char *)line.data) != line.len) {
+        if (strlen(row.text) != line.len) {
             return error_set(error, "%s:%zu: expected UTF-8, or UTF-16 with a byte order mark",
                              name, row.line);
         }
         if (*count == ROWS_MAX) {
             return error_set(error, "%s: a cluster has at most %d nodes", name, NODES_MAX);
         }
-        if (row.count > 0) {
+        if (cells.count > 0 || cells.has_open_quote) {
             ARENA_APPEND(arena, *rows, *count, row);
         }
     }
     return status == TEXT_END;
+}
+
+/* Without titles, nothing but the look of its cells shows that a row is no node. */
+static bool check_untitled(const struct cells *cells, bool others_have_full_addresses,
+                           struct arena *arena, struct error *error)
+{
+    const char *address = field_of(cells, &usual_layout, COLUMN_ADDRESS);
+
+    if (!is_bare_host(address)) {
+        return true;
+    }
+    if (is_ipv4(field_of(cells, &usual_layout, COLUMN_NAME)) ||
+        is_ipv4(field_of(cells, &usual_layout, COLUMN_ZONE))) {
+        return error_set(error, "expected the address in the second column; for another order, "
+                                "start with a line such as `address name zone`");
+    }
+    return !others_have_full_addresses || strpbrk(address, "0123456789") != NULL ||
+           strpbrk(cells->texts[0], "0123456789") != NULL ||
+           error_set(error,
+                     "expected a node, but %s looks like no address. If the line is a heading, "
+                     "start it with #; if that is a host, add :%d",
+                     output_quote(bytes_of_text(address), arena), DEFAULT_CLIENT_PORT);
+}
+
+static bool has_full_address(const struct row *row, const struct layout *layout,
+                             struct arena *arena)
+{
+    struct cells cells = cells_split(row->text, layout->format, arena);
+    struct roster_node node;
+    struct error ignored;
+
+    return read_node(&cells, layout, &node, arena, &ignored) &&
+           !is_bare_host(field_of(&cells, layout, COLUMN_ADDRESS));
+}
+
+/* What is known of a file before its rows are taken. */
+struct sheet {
+    struct layout layout;           /* of the row that is next */
+    const struct row *first_titles; /* or NULL. What stands above them is a heading. */
+    bool has_full_addresses;
+};
+
+static bool take_row(struct roster *self, struct sheet *sheet, const struct row *row,
+                     struct error *error)
+{
+    struct cells cells = cells_split(row->text, sheet->layout.format, self->arena);
+    struct roster_node node;
+    struct layout titled;
+
+    if (cells.has_open_quote) {
+        return error_set(error, "expected a closing quote on this line; take the line break out "
+                                "of the cell, or add the quote");
+    }
+    if (read_titles(row, &titled, self->arena)) {
+        sheet->layout = titled;
+        return check_titles(&titled, self->arena, error);
+    }
+    if (sheet->first_titles != NULL && row < sheet->first_titles) {
+        return !(has_full_address(row, &sheet->layout, self->arena) ||
+                 has_full_address(row, &usual_layout, self->arena)) ||
+               error_set(error,
+                         "expected no node above the titles in line %zu; move it below them, or "
+                         "start the line with #",
+                         sheet->first_titles->line);
+    }
+    return read_node(&cells, &sheet->layout, &node, self->arena, error) &&
+           (sheet->layout.has_titles ||
+            check_untitled(&cells, sheet->has_full_addresses, self->arena, error)) &&
+           roster_add(self, &node, error);
 }
 
 bool roster_add_file(struct roster *self, struct text_file *file, const char *name,
@@ -232,33 +322,20 @@ bool roster_add_file(struct roster *self, struct text_file *file, const char *na
         return false;
     }
 
-    /* What stands above the columns' titles is a heading. */
-    struct layout layout;
-    const char *stray = NULL;
-    size_t first = 0;
-    while (first < count && !read_titles(&rows[first], &layout, &stray)) {
-        first++;
-    }
-    if (first == count) {
-        first = 0;
-        layout = usual_layout;
+    struct sheet sheet = {.layout = usual_layout};
+    for (size_t i = 0; i < count && sheet.first_titles == NULL; i++) {
+        struct layout titled;
+
+        sheet.has_full_addresses |= has_full_address(&rows[i], &usual_layout, self->arena);
+        if (read_titles(&rows[i], &titled, self->arena)) {
+            sheet.first_titles = &rows[i];
+            sheet.layout = titled;
+        }
     }
 
-    for (size_t i = first; i < count; i++) {
-        struct layout titled;
-        if (!read_titles(&rows[i], &titled, &stray)) {
-            if (!add_row(self, &rows[i], &layout, error)) {
-                return error_wrap(error, "%s:%zu", name, rows[i].line);
-            }
-        } else if (titled.position[COLUMN_NAME] == ABSENT ||
-                   titled.position[COLUMN_ADDRESS] == ABSENT) {
-            return error_set(error, "%s:%zu: expected the columns name and address", name,
-                             rows[i].line);
-        } else if (stray != NULL && titled.position[COLUMN_ZONE] == ABSENT) {
-            return error_set(error, "%s:%zu: expected the columns name, address and zone, not %s",
-                             name, rows[i].line, output_quote(bytes_of_text(stray), self->arena));
-        } else {
-            layout = titled;
+    for (size_t i = 0; i < count; i++) {
+        if (!take_row(self, &sheet, &rows[i], error)) {
+            return error_wrap(error, "%s:%zu", name, rows[i].line);
         }
     }
     return true;

@@ -170,8 +170,20 @@ def test_a_mistake_is_named_and_nothing_is_written(tmp_path, arguments, complain
         b"# ours\n\nn1  10.0.0.1\teast # first\nn2 [fd00::2]\n",
         "\ufeffn1,\u00a010.0.0.1,east\r\nn2,fd00::2,\r\n,,\r\n".encode(),
         'Our nodes\nZone;Host;Name;Owner\n"east";"10.0.0.1";"n1";Zoë\n;fd00::2;n2'.encode("utf-16"),
+        b'"n1=10.0.0.1,east"\nn2=fd00::2\n',
+        b'name,notes,address,zone\nn1,"rack #4, ""old""",10.0.0.1,east\nn2,a=b; #5,fd00::2,\n',
+        b'name,address,notes,zone\nn1,10.0.0.1,rack #4,east\nn2,fd00::2,"old,slow",\n',
+        b"name\taddress\tmy notes\tzone\nn1\t10.0.0.1\t\teast\nn2\tfd00::2\told box\t\n",
     ],
-    ids=["typed", "from a spreadsheet", "with a header"],
+    ids=[
+        "typed",
+        "from a spreadsheet",
+        "with a header",
+        "in one column",
+        "quoted",
+        "notes",
+        "tabs",
+    ],
 )
 def test_a_file_of_nodes_reads_the_same_however_it_was_saved(tmp_path, data):
     output = ringvote("init", tmp_path / "shop", "--file", "-", input=data, text=False).stdout
@@ -185,6 +197,13 @@ def test_a_file_of_nodes_reads_the_same_however_it_was_saved(tmp_path, data):
     "text, place",
     [
         ("n1 10.0.0.1\n\nn2,,west\n", ":3:"),
+        ('name,address,zone,notes\nn1,10.0.0.1,east,"replaces\nold1,db7"\n', ":2:"),
+        ('n1,10.0.0.1,east\nn2,10.0.0.2,"west\r\nrack seven"\n', ":2:"),
+        ("n1,10.0.0.1\nname,address\nn2,10.0.0.2\n", ":1:"),
+        ("Shop cluster\nn1 10.0.0.1\n", ":1:"),
+        ("hostname,ipaddr\nn1,10.0.0.1\n", ":1:"),
+        ("#,name,address\n1,n1,10.0.0.1\n", ":2:"),
+        ("10.0.0.1 n1\n", ":1:"),
         ("name,zone\nn1,east\n", ":1:"),
         ("name,address,zoen\nn1,10.0.0.1,east\n", ":1:"),
     ],
