@@ -194,14 +194,12 @@ static void serve(struct daemon *self, int signals)
         .tls = self->tls,
         .trigger = &self->trigger,
         .map_file = self->home.map_file,
+        .store = self->home.store,
         .client_memory_bytes = config->client_memory_bytes,
         .max_clients = config->max_clients,
         .max_descriptors = raise_descriptor_limit(),
     });
 
-    if (self->fault_injection) {
-        crash_trigger_arm_from(&self->trigger, self->home.directory, self->kind->role);
-    }
     struct logic *logic =
         self->kind->create_logic(&config->settings, socket_host_interface(host),
                                  self->home.store != NULL ? store_disk(self->home.store) : NULL);
@@ -250,7 +248,9 @@ static enum daemon_status run(struct daemon *self, char **arguments)
         log_error("%s", error.text);
         status = DAEMON_FAILED;
     } else {
-        if (home_open(&self->home, self->config, self->kind->role, arguments, &status)) {
+        struct crash_trigger *trigger = self->fault_injection ? &self->trigger : NULL;
+
+        if (home_open(&self->home, self->config, self->kind->role, arguments, trigger, &status)) {
             serve(self, signals);
             home_close(&self->home);
             log_info("stopped");

@@ -53,6 +53,14 @@ static void on_fatal(void *context, enum store_failure failure, const char *reas
     _exit(DAEMON_FAILED);
 }
 
+static void reach(void *context, enum step step, enum moment moment)
+{
+    const struct home *self = context;
+
+    crash_trigger_reach(self->trigger,
+                        moment == MOMENT_BEFORE ? CRASH_BEFORE_STEP : CRASH_AFTER_STEP, step, NULL);
+}
+
 static bool set_aside(const struct home *self, struct store_error *error)
 {
     if (!store_set_aside(self->directory, &error->reason)) {
@@ -74,6 +82,7 @@ static struct store *open_store(struct home *self, const struct config *config, 
         .daemon_name = peer_kind_name(role),
         .flush_pause_us = config->settings.flush_pause_us,
         .on_fatal = on_fatal,
+        .reach = self->trigger != NULL ? reach : NULL,
         .context = self,
     };
 
@@ -100,15 +109,18 @@ static void write_pid(const struct home *self)
 }
 
 bool home_open(struct home *self, const struct config *config, enum peer_kind role,
-               char **arguments, enum daemon_status *status)
+               char **arguments, struct crash_trigger *trigger, enum daemon_status *status)
 {
     struct store_error error = {.failure = STORE_MISUSED};
     bool known_damaged = restarted_for_damage();
 
-    *self = (struct home){.arena = arena_create()};
+    *self = (struct home){.arena = arena_create(), .trigger = trigger};
     self->directory =
         arena_print(self->arena, "%s/%s", config->data_directory, peer_kind_name(role));
     self->pid_path = arena_print(self->arena, "%s/pid", self->directory);
+    if (trigger != NULL) {
+        crash_trigger_arm_from(trigger, self->directory, role);
+    }
 
     if (role == PEER_KVD) {
         self->map_file = map_file_open(self->directory, config->settings.cluster_name,

@@ -2,7 +2,9 @@
 #ifndef DAEMON_HOME_H
 #define DAEMON_HOME_H
 
+#include "base/unsupported.h"
 #include "daemon/config.h"
+#include "daemon/crash_trigger.h"
 #include "daemon/map_file.h"
 #include "store/store.h"
 
@@ -14,11 +16,14 @@ enum daemon_status {
     DAEMON_NO_PORT = 3, /* the address may yet come up, or a hung predecessor end */
 };
 
+_Static_assert((int)DAEMON_MISUSED == UNSUPPORTED_EXIT_STATUS, "systemd restarts after any other");
+
 struct home {
     char *directory;
     char *pid_path;
-    struct store *store;       /* NULL for kvd */
-    struct map_file *map_file; /* NULL for the others */
+    struct store *store;           /* NULL for kvd */
+    struct map_file *map_file;     /* NULL for the others */
+    struct crash_trigger *trigger; /* NULL without --fault-injection */
 
     /* For starting afresh when damage is found. Made beforehand: that may be in a signal handler.
      */
@@ -31,9 +36,9 @@ struct home {
 /* Locks and opens the directory. A damaged store is set aside, and a blank one takes its place; if
  * the damage shows only later, the process first replaces itself, with the same `arguments`.
  * On failure it logs the cause, sets `status`, and leaves nothing to close. `self` must not move.
- */
+ * `trigger`, unless NULL, is armed from the directory first. */
 bool home_open(struct home *self, const struct config *config, enum peer_kind role,
-               char **arguments, enum daemon_status *status);
+               char **arguments, struct crash_trigger *trigger, enum daemon_status *status);
 
 /* For a process that ends without home_close(). */
 void home_remove_pid(const struct home *self);

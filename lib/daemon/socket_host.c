@@ -11,6 +11,8 @@
 #include "daemon/password_checker.h"
 #include "daemon/visitors.h"
 #include "net/frame.h"
+#include "ring/upgrade.h"
+#include "store/store.h"
 
 /* A message for a link that is further behind than this is dropped. One of any size is taken
  * below it, so the largest always fits. */
@@ -31,6 +33,7 @@ struct socket_host {
     struct host host; /* first, so that one pointer serves for both */
     struct listener *listener;
     struct map_file *map_file;
+    struct store *store;
     struct prng prng;
     Expiry expiry;
 
@@ -137,6 +140,10 @@ static void host_connect(struct host *host, const Map *map, uint32_t own_node)
     struct socket_host *self = from_interface(host);
     bool required_login = handshake_requires_login(&self->handshake);
 
+    /* The logic has yet to act on this map, so nothing of its version is stored so far. */
+    if (self->store != NULL) {
+        store_follow_version(self->store, map_version(map));
+    }
     handshake_set_map(&self->handshake, map, own_node);
     if (handshake_requires_login(&self->handshake) != required_login) {
         visitors_follow_login_rule(self->visitors);
@@ -289,6 +296,7 @@ struct socket_host *socket_host_create(const struct socket_host_options *options
         .host = interface,
         .listener = options->listener,
         .map_file = options->map_file,
+        .store = options->store,
         .prng = {draw_entropy()},
         .handshake = {options->settings, options->role, draw_entropy(), NULL, 0, NULL},
     };

@@ -9,6 +9,8 @@
 struct socket_host;
 
 /* Everything that these point to must outlive the host. */
+struct store;
+
 struct socket_host_options {
     enum peer_kind role;
     const struct settings *settings;
@@ -17,6 +19,7 @@ struct socket_host_options {
     const struct tls_context *tls; /* NULL for plain connections */
     const struct crash_trigger *trigger;
     struct map_file *map_file; /* kvd only */
+    struct store *store;       /* NULL for kvd */
 
     size_t client_memory_bytes; /* of partial input and unsent output, for all but the links */
     size_t max_clients;

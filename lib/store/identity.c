@@ -2,6 +2,7 @@
 #include "store/identity.h"
 
 #include <errno.h>
+#include <fcntl.h>
 #include <inttypes.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -10,18 +11,22 @@
 
 #include "base/checksum.h"
 #include "base/durable.h"
+#include "proto/version.h"
 #include "store/directory.h"
 
 #define DRAFT_FILE IDENTITY_FILE ".new"
+
+/* Not the draft: that one, without an identity, makes the directory count as blank. */
+#define NEXT_FILE IDENTITY_FILE ".next"
 
 /* Every format keeps the `format` line and this last one, so that damage and a newer format can
  * always be told apart. */
 #define CHECKSUM_LINE "checksum %08" PRIx32 "\n"
 
 enum {
-    FORMAT_VERSION = 1,
     TEXT_BYTES = 4096,
     FIELD_BYTES = 256,
+    SECTOR_BYTES = 512,
     CHECKSUM_LINE_BYTES = sizeof("checksum 01234567\n") - 1,
     DECIMAL = 10,
     HEXADECIMAL = 16,
@@ -70,19 +75,21 @@ static void check_owner(const struct alarm *alarm, const char *text, const char 
     }
 }
 
-static uint64_t check_text(const struct alarm *alarm, const struct store_options *options,
-                           const char *text)
+static struct identity check_text(const struct alarm *alarm, const struct store_options *options,
+                                  const char *text)
 {
     if (!checksum_holds(text)) {
         alarm_raise(alarm, STORE_DAMAGED, IDENTITY_FILE, "its checksum is wrong");
     }
 
     struct field format = field_of(text, "format");
-    if (strtoull(format.text, NULL, DECIMAL) != FORMAT_VERSION) {
+    uint64_t number = strtoull(format.text, NULL, DECIMAL);
+    if (number < VERSION_FIRST || number > VERSION_NEWEST) {
         alarm_raise(alarm, STORE_MISUSED, IDENTITY_FILE,
-                    "the store has format %s, and this version of Ringvote reads only format %d. "
-                    "Nothing was changed. Run a newer version.",
-                    format.text, FORMAT_VERSION);
+                    "the store has format %s, and this version of Ringvote reads only formats "
+                    "%d to %d. Nothing was changed. Run a newer version: after `ringvote cluster "
+                    "upgrade` there is no way back.",
+                    format.text, VERSION_FIRST, VERSION_NEWEST);
     }
 
     check_owner(alarm, text, "cluster", options->cluster_name);
@@ -95,10 +102,10 @@ static uint64_t check_text(const struct alarm *alarm, const struct store_options
     if (id == 0) {
         alarm_raise(alarm, STORE_DAMAGED, IDENTITY_FILE, "it has no id");
     }
-    return id;
+    return (struct identity){id, (uint32_t)number};
 }
 
-uint64_t identity_check(const struct alarm *alarm, const struct store_options *options)
+struct identity identity_check(const struct alarm *alarm, const struct store_options *options)
 {
     int fd = alarm->directory_fd;
     char text[TEXT_BYTES];
@@ -115,7 +122,7 @@ uint64_t identity_check(const struct alarm *alarm, const struct store_options *o
     if (has_data && !directory_has(fd, DRAFT_FILE)) {
         alarm_raise(alarm, STORE_DAMAGED, IDENTITY_FILE, "it is missing");
     }
-    return 0;
+    return (struct identity){.format = VERSION_OLDEST};
 }
 
 uint64_t identity_draft(const struct alarm *alarm, const struct store_options *options)
@@ -130,7 +137,7 @@ uint64_t identity_draft(const struct alarm *alarm, const struct store_options *o
 
     struct buffer text = {0};
     buffer_print(&text, "Ringvote store. Do not edit.\nformat %d\nid %016" PRIx64 "\n",
-                 FORMAT_VERSION, id);
+                 VERSION_OLDEST, id);
     buffer_print(&text, "cluster %s\nnode %s\ndaemon %s\n", options->cluster_name,
                  options->node_name, options->daemon_name);
     buffer_print(&text, CHECKSUM_LINE, checksum_of(buffer_bytes(&text)));
@@ -151,5 +158,83 @@ void identity_confirm(const struct alarm *alarm)
 
     if (fsync(fd) != 0 || !durable_rename(fd, DRAFT_FILE, IDENTITY_FILE)) {
         alarm_raise(alarm, STORE_IO, IDENTITY_FILE, "cannot write: %s", strerror(errno));
+    }
+}
+
+/* The present text, with another format. */
+static void compose(const struct alarm *alarm, uint32_t format, struct buffer *next)
+{
+    char text[TEXT_BYTES];
+
+    if (!directory_read(alarm->directory_fd, IDENTITY_FILE, text, sizeof(text))) {
+        alarm_raise(alarm, STORE_IO, IDENTITY_FILE, "cannot read: %s", strerror(errno));
+    }
+    const char *line = strstr(text, "\nformat ");
+    const char *rest = line != NULL ? strchr(line + 1, '\n') : NULL;
+    if (rest == NULL || !checksum_holds(text) || strlen(rest) < CHECKSUM_LINE_BYTES) {
+        alarm_raise(alarm, STORE_DAMAGED, IDENTITY_FILE, "its checksum is wrong");
+    }
+
+    buffer_print(next, "%.*s\nformat %u%.*s", (int)(line - text), text, format,
+                 (int)(strlen(rest) - CHECKSUM_LINE_BYTES), rest);
+    buffer_print(next, CHECKSUM_LINE, checksum_of(buffer_bytes(next)));
+}
+
+static _Noreturn void fail_to_migrate(const struct alarm *alarm, const char *file, int cause)
+{
+    alarm_raise(alarm, cause == EACCES || cause == EROFS ? STORE_MISUSED : STORE_IO, file,
+                "cannot write the store's new format: %s", strerror(cause));
+}
+
+bool identity_draft_format(const struct alarm *alarm, uint32_t format)
+{
+    struct buffer text = {0};
+
+    compose(alarm, format, &text);
+    bool written = directory_write_durably(alarm->directory_fd, NEXT_FILE, buffer_bytes(&text));
+    int cause = errno;
+    buffer_release(&text);
+
+    if (!written) {
+        unlinkat(alarm->directory_fd, NEXT_FILE, 0);
+        if (cause != ENOSPC && cause != EDQUOT) {
+            fail_to_migrate(alarm, NEXT_FILE, cause);
+        }
+    }
+    return written;
+}
+
+/* A full disk must not keep a daemon from starting, since deletes are the way out. A disk writes
+ * one sector whole or not at all, and the text does not get shorter. */
+static bool overwrite(const struct alarm *alarm, uint32_t format)
+{
+    struct buffer text = {0};
+
+    compose(alarm, format, &text);
+    errno = ENOSPC;
+    int fd = openat(alarm->directory_fd, IDENTITY_FILE, O_WRONLY | O_CLOEXEC);
+    bool written = fd >= 0 && text.size <= SECTOR_BYTES &&
+                   write(fd, text.data, text.size) == (ssize_t)text.size && fsync(fd) == 0;
+
+    if (fd >= 0) {
+        close(fd);
+    }
+    buffer_release(&text);
+    return written;
+}
+
+void identity_commit_format(const struct alarm *alarm, uint32_t format, bool is_drafted)
+{
+    int fd = alarm->directory_fd;
+
+    if (is_drafted ? !durable_rename(fd, NEXT_FILE, IDENTITY_FILE) : !overwrite(alarm, format)) {
+        fail_to_migrate(alarm, IDENTITY_FILE, errno);
+    }
+}
+
+void identity_flush(const struct alarm *alarm)
+{
+    if (fsync(alarm->directory_fd) != 0) {
+        alarm_raise(alarm, STORE_IO, IDENTITY_FILE, "cannot flush: %s", strerror(errno));
     }
 }

@@ -8,12 +8,14 @@
 #include <unistd.h>
 
 #include "base/memory.h"
+#include "proto/version.h"
 #include "store/checkpointer.h"
 #include "store/copy_on_write.h"
 #include "store/directory.h"
 #include "store/diverged.h"
 #include "store/identity.h"
 #include "store/map_sizes.h"
+#include "store/migration.h"
 #include "store/pages.h"
 #include "store/tree.h"
 
@@ -26,6 +28,9 @@ struct store {
     struct journal_file *journal;
     struct checkpointer *checkpointer;
     int wake_fd;
+
+    uint32_t format;
+    struct migration migration;
     bool may_have_diverged; /* spares the event loop a look at a disk that may hang */
 };
 
@@ -152,6 +157,13 @@ static struct store *create(const struct store_options *options, int directory_f
         .context = options->context,
     };
     self->wake_fd = -1;
+    self->migration = (struct migration){
+        .alarm = &self->alarm,
+        .journal_file = &self->journal_file,
+        .data_file = &self->data_file,
+        .reach = options->reach,
+        .reach_context = options->context,
+    };
     self->may_have_diverged = diverged_count(&self->alarm) > 0;
 
     environment_init(&self->journal_file, &self->alarm, JOURNAL_FILE);
@@ -170,10 +182,18 @@ static void size_maps(struct store *self)
     self->data_file.map_bytes = sizes.data_bytes;
 }
 
+void store_follow_version(struct store *self, uint32_t version)
+{
+    if (version > self->format) {
+        migration_run(&self->migration, self->format, version);
+        self->format = version;
+    }
+}
+
 static bool load(struct store *self, const struct store_options *options, struct store_error *error)
 {
-    uint64_t id = identity_check(&self->alarm, options);
-    bool blank = id == 0;
+    struct identity identity = identity_check(&self->alarm, options);
+    bool blank = identity.id == 0;
 
     if (directory_is_marked(self->alarm.directory_fd, &error->reason)) {
         error->failure = STORE_DAMAGED;
@@ -183,7 +203,7 @@ static bool load(struct store *self, const struct store_options *options, struct
     self->wake_fd = eventfd(0, EFD_NONBLOCK | EFD_CLOEXEC);
     environment_require(&self->journal_file, self->wake_fd < 0 ? errno : 0, "make an eventfd");
 
-    self->disk.store_id = blank ? identity_draft(&self->alarm, options) : id;
+    self->disk.store_id = blank ? identity_draft(&self->alarm, options) : identity.id;
     copy_on_write_convert(&self->alarm, JOURNAL_FILE); /* the data would take too long */
     size_maps(self);
     environment_open(&self->journal_file, self->disk.store_id, blank);
@@ -194,6 +214,10 @@ static bool load(struct store *self, const struct store_options *options, struct
     if (blank) {
         identity_confirm(&self->alarm);
     }
+
+    identity_flush(&self->alarm);
+    self->format = identity.format;
+    store_follow_version(self, VERSION_OLDEST);
     return true;
 }
 

@@ -7,6 +7,7 @@
 
 #include "base/durations.h"
 #include "base/error.h"
+#include "cluster/host.h"
 #include "replica/disk.h"
 
 enum store_failure {
@@ -19,6 +20,9 @@ enum store_failure {
  * that interrupted a read of the files. */
 typedef void store_fatal(void *context, enum store_failure failure, const char *reason);
 
+/* For the crash points of a migration. */
+typedef void store_reach(void *context, enum step step, enum moment moment);
+
 struct store_options {
     const char *directory; /* made if missing, with its parents */
     const char *cluster_name;
@@ -28,6 +32,7 @@ struct store_options {
 
     store_fatal *on_fatal;
     void *context;
+    store_reach *reach; /* gets the same context; may be NULL */
 };
 
 struct store_error {
@@ -49,8 +54,13 @@ struct store_stats {
 
 struct store;
 
-/* Returns NULL and fills `error` on failure. The options are copied. */
+/* Returns NULL and fills `error` on failure. The options are copied. A store of a format before
+ * VERSION_OLDEST is migrated. */
 struct store *store_open(const struct store_options *options, struct store_error *error);
+
+/* Migrates the store to the cluster's version, unless it is there already. Call it before storing
+ * anything of that version: from then on, builds that lack it refuse the store. */
+void store_follow_version(struct store *self, uint32_t version);
 
 /* Valid until store_close(). */
 struct disk *store_disk(struct store *self);

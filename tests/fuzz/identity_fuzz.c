@@ -29,7 +29,7 @@ static bool is_accepted(Bytes contents, struct arena *arena)
         close(alarm.directory_fd);
         return false;
     }
-    INVARIANT(identity_check(&alarm, &options) != 0);
+    INVARIANT(identity_check(&alarm, &options).id != 0);
     close(alarm.directory_fd);
     return true;
 }
