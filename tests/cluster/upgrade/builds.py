@@ -1,14 +1,16 @@
 """The builds that the upgrade tests mix, and a cluster whose daemons may be of any of them."""
 
 import os
+import signal
 
 import pytest
 
-from harness import BIN, ROOT, Cluster, run_program
+from harness import BIN, ROOT, Cluster, run_program, wait_until
 
 RELEASE_TREE = (ROOT / os.environ.get("RINGVOTE_RELEASE", "build/release-bd14d9a")).resolve()
 RELEASE = RELEASE_TREE / "build/bin"
 PRESENT = BIN
+LATER = BIN.parent / "later/bin"
 
 needs_release = pytest.mark.skipif(
     not (RELEASE / "ringvote").exists(),
@@ -50,6 +52,32 @@ class MixedCluster(Cluster):
 
     def daemons(self, kind):
         return [f"{node}.{kind}" for node in self.nodes]
+
+    def stop(self, node):
+        """In an orderly way, as the package does."""
+
+        def pids():
+            rows = self.ps().items()
+            return [row["pid"] for name, row in rows if name.startswith(f"{node}.") and row["pid"]]
+
+        for pid in pids():
+            os.kill(pid, signal.SIGTERM)
+        wait_until(lambda: not pids(), f"{node} to stop")
+
+    def run_alone(self, daemon, build, **options):
+        """Runs a daemon that is expected to end by itself. Returns its log."""
+        node, kind = daemon.split(".")
+        config = self.dir / node / "ringvote.conf"
+        return run_program(build / kind, "--config", config, **options).stderr
+
+    def drop_tuning(self, prefix):
+        """Restores the defaults of these settings, from the next start."""
+        for path in self.dir.glob("n*/ringvote.conf"):
+            lines = path.read_text().splitlines(keepends=True)
+            path.write_text("".join(line for line in lines if not line.startswith(prefix)))
+
+    def files_of(self, daemon):
+        return {path.name: path.read_bytes() for path in self.home(daemon).iterdir()}
 
     def deaths_at(self, daemon, point):
         return self.log(daemon).count(f"killing itself at crash point {point}\n")

@@ -109,12 +109,6 @@ def use_tokens(legacy):
     assert run_client(legacy, RELEASE, "by the library")[1] == "transfer 1"
 
 
-def speed_up_snapshots(cluster):
-    for path in cluster.dir.glob("n*/*.conf"):
-        lines = path.read_text().splitlines(keepends=True)
-        path.write_text("".join(line for line in lines if not line.startswith("snapshot_")))
-
-
 def kill_during_a_move(legacy):
     cluster = legacy.cluster
     keys = legacy.doubtful_keys = cluster.keys_in_distinct_shards(4, prefix="doubt")
@@ -150,7 +144,7 @@ def legacy(tmp_path_factory):
         cluster.wait_for_status(lambda status: status["moving"] > 0, "the move to go on")
         cluster.local("kill", "all")
 
-        speed_up_snapshots(cluster)
+        cluster.drop_tuning("snapshot_")
         cluster.local("start", "all")
         cluster.wait_settled()
         yield legacy
@@ -161,6 +155,7 @@ def test_no_store_was_taken_for_damaged_or_blank(legacy):
     for daemon in cluster.ps():
         assert "damaged" not in cluster.log(daemon)
         assert "another store" not in cluster.log(daemon)
+        assert daemon.endswith("kvd") or cluster.format_of(daemon) == 2
 
 
 def test_every_key_has_its_value_expiry_and_version(legacy):
