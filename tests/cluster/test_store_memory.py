@@ -29,7 +29,7 @@ def worker_pid(cluster):
 
 
 def cold_cost(cluster, data_file, work):
-    """The bytes that the worker's loop reads, and how often it waits for them, with nothing cached."""
+    """What the worker's loop reads, and how often it waits for that, with nothing cached."""
     cluster.stop_all()
     with data_file.open("rb") as file:
         os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
