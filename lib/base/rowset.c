@@ -208,6 +208,24 @@ const struct rowset_row *rowset_seek(const struct rowset *self, Bytes at_or_afte
     return descend(linked, at_or_after, &path);
 }
 
+const struct rowset_row *rowset_seek_back(const struct rowset *self, const Bytes *before)
+{
+    struct rowset_row *const *links = self->first;
+    const struct rowset_row *last = NULL;
+
+    if (self->count > 0 && !self->is_linked) {
+        link_all((struct rowset *)self);
+    }
+    for (int level = ROWSET_LEVELS - 1; level >= 0; level--) {
+        while (links[level] != NULL &&
+               (before == NULL || bytes_compare(links[level]->key, *before) < 0)) {
+            last = links[level];
+            links = last->next;
+        }
+    }
+    return last;
+}
+
 static int compare_rows(const void *a, const void *b)
 {
     return bytes_compare((*(const struct rowset_row *const *)a)->key,

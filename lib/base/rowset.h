@@ -42,6 +42,9 @@ void rowset_remove(struct rowset *self, Bytes key);
 const struct rowset_row *rowset_get(const struct rowset *self, Bytes key);
 const struct rowset_row *rowset_seek(const struct rowset *self, Bytes at_or_after);
 
+/* The last row before the key, or with NULL the last of all. */
+const struct rowset_row *rowset_seek_back(const struct rowset *self, const Bytes *before);
+
 static inline const struct rowset_row *rowset_first(const struct rowset *self)
 {
     return rowset_seek(self, (Bytes){0});

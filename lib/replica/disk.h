@@ -76,6 +76,10 @@ struct disk {
     bool (*seek)(struct disk_reader *reader, struct disk_place place, Bytes at_or_after, Bytes *key,
                  Bytes *value);
 
+    /* The last row before the key, or with NULL the last of the space. Valid as above. */
+    bool (*seek_back)(struct disk_reader *reader, struct disk_place place, const Bytes *before,
+                      Bytes *key, Bytes *value);
+
     /* The lowest table above `after` that has any row, or 0. */
     uint32_t (*next_table)(struct disk_reader *reader, uint32_t after);
 

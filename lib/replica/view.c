@@ -91,8 +91,21 @@ bool view_get(struct view *self, Row__Space space, Bytes key, Bytes *value)
     return self->disk->get(self->reader, place_of(self, space), key, value);
 }
 
-/* The first key in any layer or the tree, with its newest value, which may be a deletion. */
-static bool seek_any(struct view *self, Row__Space space, Bytes from, Bytes *key, Bytes *value)
+enum direction {
+    FORWARD,
+    BACKWARD,
+};
+
+static bool comes_sooner(enum direction direction, Bytes key, Bytes other)
+{
+    int order = bytes_compare(key, other);
+
+    return direction == FORWARD ? order < 0 : order > 0;
+}
+
+/* The nearest key in any layer or the tree, with its newest value, which may be a deletion. */
+static bool seek_any(struct view *self, Row__Space space, enum direction direction,
+                     const Bytes *from, Bytes *key, Bytes *value)
 {
     bool found = false;
 
@@ -102,8 +115,9 @@ static bool seek_any(struct view *self, Row__Space space, Bytes from, Bytes *key
         }
 
         const struct rowset *rows = &self->layers[i]->spaces[space];
-        const struct rowset_row *row = rowset_seek(rows, from);
-        if (row != NULL && (!found || bytes_compare(row->key, *key) < 0)) {
+        const struct rowset_row *row =
+            direction == FORWARD ? rowset_seek(rows, *from) : rowset_seek_back(rows, from);
+        if (row != NULL && (!found || comes_sooner(direction, row->key, *key))) {
             *key = row->key;
             *value = row->value;
             found = true;
@@ -113,10 +127,14 @@ static bool seek_any(struct view *self, Row__Space space, Bytes from, Bytes *key
         }
     }
 
+    struct disk_place place = place_of(self, space);
     Bytes stored_key;
     Bytes stored_value;
-    if (self->disk->seek(self->reader, place_of(self, space), from, &stored_key, &stored_value) &&
-        (!found || bytes_compare(stored_key, *key) < 0)) {
+    bool is_stored =
+        direction == FORWARD
+            ? self->disk->seek(self->reader, place, *from, &stored_key, &stored_value)
+            : self->disk->seek_back(self->reader, place, from, &stored_key, &stored_value);
+    if (is_stored && (!found || comes_sooner(direction, stored_key, *key))) {
         *key = stored_key;
         *value = stored_value;
         found = true;
@@ -131,17 +149,37 @@ static void set_to_successor(struct buffer *position, Bytes key)
     *buffer_extend(position, 1) = 0;
 }
 
-bool view_seek(struct view *self, Row__Space space, Bytes at_or_after, Bytes *key, Bytes *value)
+static bool seek_past_deletions(struct view *self, Row__Space space, enum direction direction,
+                                const Bytes *from, Bytes *key, Bytes *value)
 {
     struct buffer position = {0};
-    bool found = seek_any(self, space, at_or_after, key, value);
+    bool found = seek_any(self, space, direction, from, key, value);
 
     while (found && value->len == 0) {
-        set_to_successor(&position, *key);
-        found = seek_any(self, space, buffer_bytes(&position), key, value);
+        /* Only a layer holds deletions, so the key stays in place. */
+        Bytes next = *key;
+
+        if (direction == FORWARD) {
+            set_to_successor(&position, *key);
+            next = buffer_bytes(&position);
+        }
+        found = seek_any(self, space, direction, &next, key, value);
     }
     buffer_release(&position);
     return found;
+}
+
+bool view_seek(struct view *self, Row__Space space, Bytes at_or_after, Bytes *key, Bytes *value)
+{
+    return seek_past_deletions(self, space, FORWARD, &at_or_after, key, value);
+}
+
+bool view_seek_back(struct view *self, Row__Space space, const Bytes *before, Bytes *key,
+                    Bytes *value)
+{
+    Bytes copy = before != NULL ? *before : (Bytes){0}; /* it may be `key` itself */
+
+    return seek_past_deletions(self, space, BACKWARD, before != NULL ? &copy : NULL, key, value);
 }
 
 bool view_next_in_space(struct view *self, struct view_cursor *cursor, Row *row)

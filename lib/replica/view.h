@@ -40,6 +40,10 @@ struct view {
 bool view_get(struct view *self, Row__Space space, Bytes key, Bytes *value);
 bool view_seek(struct view *self, Row__Space space, Bytes at_or_after, Bytes *key, Bytes *value);
 
+/* The last row before the key, or with NULL the last of the space. Valid as above. */
+bool view_seek_back(struct view *self, Row__Space space, const Bytes *before, Bytes *key,
+                    Bytes *value);
+
 /* A place in the order of all rows: by space, then by key. A zeroed struct is the start. */
 struct view_cursor {
     Row__Space space;

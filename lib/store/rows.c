@@ -99,6 +99,18 @@ struct stored rows_seek(struct rows *self, Bytes key)
     return locate(self, key, &before);
 }
 
+struct stored rows_seek_back(struct rows *self, Bytes key)
+{
+    struct stored before;
+    struct stored row = locate(self, key, &before);
+
+    if (before.value.data == NULL) {
+        before = step(self, MDB_PREV);
+        verify_gap(self, before, row);
+    }
+    return before;
+}
+
 bool rows_get(struct rows *self, Bytes key, Bytes *body)
 {
     struct stored row = rows_seek(self, key);

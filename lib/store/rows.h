@@ -61,6 +61,9 @@ Bytes rows_body(const struct rows *self, struct stored row);
 struct stored rows_seek(struct rows *self, Bytes key);
 bool rows_is_seal(struct stored row);
 
+/* The last row before the key, which may be the first of all. Its key is sound. */
+struct stored rows_seek_back(struct rows *self, Bytes key);
+
 /* Changes go between one of the first two and rows_seal(). */
 void rows_create(struct rows *self);
 void rows_read_seal(struct rows *self, uint64_t expected_commit);

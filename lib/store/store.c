@@ -110,6 +110,14 @@ static bool seek(struct disk_reader *reader, struct disk_place place, Bytes at_o
     return tree_seek(&rows, place, at_or_after, &reader->results, key, value);
 }
 
+static bool seek_back(struct disk_reader *reader, struct disk_place place, const Bytes *before,
+                      Bytes *key, Bytes *value)
+{
+    struct rows rows = rows_of(reader);
+
+    return tree_seek_back(&rows, place, before, &reader->results, key, value);
+}
+
 static uint32_t next_table(struct disk_reader *reader, uint32_t after)
 {
     struct rows rows = rows_of(reader);
@@ -146,6 +154,7 @@ static struct store *create(const struct store_options *options, int directory_f
         .close_reader = close_reader,
         .get = get,
         .seek = seek,
+        .seek_back = seek_back,
         .next_table = next_table,
         .save_diverged = save_diverged,
         .count_diverged = count_diverged,

@@ -147,7 +147,19 @@ struct search {
     Bytes body;
 };
 
-/* `depth` bytes of the key lead to this node. */
+/* Adds a row of a node to the key, of which `depth` bytes lead to that node. False for a link. */
+static bool arrive_at(struct search *search, struct stored row, size_t prefix_size, size_t depth)
+{
+    Bytes entry = skip(row.key, prefix_size);
+    Bytes segment = bytes_of(entry.data, min_u64(entry.len, SEGMENT_BYTES));
+
+    search->body = rows_body(search->rows, row);
+    INVARIANT(search->body.data != NULL && depth + segment.len <= DISK_KEY_MAX_BYTES);
+    bytes_write(search->key + depth, segment);
+    search->key_size = depth + segment.len;
+    return !needs_link(entry);
+}
+
 static bool search_node(struct search *search, struct node node, size_t depth, Bytes at_or_after)
 {
     struct row_key prefix;
@@ -160,51 +172,112 @@ static bool search_node(struct search *search, struct node node, size_t depth, B
         if (!bytes_start_with(row.key, row_key_bytes(&prefix))) {
             return false;
         }
-
-        Bytes body = rows_body(search->rows, row);
-        Bytes entry = skip(row.key, prefix.size);
-        Bytes segment = bytes_of(entry.data, min_u64(entry.len, SEGMENT_BYTES));
-        INVARIANT(depth + segment.len <= DISK_KEY_MAX_BYTES);
-        bytes_write(search->key + depth, segment);
-
-        if (!needs_link(entry)) {
-            search->key_size = depth + segment.len;
-            search->body = body;
+        if (arrive_at(search, row, prefix.size, depth)) {
             return true;
         }
 
         bool on_path = bytes_equal(row.key, row_key_bytes(&probe));
-        if (search_node(search, node_named(node, body.data), depth + SEGMENT_BYTES,
+        if (search_node(search, node_named(node, search->body.data), depth + SEGMENT_BYTES,
                         on_path ? skip(at_or_after, SEGMENT_BYTES) : (Bytes){0})) {
             return true;
         }
-        entry_key(node, entry, &probe);
+        entry_key(node, skip(row.key, prefix.size), &probe);
         probe.bytes[probe.size - 1] = PAST_LINK_MARK;
     }
+}
+
+/* A key just past the last of the node's rows that can be, or lead to, a key before this one. */
+static void probe_back(struct node node, const Bytes *before, struct row_key *probe)
+{
+    if (before == NULL) {
+        node_prefix(node, probe);
+        memset(probe->bytes + probe->size, UINT8_MAX, SEGMENT_BYTES + 1);
+        probe->size += SEGMENT_BYTES + 1;
+        return;
+    }
+
+    entry_key(node, *before, probe);
+    if (needs_link(*before)) {
+        probe->bytes[probe->size - 1] = PAST_LINK_MARK;
+    }
+}
+
+static bool search_node_back(struct search *search, struct node node, size_t depth,
+                             const Bytes *before)
+{
+    struct row_key prefix;
+    struct row_key probe;
+
+    node_prefix(node, &prefix);
+    probe_back(node, before, &probe);
+    for (;;) {
+        struct stored row = rows_seek_back(search->rows, row_key_bytes(&probe));
+        if (!bytes_start_with(row.key, row_key_bytes(&prefix))) {
+            return false;
+        }
+
+        Bytes entry = skip(row.key, prefix.size);
+        bool on_path = before != NULL && needs_link(entry) &&
+                       bytes_start_with(*before, bytes_of(entry.data, SEGMENT_BYTES));
+        Bytes rest = on_path ? skip(*before, SEGMENT_BYTES) : (Bytes){0};
+
+        if (arrive_at(search, row, prefix.size, depth) ||
+            search_node_back(search, node_named(node, search->body.data), depth + SEGMENT_BYTES,
+                             on_path ? &rest : NULL)) {
+            return true;
+        }
+        entry_key(node, entry, &probe);
+    }
+}
+
+static struct search start_search(struct rows *rows, struct tree_results *results, Bytes from)
+{
+    bool goes_on = bytes_start_with(from, bytes_of(results->key, results->key_size));
+
+    rows->scan = goes_on ? &results->scan : NULL;
+    return (struct search){.rows = rows, .key = results->key};
+}
+
+static void finish_search(const struct search *search, struct node root,
+                          struct tree_results *results, Bytes *key, Bytes *value)
+{
+    INVARIANT(search->body.data != NULL);
+
+    /* A caller that merges in rows of its own finds the same row again after each of them. */
+    if (search->rows->scan == NULL && search->body.data != results->last_row) {
+        results->scan = (struct read_ahead){0};
+    }
+    results->key_size = search->key_size;
+    results->last_row = search->body.data;
+
+    search->rows->scan = &results->scan;
+    *key = bytes_of(search->key, search->key_size);
+    *value = read_value(search->rows, root, search->body, &results->value);
 }
 
 bool tree_seek(struct rows *rows, struct disk_place place, Bytes at_or_after,
                struct tree_results *results, Bytes *key, Bytes *value)
 {
     struct node root = {place, ROOT};
-    struct search search = {.rows = rows, .key = results->key};
-    bool goes_on = bytes_start_with(at_or_after, bytes_of(results->key, results->key_size));
+    struct search search = start_search(rows, results, at_or_after);
 
-    rows->scan = goes_on ? &results->scan : NULL;
     if (!search_node(&search, root, 0, at_or_after)) {
         return false;
     }
+    finish_search(&search, root, results, key, value);
+    return true;
+}
 
-    /* A caller that merges in rows of its own finds the same row again after each of them. */
-    if (!goes_on && search.body.data != results->last_row) {
-        results->scan = (struct read_ahead){0};
+bool tree_seek_back(struct rows *rows, struct disk_place place, const Bytes *before,
+                    struct tree_results *results, Bytes *key, Bytes *value)
+{
+    struct node root = {place, ROOT};
+    struct search search = start_search(rows, results, before != NULL ? *before : (Bytes){0});
+
+    if (!search_node_back(&search, root, 0, before)) {
+        return false;
     }
-    results->key_size = search.key_size;
-    results->last_row = search.body.data;
-
-    rows->scan = &results->scan;
-    *key = bytes_of(search.key, search.key_size);
-    *value = read_value(rows, root, search.body, &results->value);
+    finish_search(&search, root, results, key, value);
     return true;
 }
 

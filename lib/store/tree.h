@@ -21,6 +21,8 @@ bool tree_get(struct rows *rows, struct disk_place place, Bytes key, struct tree
               Bytes *value);
 bool tree_seek(struct rows *rows, struct disk_place place, Bytes at_or_after,
                struct tree_results *results, Bytes *key, Bytes *value);
+bool tree_seek_back(struct rows *rows, struct disk_place place, const Bytes *before,
+                    struct tree_results *results, Bytes *key, Bytes *value);
 uint32_t tree_next_table(struct rows *rows, uint32_t after);
 
 /* `sorted` is rowset_sorted() of the part's rows. */

@@ -197,6 +197,12 @@ static bool seek(struct disk_reader *reader, struct disk_place place, Bytes at_o
     return hand_out(reader, seek_in_place(reader, place, at_or_after), key, value);
 }
 
+static bool seek_back(struct disk_reader *reader, struct disk_place place, const Bytes *before,
+                      Bytes *key, Bytes *value)
+{
+    return hand_out(reader, memory_tree_seek_back(&reader->tree, place, before), key, value);
+}
+
 static uint32_t next_table(struct disk_reader *reader, uint32_t after)
 {
     const struct memory_row *row =
@@ -246,6 +252,7 @@ struct memory_disk *memory_disk_create(uint64_t store_id)
         .close_reader = close_reader,
         .get = get,
         .seek = seek,
+        .seek_back = seek_back,
         .next_table = next_table,
         .save_diverged = save_diverged,
         .count_diverged = count_diverged,

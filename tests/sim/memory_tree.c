@@ -36,6 +36,19 @@ const struct memory_row *memory_tree_seek(const struct memory_tree *self, struct
     return position < self->count ? self->rows[position] : NULL;
 }
 
+const struct memory_row *memory_tree_seek_back(const struct memory_tree *self,
+                                               struct disk_place place, const Bytes *before)
+{
+    size_t end = position_of(self, place, before != NULL ? *before : (Bytes){0});
+
+    while (before == NULL && end < self->count &&
+           disk_places_equal(self->rows[end]->place, place)) {
+        end++;
+    }
+    return end > 0 && disk_places_equal(self->rows[end - 1]->place, place) ? self->rows[end - 1]
+                                                                           : NULL;
+}
+
 static struct memory_tree with_room_for(size_t count)
 {
     struct arena *arena = arena_create();

@@ -23,6 +23,11 @@ struct memory_tree {
 const struct memory_row *memory_tree_seek(const struct memory_tree *self, struct disk_place place,
                                           Bytes key);
 
+/* The last row of the place before this key, or with NULL its last of all; NULL if there is none.
+ */
+const struct memory_row *memory_tree_seek_back(const struct memory_tree *self,
+                                               struct disk_place place, const Bytes *before);
+
 /* Both replace `self` with the next version. New rows are copied to `row_memory`. */
 void memory_tree_apply(struct memory_tree *self, const struct disk_part *part,
                        struct arena *row_memory);

@@ -82,7 +82,12 @@ START_TEST(a_rowset_finds_and_orders_its_rows_whenever_it_was_first_walked)
     for (size_t i = 0; i < rows.count; i++, row = rowset_next(row)) {
         wrong += row != sorted[i] || row != rowset_get(&rows, row->key) ||
                  bytes_read_u32(row->key.data) != 2 * i || row->value.len != 2;
+
+        bytes_write_u32(key, (uint32_t)(2 * i + 1));
+        wrong += rowset_seek_back(&rows, &(Bytes){sizeof(key), key}) != row ||
+                 rowset_seek_back(&rows, &row->key) != (i > 0 ? sorted[i - 1] : NULL);
     }
+    ck_assert_ptr_eq(rowset_seek_back(&rows, NULL), sorted[rows.count - 1]);
     ck_assert_uint_eq(wrong, 0);
     ck_assert_ptr_null(row);
     free(sorted);

@@ -65,6 +65,27 @@ static Bytes key_of(size_t number)
     return bytes_of(zeros, number);
 }
 
+/* Hands each key back to the view as it got it. */
+static bool shows_backward(struct view view, const struct model *model)
+{
+    struct model seen = {0};
+    bool is_ordered = true;
+
+    for (Row__Space space = 0; space < (Row__Space)SPACE_COUNT; space++) {
+        size_t later = KEYS;
+        Bytes key;
+        Bytes value;
+
+        for (const Bytes *before = NULL;
+             is_ordered && view_seek_back(&view, space, before, &key, &value); before = &key) {
+            is_ordered = key.len < later;
+            later = key.len;
+            seen.values[space][key.len] = *value.data;
+        }
+    }
+    return is_ordered && memcmp(&seen, model, sizeof(*model)) == 0;
+}
+
 static bool shows(struct view view, const struct model *model)
 {
     struct model by_get = {0};
@@ -86,7 +107,7 @@ static bool shows(struct view view, const struct model *model)
     }
     buffer_release(&cursor.key);
 
-    return is_sound && memcmp(&by_get, model, sizeof(*model)) == 0 &&
+    return is_sound && shows_backward(view, model) && memcmp(&by_get, model, sizeof(*model)) == 0 &&
            memcmp(&by_walk, model, sizeof(*model)) == 0;
 }
 

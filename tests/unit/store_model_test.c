@@ -49,7 +49,7 @@ static Bytes random_key(struct run *run)
     static const uint8_t letters[] = {0, 1, 'k', UINT8_MAX};
     size_t size = lengths[prng_below(&run->prng, COUNT_OF(lengths))] + prng_below(&run->prng, 3);
 
-    memset(run->key, 0, size);
+    memset(run->key, prng_below(&run->prng, 8) == 0 ? UINT8_MAX : 0, size);
     for (size_t back = 1; back <= 2 && back <= size; back++) {
         run->key[size - back] = letters[prng_below(&run->prng, COUNT_OF(letters))];
     }
@@ -153,6 +153,19 @@ static void check_journal(struct run *run)
     ck_assert(!disk->replay(disk, run->last_record + 1, &record));
 }
 
+static void check_seek_back(struct disk *disk, struct disk_reader *reader, struct disk_place place,
+                            const struct rowset *rows, const Bytes *before)
+{
+    const struct rowset_row *last = rowset_seek_back(rows, before);
+    Bytes key;
+    Bytes value;
+
+    if (disk->seek_back(reader, place, before, &key, &value) != (last != NULL) ||
+        (last != NULL && !(bytes_equal(key, last->key) && bytes_equal(value, last->value)))) {
+        ck_abort_msg("wrong seek back from a key of %zu bytes", before != NULL ? before->len : 0);
+    }
+}
+
 static void check_key(struct disk *disk, struct disk_reader *reader, struct disk_place place,
                       const struct rowset *rows, Bytes sought)
 {
@@ -169,6 +182,7 @@ static void check_key(struct disk *disk, struct disk_reader *reader, struct disk
         (next != NULL && !(bytes_equal(key, next->key) && bytes_equal(value, next->value)))) {
         ck_abort_msg("wrong seek of a key of %zu bytes", sought.len);
     }
+    check_seek_back(disk, reader, place, rows, &sought);
 }
 
 static void check_place(struct run *run, struct disk_reader *reader, size_t index,
@@ -178,6 +192,7 @@ static void check_place(struct run *run, struct disk_reader *reader, size_t inde
     uint8_t successor[DISK_KEY_MAX_BYTES + 1];
 
     check_key(disk, reader, place_at(index), rows, (Bytes){0});
+    check_seek_back(disk, reader, place_at(index), rows, NULL);
     for (const struct rowset_row *row = rowset_first(rows); row; row = rowset_next(row)) {
         *bytes_write(successor, row->key) = 0;
         check_key(disk, reader, place_at(index), rows, row->key);
