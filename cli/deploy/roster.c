@@ -11,6 +11,7 @@
 #include "cli/output.h"
 #include "ring/admission.h"
 
+#define DIGITS "0123456789"
 #define ABSENT SIZE_MAX
 
 enum {
@@ -144,9 +145,16 @@ static bool read_node(const struct cells *cells, const struct layout *layout,
         .name = field_of(cells, layout, COLUMN_NAME),
         .zone = zone[0] != '\0' ? zone : NULL,
     };
-    if (address[0] == '\0' || cells->count > layout->width || cells->has_open_quote) {
-        return error_set(error, "expected a name, an address and perhaps a zone, as in "
-                                "n1=10.0.0.1,east");
+
+    const char *flaw = cells->has_open_quote          ? "a quote is not closed"
+                       : address[0] == '\0'           ? "the address is missing"
+                       : cells->count > layout->width ? "there are more cells than columns"
+                                                      : NULL;
+    if (flaw != NULL) {
+        return error_set(error,
+                         "expected a name, an address and perhaps a zone, as in "
+                         "n1=10.0.0.1,east, but %s",
+                         flaw);
     }
     return roster_check_name(node->name, "node", arena, error) &&
            parse_address(address, &node->address, arena, error) &&
@@ -220,6 +228,13 @@ static bool check_titles(const struct layout *layout, struct arena *arena, struc
                      output_quote(bytes_of_text(layout->stray), arena));
 }
 
+/* Excel's note of its delimiter, and the fence around a list that was copied from a page. */
+static bool is_markup(const char *line)
+{
+    return (strncasecmp(line, "sep=", strlen("sep=")) == 0 && strlen(line) == strlen("sep=,")) ||
+           strncmp(line, "```", strlen("```")) == 0;
+}
+
 static bool read_rows(struct text_file *file, const char *name, struct row **rows, size_t *count,
                       struct arena *arena, struct error *error)
 {
@@ -237,7 +252,7 @@ static bool read_rows(struct text_file *file, const char *name, struct row **row
         if (*count == ROWS_MAX) {
             return error_set(error, "%s: a cluster has at most %d nodes", name, NODES_MAX);
         }
-        if (cells.count > 0 || cells.has_open_quote) {
+        if ((cells.count > 0 || cells.has_open_quote) && !is_markup(row.text)) {
             ARENA_APPEND(arena, *rows, *count, row);
         }
     }
@@ -258,8 +273,10 @@ static bool check_untitled(const struct cells *cells, bool others_have_full_addr
         return error_set(error, "expected the address in the second column; for another order, "
                                 "start with a line such as `address name zone`");
     }
-    return !others_have_full_addresses || strpbrk(address, "0123456789") != NULL ||
-           strpbrk(cells->texts[0], "0123456789") != NULL ||
+
+    bool is_number = address[strspn(address, DIGITS "-")] == '\0';
+    bool is_numbered = strpbrk(address, DIGITS) != NULL || strpbrk(cells->texts[0], DIGITS) != NULL;
+    return (!is_number && (is_numbered || !others_have_full_addresses)) ||
            error_set(error,
                      "expected a node, but %s looks like no address. If the line is a heading, "
                      "start it with #; if that is a host, add :%d",
