@@ -11,6 +11,7 @@ struct kind {
 };
 
 static const struct kind kinds[] = {
+    {"old_version", find_old_version_outage, SEVERITY_OUTAGE, false},
     {"old_version", find_old_version, SEVERITY_FAULT, false},
     {"cut_off", find_cut_off, SEVERITY_OUTAGE, false},
     {"no_majority", find_lost_majority, SEVERITY_OUTAGE, false},
@@ -38,12 +39,20 @@ static const struct kind kinds[] = {
     {"upgrade_pending", find_pending_upgrade, SEVERITY_WARNING, false},
 };
 
+static bool is_explained(const struct kind *kind, const struct health *health)
+{
+    if (kind->find == find_cut_off || kind->find == find_lost_majority || kind->find == find_down) {
+        return findings_all_absent_are_old(health);
+    }
+    return kind->is_symptom && !health->healthy;
+}
+
 void findings_gather(struct health *health, struct arena *arena)
 {
     health->healthy = true;
 
     for (const struct kind *kind = kinds; kind < kinds + COUNT_OF(kinds); kind++) {
-        const char *text = kind->is_symptom && !health->healthy ? NULL : kind->find(health, arena);
+        const char *text = is_explained(kind, health) ? NULL : kind->find(health, arena);
 
         if (text != NULL) {
             struct finding found = {kind->code, kind->severity, text};

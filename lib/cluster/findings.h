@@ -35,7 +35,10 @@ finder find_few_replicas, find_few_coordinators, find_full_write_quorum, find_cr
     find_drained;
 
 /* health_versions.c: an upgrade that is not finished */
-finder find_old_version, find_first_version_view, find_pending_upgrade;
+finder find_old_version_outage, find_old_version, find_first_version_view, find_pending_upgrade;
+
+/* Whether each daemon that is down is on a node that "old_version" names. */
+bool findings_all_absent_are_old(const struct health *health);
 
 /* "n1 cannot reach n2: connections time out.", for the most telling of these failures, and then
  * what to do about the first. `both_run` if the daemons at both ends are known to be running. */

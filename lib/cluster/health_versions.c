@@ -44,40 +44,54 @@ uint32_t health_node_version(const struct health *self, const struct node_health
     return lowest;
 }
 
-/* Nodes with a daemon that is refused, or will be, for being older than the cluster. */
-static struct names left_behind(const struct health *health, uint32_t *oldest, struct arena *arena)
+/* The version of a daemon that is refused for being older than the cluster; 0 if there is none. */
+static uint32_t refused_version(const struct health *health, const struct node_health *node)
 {
-    struct names nodes = {0};
+    for (enum peer_kind kind = PEER_KVD; kind <= PEER_COORDINATORD; kind++) {
+        uint32_t version = health_daemon_version(health, node, kind);
 
-    *oldest = health_version(health);
+        if (node->daemons[kind] == DAEMON_DOWN && version != 0 &&
+            version < health_version(health)) {
+            return version;
+        }
+    }
+    return 0;
+}
+
+bool findings_all_absent_are_old(const struct health *health)
+{
     for (size_t i = 0; i < health->map->n_nodes; i++) {
         const struct node_health *node = &health->nodes[i];
 
         for (enum peer_kind kind = PEER_KVD; kind <= PEER_COORDINATORD; kind++) {
-            uint32_t version = health_daemon_version(health, node, kind);
-
-            if (node->daemons[kind] == DAEMON_DOWN && version != 0 &&
-                version < health_version(health)) {
-                names_add(&nodes, node->node->name, arena);
-                *oldest = (uint32_t)min_u64(*oldest, version);
+            if (node->daemons[kind] == DAEMON_DOWN && refused_version(health, node) == 0) {
+                return false;
             }
         }
     }
-    return nodes;
+    return findings_include(health, "old_version");
 }
 
-const char *find_old_version(const struct health *health, struct arena *arena)
+static const char *describe_old_nodes(const struct health *health, struct arena *arena)
 {
-    uint32_t oldest;
-    struct names nodes = left_behind(health, &oldest, arena);
+    struct names nodes = {0};
+    bool has_first_version = false;
 
+    for (size_t i = 0; i < health->map->n_nodes; i++) {
+        uint32_t version = refused_version(health, &health->nodes[i]);
+
+        if (version != 0) {
+            names_add(&nodes, health->nodes[i].node->name, arena);
+            has_first_version |= version == VERSION_FIRST;
+        }
+    }
     if (nodes.count == 0) {
         return NULL;
     }
 
     const char *names = names_join(nodes, arena);
     const char *them = phrase_agree(nodes.count, "it", "them");
-    if (oldest == VERSION_FIRST) {
+    if (has_first_version) {
         return arena_print(arena,
                            "%s still %s Ringvote 1, which cannot work with the upgraded nodes. No "
                            "data is lost: upgrade %s too, " FIRST_VERSION_STEPS ".",
@@ -87,6 +101,23 @@ const char *find_old_version(const struct health *health, struct arena *arena)
                        "%s %s refused for running a release older than the cluster's version, %u: "
                        "install the newer release on %s.",
                        names, phrase_agree(nodes.count, "is", "are"), health_version(health), them);
+}
+
+const char *find_old_version_outage(const struct health *health, struct arena *arena)
+{
+    const char *cause = health->without_majority > 0 ? describe_old_nodes(health, arena) : NULL;
+
+    if (cause == NULL) {
+        return NULL;
+    }
+    return arena_print(arena, "%s Until then %s no majority that %s can reach.", cause,
+                       phrase_shards_have(health->without_majority, health->map->n_shards, arena),
+                       health->served_by);
+}
+
+const char *find_old_version(const struct health *health, struct arena *arena)
+{
+    return health->without_majority == 0 ? describe_old_nodes(health, arena) : NULL;
 }
 
 const char *find_first_version_view(const struct health *health, struct arena *arena)

@@ -185,6 +185,8 @@ def test_nodes_of_the_two_formats_say_what_to_do(mixed_cluster):
     wait_until(lambda: versions_by("n1") == [2, 2, 1, 1], "n1 to meet the others")
     text = cluster.run("status", "--servers", cluster.address("n1"), expect=1).stdout
     assert "n2 and n3 still run Ringvote 1" in text.splitlines()[0] and advice in text
+    assert "3 of 3 shards have no majority" in text and "recover" not in text
+    assert [each["code"] for each in cluster.status_by("n1")["findings"]] == ["old_version"]
     for daemon in ("n1.kvd", "n1.workerd", "n1.coordinatord"):
         wait_until(lambda: advice in cluster.log(daemon), f"the advice in the log of {daemon}")
     wait_until(lambda: advice in cluster.log("n2.kvd"), "the advice in the release's log")
