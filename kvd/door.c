@@ -6,6 +6,7 @@
 
 struct entrant {
     struct host *host;
+    const struct guard *guard;
     peer_id peer;
     struct caller *caller;
     bool is_logging_in;
@@ -58,7 +59,12 @@ static struct entrant *entrant_for(struct door *self, peer_id peer)
 
     if (entrant == NULL) {
         entrant = memory_allocate(sizeof(*entrant));
-        *entrant = (struct entrant){self->host, peer, caller_create(self->guard, peer), false, 0};
+        *entrant = (struct entrant){
+            .host = self->host,
+            .guard = self->guard,
+            .peer = peer,
+            .caller = caller_create(self->guard, peer),
+        };
         table_put(&self->entrants, peer, entrant);
     }
     return entrant;
@@ -90,6 +96,15 @@ static void turn_away(const struct entrant *entrant, uint64_t call, Reply__Statu
     entrant->host->close(entrant->host, entrant->peer);
 }
 
+static void turn_away_for_now(const struct entrant *entrant, uint64_t call)
+{
+    struct arena *arena = arena_create();
+
+    turn_away(entrant, call, REPLY__STATUS__UNAVAILABLE,
+              guard_explain_unchecked(entrant->guard, arena));
+    arena_release(arena);
+}
+
 static void end_login(void *context)
 {
     struct entrant *entrant = context;
@@ -103,7 +118,7 @@ static void end_login(void *context)
         turn_away(entrant, entrant->login_call, REPLY__STATUS__DENIED,
                   "the user's name or password is wrong");
     } else {
-        turn_away(entrant, entrant->login_call, REPLY__STATUS__UNAVAILABLE, LOGIN_UNCHECKED_TEXT);
+        turn_away_for_now(entrant, entrant->login_call);
     }
 }
 
@@ -124,7 +139,7 @@ static void on_login(const struct door *self, struct entrant *entrant, const Log
     } else if (user_may_run(caller_user(entrant->caller), NULL, 0, &error)) {
         answer(entrant, login->call, REPLY__STATUS__DONE, "");
     } else if (guard_access(self->guard) == NULL || guard_access(self->guard)->n_users == 0) {
-        turn_away(entrant, login->call, REPLY__STATUS__UNAVAILABLE, LOGIN_UNCHECKED_TEXT);
+        turn_away_for_now(entrant, login->call);
     } else {
         turn_away(entrant, login->call, REPLY__STATUS__DENIED, error.text);
     }
@@ -192,7 +207,7 @@ const User *door_admit(struct door *self, const struct envelope *envelope)
                                             error.text);
     } else if (guard_is_undecided(self->guard) && !may_precede_map(envelope->type)) {
         answer(entrant, call_of(envelope->body), REPLY__STATUS__UNAVAILABLE,
-               "this node has not joined a cluster yet");
+               guard_explain_unchecked(self->guard, envelope->arena));
     } else if (envelope->type == MESSAGE_USERS_REQ) {
         list_users(self, envelope);
     } else {

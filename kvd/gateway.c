@@ -174,6 +174,7 @@ struct logic *gateway_create(const struct settings *settings, struct host *host)
     self->roster = roster_create(settings, host, PEER_KVD, 0, host->load_map(host, arena));
     self->router = router_create(settings, host, self->roster);
     self->guard = guard_create(settings, host);
+    guard_use_atlas(self->guard, roster_atlas(self->roster));
     guard_follow_map(self->guard, roster_map(self->roster));
     self->door = door_create(host, self->guard);
     self->native = native_server_create(host, self->roster, self->router);

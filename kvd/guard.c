@@ -26,6 +26,7 @@ struct caller {
 struct guard {
     const struct settings *settings;
     struct host *host;
+    const struct atlas *atlas; /* may be NULL */
     User anyone;
 
     struct arena *arena;
@@ -60,6 +61,20 @@ void guard_destroy(struct guard *self)
     table_release(&self->callers);
     arena_release(self->arena);
     free(self);
+}
+
+void guard_use_atlas(struct guard *self, const struct atlas *atlas)
+{
+    self->atlas = atlas;
+}
+
+const char *guard_explain_unchecked(const struct guard *self, struct arena *arena)
+{
+    if (self->access != NULL) {
+        return LOGIN_UNCHECKED_TEXT;
+    }
+    return self->atlas != NULL ? atlas_explain_wait(self->atlas, arena)
+                               : "this node has not joined a cluster yet";
 }
 
 const Access *guard_access(const struct guard *self)

@@ -4,7 +4,7 @@
 #define KVD_GUARD_H
 
 #include "access/rights.h"
-#include "cluster/host.h"
+#include "cluster/atlas.h"
 
 #define DEFAULT_USER "default"
 #define LOGIN_UNCHECKED_TEXT \
@@ -20,6 +20,12 @@ void guard_destroy(struct guard *self);
 /* Call it as soon as there is a new map. A caller keeps its user, with the new role and prefixes,
  * unless the user is gone or no longer accepts what it logged in with: then it is revoked. */
 void guard_follow_map(struct guard *self, const Map *map);
+
+/* Lets it say what a node without a map is waiting for. The atlas must outlive the guard. */
+void guard_use_atlas(struct guard *self, const struct atlas *atlas);
+
+/* Why a login is PASSWORD_UNCHECKED, or the guard is undecided. In the arena, or constant. */
+const char *guard_explain_unchecked(const struct guard *self, struct arena *arena);
 
 /* NULL until there is a map. */
 const Access *guard_access(const struct guard *self);

@@ -9,6 +9,35 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} does not answer. Start it, or check the network."
 
+      # While a daemon is down, all the others miss it, and the alert above has said so.
+      - alert: RingvoteLinkDown
+        expr: ringvote_daemons_unheard > 0 unless on (job) up == 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} does not hear {{ $value }} daemons. `ringvote status` says why."
+
+      - alert: RingvoteNotInCluster
+        expr: ringvote_in_cluster == 0
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} has been removed, or cannot join. Stop it, or read its log."
+
+      - alert: RingvoteNodeLeftDrained
+        expr: max by (job) (ringvote_nodes_drained) > 0
+        for: 6h
+        labels: {severity: warning}
+        annotations:
+          summary: "A node is still drained, and would not be replaced if it failed. Resume it."
+
+      - alert: RingvoteTooFewReplicas
+        expr: min by (job) (ringvote_shard_replicas_min) < 3
+        for: 1h
+        labels: {severity: warning}
+        annotations:
+          summary: "Some shards would stop with any one of their nodes. Run `ringvote status`."
+
       - alert: RingvoteShardsWithoutLeader
         expr: max by (job) (ringvote_shards_without_leader) > 0
         for: 30s
@@ -21,7 +50,7 @@ groups:
         for: 2m
         labels: {severity: warning}
         annotations:
-          summary: "Nothing can be repaired or moved. Start a majority of the coordinators."
+          summary: "Nothing can be repaired or moved: the coordinators have no leader. Run `ringvote status`."
 
       - alert: RingvoteRequestsFailing
         expr: |
@@ -30,7 +59,7 @@ groups:
         for: 5m
         labels: {severity: critical}
         annotations:
-          summary: "{{ $value | humanizePercentage }} of requests time out. Run `ringvote status`."
+          summary: "{{ $value | humanizePercentage }} of requests fail or time out. Run `ringvote status`."
 
       - alert: RingvoteTransactionStuck
         expr: ringvote_in_doubt_oldest_seconds > 30
@@ -59,6 +88,13 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "Flushes on {{ $labels.instance }} take over 250 ms. Check its disk."
+
+      # A flush that never ends is in no histogram.
+      - alert: RingvoteDiskStuck
+        expr: ringvote_disk_stuck == 1
+        labels: {severity: critical}
+        annotations:
+          summary: "A write on {{ $labels.instance }} has hung for over 10 s. Check its disk."
 
       - alert: RingvoteDiskFilling
         expr: ringvote_disk_free_bytes / ringvote_disk_size_bytes < 0.1

@@ -16,6 +16,61 @@ tests:
           - exp_labels: {severity: warning, job: ringvote, instance: a}
             exp_annotations: {summary: "a does not answer. Start it, or check the network."}
 
+  - name: a link that is down is an alert, unless a daemon that is down explains it
+    interval: 1m
+    input_series:
+      - {series: 'ringvote_daemons_unheard{job="a", instance="a1"}', values: 3x9}
+      - {series: 'up{job="a", instance="a2"}', values: 1x9}
+      - {series: 'ringvote_daemons_unheard{job="b", instance="b1"}', values: 1x9}
+      - {series: 'up{job="b", instance="b2"}', values: 0x9}
+    alert_rule_test:
+      - alertname: RingvoteLinkDown
+        eval_time: 6m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: a, instance: a1}
+            exp_annotations: {summary: "a1 does not hear 3 daemons. `ringvote status` says why."}
+
+  - name: maintenance and a start are no alerts, but what is left that way is
+    interval: 5m
+    input_series:
+      - {series: 'ringvote_in_cluster{instance="a"}', values: 0x80}
+      - {series: 'ringvote_in_cluster{instance="b"}', values: 0 1x79}
+      - {series: 'ringvote_nodes_drained{job="a"}', values: 1x80}
+      - {series: 'ringvote_nodes_drained{job="b"}', values: 1x12 0x67}
+      - {series: 'ringvote_shard_replicas_min{job="a"}', values: 2x80}
+      - {series: 'ringvote_shard_replicas_min{job="b"}', values: 3x80}
+    alert_rule_test:
+      - {alertname: RingvoteNodeLeftDrained, eval_time: 1h}
+      - alertname: RingvoteNotInCluster
+        eval_time: 11m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: a}
+            exp_annotations: {summary: "a has been removed, or cannot join. Stop it, or read its log."}
+      - alertname: RingvoteNodeLeftDrained
+        eval_time: 361m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: a}
+            exp_annotations:
+              summary: "A node is still drained, and would not be replaced if it failed. Resume it."
+      - alertname: RingvoteTooFewReplicas
+        eval_time: 61m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: a}
+            exp_annotations:
+              summary: "Some shards would stop with any one of their nodes. Run `ringvote status`."
+
+  - name: a disk that hangs is an alert at once
+    interval: 1m
+    input_series:
+      - {series: 'ringvote_disk_stuck{instance="a"}', values: 0 1}
+      - {series: 'ringvote_disk_stuck{instance="b"}', values: 0 0}
+    alert_rule_test:
+      - alertname: RingvoteDiskStuck
+        eval_time: 1m
+        exp_alerts:
+          - exp_labels: {severity: critical, instance: a}
+            exp_annotations: {summary: "A write on a has hung for over 10 s. Check its disk."}
+
   - name: an election is no alert, and a lost majority is one
     interval: 1m
     input_series:
@@ -37,7 +92,7 @@ tests:
         exp_alerts:
           - exp_labels: {severity: warning}
             exp_annotations:
-              summary: "Nothing can be repaired or moved. Start a majority of the coordinators."
+              summary: "Nothing can be repaired or moved: the coordinators have no leader. Run `ringvote status`."
 
   - name: timeouts are failures, and failed conditions are not
     interval: 1m
@@ -51,7 +106,7 @@ tests:
         eval_time: 10m
         exp_alerts:
           - exp_labels: {severity: critical, job: a}
-            exp_annotations: {summary: "10% of requests time out. Run `ringvote status`."}
+            exp_annotations: {summary: "10% of requests fail or time out. Run `ringvote status`."}
 
   - name: only an old transaction in doubt is stuck
     interval: 1m

@@ -3,6 +3,7 @@
 
 #include "base/memory.h"
 #include "coordinatord/page/files.h"
+#include "coordinatord/page/others.h"
 #include "coordinatord/page/state.h"
 #include "coordinatord/service.h"
 #include "ring/map.h"
@@ -14,10 +15,9 @@ enum {
 /* However many people watch, the daemons are asked no more often than this. */
 #define STATE_KEPT_US (400 * MILLISECOND_US)
 
-#define NOT_JOINED_TEXT "This coordinator has not joined a cluster yet."
-
 struct page {
     const struct observed *daemon;
+    struct arena *arena; /* holds the host's page_address */
 
     char *state; /* JSON; NULL if the last survey found no cluster */
     uint64_t stale_at_us;
@@ -31,6 +31,8 @@ static void *create(const struct observed *daemon)
     struct page *self = memory_zeroed(1, sizeof(*self));
 
     self->daemon = daemon;
+    self->arena = arena_create();
+    daemon->host->page_address = page_own_address(daemon->config, self->arena);
     return self;
 }
 
@@ -39,7 +41,7 @@ static void answer_with_state(const struct page *self, struct evhttp_request *re
     if (self->state != NULL) {
         http_answer(request, HTTP_STATUS_OK, HTTP_TYPE_JSON, bytes_of_text(self->state));
     } else {
-        http_answer_line(request, HTTP_STATUS_UNAVAILABLE, NOT_JOINED_TEXT);
+        observed_answer_not_joined(self->daemon, request);
     }
 }
 
@@ -54,8 +56,8 @@ static void on_surveyed(void *context, peer_id asker, ClusterReport *report)
 {
     struct page *self = context;
     struct host *host = self->daemon->host;
-    json_t *state =
-        page_state(report, &self->daemon->config->settings, host->wall_us(host) / SECOND_US);
+    json_t *state = page_state(report, self->daemon->logic->roster(self->daemon->logic),
+                               &self->daemon->config->settings, host->wall_us(host) / SECOND_US);
 
     (void)asker;
     free(self->state);
@@ -87,7 +89,7 @@ static void serve_place(const struct page *self, struct evhttp_request *request)
 {
     const Map *map = roster_map(self->daemon->logic->roster(self->daemon->logic));
     if (map == NULL) {
-        http_answer_line(request, HTTP_STATUS_UNAVAILABLE, NOT_JOINED_TEXT);
+        observed_answer_not_joined(self->daemon, request);
         return;
     }
 
@@ -120,6 +122,8 @@ static void destroy(void *context)
     struct page *self = context;
 
     answer_waiting(self);
+    self->daemon->host->page_address = NULL;
+    arena_release(self->arena);
     free(self->state);
     free(self);
 }

@@ -3,6 +3,7 @@
 
 #include "cluster/health.h"
 #include "cluster/txn_list.h"
+#include "coordinatord/page/others.h"
 #include "ring/map.h"
 
 enum {
@@ -62,22 +63,49 @@ static json_t *describe_warnings(struct warnings warnings)
     return sentences;
 }
 
-json_t *page_state(const ClusterReport *report, const struct settings *settings, uint64_t now_s)
+static json_t *describe_cluster(const ClusterReport *report, uint64_t now_s, struct arena *arena)
 {
-    struct arena *arena = arena_create();
     struct error error;
     const struct health *health = health_assess(report, arena, &error);
-    json_t *state = health != NULL ? health_json(health) : NULL;
+
+    if (health == NULL) {
+        return NULL;
+    }
+
+    json_t *state = health_json(health);
+    struct txn_list txns = choose_txns(txn_list_gather(report, arena), arena);
+    json_object_set_new(state, "warnings",
+                        describe_warnings(health_warnings(health, now_s, arena)));
+    json_object_set_new(state, "activity", describe_activity(report, arena));
+    json_object_set_new(state, "transactions", txn_list_json(txns, health->map));
+    return state;
+}
+
+/* Nobody talks to such a coordinator, so whatever it said of the cluster would be wrong. */
+static json_t *describe_dismissal(const struct atlas *atlas)
+{
+    const char *summary =
+        atlas_is_removed(atlas)
+            ? "This node was removed from the cluster, and knows nothing of its state. You can "
+              "stop its daemons."
+            : "This node's coordinator was removed from the cluster, and knows nothing of its "
+              "state. You can stop this daemon.";
+
+    return json_pack("{ss sb sb}", "summary", summary, "healthy", false, "removed", true);
+}
+
+json_t *page_state(const ClusterReport *report, const struct roster *roster,
+                   const struct settings *settings, uint64_t now_s)
+{
+    struct arena *arena = arena_create();
+    json_t *state = atlas_is_dismissed(roster_atlas(roster))
+                        ? describe_dismissal(roster_atlas(roster))
+                        : describe_cluster(report, now_s, arena);
 
     if (state != NULL) {
-        struct txn_list txns = choose_txns(txn_list_gather(report, arena), arena);
-
         json_object_set_new(state, "cluster", json_string(settings->cluster_name));
         json_object_set_new(state, "served_by", json_string(settings->node.name));
-        json_object_set_new(state, "warnings",
-                            describe_warnings(health_warnings(health, now_s, arena)));
-        json_object_set_new(state, "activity", describe_activity(report, arena));
-        json_object_set_new(state, "transactions", txn_list_json(txns, health->map));
+        json_object_set_new(state, "pages", page_others_json(roster));
     }
     arena_release(arena);
     return state;

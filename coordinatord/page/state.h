@@ -4,9 +4,10 @@
 
 #include <jansson.h>
 
-#include "cluster/settings.h"
+#include "cluster/roster.h"
 
 /* All that `ringvote status --json` prints, and more. A new reference; NULL without a cluster. */
-json_t *page_state(const ClusterReport *report, const struct settings *settings, uint64_t now_s);
+json_t *page_state(const ClusterReport *report, const struct roster *roster,
+                   const struct settings *settings, uint64_t now_s);
 
 #endif

@@ -116,13 +116,13 @@ const char *find_cut_off(const struct health *health, struct arena *arena)
         absent.nodes_heard > absent.nodes_unheard) {
         return NULL;
     }
-    return arena_print(
-        arena,
-        "%s is cut off from %s, unless %s down: seen from here, %s no majority. %s Ask %s too.",
-        health->served_by, names_join(absent.all, arena),
-        phrase_agree(absent.all.count, "that is", "they are"),
-        phrase_shards_have(health->without_majority, health->map->n_shards, arena),
-        advise(&absent, health, arena), them(absent.all));
+    return arena_print(arena,
+                       "%s is cut off from %s, unless %s down: seen from here, %s no majority. %s "
+                       "Ask %s too, as the rest may be serving.",
+                       health->served_by, names_join(absent.all, arena),
+                       phrase_agree(absent.all.count, "that is", "they are"),
+                       phrase_shards_have(health->without_majority, health->map->n_shards, arena),
+                       advise(&absent, health, arena), them(absent.all));
 }
 
 const char *find_lost_majority(const struct health *health, struct arena *arena)

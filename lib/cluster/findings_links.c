@@ -60,12 +60,17 @@ static const LinkFailure *most_telling(struct link_failures left)
     return best;
 }
 
+struct sentence {
+    const char *sources;
+    struct names targets;
+    const char *why;
+};
+
 /* Names all who fail in the same way to reach the same node, and strikes those pairs off. */
-static const char *take_sentence(const Map *map, const LinkFailure *chosen,
-                                 struct link_failures left, struct arena *arena)
+static struct sentence take_sentence(const Map *map, const LinkFailure *chosen,
+                                     struct link_failures left, struct arena *arena)
 {
     uint32_t target = peer_node(chosen->to);
-    const char *why = link_failure_text(chosen, arena);
     struct names sources = {0};
 
     for (size_t i = 0; i < left.count; i++) {
@@ -81,9 +86,15 @@ static const char *take_sentence(const Map *map, const LinkFailure *chosen,
             }
         }
     }
-    return arena_print(arena, "%s cannot reach %s%s%s. ", names_join(sources, arena),
-                       name_of(map, chosen->to, chosen->from, arena), *why != '\0' ? ": " : "",
-                       why);
+
+    struct sentence sentence = {names_join(sources, arena), {0}, link_failure_text(chosen, arena)};
+    names_add(&sentence.targets, name_of(map, chosen->to, chosen->from, arena), arena);
+    return sentence;
+}
+
+static bool differ_only_in_target(const struct sentence *a, const struct sentence *b)
+{
+    return strcmp(a->sources, b->sources) == 0 && strcmp(a->why, b->why) == 0;
 }
 
 const char *findings_explain_links(const struct health *health, struct link_failures failures,
@@ -92,14 +103,27 @@ const char *findings_explain_links(const struct health *health, struct link_fail
     struct link_failures left = {
         arena_copy(arena, failures.each, failures.count * sizeof(*failures.each)), failures.count};
     const char *advice = advice_for(most_telling(left)->cause, both_run);
-    const char *text = "";
+    struct sentence *all = NULL;
+    size_t count = 0;
 
-    for (size_t i = 0; i < SENTENCES_MAX && most_telling(left) != NULL; i++) {
-        text = arena_print(arena, "%s%s", text,
-                           take_sentence(health->map, most_telling(left), left, arena));
+    for (const LinkFailure *chosen; (chosen = most_telling(left)) != NULL;) {
+        struct sentence next = take_sentence(health->map, chosen, left, arena);
+
+        if (count > 0 && differ_only_in_target(&all[count - 1], &next)) {
+            names_add(&all[count - 1].targets, next.targets.each[0], arena);
+        } else {
+            ARENA_APPEND(arena, all, count, next);
+        }
     }
-    return arena_print(arena, "%s%s%s", text,
-                       most_telling(left) != NULL ? "More links are down. " : "", advice);
+
+    const char *text = "";
+    for (size_t i = 0; i < count && i < SENTENCES_MAX; i++) {
+        text = arena_print(arena, "%s%s cannot reach %s%s%s. ", text, all[i].sources,
+                           names_join(all[i].targets, arena), *all[i].why != '\0' ? ": " : "",
+                           all[i].why);
+    }
+    return arena_print(arena, "%s%s%s", text, count > SENTENCES_MAX ? "More links are down. " : "",
+                       advice);
 }
 
 const char *find_broken_links(const struct health *health, struct arena *arena)

@@ -171,11 +171,19 @@ static bool is_for_foreign_host(const struct http_gate *self, struct evhttp_requ
 
 void http_gate_check(struct http_gate *self, struct evhttp_request *request)
 {
+    const struct atlas *atlas = roster_atlas(self->daemon->logic->roster(self->daemon->logic));
     const Access *access = present_access(self);
     bool requires_login =
         self->daemon->config->settings.login_required || (access != NULL && access->login_required);
 
-    if (requires_login && access == NULL) {
+    /* A removed node is told nothing of the users, so no login could succeed. */
+    if (requires_login && atlas_map(atlas) == NULL) {
+        observed_answer_not_joined(self->daemon, request);
+    } else if (requires_login && atlas_is_removed(atlas) &&
+               (access == NULL || access->n_users == 0)) {
+        http_answer_line(request, HTTP_STATUS_UNAVAILABLE,
+                         "This node was removed from the cluster.");
+    } else if (requires_login && access == NULL) {
         turn_away_for_now(request);
     } else if (requires_login) {
         check_login(self, request);

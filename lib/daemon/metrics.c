@@ -9,11 +9,14 @@
 #include <unistd.h>
 
 #include "cluster/roster.h"
+#include "ring/map.h"
 #include "ring/moves.h"
 
 enum {
     STATM_LINE_BYTES = 128
 };
+
+#define DISK_STUCK_US (10 * SECOND_US)
 
 static double seconds(uint64_t duration_us)
 {
@@ -98,6 +101,16 @@ size_t metrics_unreachable_shards(const struct roster *roster)
     return count;
 }
 
+bool metrics_is_in_cluster(const struct roster *roster)
+{
+    return roster_self(roster) != PEER_NONE && !atlas_is_dismissed(roster_atlas(roster));
+}
+
+bool metrics_disk_is_stuck(const struct store *store)
+{
+    return store_is_stuck(store, DISK_STUCK_US);
+}
+
 static size_t count_unheard(const struct roster *roster, const Map *map, enum peer_kind role)
 {
     size_t count = 0;
@@ -117,18 +130,29 @@ static void write_cluster(struct buffer *text, const struct roster *roster, enum
 {
     const Map *map = roster_map(roster);
     size_t moving = 0;
+    size_t fewest_replicas = REPLICAS_MAX;
+    size_t drained = 0;
 
     write_gauge(text, "ringvote_in_cluster", "1 if this daemon's node is in the cluster's map.",
-                roster_self(roster) != PEER_NONE);
-    if (map == NULL) {
+                metrics_is_in_cluster(roster));
+
+    /* A removed daemon reaches nobody, which says nothing about the cluster. */
+    if (!metrics_is_in_cluster(roster)) {
         return;
     }
     for (size_t i = 0; i < map->n_shards; i++) {
         moving += !placement_is_settled(map->shards[i]);
+        fewest_replicas = min_u64(fewest_replicas, map->shards[i]->n_target);
+    }
+    for (size_t i = 0; i < map->n_nodes; i++) {
+        drained += map->nodes[i]->state == NODE__STATE__DRAINED;
     }
 
     write_gauge(text, "ringvote_map_epoch", "The version of this daemon's map.", map->epoch);
     write_gauge(text, "ringvote_nodes", "Nodes in the map.", map->n_nodes);
+    write_gauge(text, "ringvote_nodes_drained", "Nodes that are drained.", drained);
+    write_gauge(text, "ringvote_shard_replicas_min", "The fewest replicas planned for any shard.",
+                fewest_replicas);
     write_gauge(text, "ringvote_shards", "Shards in the map.", map->n_shards);
     write_gauge(text, "ringvote_shards_moving", "Shards with a replica on the move.", moving);
     write_gauge(text, "ringvote_shards_without_leader", "Shards with no leader in reach from here.",
@@ -197,6 +221,8 @@ static void write_disk(struct buffer *text, const struct store *store)
     struct store_stats stats = store_stats(store);
 
     write_histogram(text, &flushes, &stats.flushes);
+    write_gauge(text, "ringvote_disk_stuck", "1 while a write or flush has taken over 10 s.",
+                metrics_disk_is_stuck(store));
     write_gauge(text, "ringvote_journal_bytes", "Size of the journal's file.", stats.journal_bytes);
     write_gauge(text, "ringvote_data_bytes", "Size of the data file.", stats.data_bytes);
     write_gauge(text, "ringvote_disk_free_bytes", "Free on their file system.", stats.free_bytes);

@@ -11,4 +11,10 @@ void metrics_write(const struct observed *daemon, struct buffer *text);
 /* Of the shards in the daemon's map, how many have no leader that it can reach. */
 size_t metrics_unreachable_shards(const struct roster *roster);
 
+/* False before the daemon has joined, and once the cluster has no more use for it. */
+bool metrics_is_in_cluster(const struct roster *roster);
+
+/* Whether a write or flush has taken far longer than any that is merely slow. */
+bool metrics_disk_is_stuck(const struct store *store);
+
 #endif

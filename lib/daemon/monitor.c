@@ -2,12 +2,10 @@
 #include "daemon/monitor.h"
 
 #include "base/memory.h"
+#include "cluster/peers.h"
 #include "cluster/roster.h"
 #include "daemon/http_gate.h"
 #include "daemon/metrics.h"
-
-/* Far longer than any flush that is merely slow. */
-#define DISK_STUCK_US (10 * SECOND_US)
 
 struct monitor {
     struct observed daemon;
@@ -17,6 +15,25 @@ struct monitor {
     void *pages_context;
 };
 
+/* Each daemon speaks for its node's worker too, but a kvd only while some worker has room. Disks
+ * tend to fill together, and then a load balancer must keep its kvds, for reads and deletes. */
+static bool has_full_disk(const struct roster *roster)
+{
+    const struct peers *peers = roster_peers(roster);
+    peer_id own = roster_self(roster);
+    bool worker_is_full = roster_disk_is_full(roster, peer_of(PEER_WORKERD, peer_node(own)));
+    bool any_has_room = false;
+
+    if (peer_kind(own) != PEER_KVD) {
+        return worker_is_full || roster_disk_is_full(roster, own);
+    }
+    for (size_t i = 0; i < peers->count; i++) {
+        const struct peer *peer = peers->all[i];
+        any_has_room |= peer_kind(peer->id) == PEER_WORKERD && peer->up && !peer->disk_full;
+    }
+    return worker_is_full && any_has_room;
+}
+
 /* NULL if the daemon can do its job. Anyone may read this, so it names nothing.
  *
  * One shard without a leader is not enough: that would take every kvd out of a load balancer. */
@@ -24,17 +41,17 @@ static const char *find_ailment(const struct observed *daemon)
 {
     const struct roster *roster = daemon->logic->roster(daemon->logic);
 
-    if (roster_self(roster) == PEER_NONE || atlas_is_removed(roster_atlas(roster))) {
+    if (!metrics_is_in_cluster(roster)) {
         return "not in a cluster";
     }
-    if (daemon->store != NULL && store_is_stuck(daemon->store, DISK_STUCK_US)) {
+    if (daemon->store != NULL && metrics_disk_is_stuck(daemon->store)) {
         return "disk stuck";
     }
     if (daemon->role == PEER_KVD &&
         metrics_unreachable_shards(roster) == roster_map(roster)->n_shards) {
         return "no shard in reach";
     }
-    return NULL;
+    return has_full_disk(roster) ? "disk full" : NULL;
 }
 
 static void serve_metrics(const struct monitor *self, struct evhttp_request *request)

@@ -4,6 +4,7 @@
 
 #include "cluster/host.h"
 #include "daemon/config.h"
+#include "net/http.h"
 #include "store/store.h"
 
 struct observed {
@@ -15,5 +16,8 @@ struct observed {
     const struct tls_context *tls; /* NULL without [tls] */
     uint64_t started_wall_us;
 };
+
+/* Answers 503, with what a daemon that has no map is waiting for. */
+void observed_answer_not_joined(const struct observed *self, struct evhttp_request *request);
 
 #endif

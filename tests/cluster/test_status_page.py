@@ -66,6 +66,74 @@ def test_the_page_says_when_it_loses_its_coordinator_and_finds_it_again(cluster,
     wait_for_text(page, "#verdict", "All is well")
 
 
+def other_pages(cluster):
+    return [
+        f"http://127.0.0.1:{cluster.port_of(n, 'coordinatord', http=True)}/" for n in ("n2", "n3")
+    ]
+
+
+def links_shown(page):
+    return page.run("return [...document.links].filter(a => a.checkVisibility()).map(a => a.href)")
+
+
+def test_the_page_of_a_paused_node_is_not_live_two_seconds_later(cluster, page):
+    cluster.local("pause", "n1")
+    try:
+        # A page's timers fire in order, so a busy machine delays this one with the page's own.
+        source = page.driver.execute_async_script(
+            "setTimeout(() => arguments[0](document.querySelector('#source').textContent), 2000)"
+        )
+        assert source.startswith("Not live")
+        assert links_shown(page) == other_pages(cluster)
+    finally:
+        cluster.local("resume", "n1")
+    wait_for_text(page, "#verdict", "All is well")
+    assert links_shown(page) == []
+
+
+def test_a_coordinator_that_hears_no_other_node_says_that_it_is_cut_off(cluster, page):
+    for node in ("n2", "n3"):
+        cluster.local("pause", node)
+    try:
+        wait_for_text(page, "#verdict", "n1 is cut off from n2 and n3")
+        assert "recover" not in page.text("#verdict") and "Live" not in page.text("#source")
+        assert page.texts("#nodes .state")[1:] == ["✕out of reach"] * 2
+        assert links_shown(page) == other_pages(cluster)
+    finally:
+        cluster.local("resume", "all")
+    cluster.wait_for_intended_leaders()
+
+
+def test_the_page_of_a_removed_node_says_so_and_links_to_the_others(new_cluster, browser):
+    cluster = new_cluster().up(nodes=4, shards=2)
+    browser.open(cluster)
+    wait_for_text(browser, "#verdict", "All is well")
+    cluster.run("node", "remove", "n1")
+
+    for _ in ("while it is open", "and opened anew"):
+        wait_for_text(browser, "#verdict", "This node was removed")
+        assert "Live" not in browser.text("#source") and browser.text("main") == ""
+        assert links_shown(browser)[:2] == other_pages(cluster)
+        browser.open(cluster)
+    assert browser.errors() == []
+
+    # Or it would raise the alert about shards without a leader.
+    metrics = web.metrics(cluster, "n1.coordinatord")
+    assert metrics["ringvote_in_cluster"] == 0 and "ringvote_shards_without_leader" not in metrics
+
+
+def test_a_commit_whose_coordinator_died_is_shown_beside_its_retries(cluster, page):
+    puts = [f"put {key} 1" for key in cluster.keys_in_distinct_shards(2, "orphan")]
+    cluster.local("kill", "n2.coordinatord", "--at", "before-send-global-commit")
+    try:
+        cluster.run("txn", *puts, "--servers", cluster.address("n2"))
+        wait_for_text(page, "#transactions", "took over from the coordinator")
+        wait_for_text(page, "#transactions", "an earlier attempt had committed")
+        assert {"✓committed", "!retry"} <= set(page.texts("#transactions .state"))
+    finally:
+        cluster.local("start", "n2.coordinatord")
+
+
 def test_transactions_show_with_their_votes_and_in_the_throughput(cluster, page):
     first, second = cluster.keys_in_distinct_shards(2)
     shard = cluster.locate(first)["shard"]
@@ -73,6 +141,7 @@ def test_transactions_show_with_their_votes_and_in_the_throughput(cluster, page)
     cluster.run("txn", f"check {first} exists", f"add {second} 1", expect=1)
     wait_for_text(page, "#transactions", "aborted")
     wait_for_text(page, "#transactions", f"#{shard} no")
+    wait_for_text(page, "#transactions", f"shard {shard}: the condition does not hold")
 
     def rates_are_shown():
         cluster.run("txn", f"add {first} 1", f"add {second} 1")
@@ -108,7 +177,7 @@ def test_markup_in_a_name_is_refused_and_would_stay_text(cluster, page):
 
     # So the page can meet such a name only in a forged answer.
     text = json.dumps(real_status(cluster)).replace('"n2"', json.dumps(f"node{MARKUP}"))
-    status = {**json.loads(text), "cluster": MARKUP, "summary": MARKUP, "warnings": [MARKUP]}
+    status = {**json.loads(text), "cluster": MARKUP, "summary": MARKUP, "warnings": [f"!{MARKUP}"]}
     status["nodes"][0].update(zone=f"zone{MARKUP}", address=f"host{MARKUP}")
     pretend(page, status)
 

@@ -1,15 +1,21 @@
 // Asks the coordinator for the cluster's state once a second, and keeps the page up to date.
 
 import { counted, find, html, sentence, show, sign, signOf } from "./dom.js";
-import { ratesBetween, verdictOf } from "./model.js";
+import { isCutOff, ratesBetween, verdictOf } from "./model.js";
 import * as panels from "./panels.js";
 import { drawRing, outlineShard, shardAt } from "./ring.js";
 
 /** @typedef {import("./model.js").Status} Status */
 /** @typedef {import("./model.js").Finding} Finding */
 
-const PAUSE_MS = 1000;
+const PERIOD_MS = 1000;
 const PATIENCE_MS = 5000;
+
+// The page stops saying "Live" this long after the last answer. A browser may hold its timers back,
+// as in a hidden tab, so a question always gets some time.
+const LIVE_MS = 1750;
+const ANSWER_MIN_MS = 500;
+
 const RATES_KEPT = 60;
 const EVENTS_KEPT = 5;
 
@@ -17,6 +23,8 @@ const view = {
   /** @type {Status | null} */
   status: null,
   heardAt: new Date(),
+  /** @type {import("./model.js").Page[]} */
+  pages: [],
   /** @type {import("./model.js").Counts[]} */
   rates: [],
   /** @type {(Finding & {time: Date})[]} */
@@ -89,6 +97,7 @@ function announce(banner, { mood, text }) {
   find("#verdict").hidden = banner !== "#verdict";
   find("#lost").hidden = banner !== "#lost";
   find("main").classList.toggle("stale", banner === "#lost");
+  find("#warnings").classList.toggle("stale", banner === "#lost");
   find(banner).className = `verdict ${mood}`;
   show(banner, sign(mood), sentence(text));
   document.title = `${signOf(mood)} ${view.status === null ? "" : view.status.cluster} · Ringvote`;
@@ -103,7 +112,24 @@ function announce(banner, { mood, text }) {
 }
 
 /** @param {Status} status */
+function onRemoved({ cluster, served_by, summary, pages }) {
+  view.status = null;
+  find("main").hidden = true;
+  show("#cluster", cluster);
+  show("#warnings");
+  show("#source", `The coordinator on ${served_by} is out of the cluster`);
+  announce("#verdict", { mood: "wary", text: summary });
+  panels.showPages(pages);
+}
+
+/** @param {Status} status */
 function onStatus(status) {
+  view.pages = status.pages;
+  if (status.removed) {
+    onRemoved(status);
+    return;
+  }
+
   const rates = view.status === null ? null : ratesBetween(view.status.activity, status.activity);
 
   if (rates !== null) {
@@ -119,8 +145,10 @@ function onStatus(status) {
   view.heardAt = new Date();
 
   find("main").hidden = false;
-  show("#source", `Live, from the coordinator on ${status.served_by}`);
+  const source = `the coordinator on ${status.served_by}`;
+  show("#source", isCutOff(status) ? `Cut off: only what ${source} hears` : `Live, from ${source}`);
   announce("#verdict", verdictOf(status));
+  panels.showPages(isCutOff(status) ? status.pages : []);
   showAll(status);
 }
 
@@ -136,12 +164,23 @@ function onSilence(error) {
 
   show("#source", "Not live; trying again");
   announce("#lost", { mood: "bad", text: cause + age });
+  panels.showPages(view.pages);
 }
 
-function refresh() {
-  ask("status.json")
-    .then(onStatus, onSilence)
-    .finally(() => setTimeout(refresh, PAUSE_MS));
+/** @param {number} answeredMs When the last question ended, by performance.now(). */
+async function refresh(answeredMs) {
+  const askedMs = performance.now();
+  const lateInMs = Math.max(answeredMs + LIVE_MS - askedMs, ANSWER_MIN_MS);
+  const isLive = !find("#verdict").hidden;
+  const late = isLive ? setTimeout(() => onSilence(null), lateInMs) : undefined;
+
+  try {
+    await ask("status.json").then(onStatus, onSilence);
+  } finally {
+    const endedMs = performance.now();
+    clearTimeout(late);
+    setTimeout(() => refresh(endedMs), askedMs + PERIOD_MS - endedMs);
+  }
 }
 
 async function onKeyTyped() {
@@ -186,4 +225,4 @@ find("#key").addEventListener("input", onKeyTyped);
 find("#ring").addEventListener("mousemove", onPointed);
 find("#ring").addEventListener("mouseleave", onPointed);
 find("main").addEventListener("click", onClicked);
-refresh();
+refresh(performance.now());

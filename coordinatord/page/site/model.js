@@ -7,6 +7,8 @@
  * @property {string} address
  * @property {"active" | "drained" | "leaving" | "failed"} state
  * @property {boolean} disk_full
+ * @property {boolean} unfit
+ * @property {boolean} link_down
  * @property {number} replicas
  * @property {number} leads
  * @property {Record<string, boolean>} daemons Whether each that it runs is up.
@@ -16,6 +18,7 @@
  * @property {string | null} leader
  * @property {string[]} replicas
  * @property {string[]} target
+ * @property {boolean} has_write_quorum
  * @property {boolean} whole
  * @property {boolean} settled
  * @property {number} keys
@@ -24,16 +27,23 @@
  * @property {string} id
  * @property {string} [coordinator]
  * @property {string} state
+ * @property {boolean} [retry]
+ * @property {string} [explanation]
  * @property {number} age_ms
  * @property {{id: number, state: string}[]} shards
  *
  * @typedef {{operations: number, commits: number, aborts: number}} Counts
  * @typedef {Record<string, Counts & {clock_ms: number}>} Activity By daemon, since its start.
  *
- * @typedef {object} Status
+ * @typedef {{node: string, address: string | null}} Page Of another coordinator.
+ *
+ * @typedef {object} Status A removed coordinator gives only the first five.
+ * @property {boolean} [removed]
+ * @property {Page[]} pages
  * @property {string} cluster
  * @property {string} served_by
  * @property {string} summary
+ * @property {{code: string, severity: "warning" | "fault" | "outage", text: string}[]} findings
  * @property {string[]} warnings
  * @property {boolean} healthy
  * @property {boolean} restoring
@@ -60,29 +70,59 @@ const COUNTED = ["operations", "commits", "aborts"];
  * @returns {Finding}
  */
 export function verdictOf(status) {
-  const isWell = status.healthy && status.summary.startsWith("All is well");
-
   // A shard with all its replicas lacks a leader only for a moment.
   const isGrave =
-    status.restoring || status.shards.some((shard) => shard.leader === null && !shard.whole);
+    status.findings.some((finding) => finding.severity === "outage") ||
+    status.shards.some((shard) => !shard.has_write_quorum || !(shard.leader || shard.whole));
+  const mood = status.findings.length === 0 ? "good" : isGrave ? "bad" : "wary";
 
-  return { mood: isWell ? "good" : isGrave ? "bad" : "wary", text: status.summary };
+  return { mood, text: status.summary };
 }
 
 /**
+ * All but what the banner says.
+ * @param {Status} status
+ * @returns {Finding[]}
+ */
+export function furtherFindings({ findings, warnings, summary }) {
+  const faults = findings.filter((finding) => finding.severity !== "warning");
+  /** @type {Finding[]} */
+  const all = [];
+
+  for (const { severity, text } of faults) {
+    all.push({ mood: severity === "outage" ? "bad" : "wary", text });
+  }
+  for (const text of warnings) {
+    all.push({ mood: "wary", text });
+  }
+  return all.filter((finding) => finding.text !== summary);
+}
+
+/**
+ * Then it cannot tell a node that is down from one that it does not reach.
+ * @param {Status} status
+ */
+export function isCutOff({ findings }) {
+  return findings.some((finding) => finding.code === "cut_off");
+}
+
+/**
+ * @param {Status} status
  * @param {Member} node
  * @returns {Finding}
  */
-export function conditionOf(node) {
+export function conditionOf(status, node) {
   const daemons = Object.keys(node.daemons);
   const down = daemons.filter((daemon) => !node.daemons[daemon]);
   const notes = [
     ...(node.disk_full ? ["disk full"] : []),
+    ...(node.unfit ? ["stopping or disk hangs"] : []),
+    ...(node.link_down ? ["a link is down"] : []),
     ...(node.state === "active" ? [] : [node.state]),
   ];
 
   if (down.length === daemons.length) {
-    return { mood: "bad", text: ["down", ...notes].join(", ") };
+    return { mood: "bad", text: [isCutOff(status) ? "out of reach" : "down", ...notes].join(", ") };
   }
   if (down.length > 0) {
     return { mood: "wary", text: [`${down.join(" and ")} down`, ...notes].join(", ") };

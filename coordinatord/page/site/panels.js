@@ -1,7 +1,7 @@
 // Everything beside the ring: figures, nodes, transactions, moves and events.
 
 import { counted, find, html, number, sentence, show, sign, svg } from "./dom.js";
-import { badgeOf, conditionOf } from "./model.js";
+import { badgeOf, conditionOf, furtherFindings } from "./model.js";
 
 /** @typedef {import("./model.js").Status} Status */
 /** @typedef {import("./model.js").Finding} Finding */
@@ -19,6 +19,9 @@ const OUTCOMES = {
   WAIT: { mood: "wary", text: "voting" },
   READY: { mood: "wary", text: "in doubt" },
 };
+
+/** @type {Finding} */
+const RETRY = { mood: "wary", text: "retry" };
 
 /** @type {Record<string, Finding>} */
 const VOTES = {
@@ -70,14 +73,17 @@ export function showFigures(status, rates) {
   /** @param {number[]} values */
   const latest = (values) => (values.length > 0 ? number(values[values.length - 1]) : "–");
   const peak = `peak ${number(Math.max(0, ...operations))}`;
-  const led = status.shards.filter((shard) => shard.leader !== null).length;
+  const led = status.shards.filter((shard) => shard.leader !== null);
+  const serving = status.restoring ? [] : led.filter((shard) => shard.has_write_quorum);
+  const bound = led.length < status.shards.length ? "at least " : "";
+  const keys = led.length > 0 ? `, with ${bound}${counted(status.keys, "key")}` : "";
   const total = number(status.shards.length);
 
   show(
     "#figures",
     figure("Operations a second", latest(operations), peak, chart(operations)),
     figure("Commits a second", latest(commits), `${latest(aborts)} aborted`, chart(commits)),
-    figure("Shards serving", number(led), `of ${total}, with ${counted(status.keys, "key")}`),
+    figure("Shards serving", number(serving.length), `of ${total}${keys}`),
     figure("In doubt", number(status.in_doubt), "votes that await an outcome"),
   );
 }
@@ -88,7 +94,7 @@ export function showFigures(status, rates) {
  */
 export function showNodes(status, chosen) {
   const rows = status.nodes.map((node, position) => {
-    const { mood, text } = conditionOf(node);
+    const { mood, text } = conditionOf(status, node);
     const { tone, label } = badgeOf(status, position);
     const button = html(
       "button",
@@ -106,7 +112,7 @@ export function showNodes(status, chosen) {
       html("td", { class: "optional" }, node.zone || "–"),
       html("td", { class: "number" }, number(node.leads)),
       html("td", { class: "number" }, number(node.replicas)),
-      html("td", { class: "optional quiet" }, node.address),
+      html("td", { class: "optional quiet address" }, node.address),
     );
   });
   const up = status.nodes.filter((node) => node.daemons.kvd && node.daemons.workerd);
@@ -130,8 +136,8 @@ function age(ms) {
 }
 
 /** @param {import("./model.js").Transaction} transaction */
-function transactionRow({ id, coordinator, state, shards, age_ms }) {
-  const outcome = OUTCOMES[state] || { mood: "wary", text: "unknown" };
+function transactionRow({ id, coordinator, state, retry, explanation, shards, age_ms }) {
+  const outcome = retry ? RETRY : OUTCOMES[state] || { mood: "wary", text: "unknown" };
   const votes = shards.map((shard) => ({
     shard: shard.id,
     ...(VOTES[shard.state] || { mood: "wary", text: "?" }),
@@ -144,13 +150,14 @@ function transactionRow({ id, coordinator, state, shards, age_ms }) {
   const chips = votes
     .slice(0, VOTES_SHOWN)
     .map(({ shard, mood, text }) => html("span", { class: `vote ${mood}` }, `#${shard} ${text}`));
+  const why = explanation || "";
   const rest = votes.length > VOTES_SHOWN ? `and ${votes.length - VOTES_SHOWN} more` : "";
 
   return html(
     "tr",
     { title: id },
     html("td", { class: "state" }, sign(outcome.mood), outcome.text),
-    html("td", {}, ...chips, html("small", {}, rest)),
+    html("td", {}, ...chips, html("small", {}, rest), html("small", { class: "why" }, why)),
     html("td", { class: "optional" }, coordinator || "?"),
     html("td", { class: "number quiet" }, age(age_ms)),
   );
@@ -193,12 +200,24 @@ export function showMoves(status) {
 }
 
 /** @param {Status} status */
-export function showWarnings({ warnings }) {
-  const lines = warnings.map((text) =>
-    html("p", { class: "verdict wary" }, sign("wary"), sentence(text)),
+export function showWarnings(status) {
+  const lines = furtherFindings(status).map(({ mood, text }) =>
+    html("p", { class: `verdict ${mood}` }, sign(mood), sentence(text)),
   );
 
   show("#warnings", ...lines);
+}
+
+/** @param {import("./model.js").Page[]} pages With none, the line is hidden. */
+export function showPages(pages) {
+  const links = pages.map(({ node, address }) =>
+    address === null
+      ? html("span", {}, node)
+      : html("a", { href: `${location.protocol}//${address}/` }, node),
+  );
+
+  find("#pages").hidden = pages.length === 0;
+  show("#pages", "The other coordinators have pages too:", ...links);
 }
 
 /** @param {(Finding & {time: Date})[]} events The newest first. */

@@ -139,7 +139,7 @@ function drawSpokes(status, chosen) {
 function drawDiscs(status, chosen) {
   return status.nodes.map((node, position) => {
     const { at, radius } = placeOf(position, status.nodes.length);
-    const { mood, text } = conditionOf(node);
+    const { mood, text } = conditionOf(status, node);
     const classes = `disc is-${mood} ${classesOf(status, node.name, chosen)}`;
     const mark = svg(
       "g",
