@@ -30,12 +30,13 @@ static bool is_heard_by_any(const ClusterReport *report, peer_id daemon)
     return false;
 }
 
-/* Only those that were not asked. One that was asked and did not answer may just have frozen. */
+/* Only those that were not asked. One that was asked and did not answer may just have frozen. And a
+ * daemon that hears nobody steadily has just started, and may be about to reach them all. */
 static void find_out_of_reach(struct health *self)
 {
     const Links *own = self->report->links;
 
-    for (size_t i = 0; own != NULL && i < own->n_failures; i++) {
+    for (size_t i = 0; own != NULL && own->n_heard > 0 && i < own->n_failures; i++) {
         enum daemon_state *state = state_of(self, own->failures[i]->to);
 
         if (state != NULL && *state == DAEMON_DOWN &&

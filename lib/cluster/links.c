@@ -12,6 +12,9 @@ enum {
  * witnesses by the time that anyone counts it as down. */
 #define HEARD_LATELY_US (3 * PULSE_INTERVAL_US / 2)
 
+/* By then everyone has redialled a daemon that has just started. */
+#define STEADY_US SECOND_US
+
 LinkFailure *links_ask_host(struct host *host, peer_id from, peer_id to, struct arena *arena)
 {
     LinkFailure *failure = message_create(&link_failure__descriptor, arena);
@@ -40,6 +43,7 @@ Links *links_report(struct host *host, const struct roster *roster, struct arena
 {
     const struct peers *peers = roster_peers(roster);
     Links *links = message_create(&links__descriptor, arena);
+    uint64_t now_us = host->now_us(host);
 
     links->daemon = roster_self(roster);
     for (size_t i = 0; i < peers->count; i++) {
@@ -49,7 +53,8 @@ Links *links_report(struct host *host, const struct roster *roster, struct arena
             LinkFailure *failure = links_ask_host(host, links->daemon, peer->id, arena);
             failure->cause = peer->linked ? LINK_FAILURE__CAUSE__SILENT : failure->cause;
             ARENA_APPEND(arena, links->failures, links->n_failures, failure);
-        } else if (roster_silence_us(roster, peer->id) < HEARD_LATELY_US) {
+        } else if (now_us - peer->heard_us < HEARD_LATELY_US &&
+                   now_us - peer->up_since_us >= STEADY_US) {
             ARENA_APPEND(arena, links->heard, links->n_heard, peer->id);
         }
     }

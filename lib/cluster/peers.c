@@ -73,6 +73,7 @@ bool peer_hear(struct peer *self, const Pulse *pulse, uint64_t now_us)
         return false;
     }
 
+    self->up_since_us = self->up ? self->up_since_us : now_us;
     self->up = self->linked;
     self->heard_us = now_us;
     self->busy_until_us = pulse->busy_ms > 0 ? now_us + pulse->busy_ms * MILLISECOND_US : 0;

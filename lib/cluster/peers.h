@@ -13,6 +13,7 @@ struct peer {
     bool up;           /* linked, and heard lately */
     uint64_t links;    /* how often a link was made */
     uint64_t heard_us; /* its last pulse, or else when it entered our map */
+    uint64_t up_since_us;
     uint64_t busy_until_us;
     uint64_t pulse_serial;
     uint64_t map_epoch;
