@@ -75,6 +75,7 @@ def test_a_btrfs_store_whose_files_are_copied_on_write_serves_with_no_block_left
         assert cluster.redis().mget(keys) == [VALUE] * len(keys)
 
 
+@pytest.mark.soak
 def test_a_store_that_cannot_allocate_ahead_refuses_writes_in_time(custom_cluster):
     cluster = custom_cluster
     with disk_of(cluster, "ext3"):
