@@ -6,6 +6,8 @@
 #include <stdlib.h>
 #include <unistd.h>
 
+#include "proto/version.h"
+
 /* Tells the process that replaces us that its store is damaged. The value is the process id, which
  * exec keeps, so that no other process can take the variable as meant for it. */
 #define DAMAGE_VARIABLE "RINGVOTE_STORE_DAMAGED"
@@ -81,6 +83,7 @@ static struct store *open_store(struct home *self, const struct config *config, 
         .node_name = config->settings.node.name,
         .daemon_name = peer_kind_name(role),
         .flush_pause_us = config->settings.flush_pause_us,
+        .known_spaces = SPACE_COUNT,
         .on_fatal = on_fatal,
         .reach = self->trigger != NULL ? reach : NULL,
         .context = self,

@@ -199,6 +199,25 @@ void store_follow_version(struct store *self, uint32_t version)
     }
 }
 
+/* No view would show such rows, so they would be missing from snapshots and digests. */
+static void check_spaces(struct store *self, uint8_t known_spaces)
+{
+    struct environment *file = &self->data_file;
+    struct disk_place place;
+
+    environment_open_view(file, &file->own_view);
+    struct rows rows = {.file = file, .cursor = file->own_view.cursor};
+    bool found = tree_find_space_from(&rows, known_spaces, &place);
+    environment_close_view(file, &file->own_view);
+
+    if (found) {
+        alarm_raise(&self->alarm, STORE_MISUSED, DATA_FILE,
+                    "table %u has a row with the unknown space %u, which a later release wrote. "
+                    "Nothing was changed. Run a newer version.",
+                    place.table, place.space);
+    }
+}
+
 static bool load(struct store *self, const struct store_options *options, struct store_error *error)
 {
     struct identity identity = identity_check(&self->alarm, options);
@@ -224,6 +243,9 @@ static bool load(struct store *self, const struct store_options *options, struct
         identity_confirm(&self->alarm);
     }
 
+    if (options->known_spaces != 0) {
+        check_spaces(self, options->known_spaces);
+    }
     identity_flush(&self->alarm);
     self->format = identity.format;
     store_follow_version(self, VERSION_OLDEST);

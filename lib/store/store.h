@@ -33,6 +33,8 @@ struct store_options {
     store_fatal *on_fatal;
     void *context;
     store_reach *reach; /* gets the same context; may be NULL */
+
+    uint8_t known_spaces; /* a store with a row in a space past these is refused; 0: none is */
 };
 
 struct store_error {

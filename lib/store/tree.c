@@ -295,6 +295,25 @@ uint32_t tree_next_table(struct rows *rows, uint32_t after)
     return rows_is_seal(row) ? 0 : bytes_read_u32(row.key.data);
 }
 
+bool tree_find_space_from(struct rows *rows, uint8_t lowest, struct disk_place *place)
+{
+    uint32_t table = 0;
+
+    do {
+        uint8_t start[PLACE_BYTES];
+
+        bytes_write_u32(start, table);
+        start[TABLE_BYTES] = lowest;
+        struct stored row = rows_seek(rows, bytes_of(start, sizeof(start)));
+        rows_body(rows, row);
+        if (!rows_is_seal(row) && bytes_read_u32(row.key.data) == table) {
+            *place = (struct disk_place){table, row.key.data[TABLE_BYTES]};
+            return true;
+        }
+    } while ((table = tree_next_table(rows, table)) != 0);
+    return false;
+}
+
 static void delete_chunks(struct rows *rows, struct node node, Bytes entry)
 {
     struct row_key prefix;

@@ -25,6 +25,9 @@ bool tree_seek_back(struct rows *rows, struct disk_place place, const Bytes *bef
                     struct tree_results *results, Bytes *key, Bytes *value);
 uint32_t tree_next_table(struct rows *rows, uint32_t after);
 
+/* The first place, in any table, that has a row and whose space is `lowest` or above. */
+bool tree_find_space_from(struct rows *rows, uint8_t lowest, struct disk_place *place);
+
 /* `sorted` is rowset_sorted() of the part's rows. */
 void tree_write(struct rows *rows, const struct disk_part *part,
                 const struct rowset_row *const *sorted);

@@ -4,6 +4,7 @@ import shutil
 
 import pytest
 
+import frames
 from backups import exported, filler, put_all
 from builds import LATER, PRESENT
 from harness import wait_until
@@ -149,6 +150,21 @@ def test_a_new_cluster_starts_at_its_founders_version_and_admits_no_older_node(m
     for daemon in (f"{node}.kvd", f"{node}.workerd"):
         shutil.rmtree(cluster.home(daemon))
         assert_refused(cluster, daemon, RAISED)
+
+
+def test_rows_of_an_unknown_space_in_the_tree_stop_a_daemon(mixed_cluster):
+    cluster = mixed_cluster(LATER).up(nodes=1, shards=2, **TUNING)
+    for _ in range(5):
+        put_all(cluster, filler(300, 1000))
+    cluster.local("down")
+
+    path = cluster.home("n1.workerd") / "identity"
+    text = path.read_bytes().split(b"checksum ")[0]
+    text = text.replace(b"format %d" % NEXT, b"format %d" % NOW)
+    path.write_bytes(text + b"checksum %08x\n" % frames.checksum(text))
+
+    assert_refused(cluster, "n1.workerd", "a row with the unknown space")
+    assert not (cluster.home("n1.workerd") / "damaged").exists()
 
 
 @pytest.mark.parametrize("source, values", [("the log", 1), ("a snapshot", 300)])
