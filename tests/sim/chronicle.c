@@ -15,6 +15,7 @@ const char *const milestone_names[MILESTONE_COUNT] = {
     [MILESTONE_DIRECTORY_MOVE] = "directory_replicas_added",
     [MILESTONE_BACKUP] = "backups_taken",
     [MILESTONE_DISTANT_BACKUP] = "backups_taken_over_slow_links",
+    [MILESTONE_UPGRADE] = "versions_raised",
 };
 
 static void count_nodes(struct chronicle *self, const Map *map)
@@ -84,6 +85,7 @@ void chronicle_note_map(struct chronicle *self, const Map *map)
 
     if (!is_first) {
         count_nodes(self, map);
+        self->counts[MILESTONE_UPGRADE] += map->version > self->map->version;
         count_voters(self, map, self->map->directory, map->directory);
         for (size_t shard = 0; shard < map->n_shards; shard++) {
             count_voters(self, map, self->map->shards[shard], map->shards[shard]);

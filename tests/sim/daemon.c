@@ -16,6 +16,7 @@
 struct daemon {
     struct port port;
     struct settings settings;
+    uint32_t installed_version; /* for its next start; 0: no change */
     struct drive *drive;
 
     /* After a death within a turn, the logic lives on unheard until that turn ends. */
@@ -188,6 +189,9 @@ static void start(void *context, uint64_t plan)
     }
     timeline_note(timeline, "%s starts", self->port.name);
     self->plan++;
+    if (self->installed_version != 0) {
+        self->settings.newest_version = self->installed_version;
+    }
     self->port.running = true;
     self->paused_until_us = 0;
     self->port.map_epoch = 0;
@@ -312,6 +316,11 @@ static void lose_patience(void *context, uint64_t plan)
     if (plan == self->plan) {
         daemon_kill(self, (struct death){.down_us = self->stop_down_us});
     }
+}
+
+void daemon_install(struct daemon *self, uint32_t newest_version)
+{
+    self->installed_version = newest_version;
 }
 
 void daemon_stop(struct daemon *self, uint64_t down_us)

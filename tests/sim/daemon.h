@@ -45,6 +45,9 @@ void daemon_kill(struct daemon *self, struct death death);
 void daemon_arm(struct daemon *self, const struct crash_point *point, unsigned passes,
                 struct death death);
 
+/* From its next start, it is a release that supports versions up to this one. */
+void daemon_install(struct daemon *self, uint32_t newest_version);
+
 /* An orderly stop, as on SIGTERM. */
 void daemon_stop(struct daemon *self, uint64_t down_us);
 void daemon_pause(struct daemon *self, uint64_t duration_us);

@@ -3,6 +3,7 @@
 
 #include "base/memory.h"
 #include "tests/sim/describe.h"
+#include "tests/sim/upgrades.h"
 
 enum {
     TIMEOUT_MS = 1500,
@@ -111,8 +112,9 @@ static void on_answer(void *context, const struct client_outcome *outcome)
     self->open_calls--;
 }
 
-static void ask(struct operator_state *self, AdminRequest *request, struct arena *arena)
+void operator_ask(struct operator_state *self, AdminRequest *request, struct arena *arena)
 {
+    request->timeout_ms = TIMEOUT_MS;
     trace(self, "asks", request);
     self->open_calls++;
     client_core_ask(client_use(self->client), MESSAGE_ADMIN_REQ, request, TIMEOUT_MS, arena,
@@ -126,8 +128,7 @@ static void raise_write_quorum(struct operator_state *self)
 
     request->kind = ADMIN_REQUEST__KIND__CLUSTER_SET;
     request->write_quorum = self->world->around.shape->write_quorum;
-    request->timeout_ms = TIMEOUT_MS;
-    ask(self, request, arena);
+    operator_ask(self, request, arena);
     arena_release(arena);
 }
 
@@ -151,10 +152,9 @@ static void make_change(void *context, uint64_t unused)
     unsigned node = timeline_pick(timeline, self->world->node_count);
 
     request->node = (char *)shape_node_name(node);
-    request->timeout_ms = TIMEOUT_MS;
     request->force = timeline_one_in(timeline, 2);
     if (changes[timeline_pick(timeline, COUNT_OF(changes))](self, node, request)) {
-        ask(self, request, arena);
+        operator_ask(self, request, arena);
     }
     arena_release(arena);
 }
@@ -164,13 +164,17 @@ void operator_begin(struct operator_state *self, struct world *world, event_hand
 {
     const struct shape *shape = world->around.shape;
     struct timeline *timeline = world->around.timeline;
+    bool upgrades = upgrades_are_due(world);
+    bool has_work = shape->ring_changes > 0 || shape->write_quorum > 0 || upgrades;
 
     *self = (struct operator_state){
         .world = world,
-        .client = shape->ring_changes > 0 || shape->write_quorum > 0 ? client_create(&world->around)
-                                                                     : NULL,
+        .client = has_work ? client_create(&world->around) : NULL,
         .may_shrink_directory = !shape->wipes_coordinators,
     };
+    if (upgrades) {
+        upgrades_begin(self);
+    }
     if (shape->write_quorum > 0) {
         raise_write_quorum(self);
     }

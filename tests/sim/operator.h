@@ -21,6 +21,9 @@ struct operator_state {
 void operator_begin(struct operator_state *self, struct world *world, event_handler *herald,
                     void *herald_context);
 
+/* Sends the request, which is in the arena. */
+void operator_ask(struct operator_state *self, AdminRequest *request, struct arena *arena);
+
 /* Its client takes no more turns. */
 void operator_halt(struct operator_state *self);
 
