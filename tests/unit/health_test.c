@@ -1,88 +1,6 @@
 /* What `ringvote status` and `ringvote txns` make of the daemons' reports. */
-#include "cluster/health.h"
 #include "cluster/txn_list.h"
-#include "tests/unit/ring_sample.h"
-#include "tests/unit/suite.h"
-
-enum {
-    NODES = 3,
-    SHARDS = 6,
-};
-
-static struct arena *arena;
-static ClusterReport *report;
-
-static void add_replica(DaemonReport *daemon, uint32_t group, const Placement *placement)
-{
-    ReplicaReport *replica = message_create(&replica_report__descriptor, arena);
-
-    replica->group = group;
-    replica->member = member_of(1, daemon->node);
-    replica->leader = replica->member == placement->target[0];
-    replica->term = 1;
-    replica->key_count = 10;
-    ARENA_APPEND(arena, daemon->replicas, daemon->n_replicas, replica);
-}
-
-static DaemonReport *add_daemon(uint32_t node, Hello__Role role)
-{
-    static uint32_t all_kvds[NODES] = {1, 2, 3};
-    DaemonReport *daemon = message_create(&daemon_report__descriptor, arena);
-
-    daemon->node = node;
-    daemon->role = role;
-    daemon->kvds_up = all_kvds;
-    daemon->n_kvds_up = NODES;
-    ARENA_APPEND(arena, report->daemons, report->n_daemons, daemon);
-    return daemon;
-}
-
-/* A healthy cluster, as n1's kvd reports it. The workers come first, in order. */
-static void set_up(void)
-{
-    arena = arena_create();
-    report = message_create(&cluster_report__descriptor, arena);
-
-    /* Without any, it would be from a kvd of the first version. */
-    ARENA_APPEND(arena, report->versions, report->n_versions,
-                 message_create(&daemon_version__descriptor, arena));
-    report->node = 1;
-    report->routes = message_create(&routes__descriptor, arena);
-    report->routes->map = sample_map(NODES, SHARDS, NODES, arena);
-
-    for (uint32_t node = 1; node <= NODES; node++) {
-        DaemonReport *worker = add_daemon(node, HELLO__ROLE__WORKERD);
-        for (uint32_t shard = 0; shard < SHARDS; shard++) {
-            add_replica(worker, shard, report->routes->map->shards[shard]);
-        }
-    }
-    for (uint32_t node = 1; node <= NODES; node++) {
-        add_replica(add_daemon(node, HELLO__ROLE__COORDINATORD), 0, report->routes->map->directory);
-    }
-}
-
-static void tear_down(void)
-{
-    arena_release(arena);
-}
-
-static const struct health *assess(const char *expected_words)
-{
-    struct error error;
-    const struct health *health = health_assess(report, arena, &error);
-    ck_assert_ptr_nonnull(health);
-
-    const char *summary = health_summary(health, arena);
-    ck_assert_msg(strstr(summary, expected_words) != NULL, "%s", summary);
-    return health;
-}
-
-static ReplicaReport *leader_of(size_t shard)
-{
-    uint32_t node = member_node(report->routes->map->shards[shard]->target[0]);
-
-    return report->daemons[node - 1]->replicas[shard];
-}
+#include "tests/unit/health_sample.h"
 
 START_TEST(a_whole_cluster_is_healthy_and_counts_each_key_and_vote_once)
 {
@@ -283,6 +201,38 @@ START_TEST(each_transaction_is_one_row_and_open_ones_come_first)
 }
 END_TEST
 
+START_TEST(an_outcome_that_a_worker_knows_outweighs_a_coordinator_that_came_too_late)
+{
+    DaemonReport *worker = report->daemons[2];
+    TxnReport *late = add_txn(report->daemons[NODES + 1], 7, "UNKNOWN");
+    TxnReport taken_over = *late;
+
+    taken_over.state = "COMMIT";
+    ARENA_APPEND(arena, worker->taken_over, worker->n_taken_over, &taken_over);
+    struct txn_list list = txn_list_gather(report, arena);
+
+    ck_assert_uint_eq(list.count, 1);
+    ck_assert_str_eq(list.rows[0].state, "COMMIT");
+    ck_assert_uint_eq(list.rows[0].finished_by, 3);
+}
+END_TEST
+
+START_TEST(a_failure_in_one_shard_is_no_retry_whatever_the_others_said)
+{
+    TxnReport *txn = add_txn(report->daemons[NODES], 7, "ABORT");
+    Vote conflict = VOTE__INIT;
+    Vote failure = VOTE__INIT;
+
+    conflict.reason = VOTE__REASON__CONFLICT;
+    ARENA_APPEND(arena, txn->noes, txn->n_noes, &conflict);
+    ck_assert(txn_row_is_retry(txn_list_gather(report, arena).rows));
+
+    failure.reason = VOTE__REASON__FAILED;
+    ARENA_APPEND(arena, txn->noes, txn->n_noes, &failure);
+    ck_assert(!txn_row_is_retry(txn_list_gather(report, arena).rows));
+}
+END_TEST
+
 void add_tests(TCase *tests)
 {
     tcase_add_checked_fixture(tests, set_up, tear_down);
@@ -303,4 +253,7 @@ void add_tests(TCase *tests)
     tcase_add_test(tests, reports_of_unknown_nodes_and_shards_are_ignored);
     tcase_add_test(tests, a_report_without_a_map_is_an_error);
     tcase_add_test(tests, each_transaction_is_one_row_and_open_ones_come_first);
+    tcase_add_test(tests,
+                   an_outcome_that_a_worker_knows_outweighs_a_coordinator_that_came_too_late);
+    tcase_add_test(tests, a_failure_in_one_shard_is_no_retry_whatever_the_others_said);
 }
