@@ -50,10 +50,10 @@ void node_assume_version(Node *node, uint32_t version)
 static void count_daemon(struct census *census, struct daemon daemon,
                          const struct liveness *liveness)
 {
-    if (census->oldest.node == NULL || daemon.version < census->oldest.version) {
+    if (daemon.version < census->oldest.version) {
         census->oldest = daemon;
     }
-    if (census->newest.node == NULL || daemon.version > census->newest.version) {
+    if (daemon.version > census->newest.version) {
         census->newest = daemon;
     }
     if (census->down.node == NULL && liveness != NULL &&
@@ -65,7 +65,8 @@ static void count_daemon(struct census *census, struct daemon daemon,
 /* `liveness` may be NULL. */
 static struct census take_census(const Map *map, const struct liveness *liveness)
 {
-    struct census census = {0};
+    struct daemon first = {map->nodes[0], HELLO__ROLE__KVD, map->nodes[0]->kvd_version};
+    struct census census = {.oldest = first, .newest = first};
 
     for (size_t i = 0; i < map->n_nodes; i++) {
         for (Hello__Role role = HELLO__ROLE__KVD; role <= HELLO__ROLE__COORDINATORD; role++) {

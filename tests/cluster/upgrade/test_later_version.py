@@ -1,4 +1,4 @@
-"""A build that poses as a later version (see later/) rolls through a cluster of the present code."""
+"""A build that poses as a later version (see later/) rolls through a cluster."""
 
 import shutil
 
