@@ -66,6 +66,10 @@ struct disk {
     /* Cheap enough to call in every turn. */
     struct disk_progress (*progress)(struct disk *self);
 
+    /* For reports: whether the reserve could not be topped up, so that a few more writes will make
+     * the disk full. NULL for a disk that cannot tell. */
+    bool (*is_nearly_full)(struct disk *self);
+
     /* A new reader sees at least the batches that progress() has counted. */
     struct disk_reader *(*open_reader)(struct disk *self);
     void (*close_reader)(struct disk *self, struct disk_reader *reader);

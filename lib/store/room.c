@@ -73,6 +73,11 @@ static uint64_t spare_bytes(int fd)
            min_u64(free_bytes, headroom_bytes(file_system.f_blocks * file_system.f_frsize));
 }
 
+bool room_can_grow(const struct room *self)
+{
+    return spare_bytes(self->data.fd) >= STEP_BYTES;
+}
+
 static bool top_up(struct room_file *file, uint64_t reserve_bytes)
 {
     uint64_t wanted_bytes = file->live_bytes + reserve_bytes;

@@ -46,4 +46,7 @@ void room_init(struct room *self, const struct environment *journal, const struc
 /* Tops up the reserve if it needs it, and sets `full`. A change is signalled on `wake_fd`. */
 void room_review(struct room *self);
 
+/* Whether the file system has space for another step of the reserve. */
+bool room_can_grow(const struct room *self);
+
 #endif

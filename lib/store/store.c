@@ -72,6 +72,11 @@ static struct disk_progress progress(struct disk *disk)
     };
 }
 
+static bool is_nearly_full(struct disk *disk)
+{
+    return !room_can_grow(&store_of(disk)->room);
+}
+
 static struct disk_reader *open_reader(struct disk *disk)
 {
     struct environment *file = &store_of(disk)->data_file;
@@ -150,6 +155,7 @@ static struct store *create(const struct store_options *options, int directory_f
         .replay = replay,
         .write = write_batch,
         .progress = progress,
+        .is_nearly_full = is_nearly_full,
         .open_reader = open_reader,
         .close_reader = close_reader,
         .get = get,
