@@ -41,6 +41,9 @@ struct link {
 
 struct network {
     struct timeline *timeline;
+    enum message_type late_type;
+    uint32_t late_shards;
+    uint64_t late_until_us;
     const struct shape *shape;
     uint64_t guest_count;
     struct station stations[STATIONS_MAX];
@@ -312,6 +315,27 @@ void network_send(struct network *self, unsigned station, peer_id to, struct pac
     } else {
         wire_transmit(&link->wire, packet);
     }
+}
+
+void network_delay_commits(struct network *self, enum message_type type, uint32_t shards,
+                           uint64_t duration_us)
+{
+    self->late_type = type;
+    self->late_shards = shards;
+    self->late_until_us = self->timeline->now_us + duration_us;
+}
+
+uint64_t network_delay_of(const struct network *self, enum message_type type, const void *message)
+{
+    uint64_t now_us = self->timeline->now_us;
+    bool is_late = type == MESSAGE_DECISION_REQ;
+
+    if (type == self->late_type) {
+        uint32_t shard = type == MESSAGE_VOTE_REQ ? ((const VoteReq *)message)->shard
+                                                  : ((const TxnNote *)message)->shard;
+        is_late = (self->late_shards >> shard & 1) != 0;
+    }
+    return is_late && now_us < self->late_until_us ? self->late_until_us - now_us : 0;
 }
 
 size_t network_backlog(const struct network *self, unsigned station, peer_id peer)

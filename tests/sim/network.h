@@ -63,6 +63,14 @@ enum cut {
 void network_cut(struct network *self, unsigned from, unsigned to, enum cut cut,
                  uint64_t duration_us);
 
+/* For so long, VOTE-REQ or GLOBAL-COMMIT to these shards (a bit for each) arrives only at the end.
+ * So does each DECISION-REQ, which would settle the transaction another way. */
+void network_delay_commits(struct network *self, enum message_type type, uint32_t shards,
+                           uint64_t duration_us);
+
+/* What is left of that, for this message; 0 for most. */
+uint64_t network_delay_of(const struct network *self, enum message_type type, const void *message);
+
 /* Both ends see the link go down, and then it is dialled again. */
 void network_break(struct network *self, unsigned a, unsigned b);
 

@@ -19,6 +19,7 @@ struct packet {
     peer_id from;         /* as the receiver knows the sender */
     uint64_t sender_life; /* between daemons: how often each end had started at the sending */
     uint64_t receiver_life;
+    uint64_t delay_us; /* on the wire, in place of the usual latency; or 0 */
     size_t size;
     uint8_t data[];
 };

@@ -62,9 +62,11 @@ static void send_packet(struct port *self, peer_id to, struct packet *packet)
 static void send_message(struct host *host, peer_id to, enum message_type type, const void *message)
 {
     struct port *self = (struct port *)host;
+    struct packet *packet = packet_of_message(type, message);
 
+    packet->delay_us = network_delay_of(self->around.network, type, message);
     self->pass_point(self->owner, CRASH_BEFORE_SEND, type);
-    send_packet(self, to, packet_of_message(type, message));
+    send_packet(self, to, packet);
     if (self->running) {
         referee_watch(self->around.referee, station_kind(self->station), type, message);
     }

@@ -4,9 +4,9 @@
 #include "base/log.h"
 #include "tests/sim/audit.h"
 #include "tests/sim/faults.h"
-#include "tests/sim/freezer.h"
 #include "tests/sim/inspector.h"
 #include "tests/sim/operator.h"
+#include "tests/sim/scenarios.h"
 #include "tests/sim/users.h"
 
 #define FOUNDING_PATIENCE_US (2 * SECOND_US)
@@ -122,10 +122,10 @@ uint64_t run_seed(uint64_t seed, bool tracing, struct tally *tally)
 
     struct faults faults;
     struct operator_state changes;
-    struct freezer freezer;
+    struct scenario_state scenario;
     faults_begin(&faults, &world, stir, &load);
     operator_begin(&changes, &world, stir, &load);
-    freezer_begin(&freezer, &world, load.redis_clients);
+    scenario_begin(&scenario, &world, load.redis_clients);
     endure_faults(&timeline, &shape, &load);
     redis_clients_stop(load.redis_clients);
     changes.over = true;

@@ -154,7 +154,6 @@ static void draw_redis_clients(struct shape *self, struct timeline *timeline, un
     self->redis_burst = (unsigned)timeline_spread(timeline, 1, 8);
     self->stirs =
         factor * (1 + SCRIPTS_PER_RUN * 4 / (self->redis_clients * (self->redis_burst + 1)));
-    self->with_freeze = self->nodes >= 3 && timeline_one_in(timeline, 4);
 
     /* A Redis client names no timeout, and would seldom be told UNKNOWN with the usual one. */
     if (timeline_one_in(timeline, 2)) {
@@ -164,6 +163,25 @@ static void draw_redis_clients(struct shape *self, struct timeline *timeline, un
     if (self->with_small_limits) {
         settings->value_max_bytes = timeline_between(timeline, KIB, 2 * KIB);
         settings->transaction_max_bytes = VALUES_PER_TRANSACTION * settings->value_max_bytes;
+    }
+}
+
+/* Other faults come more seldom then, so that it is often played to its end. */
+static void draw_scenario(struct shape *self, struct timeline *timeline)
+{
+    if (self->redis_only && self->nodes >= 3 && timeline_one_in(timeline, 2)) {
+        bool freezes = self->settings.lease_reads && timeline_one_in(timeline, 2);
+
+        self->scenario =
+            freezes ? SCENARIO_FROZEN_LEADER : SCENARIO_LATE_VOTE + timeline_pick(timeline, 2);
+        self->fault_gap_us *= 4;
+    }
+
+    /* The others must have a new leader before the frozen one's own kvd takes it for dead. */
+    if (self->scenario == SCENARIO_FROZEN_LEADER) {
+        self->settings.heartbeat_us /= 2;
+        self->settings.lease_us /= 2;
+        self->settings.election_us /= 2;
     }
 }
 
@@ -192,6 +210,7 @@ struct shape shape_draw(struct timeline *timeline)
             timeline_between(timeline, 60 * MILLISECOND_US, 200 * MILLISECOND_US);
     }
     self.faults_us = factor * timeline_between(timeline, SECOND_US, 4 * SECOND_US);
+    draw_scenario(&self, timeline);
     self.latency_us = timeline_spread(timeline, 100, 8 * MILLISECOND_US);
     self.flush_us = timeline_spread(timeline, 200, 20 * MILLISECOND_US);
     self.drift_ppm = timeline_one_in(timeline, 2) ? DRIFT_MAX_PPM : 0;

@@ -42,6 +42,17 @@ enum fault {
     FAULT_COUNT,
 };
 
+/* See scenarios.c. */
+enum scenario {
+    SCENARIO_NONE,
+    SCENARIO_FROZEN_LEADER,
+    SCENARIO_LATE_VOTE,
+    SCENARIO_LATE_OUTCOME,
+};
+
+/* No longer than the shortest `faults_us`. */
+#define SCENARIO_MAX_US SECOND_US
+
 struct shape {
     unsigned nodes;        /* the founders */
     unsigned coordinators; /* on the first nodes */
@@ -64,7 +75,7 @@ struct shape {
     unsigned redis_burst;   /* the most scripts in one */
     bool redis_only;        /* there are no users, so the clients may flush and count all keys */
     bool with_small_limits; /* in the settings, and values near them */
-    bool with_freeze;
+    enum scenario scenario;
 
     uint64_t faults_us;    /* how long they last */
     uint64_t fault_gap_us; /* the longest time between two */

@@ -49,6 +49,10 @@ void wire_transmit(struct wire *self, struct packet *packet)
     struct timeline *timeline = self->timeline;
     const struct shape *shape = self->shape;
 
+    if (packet->delay_us > 0) {
+        delay_by(self, packet, packet->delay_us);
+        return;
+    }
     if (befalls(self, packet, shape->loss_odds)) {
         free(packet);
         return;

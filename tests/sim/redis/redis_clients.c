@@ -293,11 +293,11 @@ static struct redis_client *begin_guest(struct redis_clients *self, struct redis
     return client;
 }
 
-void redis_clients_probe(struct redis_clients *self, unsigned node, unsigned family, bool writes)
+void redis_clients_probe(struct redis_clients *self, unsigned node, const char *commands)
 {
     if (!self->is_stopped) {
         struct redis_client *client =
-            begin_guest(self, redis_workload_probe(self->workload, family, writes));
+            begin_guest(self, redis_workload_of_text(self->workload, commands));
         client->wire = redis_wire_dial(&self->wires, node, on_wire, client);
     }
 }

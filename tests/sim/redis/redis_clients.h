@@ -15,8 +15,9 @@ void redis_clients_destroy(struct redis_clients *self);
 /* Some clients begin a burst at about the same time, and so contend. */
 void redis_clients_stir(struct redis_clients *self);
 
-/* Sends one SET or GET of the family's probe key through this node, on a connection of its own. */
-void redis_clients_probe(struct redis_clients *self, unsigned node, unsigned family, bool writes);
+/* Sends the commands one by one through this node, on a connection of their own. Semicolons part
+ * them. */
+void redis_clients_probe(struct redis_clients *self, unsigned node, const char *commands);
 
 /* They finish the scripts that they have begun, and begin no more. */
 void redis_clients_stop(struct redis_clients *self);

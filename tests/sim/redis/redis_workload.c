@@ -443,13 +443,14 @@ struct redis_script redis_workload_next(struct redis_workload *self, unsigned cl
     return self->script;
 }
 
-struct redis_script redis_workload_probe(struct redis_workload *self, unsigned family, bool writes)
+struct redis_script redis_workload_of_text(struct redis_workload *self, const char *commands)
 {
+    char *rest = arena_print(self->arena, "%s", commands);
+
     begin_script(self, true);
-    if (writes) {
-        add(self, "SET {%u}P %u", family, ++self->values_made);
-    } else {
-        add(self, "GET {%u}P", family);
+    while (rest != NULL) {
+        self->next_waits = true;
+        add(self, "%s", strsep(&rest, ";"));
     }
     return self->script;
 }

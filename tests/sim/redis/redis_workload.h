@@ -26,8 +26,8 @@ struct redis_workload *redis_workload_create(struct timeline *timeline, const st
 struct redis_script redis_workload_next(struct redis_workload *self, unsigned client,
                                         bool may_write);
 
-/* One GET or SET of the key that this family keeps for such probes. */
-struct redis_script redis_workload_probe(struct redis_workload *self, unsigned family, bool writes);
+/* The commands have semicolons between them, and each waits for the one before. */
+struct redis_script redis_workload_of_text(struct redis_workload *self, const char *commands);
 
 struct redis_script redis_workload_read_everything(struct redis_workload *self);
 
