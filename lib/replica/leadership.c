@@ -41,11 +41,11 @@ static uint32_t rank_of(const struct replica_services *services, const struct re
 void leadership_time_campaign(const struct replica_services *services, struct replica *replica)
 {
     peer_id leader = replica_peer(replica, replica_status(replica)->leader);
-    bool is_sound =
-        standing_of_replica(services->standing, replica) == REPLICA_REPORT__STANDING__SOUND;
+    uint32_t rank = standing_may_campaign(services->standing, replica)
+                        ? rank_of(services, replica, replica_member(replica))
+                        : RAFT_RANK_UNFIT;
 
-    raft_set_rank(replica_raft(replica),
-                  is_sound ? rank_of(services, replica, replica_member(replica)) : RAFT_RANK_UNFIT);
+    raft_set_rank(replica_raft(replica), rank);
     raft_excuse_silence(replica_raft(replica), roster_busy_until_us(services->roster, leader));
 }
 

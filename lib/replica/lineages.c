@@ -37,6 +37,7 @@ struct lineages {
 
     struct table others;
     bool were_compared;
+    uint64_t started_us;
     uint64_t ask_at_us;
 
     bool has_unsaved_marks;
@@ -114,6 +115,7 @@ struct lineages *lineages_create(const struct replica_services *services, struct
         .hooks = hooks,
         .arena = arena_create(),
         .run_record = NEVER,
+        .started_us = services->host->now_us(services->host),
     };
     self->own = message_create(&lineage__descriptor, self->arena);
     load(self);
@@ -358,6 +360,22 @@ bool lineages_agree_with(const struct lineages *self, peer_id peer)
 bool lineages_were_compared(const struct lineages *self)
 {
     return self->were_compared;
+}
+
+bool lineages_awaits_peers(const struct lineages *self, uint64_t now_us)
+{
+    const struct peers *peers = roster_peers(self->services->roster);
+
+    if (self->own->n_runs <= 1 || now_us >= self->started_us + self->services->settings->lease_us) {
+        return false;
+    }
+    for (size_t i = 0; i < peers->count; i++) {
+        if (peer_kind(peers->all[i]->id) != PEER_KVD &&
+            !lineages_agree_with(self, peers->all[i]->id)) {
+            return true;
+        }
+    }
+    return false;
 }
 
 static void ask_and_answer(struct lineages *self, uint64_t now_us)

@@ -53,6 +53,10 @@ bool lineages_agree_with(const struct lineages *self, peer_id peer);
 /* Whether that has been so with any peer since the start. */
 bool lineages_were_compared(const struct lineages *self);
 
+/* Whether this daemon has only just restarted, and has yet to hear from some that may remember it.
+ */
+bool lineages_awaits_peers(const struct lineages *self, uint64_t now_us);
+
 void lineages_report(const struct lineages *self, DaemonReport *report, struct arena *arena);
 
 #endif

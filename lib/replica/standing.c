@@ -87,6 +87,15 @@ static bool is_sound(const struct standing_table *self, const struct replica *re
     return standing_of_replica(self, replica) == REPLICA_REPORT__STANDING__SOUND;
 }
 
+/* Any other voter waits for a lease after a restart anyway, and then needs the vote of a peer. */
+bool standing_may_campaign(const struct standing_table *self, const struct replica *replica)
+{
+    struct host *host = self->services->host;
+
+    return is_sound(self, replica) && (replica_status(replica)->membership->n_voters > 1 ||
+                                       !lineages_awaits_peers(self->lineages, host->now_us(host)));
+}
+
 bool standing_admits(const struct standing_table *self, const struct replica *replica,
                      const RaftMessage *message)
 {

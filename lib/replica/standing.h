@@ -24,6 +24,8 @@ struct lineages *standing_lineages(const struct standing_table *self);
 ReplicaReport__Standing standing_of_replica(const struct standing_table *self,
                                             const struct replica *replica);
 
+bool standing_may_campaign(const struct standing_table *self, const struct replica *replica);
+
 /* Whether the replica may act on this message; with NULL, on a snapshot. */
 bool standing_admits(const struct standing_table *self, const struct replica *replica,
                      const RaftMessage *message);

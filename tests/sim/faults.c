@@ -4,12 +4,15 @@
 #include <inttypes.h>
 
 #include "base/memory.h"
+#include "ring/map.h"
 #include "ring/moves.h"
 
 #define CLOCK_JUMP_US (3600 * (int64_t)SECOND_US)
 
 /* A worker that was still unsettled after this long would have said so again. */
 #define SETTLING_US (600 * MILLISECOND_US)
+
+#define IMAGE_WAIT_US (400 * MILLISECOND_US)
 
 enum {
     ANY_DAEMON = 1 << PEER_KVD | 1 << PEER_WORKERD | 1 << PEER_COORDINATORD,
@@ -128,12 +131,34 @@ static bool outlives_a_loss(const Placement *placement)
     return placement_is_settled(placement) && placement->n_target >= SAFE_COPIES;
 }
 
+/* The map counts on a store that went back until it has planned new members in its place. */
+static bool counts_on_old_image(const struct faults *self, enum peer_kind kind)
+{
+    const Map *map = self->world->around.chronicle->map;
+    unsigned station = self->rollbacks[kind].station;
+    const Node *node = map_node_named(map, shape_node_name(station_node(station)));
+    uint64_t epoch = image_rollback_in_map(self->world, station).epoch;
+
+    if (self->rollbacks[kind].epoch == 0 || node == NULL) {
+        return false;
+    }
+    for (size_t i = 0; i < (kind == PEER_WORKERD ? map->n_shards : 1); i++) {
+        const Placement *placement = kind == PEER_WORKERD ? map->shards[i] : map->directory;
+        uint64_t member = members_on_node(placement->target, placement->n_target, node->id);
+
+        if (member != 0 && member_epoch(member) < epoch) {
+            return true;
+        }
+    }
+    return epoch <= self->rollbacks[kind].epoch;
+}
+
 /* Whether every group of this kind is whole again, and can lose any one replica. */
 static bool is_rebuilt(const struct faults *self, enum peer_kind kind)
 {
     const Map *map = self->world->around.chronicle->map;
 
-    if (map == NULL || !world_stores_are_known(self->world)) {
+    if (map == NULL || !world_stores_are_known(self->world) || counts_on_old_image(self, kind)) {
         return false;
     }
     for (size_t shard = 0; kind == PEER_WORKERD && shard < map->n_shards; shard++) {
@@ -175,6 +200,56 @@ static void wipe(struct faults *self, uint64_t duration_us)
         self->wiped_nodes[station_kind(station)] = station_node(station);
         daemon_wipe(daemon, duration_us);
     }
+}
+
+static void try_image(void *context, uint64_t down_us)
+{
+    struct faults *self = context;
+    unsigned station = self->image.station;
+    enum peer_kind kind = station_kind(station);
+
+    if (self->image.disk == NULL) {
+        return;
+    }
+    if (!may_wipe(self, station) || !is_rebuilt(self, kind) ||
+        !image_is_known_to_be_old(&self->image, self->world)) {
+        timeline_after(self->timeline, timeline_between(self->timeline, 1, IMAGE_WAIT_US),
+                       try_image, self, down_us);
+        return;
+    }
+
+    timeline_note(self->timeline, "FAULT: the disk of %s goes back to its image",
+                  daemon_name(self->world->daemons[station]));
+    self->has_wiped = true;
+    self->wiped_nodes[kind] = station_node(station);
+    self->rolled_back |= 1U << station;
+    self->rollbacks[kind].station = station;
+    self->rollbacks[kind].epoch = self->world->around.chronicle->map->epoch;
+    image_put_back(&self->image, self->world, down_us);
+
+    /* The others must then rely on what they have stored. */
+    if (timeline_one_in(self->timeline, 3)) {
+        cut_power(self, down_us);
+    }
+}
+
+/* The image goes back as soon as that is safe, so this fault has a schedule of its own. */
+static void take_image(void *context, uint64_t unused)
+{
+    struct faults *self = context;
+
+    (void)unused;
+    if (self->over) {
+        return;
+    }
+    if (self->image.disk == NULL) {
+        self->image = image_take(self->world, pick_station(self, DAEMON_WITH_DISK));
+        timeline_note(self->timeline, "an image is taken of the disk of %s",
+                      daemon_name(self->world->daemons[self->image.station]));
+        try_image(self, timeline_between(self->timeline, 0, self->shape->outage_us));
+    }
+    timeline_after(self->timeline, timeline_between(self->timeline, 0, self->shape->faults_us),
+                   take_image, self, 0);
 }
 
 static void stick_disk(struct faults *self, uint64_t duration_us)
@@ -368,6 +443,13 @@ void faults_begin(struct faults *self, struct world *world, event_handler *heral
     for (size_t kind = 0; kind < COUNT_OF(self->wiped_nodes); kind++) {
         self->wiped_nodes[kind] = self->unlucky_node;
     }
+
+    /* Only a shape that loses disks keeps enough copies for it. */
+    if (self->shape->fault_weights[FAULT_WIPE] != 0 && !timeline_one_in(self->timeline, 3)) {
+        timeline_after(self->timeline,
+                       timeline_between(self->timeline, 0, self->shape->faults_us / 2), take_image,
+                       self, 0);
+    }
     plan_next(self);
 }
 
@@ -380,9 +462,31 @@ bool faults_spared_the_time(const struct faults *self)
             settled_us < self->first_jump_us);
 }
 
+void faults_check_alarms(const struct faults *self)
+{
+    for (unsigned station = 0; station < STATIONS_MAX; station++) {
+        struct daemon *daemon = self->world->daemons[station];
+
+        if (daemon == NULL || daemon_drive(daemon) == NULL) {
+            continue;
+        }
+        if (daemon_counters(daemon)[COUNTER_ROLLBACKS] > 0 &&
+            (self->rolled_back & 1U << station) == 0) {
+            timeline_fail(self->timeline, "false alarm: %s says that its store went back",
+                          daemon_name(daemon));
+        }
+        if (memory_disk_diverged(drive_disk(daemon_drive(daemon))).len > 0) {
+            timeline_fail(self->timeline, "false alarm: %s has set a replica aside",
+                          daemon_name(daemon));
+        }
+    }
+}
+
 void faults_end(struct faults *self)
 {
     timeline_note(self->timeline, "CALM");
     self->over = true;
+    image_release(&self->image);
+    faults_check_alarms(self);
     world_heal(self->world);
 }
