@@ -43,7 +43,7 @@ bool shard_takes_writes(const struct shard *self)
     const struct replica *replica = ledger_replica(self->ledger);
 
     return replica_status(replica)->transferee == 0 && !replica_quorum_awaits_snapshot(replica) &&
-           replica_pending_bytes(replica) < PENDING_MAX_BYTES;
+           replica_pending_bytes(replica) < PENDING_MAX_BYTES && !replica_log_is_at_limit(replica);
 }
 
 size_t shard_held_read_bytes(const struct shard *self)

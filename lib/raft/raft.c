@@ -354,6 +354,11 @@ const RaftEntry *raft_entry(const struct raft *self, uint64_t index)
     return raft_log_entry(&self->state.log, index);
 }
 
+uint64_t raft_offset(const struct raft *self, uint64_t index)
+{
+    return raft_log_offset(&self->state.log, index);
+}
+
 void raft_compact(struct raft *self, uint64_t index)
 {
     raft_state_compact(&self->state, index);

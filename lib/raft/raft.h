@@ -150,6 +150,11 @@ const struct raft_status *raft_status(const struct raft *self);
 /* For base_index < index <= last_index. */
 const RaftEntry *raft_entry(const struct raft *self, uint64_t index);
 
+/* For base_index <= index <= last_index. The difference of two is the memory of the entries
+ * between.
+ */
+uint64_t raft_offset(const struct raft *self, uint64_t index);
+
 /* Frees the entries up to `index`, which the caller has applied. It keeps any that raft_ready()
  * has not yet given out for storing. */
 void raft_compact(struct raft *self, uint64_t index);

@@ -469,8 +469,10 @@ DaemonReport *groups_report(const struct groups *self, struct arena *arena)
     for (uint32_t group = 0; group < groups_limit(self); group++) {
         const struct replica *replica = groups_replica(self, group);
         if (replica != NULL) {
-            ARENA_APPEND(arena, report->replicas, report->n_replicas,
-                         report_replica(replica, &self->commit_ages, clock_us(self), arena));
+            ReplicaReport *each =
+                report_replica(replica, &self->commit_ages, clock_us(self), arena);
+            snapshot_sender_report(self->snapshot_sender, each, arena);
+            ARENA_APPEND(arena, report->replicas, report->n_replicas, each);
         }
     }
     standing_report(self->services.standing, report, arena);

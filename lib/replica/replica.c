@@ -378,6 +378,19 @@ bool replica_quorum_awaits_snapshot(const struct replica *self)
            replica_durable_index(self) < replica_status(self)->base_index;
 }
 
+void replica_limit_log(struct replica *self, uint64_t offset)
+{
+    if (self->tenure != NULL) {
+        self->tenure->log_limit = offset;
+    }
+}
+
+bool replica_log_is_at_limit(const struct replica *self)
+{
+    return self->tenure != NULL && self->tenure->log_limit != 0 &&
+           raft_offset(self->raft, replica_status(self)->last_index) >= self->tenure->log_limit;
+}
+
 uint64_t replica_confirm_leadership(struct replica *self, bool may_use_lease)
 {
     if (may_use_lease && self->services->settings->lease_reads &&

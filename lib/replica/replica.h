@@ -97,6 +97,11 @@ uint64_t replica_durable_index(const struct replica *self);
  * has, no write can be acknowledged. False on a replica that does not serve. */
 bool replica_quorum_awaits_snapshot(const struct replica *self);
 
+/* Writers are to wait while the log ends at this raft_offset() or later; 0 lifts the limit. It has
+ * no effect on a replica that does not serve. */
+void replica_limit_log(struct replica *self, uint64_t offset);
+bool replica_log_is_at_limit(const struct replica *self);
+
 /* For a read that begins now: 0 if the lease vouches for this leader, and otherwise a round that
  * replica_status()->confirmed_round must reach first. */
 uint64_t replica_confirm_leadership(struct replica *self, bool may_use_lease);

@@ -3,7 +3,8 @@
 
 #define AGEING_US (500 * MILLISECOND_US)
 
-/* How far past the budget logs may grow for the sake of a snapshot that is under way. */
+/* How far past the budget logs may grow for the sake of a snapshot that does not slow its writers.
+ */
 enum {
     SNAPSHOT_BUDGET_TIMES = 2
 };
@@ -93,10 +94,11 @@ void retention_trim(struct retention *self, const struct replica_services *servi
         return;
     }
 
-    /* This ends the snapshots under way, so it spares a group that takes no writes without one. */
+    /* This ends the snapshots that have stalled, but for a group that takes no writes without one.
+     */
     for (size_t group = 0; group < count; group++) {
         if (replicas[group] != NULL && !replica_quorum_awaits_snapshot(replicas[group])) {
-            trim_half(replicas[group], NEVER);
+            trim_half(replicas[group], snapshot_sender_paced_index(snapshots, replicas[group]));
         }
     }
 }

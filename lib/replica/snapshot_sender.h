@@ -1,5 +1,6 @@
 /* Streams snapshots to members that are too far behind: a few at once, at a limited rate, each from
- * a pin and one chunk at a time. */
+ * a pin and one chunk at a time. A stream lasts until its member has the log since then too, and
+ * sets the pace of writers meanwhile (replica/write_pace.h). */
 #ifndef REPLICA_SNAPSHOT_SENDER_H
 #define REPLICA_SNAPSHOT_SENDER_H
 
@@ -21,6 +22,14 @@ void snapshot_sender_cancel(struct snapshot_sender *self, const struct replica *
 /* The log after this index is what some receiver will need next; NEVER if there is none. */
 uint64_t snapshot_sender_held_index(const struct snapshot_sender *self,
                                     const struct replica *replica);
+
+/* The same, but only for receivers that set the pace of writers, so that this log is bounded. */
+uint64_t snapshot_sender_paced_index(const struct snapshot_sender *self,
+                                     const struct replica *replica);
+
+/* Adds the members that are catching up to a replica's report. */
+void snapshot_sender_report(const struct snapshot_sender *self, ReplicaReport *report,
+                            struct arena *arena);
 
 uint64_t snapshot_sender_end_turn(struct snapshot_sender *self, uint64_t now_us);
 

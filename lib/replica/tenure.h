@@ -18,6 +18,7 @@ struct tenure {
     uint64_t key_count;
     uint64_t first_uptime_ms;
     uint64_t started_us;
+    uint64_t log_limit; /* see replica_limit_log() */
 
     /* Of the entries that are not in the journal yet. */
     enum haste haste;
