@@ -29,6 +29,7 @@ static const struct kind kinds[] = {
     {"stuck_transaction", find_stuck_transaction, SEVERITY_FAULT, true},
     {"diverged", find_diverged, SEVERITY_FAULT, false},
 
+    {"catching_up", find_catching_up, SEVERITY_WARNING, false},
     {"set_back", find_groups_set_back, SEVERITY_WARNING, false},
     {"answered_by_old_version", find_first_version_view, SEVERITY_WARNING, false},
     {"drained", find_drained, SEVERITY_WARNING, false},

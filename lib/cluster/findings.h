@@ -24,7 +24,7 @@ finder find_cut_off, find_lost_majority, find_down;
 finder find_broken_links, find_suspected_cut;
 
 /* findings_service.c: daemons that are heard, but cannot do all of their job */
-finder find_full_disks, find_restore, find_unfit, find_leaderless, find_behind,
+finder find_catching_up, find_full_disks, find_restore, find_unfit, find_leaderless, find_behind,
     find_directory_trouble, find_stuck_transaction;
 
 /* findings_rollback.c: stores that went back to an earlier image */

@@ -1,5 +1,6 @@
 /* Findings about daemons that are heard, but cannot do all of their job. */
 #include "cluster/findings.h"
+#include "ring/map.h"
 
 #include <inttypes.h>
 
@@ -104,6 +105,39 @@ const char *find_behind(const struct health *health, struct arena *arena)
                                                         : "Every shard is serving, but",
                        shards_have(health, health->not_whole, arena),
                        behind.count > 0 ? " on " : "", names_join(behind, arena));
+}
+
+/* A move that slows nobody is no cause for a warning. */
+const char *find_catching_up(const struct health *health, struct arena *arena)
+{
+    struct names each = {0};
+    bool slows_writers = false;
+
+    for (size_t i = 0; i < health->report->n_daemons; i++) {
+        const DaemonReport *daemon = health->report->daemons[i];
+
+        for (size_t j = 0; daemon->role == HELLO__ROLE__WORKERD && j < daemon->n_replicas; j++) {
+            const ReplicaReport *leader = daemon->replicas[j];
+
+            for (size_t k = 0; k < leader->n_catching_up; k++) {
+                const CatchUp *progress = leader->catching_up[k];
+                const char *node = map_node_name(health->map, member_node(progress->member));
+
+                slows_writers |= progress->slows_writers;
+                names_add(&each,
+                          arena_print(arena, "shard %u on %s (%u%% sent)", leader->group, node,
+                                      progress->percent_sent),
+                          arena);
+            }
+        }
+    }
+    if (each.count == 0 || (!slows_writers && health->not_whole == 0)) {
+        return NULL;
+    }
+    return arena_print(arena, "Catching up by snapshot: %s.%s", names_join(each, arena),
+                       slows_writers ? " Writes to such a shard are slowed until that is done; a "
+                                       "larger `log_kept_bytes` slows them less."
+                                     : "");
 }
 
 const char *find_directory_trouble(const struct health *health, struct arena *arena)

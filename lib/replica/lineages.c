@@ -211,10 +211,11 @@ static void judge_own(struct lineages *self, peer_id witness, const Lineage *rem
     if (first_run == 0) {
         return;
     }
-    log_error("this store has gone back to an earlier image: %s.%s remembers writes of it that are "
-              "not here. Its replicas stop voting until they are rebuilt or have caught up",
-              map_node_name(roster_map(self->services->roster), peer_node(witness)),
-              peer_kind_name(peer_kind(witness)));
+    log_warning(
+        "this store has gone back to an earlier image: %s.%s remembers writes of it that are "
+        "not here. Its replicas stop voting until they are rebuilt or have caught up",
+        map_node_name(roster_map(self->services->roster), peer_node(witness)),
+        peer_kind_name(peer_kind(witness)));
     self->services->host->counters[COUNTER_ROLLBACKS]++;
 
     uint64_t id = draw_id(self);

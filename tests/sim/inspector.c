@@ -42,6 +42,9 @@ static const char *unfinished_in_group(const ClusterReport *report, struct group
         if (replica->prepared > 0 || replica->outcomes > 0) {
             return replica->prepared > 0 ? "a vote is in READY" : "an outcome is still kept";
         }
+        if (replica->standing != REPLICA_REPORT__STANDING__SOUND) {
+            return "a replica that went back is still there";
+        }
         if (!members_contain(placement->target, placement->n_target, replica->member)) {
             return "a replica is left over";
         }

@@ -151,7 +151,8 @@ static bool reached_rare_paths(const struct tally *total)
 {
     static const enum counter rare[] = {COUNTER_TERMINATIONS,   COUNTER_SNAPSHOTS_INSTALLED,
                                         COUNTER_LOCK_RETRIES,   COUNTER_FENCED_REQUESTS,
-                                        COUNTER_FOLLOWER_READS, COUNTER_SLICES_COMPARED};
+                                        COUNTER_FOLLOWER_READS, COUNTER_SLICES_COMPARED,
+                                        COUNTER_ROLLBACKS};
     bool reached = true;
 
     for (size_t i = 0; i < COUNT_OF(rare); i++) {

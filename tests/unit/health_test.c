@@ -69,6 +69,42 @@ START_TEST(a_lagging_or_missing_replica_is_unhealthy)
 }
 END_TEST
 
+START_TEST(a_snapshot_that_slows_writers_is_told_of_with_its_progress)
+{
+    CatchUp progress = CATCH_UP__INIT;
+    CatchUp *all[] = {&progress};
+
+    progress.member = member_of(2, 3);
+    progress.percent_sent = 40;
+    leader_of(1)->catching_up = all;
+    leader_of(1)->n_catching_up = 1;
+    assess("All is well");
+
+    progress.slows_writers = true;
+    ck_assert(assess("shard 1 on n3 (40% sent). Writes to such a shard are slowed")->healthy);
+}
+END_TEST
+
+START_TEST(each_trace_of_a_rollback_is_told_of)
+{
+    DaemonReport *daemon = report->daemons[1];
+    peer_id disputed = peer_of(PEER_WORKERD, 3);
+
+    daemon->groups_set_back = 1;
+    ck_assert(assess("n2.workerd came back from an old disk image and could not")->healthy);
+
+    daemon->diverged_files = 1;
+    ck_assert(!assess("n2.workerd had entries that the majority lacks")->healthy);
+
+    daemon->disputed = &disputed;
+    daemon->n_disputed = 1;
+    assess("n3.workerd came back from an old disk image, and the daemons");
+
+    daemon->replicas[0]->standing = REPLICA_REPORT__STANDING__ROLLED_BACK;
+    assess("n2.workerd came back from an old disk image, so 1 replica does not vote");
+}
+END_TEST
+
 START_TEST(a_move_is_healthy_but_not_settled)
 {
     report->routes->map->shards[3]->target[2] = member_of(2, 4);
@@ -242,6 +278,8 @@ void add_tests(TCase *tests)
     tcase_add_test(tests, a_leader_without_a_majority_does_not_count);
     tcase_add_test(tests, of_two_leaders_the_later_term_wins);
     tcase_add_test(tests, a_lagging_or_missing_replica_is_unhealthy);
+    tcase_add_test(tests, a_snapshot_that_slows_writers_is_told_of_with_its_progress);
+    tcase_add_test(tests, each_trace_of_a_rollback_is_told_of);
     tcase_add_test(tests, a_move_is_healthy_but_not_settled);
     tcase_add_test(tests, a_failed_node_that_is_heard_again_is_not_settled);
     tcase_add_test(tests, a_map_that_a_daemon_has_replaced_is_not_settled);
