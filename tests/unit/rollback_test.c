@@ -134,16 +134,37 @@ static void lose_write_of_n1_and_n2(void)
     put_back(2);
 }
 
+static bool is_raft_for_node_3(uint32_t from, uint32_t to, enum message_type type, void *message)
+{
+    (void)from;
+    (void)message;
+    return to == 3 && type == MESSAGE_RAFT;
+}
+
+/* n3 is sound but stale, n2 goes back as far, and n1 to an image that has the write. */
 START_TEST(a_replica_that_went_back_helps_no_stale_one_to_win_while_the_best_is_slow)
 {
-    lose_write_of_n1_and_n2();
-    trio_cut(1, 3, true);
+    begin(TRIO_NODES);
+    trio_kill(3);
+    trio_lose(is_raft_for_node_3);
+    trio_start(3);
+    trio_write("new");
+    memory_disk_destroy(images[1]);
+    images[1] = memory_disk_copy(trio_disk(1));
+    trio_write("newer");
+    trio_run(SECOND_US);
+
+    put_back(1);
+    put_back(2);
     trio_lose(is_raft_of_node_1);
-    for (uint32_t node = 1; node <= TRIO_NODES; node++) {
-        trio_start(node);
-    }
+    trio_start(1);
+    trio_start(2);
     trio_run(SETTLE_US);
+    ck_assert_uint_eq(trio_report(2)->groups_set_back, 1);
     ck_assert_uint_eq(trio_leader(), 0);
+
+    trio_lose(NULL);
+    ck_assert(trio_has(trio_await_leader(), "new"));
 }
 END_TEST
 
@@ -155,13 +176,15 @@ START_TEST(a_replica_with_writes_that_the_group_went_on_without_is_set_aside)
     trio_start(3);
     trio_write("later");
 
-    trio_cut(1, 2, _i == 1);
+    if (_i == 1) {
+        trio_kill(2);
+    }
     trio_start(1);
     trio_run(SETTLE_US);
     if (_i == 1) {
         ck_assert_uint_eq(trio_report(1)->n_disputed, 1);
-        ck_assert(!trio_has(1, "later"));
-        trio_cut(1, 2, false);
+        ck_assert_uint_eq(trio_leader(), 0);
+        trio_start(2);
         trio_run(SETTLE_US);
     }
 
@@ -200,8 +223,14 @@ START_TEST(a_sole_voter_hears_its_peers_before_it_leads_and_goes_on_with_a_warni
     trio_write("new");
     trio_run(SECOND_US);
     put_back(node);
+    for (uint32_t other = 1; other <= TRIO_NODES; other++) {
+        trio_cut(node, other, true);
+    }
     trio_start(node);
+    trio_run(settings_default().lease_us / 2);
+    ck_assert_uint_eq(trio_leader(), 0);
 
+    trio_cut(node, node % TRIO_NODES + 1, false);
     trio_await_leader();
     ck_assert_uint_eq(trio_counter(node, COUNTER_ROLLBACKS), 1);
     ck_assert_uint_eq(trio_report(node)->groups_set_back, 1);
