@@ -60,10 +60,25 @@ static const char *unfinished_in_group(const ClusterReport *report, struct group
     return leaders != 1 ? "a group has no leader, or two" : NULL;
 }
 
-/* Daemons that are out of the map report to nobody, so this looks at them directly. */
-static const char *unfinished_among_daemons(const struct world *world, const ClusterReport *report)
+/* Coordinators that died for good may have taken their last map with them. */
+static uint64_t newest_epoch(const struct inspector *self)
 {
-    const Map *map = world->around.chronicle->map;
+    uint64_t epoch = self->with_directory ? self->world->around.chronicle->map->epoch : 0;
+
+    for (unsigned station = 0; station < STATIONS_MAX; station++) {
+        const struct daemon *daemon = self->world->daemons[station];
+
+        if (daemon != NULL && daemon_is_running(daemon)) {
+            epoch = max_u64(epoch, daemon_map_epoch(daemon));
+        }
+    }
+    return epoch;
+}
+
+/* Daemons that are out of the map report to nobody, so this looks at them directly. */
+static const char *unfinished_among_daemons(const struct world *world, const ClusterReport *report,
+                                            uint64_t epoch)
+{
     size_t reports_due = 0;
 
     for (unsigned station = 0; station < STATIONS_MAX; station++) {
@@ -72,7 +87,7 @@ static const char *unfinished_among_daemons(const struct world *world, const Clu
         if (daemon == NULL || !daemon_is_running(daemon)) {
             continue;
         }
-        if (daemon_map_epoch(daemon) != map->epoch && world_has_place_for(world, station)) {
+        if (daemon_map_epoch(daemon) != epoch && world_has_place_for(world, station)) {
             return "a daemon lacks the newest map";
         }
         if (!world_has_place_for(world, station) && !daemon_knows_it_is_out(daemon)) {
@@ -80,7 +95,7 @@ static const char *unfinished_among_daemons(const struct world *world, const Clu
         }
         reports_due += station_kind(station) != PEER_KVD && world_has_place_for(world, station);
     }
-    if (report->routes->map == NULL || report->routes->map->epoch != map->epoch) {
+    if (report->routes->map == NULL || report->routes->map->epoch != epoch) {
         return "the map still changes";
     }
     return report->n_daemons < reports_due ? "a daemon does not report" : NULL;
@@ -107,7 +122,7 @@ static const char *unfinished_in_ring(const struct world *world, const ClusterRe
 
 static const char *unfinished_in(struct inspector *self, const ClusterReport *report)
 {
-    const char *unfinished = unfinished_among_daemons(self->world, report);
+    const char *unfinished = unfinished_among_daemons(self->world, report, newest_epoch(self));
     const Map *map = report->routes->map;
 
     for (size_t i = 0; unfinished == NULL && i < report->n_daemons; i++) {
