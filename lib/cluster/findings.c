@@ -32,6 +32,7 @@ static const struct kind kinds[] = {
     {"catching_up", find_catching_up, SEVERITY_WARNING, false},
     {"set_back", find_groups_set_back, SEVERITY_WARNING, false},
     {"answered_by_old_version", find_first_version_view, SEVERITY_WARNING, false},
+    {"disk_nearly_full", find_nearly_full_disks, SEVERITY_WARNING, false},
     {"drained", find_drained, SEVERITY_WARNING, false},
     {"few_replicas", find_few_replicas, SEVERITY_WARNING, false},
     {"few_coordinators", find_few_coordinators, SEVERITY_WARNING, false},

@@ -32,7 +32,7 @@ finder find_rolled_back, find_disputed_store, find_diverged, find_groups_set_bac
 
 /* findings_risks.c: all is working, but one failure would be too many */
 finder find_few_replicas, find_few_coordinators, find_full_write_quorum, find_crowded_zone,
-    find_drained;
+    find_drained, find_nearly_full_disks;
 
 /* health_versions.c: an upgrade that is not finished */
 finder find_old_version_outage, find_old_version, find_first_version_view, find_pending_upgrade;

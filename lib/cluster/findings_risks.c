@@ -1,5 +1,5 @@
-/* Warnings about a cluster that works, but would not stand one failure. They go by where the map
- * wants the replicas, so a move or a daemon that is down does not cause them. */
+/* Warnings about a cluster that works, but is at risk. Those about replicas go by where the map
+ * wants them, so a move or a daemon that is down does not cause them. */
 #include "cluster/findings.h"
 
 #include "ring/map.h"
@@ -154,6 +154,27 @@ const char *find_crowded_zone(const struct health *health, struct arena *arena)
                        "%s too many replicas in one zone (%s), and would stop with it. Spread the "
                        "nodes over three zones or more.",
                        phrase_shards_have(count, map->n_shards, arena), names_join(zones, arena));
+}
+
+const char *find_nearly_full_disks(const struct health *health, struct arena *arena)
+{
+    struct names nodes = {0};
+
+    for (size_t i = 0; i < health->report->n_daemons; i++) {
+        const DaemonReport *daemon = health->report->daemons[i];
+        const struct node_health *node = health_node(health, daemon->node);
+
+        if (daemon->disk_nearly_full && node != NULL && !node->disk_full) {
+            names_add(&nodes, node->node->name, arena);
+        }
+    }
+    if (nodes.count == 0) {
+        return NULL;
+    }
+    return arena_print(arena,
+                       "The disk is nearly full on %s, so writes that add data will soon be "
+                       "refused: free some space.",
+                       names_join(nodes, arena));
 }
 
 const char *find_drained(const struct health *health, struct arena *arena)

@@ -476,6 +476,9 @@ DaemonReport *groups_report(const struct groups *self, struct arena *arena)
         }
     }
     standing_report(self->services.standing, report, arena);
-    report->diverged_files = self->set_aside.disk->count_diverged(self->set_aside.disk);
+
+    struct disk *disk = self->set_aside.disk;
+    report->diverged_files = disk->count_diverged(disk);
+    report->disk_nearly_full = disk->is_nearly_full != NULL && disk->is_nearly_full(disk);
     return report;
 }

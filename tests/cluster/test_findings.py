@@ -78,8 +78,11 @@ def test_a_full_disk_is_not_healthy_and_only_its_node_fails_healthz(custom_clust
         cluster.local("up")
 
         disk.fill()
+        idle = cluster.status()
         write_until_full(cluster, "key")
-        wait_for_summary(cluster, "disk is full on n3, so 6 of 6 shards have to refuse writes")
+        status = wait_for_summary(cluster, "disk is full on n3")
+        assert "6 of 6 shards have to refuse writes" in status["summary"]
+        assert "disk is nearly full on n3" in idle["summary"]
         cluster.run("status", expect=1)
         for daemon in DAEMONS:
             wait_for_health(cluster, f"n3.{daemon}", 503, "disk full")
