@@ -16,9 +16,10 @@ enum {
     COMMANDS_MAX = 6, /* in a pipeline or a MULTI */
     KEYS_PER_COMMAND_MAX = 4,
     SHORT_TTL_MAX_MS = 600,
+    TWIN_READS = 4,
     LONG_TTL_MS = 30 * 60 * 1000,
     COMMAND_KINDS = 12,
-    SCRIPT_KINDS = 11,
+    SCRIPT_KINDS = 10,
 };
 
 #define HOT_COUNTER "{0}N"
@@ -32,7 +33,6 @@ struct redis_workload {
 
     const char **shared_keys;
     size_t shared_key_count;
-    const char *twins[2]; /* the last two keys that were given one expiry */
     unsigned values_made;
 
     /* The script that is being made. */
@@ -331,26 +331,26 @@ static void read_hits(struct redis_workload *self)
     add(self, "%s %s", one_of(self, "MGET " HOT_COUNTER "|GET"), key);
 }
 
+/* Two keys get one expiry, and are read together again and again until about then. */
 static void expire_twins(struct redis_workload *self)
 {
-    int64_t expiry_ms = clocks_true_wall_ms(self->timeline) +
-                        (int64_t)timeline_spread(self->timeline, 10, SHORT_TTL_MAX_MS);
+    uint64_t read_us = 3 * self->shape->latency_us;
+    uint64_t ttl_us = between(self, 0, self->shape->flush_us + TWIN_READS * read_us);
+    int64_t expiry_ms = clocks_true_wall_ms(self->timeline) + (int64_t)(ttl_us / MILLISECOND_US);
+    const char *twins[2];
 
     add(self, "MULTI");
-    for (size_t i = 0; i < COUNT_OF(self->twins); i++) {
-        self->twins[i] = any_key(self);
-        add(self, "SET %s %s PXAT %" PRId64, self->twins[i], new_value(self), expiry_ms);
+    for (size_t i = 0; i < COUNT_OF(twins); i++) {
+        twins[i] = any_key(self);
+        add(self, "SET %s %s PXAT %" PRId64, twins[i], new_value(self), expiry_ms);
     }
     add(self, "EXEC");
-}
 
-static void read_twins(struct redis_workload *self)
-{
-    for (unsigned times = between(self, 1, 3); times > 0; times--) {
+    for (unsigned i = 0; i < TWIN_READS; i++) {
         self->next_waits = true;
         add(self, "MULTI");
-        add(self, "GET %s", self->twins[0]);
-        add(self, "GET %s", self->twins[1]);
+        add(self, "GET %s", twins[0]);
+        add(self, "GET %s", twins[1]);
         add(self, "EXEC");
     }
 }
@@ -396,8 +396,8 @@ static const struct {
     void (*make)(struct redis_workload *self);
     unsigned usual_weight;
 } script_kinds[SCRIPT_KINDS] = {
-    {single, 16},      {pipeline, 8},   {multi, 6}, {watch, 5},     {count_hit, 4}, {read_hits, 2},
-    {expire_twins, 1}, {read_twins, 2}, {scan, 1},  {visit_all, 1}, {fill_all, 1},
+    {single, 16},   {pipeline, 8},     {multi, 6}, {watch, 5},     {count_hit, 4},
+    {read_hits, 2}, {expire_twins, 2}, {scan, 1},  {visit_all, 1}, {fill_all, 1},
 };
 
 struct redis_workload *redis_workload_create(struct timeline *timeline, const struct shape *shape,
@@ -418,7 +418,6 @@ struct redis_workload *redis_workload_create(struct timeline *timeline, const st
         const char *key = arena_print(arena, "{%u}%c", i / letters, 'A' + i % letters);
         ARENA_APPEND(arena, self->shared_keys, self->shared_key_count, key);
     }
-    self->twins[0] = self->twins[1] = self->shared_keys[0];
     return self;
 }
 
