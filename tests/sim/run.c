@@ -152,6 +152,7 @@ uint64_t run_seed(uint64_t seed, bool tracing, struct tally *tally)
                             tally->redis_counts);
     }
 
+    faults_check_alarms(&faults);
     tally->simulated_us += timeline.now_us;
     tally->calls_done += users_halt(users);
     client_halt(inspector.client);
