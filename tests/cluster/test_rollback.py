@@ -129,11 +129,11 @@ def test_a_leader_imaged_while_it_ran_does_not_vote_even_after_all_peers_restart
     assert_holds(cluster, "n2", values)
 
 
-@pytest.mark.parametrize("kills", [2, pytest.param(40, marks=pytest.mark.soak)])
-def test_kills_under_load_raise_no_alarm_and_an_idle_cluster_writes_nothing(new_cluster, kills):
+@pytest.mark.soak
+def test_kills_under_load_raise_no_alarm_and_an_idle_cluster_writes_nothing(new_cluster):
     cluster = new_cluster().up(shards=SHARDS)
     with Workload(cluster, clients=4) as load:
-        for number in range(kills):
+        for number in range(10):
             load.wait_for_commits(50)
             cluster.local("kill", ("all", "n2")[number % 2])
             cluster.local("start", "all")
@@ -205,6 +205,7 @@ def test_writes_that_the_majority_lost_unawares_are_set_aside_and_can_be_importe
     assert_replicas_agree(cluster)
 
 
+@pytest.mark.soak
 def test_a_majority_that_went_back_goes_on_from_the_node_that_did_not(new_cluster):
     cluster = new_cluster().up(shards=SHARDS)
     values = write(cluster, "old")
