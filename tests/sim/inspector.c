@@ -122,6 +122,10 @@ static const char *unfinished_in_ring(const struct world *world, const ClusterRe
 
 static const char *unfinished_in(struct inspector *self, const ClusterReport *report)
 {
+    if (self->world->around.chronicle->map == NULL) {
+        return "the cluster is not founded";
+    }
+
     const char *unfinished = unfinished_among_daemons(self->world, report, newest_epoch(self));
     const Map *map = report->routes->map;
 
