@@ -2,7 +2,7 @@
 #include "cli/resp_reply.h"
 
 #include "base/limits.h"
-#include "kv/number.h"
+#include "types/number.h"
 
 enum {
     LINE_END_BYTES = 2,

@@ -5,11 +5,11 @@
 
 #include "base/memory.h"
 #include "base/prng.h"
-#include "commit/split.h"
+#include "command/key_queue.h"
+#include "command/op.h"
+#include "command/split.h"
 #include "commit/trace.h"
-#include "commit/work.h"
-#include "coordinatord/turns.h"
-#include "kv/op.h"
+#include "shard/executor.h"
 
 #define JOBS_MAX_BYTES (2 * TRANSACTION_MAX_BYTES)
 
@@ -29,7 +29,8 @@ enum {
 };
 
 struct job {
-    struct turn turn; /* first, so that a turn is a job; held for one attempt, until its decision */
+    struct queue_entry
+        entry; /* first, so that a turn is a job; held for one attempt, until its decision */
     TAILQ_ENTRY(job) link;
     struct transactions *owner;
     struct arena *arena;
@@ -61,7 +62,7 @@ struct transactions {
 
     TAILQ_HEAD(, job) jobs;
     size_t jobs_bytes;
-    struct turns turns;
+    struct key_queue queue;
     uint64_t scan_at_us;
 };
 
@@ -80,13 +81,13 @@ struct transactions *transactions_create(struct host *host, struct roster *roste
         .scan_at_us = NEVER,
     };
     TAILQ_INIT(&self->jobs);
-    turns_init(&self->turns);
+    key_queue_init(&self->queue);
     return self;
 }
 
 static void leave_attempt(struct job *job)
 {
-    turns_leave(&job->owner->turns, &job->turn);
+    key_queue_leave(&job->owner->queue, &job->entry);
     if (job->txn != NULL) {
         txn_detach(job->txn);
         job->txn = NULL;
@@ -107,7 +108,7 @@ void transactions_destroy(struct transactions *self)
     while (!TAILQ_EMPTY(&self->jobs)) {
         drop(TAILQ_FIRST(&self->jobs));
     }
-    turns_release(&self->turns);
+    key_queue_release(&self->queue);
     free(self);
 }
 
@@ -245,7 +246,7 @@ static void on_decided(void *context, Decision__State decision)
 {
     struct job *job = context;
 
-    turns_leave(&job->owner->turns, &job->turn);
+    key_queue_leave(&job->owner->queue, &job->entry);
     if (decision == DECISION__STATE__COMMIT && split_is_complete(&job->split)) {
         set_results(job);
     }
@@ -357,7 +358,7 @@ static struct job *add_job(struct transactions *self, const struct envelope *env
     uint64_t started_us = now_us(self);
 
     *job = (struct job){
-        .turn = turn_for(request->ops, request->n_ops, arena),
+        .entry = queue_entry_for(request->ops, request->n_ops, arena),
         .owner = self,
         .arena = arena,
         .size_bytes = arena_size(arena),
@@ -389,13 +390,13 @@ void transactions_on_request(struct transactions *self, const struct envelope *e
     } else if (!is_valid(envelope->body, (uint32_t)map->n_shards, &error)) {
         refuse(self, envelope, REPLY__STATUS__BAD_REQUEST, error.text);
     } else {
-        turns_join(&self->turns, &add_job(self, envelope, (uint32_t)map->n_shards)->turn);
+        key_queue_join(&self->queue, &add_job(self, envelope, (uint32_t)map->n_shards)->entry);
     }
 }
 
 static bool is_pausing(const struct job *job)
 {
-    return job->txn == NULL && job->turn.state == TURN_OUT;
+    return job->txn == NULL && job->entry.state == ENTRY_OUT;
 }
 
 /* A job that runs out of time gets no reply: kvd has the same deadline, and reports it. */
@@ -409,7 +410,7 @@ static void scan(struct transactions *self, uint64_t scanned_us)
             continue;
         }
         if (is_pausing(job) && scanned_us >= job->retry_at_us) {
-            turns_join(&self->turns, &job->turn);
+            key_queue_join(&self->queue, &job->entry);
         }
         self->scan_at_us =
             min_u64(self->scan_at_us, is_pausing(job) ? job->retry_at_us : job->deadline_us);
@@ -427,8 +428,8 @@ uint64_t transactions_end_turn(struct transactions *self)
     if (scanned_us >= self->scan_at_us) {
         scan(self, scanned_us);
     }
-    for (struct turn *turn; (turn = turns_take(&self->turns)) != NULL;) {
-        attempt(self, (struct job *)turn);
+    for (struct queue_entry *entry; (entry = key_queue_take(&self->queue)) != NULL;) {
+        attempt(self, (struct job *)entry);
     }
     return self->scan_at_us;
 }

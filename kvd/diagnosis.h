@@ -3,7 +3,7 @@
 #define KVD_DIAGNOSIS_H
 
 #include "cluster/roster.h"
-#include "commit/split.h"
+#include "command/split.h"
 
 char *diagnose_shard(const struct roster *roster, uint32_t shard, struct arena *arena);
 char *diagnose_transaction(const struct roster *roster, const struct split *split,

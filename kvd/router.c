@@ -3,8 +3,8 @@
 
 #include "base/memory.h"
 #include "base/prng.h"
-#include "kv/op.h"
-#include "kv/sessions.h"
+#include "command/op.h"
+#include "command/sessions.h"
 #include "kvd/wide_read.h"
 #include "ring/restore.h"
 
@@ -20,7 +20,7 @@ enum {
 #define RESTORE_PATIENCE_US (250 * MILLISECOND_US)
 
 struct job {
-    struct call call; /* for the whole request */
+    struct rpc rpc; /* for the whole request */
     TAILQ_ENTRY(job) link;
     struct router *router;
     struct arena *arena;
@@ -40,7 +40,7 @@ struct router {
     const struct settings *settings;
     struct host *host;
     struct roster *roster;
-    struct calls *calls;
+    struct rpc_table *rpcs;
     struct sessions sessions;
     struct prng prng;
 
@@ -59,7 +59,7 @@ struct router *router_create(const struct settings *settings, struct host *host,
         .settings = settings,
         .host = host,
         .roster = roster,
-        .calls = calls_create(host, roster),
+        .rpcs = rpc_table_create(host, roster),
         .prng = {host->random(host)},
     };
 
@@ -81,7 +81,7 @@ static void free_job(struct job *job)
 
 void router_destroy(struct router *self)
 {
-    calls_destroy(self->calls);
+    rpc_table_destroy(self->rpcs);
     TAILQ_CONCAT(&self->started, &self->unstarted, link);
     for (struct job *job = TAILQ_FIRST(&self->started), *next; job != NULL; job = next) {
         next = TAILQ_NEXT(job, link);
@@ -125,7 +125,7 @@ int64_t router_time_ms(const struct router *self)
 
 bool router_has_coordinator(const struct router *self)
 {
-    return calls_have_coordinator(self->calls);
+    return rpc_table_have_coordinator(self->rpcs);
 }
 
 bool router_is_full(const struct router *self)
@@ -140,9 +140,9 @@ bool router_is_idle(const struct router *self)
 
 static void record(struct host *host, const struct job *job, Reply__Status status)
 {
-    enum latency kind = job->call.split != NULL ? LATENCY_TRANSACTION
-                        : job->call.writes      ? LATENCY_WRITE
-                                                : LATENCY_READ;
+    enum latency kind = job->rpc.split != NULL ? LATENCY_TRANSACTION
+                        : job->rpc.writes      ? LATENCY_WRITE
+                                               : LATENCY_READ;
 
     if (status >= REPLY__STATUS__DONE && status <= REPLY__STATUS__UNKNOWN) {
         host->counters[COUNTER_REPLIES_DONE + status - REPLY__STATUS__DONE]++;
@@ -152,7 +152,7 @@ static void record(struct host *host, const struct job *job, Reply__Status statu
 
 static uint32_t session_shard(const struct job *job)
 {
-    return job->call.split != NULL ? SESSIONS_ANY_SHARD : job->call.shard;
+    return job->rpc.split != NULL ? SESSIONS_ANY_SHARD : job->rpc.shard;
 }
 
 /* The job is on no list any more. */
@@ -162,23 +162,23 @@ static void conclude(struct job *job, Reply *reply, struct arena *arena)
 
     record(self->host, job, reply->status);
     self->job_count--;
-    self->jobs_bytes -= job->call.size_bytes;
+    self->jobs_bytes -= job->rpc.size_bytes;
     if (job->borrows_session) {
-        sessions_return(&self->sessions, session_shard(job), job->call.request.id);
+        sessions_return(&self->sessions, session_shard(job), job->rpc.request.id);
     }
     job->callback(job->context, reply, arena);
     free_job(job);
 }
 
-static void on_answered(struct call *call, Reply *reply, struct arena *arena)
+static void on_answered(struct rpc *rpc, Reply *reply, struct arena *arena)
 {
-    struct job *job = call->context;
+    struct job *job = rpc->context;
     peer_id own = roster_self(job->router->roster);
 
     reply->redirected = job->split.count == 0 &&
-                        (call->writes || call->request.read == REQUEST__READ__STRONG) &&
-                        peer_node(call->route.peer) != peer_node(own);
-    if (call->trace != NULL) {
+                        (rpc->writes || rpc->request.read == REQUEST__READ__STRONG) &&
+                        peer_node(rpc->route.peer) != peer_node(own);
+    if (rpc->trace != NULL) {
         reply->trace = job->trace.events;
         reply->n_trace = job->trace.count;
         if (arena != job->arena) {
@@ -192,9 +192,9 @@ static void on_answered(struct call *call, Reply *reply, struct arena *arena)
 /* There is no check that a whole shard is unchanged, so such a read takes locks instead. */
 static bool needs_coordinator(const struct job *job)
 {
-    const Request *request = &job->call.request;
+    const Request *request = &job->rpc.request;
 
-    if (job->call.writes) {
+    if (job->rpc.writes) {
         return true;
     }
     for (size_t i = 0; i < request->n_ops && request->read != REQUEST__READ__STALE; i++) {
@@ -207,34 +207,34 @@ static bool needs_coordinator(const struct job *job)
 
 static void start(struct router *self, struct job *job)
 {
-    struct call *call = &job->call;
-    Request *request = &call->request;
+    struct rpc *rpc = &job->rpc;
+    Request *request = &rpc->request;
     uint32_t shard_count = router_shard_count(self);
 
     TAILQ_INSERT_TAIL(&self->started, job, link);
-    call->writes = ops_write(request->ops, request->n_ops);
-    call->shard = split_shard_of(request->ops[0], shard_count);
-    call->trace = request->trace ? &job->trace : NULL;
-    if (!split_is_within(request->ops + 1, request->n_ops - 1, call->shard, shard_count)) {
+    rpc->writes = ops_write(request->ops, request->n_ops);
+    rpc->shard = split_shard_of(request->ops[0], shard_count);
+    rpc->trace = request->trace ? &job->trace : NULL;
+    if (!split_is_within(request->ops + 1, request->n_ops - 1, rpc->shard, shard_count)) {
         job->split = split_ops(request->ops, request->n_ops, shard_count, job->arena);
     }
 
     if (job->split.count > 0 && !needs_coordinator(job)) {
-        job->wide_read = wide_read_start(self->calls, self->host, call, &job->split, job->arena);
+        job->wide_read = wide_read_start(self->rpcs, self->host, rpc, &job->split, job->arena);
         return;
     }
     if (job->split.count > 0) {
-        call->split = &job->split;
-        call->trace = NULL;
+        rpc->split = &job->split;
+        rpc->trace = NULL;
     }
 
     /* A locked read is done afresh, whatever id it came with: its reply was never promised again.
      */
-    if (call->writes ? request->id == NULL : call->split != NULL) {
+    if (rpc->writes ? request->id == NULL : rpc->split != NULL) {
         job->borrows_session = true;
         request->id = sessions_borrow(&self->sessions, session_shard(job), job->arena);
     }
-    calls_start(self->calls, call);
+    rpc_start(self->rpcs, rpc);
 }
 
 static bool is_valid(const struct router *self, const Request *request, struct error *error)
@@ -273,7 +273,7 @@ void router_submit(struct router *self, Request *request, struct arena *arena,
                                                   : self->settings->request_timeout_us;
 
     *job = (struct job){
-        .call =
+        .rpc =
             {
                 .request = *request,
                 .size_bytes = arena_size(arena),
@@ -288,11 +288,11 @@ void router_submit(struct router *self, Request *request, struct arena *arena,
         .age = request->age != NULL ? *request->age : router_new_age(self),
         .trace = {.roster = self->roster, .arena = arena, .started_us = now_us},
     };
-    job->call.request.age = &job->age;
+    job->rpc.request.age = &job->age;
     self->host->counters[COUNTER_REQUESTS]++;
     self->host->counters[COUNTER_OPERATIONS] += request->n_ops;
     self->job_count++;
-    self->jobs_bytes += job->call.size_bytes;
+    self->jobs_bytes += job->rpc.size_bytes;
 
     struct error error;
     if (is_in_cluster(self) && !is_kept_out(self, request) && is_valid(self, request, &error)) {
@@ -304,7 +304,7 @@ void router_submit(struct router *self, Request *request, struct arena *arena,
 
 void router_on_reply(struct router *self, const struct envelope *envelope)
 {
-    calls_on_reply(self->calls, envelope);
+    rpc_table_on_reply(self->rpcs, envelope);
 }
 
 static void refuse(struct job *job, Reply__Status status, const char *message)
@@ -318,11 +318,11 @@ static void refuse(struct job *job, Reply__Status status, const char *message)
 
 static void keep_out(struct router *self, struct job *job, uint64_t now_us)
 {
-    if (now_us < min_u64(job->call.deadline_us, job->trace.started_us + RESTORE_PATIENCE_US)) {
+    if (now_us < min_u64(job->rpc.deadline_us, job->trace.started_us + RESTORE_PATIENCE_US)) {
         TAILQ_INSERT_TAIL(&self->unstarted, job, link);
     } else {
         refuse(job, REPLY__STATUS__UNAVAILABLE,
-               job->call.request.restore == 0 ? RESTORE_UNFINISHED_TEXT : RESTORE_OVERTAKEN_TEXT);
+               job->rpc.request.restore == 0 ? RESTORE_UNFINISHED_TEXT : RESTORE_OVERTAKEN_TEXT);
     }
 }
 
@@ -337,13 +337,13 @@ static void review_unstarted(struct router *self)
         next = TAILQ_NEXT(job, link);
         if (is_removed(self)) {
             refuse(job, REPLY__STATUS__UNAVAILABLE, "this node has been removed from the cluster");
-        } else if (!is_in_cluster(self) && now_us < job->call.deadline_us) {
+        } else if (!is_in_cluster(self) && now_us < job->rpc.deadline_us) {
             TAILQ_INSERT_TAIL(&self->unstarted, job, link);
         } else if (!is_in_cluster(self)) {
             refuse(job, REPLY__STATUS__UNAVAILABLE, "this node has not joined a cluster yet");
-        } else if (is_kept_out(self, &job->call.request)) {
+        } else if (is_kept_out(self, &job->rpc.request)) {
             keep_out(self, job, now_us);
-        } else if (is_valid(self, &job->call.request, &error)) {
+        } else if (is_valid(self, &job->rpc.request, &error)) {
             start(self, job);
         } else {
             refuse(job, REPLY__STATUS__BAD_REQUEST, error.text);
@@ -356,19 +356,19 @@ void router_end_turn(struct router *self)
     if (!TAILQ_EMPTY(&self->unstarted)) {
         review_unstarted(self);
     }
-    calls_end_turn(self->calls);
+    rpc_table_end_turn(self->rpcs);
 }
 
 uint64_t router_deadline_us(const struct router *self)
 {
-    uint64_t deadline_us = calls_deadline_us(self->calls);
+    uint64_t deadline_us = rpc_table_deadline_us(self->rpcs);
 
     if (TAILQ_EMPTY(&self->unstarted)) {
         return deadline_us;
     }
     bool is_due =
         is_removed(self) ||
-        (is_in_cluster(self) && !is_kept_out(self, &TAILQ_FIRST(&self->unstarted)->call.request));
+        (is_in_cluster(self) && !is_kept_out(self, &TAILQ_FIRST(&self->unstarted)->rpc.request));
     uint64_t pause_us = is_due ? 0 : NO_MAP_RETRY_US;
     return min_u64(deadline_us, self->host->now_us(self->host) + pause_us);
 }

@@ -6,16 +6,16 @@ enum {
 };
 
 struct wide_read {
-    struct calls *calls;
+    struct rpc_table *rpcs;
     struct host *host;
-    struct call *model;
+    struct rpc *model;
     struct split *split;
     struct arena *arena;
     uint32_t tries;
 
     /* The round under way. */
     struct arena *round_arena;
-    struct call *round;
+    struct rpc *round;
     size_t awaited;
     bool changed;
     Reply *setback; /* the first reply that ends the read */
@@ -23,7 +23,7 @@ struct wide_read {
 
 static void read_all(struct wide_read *self);
 
-static void start_round(struct wide_read *self, call_callback *callback)
+static void start_round(struct wide_read *self, rpc_callback *callback)
 {
     arena_release(self->round_arena);
     self->round_arena = arena_create();
@@ -33,7 +33,7 @@ static void start_round(struct wide_read *self, call_callback *callback)
 
     for (size_t i = 0; i < self->split->count; i++) {
         const struct split_part *part = &self->split->parts[i];
-        self->round[i] = (struct call){
+        self->round[i] = (struct rpc){
             .request = self->model->request,
             .shard = part->shard,
             .leader_only = self->model->request.read != REQUEST__READ__STALE,
@@ -72,15 +72,15 @@ static void note_setback(struct wide_read *self, size_t position, const Reply *r
     }
 }
 
-static void on_checked(struct call *call, Reply *reply, struct arena *arena)
+static void on_checked(struct rpc *rpc, Reply *reply, struct arena *arena)
 {
-    struct wide_read *self = call->context;
+    struct wide_read *self = rpc->context;
 
     (void)arena;
     if (reply->status == REPLY__STATUS__FAILED) {
         self->changed = true;
     } else if (reply->status != REPLY__STATUS__DONE) {
-        note_setback(self, (size_t)(call - self->round), reply);
+        note_setback(self, (size_t)(rpc - self->round), reply);
     }
     if (--self->awaited > 0) {
         return;
@@ -111,7 +111,7 @@ static void check_all(struct wide_read *self)
     start_round(self, on_checked);
     for (size_t i = 0; i < self->split->count; i++) {
         self->round[i].request.ops = checks_for(&self->split->parts[i], self->round_arena);
-        calls_start(self->calls, &self->round[i]);
+        rpc_start(self->rpcs, &self->round[i]);
     }
 }
 
@@ -127,11 +127,11 @@ static void note_overflow(struct wide_read *self, size_t position)
 }
 
 /* A condition that fails needs no second round: it was false at an instant within the request. */
-static void on_read(struct call *call, Reply *reply, struct arena *arena)
+static void on_read(struct rpc *rpc, Reply *reply, struct arena *arena)
 {
-    struct wide_read *self = call->context;
+    struct wide_read *self = rpc->context;
     const Request *request = &self->model->request;
-    size_t position = (size_t)(call - self->round);
+    size_t position = (size_t)(rpc - self->round);
 
     if (reply->status != REPLY__STATUS__DONE) {
         note_setback(self, position, reply);
@@ -159,17 +159,17 @@ static void read_all(struct wide_read *self)
     start_round(self, on_read);
     for (size_t i = 0; i < self->split->count; i++) {
         self->round[i].request.reserve = reserves;
-        calls_start(self->calls, &self->round[i]);
+        rpc_start(self->rpcs, &self->round[i]);
     }
 }
 
-struct wide_read *wide_read_start(struct calls *calls, struct host *host, struct call *model,
+struct wide_read *wide_read_start(struct rpc_table *rpcs, struct host *host, struct rpc *model,
                                   struct split *split, struct arena *arena)
 {
     struct wide_read *self = arena_allocate(arena, sizeof(*self));
 
     *self = (struct wide_read){
-        .calls = calls,
+        .rpcs = rpcs,
         .host = host,
         .model = model,
         .split = split,

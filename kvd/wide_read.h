@@ -5,13 +5,13 @@
 #ifndef KVD_WIDE_READ_H
 #define KVD_WIDE_READ_H
 
-#include "kvd/calls.h"
+#include "kvd/rpc.h"
 
 struct wide_read;
 
 /* `model` is a call for the whole request, whose callback gets the reply. It and the split must
  * stay in place until then; the read lives in the arena. */
-struct wide_read *wide_read_start(struct calls *calls, struct host *host, struct call *model,
+struct wide_read *wide_read_start(struct rpc_table *rpcs, struct host *host, struct rpc *model,
                                   struct split *split, struct arena *arena);
 
 /* Whether the read has ended or not; if not, only when the calls are gone. */

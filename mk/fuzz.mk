@@ -7,11 +7,11 @@ FUZZ_RUNS ?= 5000
 FUZZ_SECONDS ?= 60
 
 # Only what the targets reach, which builds much sooner than the whole tree.
-FUZZED_SOURCES := $(call sources_in,lib/base lib/client lib/history lib/kv lib/net lib/ring proto) \
+FUZZED_SOURCES := $(call sources_in,lib/base lib/client lib/history lib/types lib/command lib/net lib/ring proto) \
                   $(wildcard lib/daemon/config*.c) lib/daemon/map_file.c \
-                  lib/cluster/settings.c lib/commit/split.c \
+                  lib/cluster/settings.c \
                   lib/store/alarm.c lib/store/directory.c lib/store/identity.c \
-                  kvd/resp/glob.c kvd/resp/parser.c \
+                  kvd/resp/parser.c \
                   cli/number.c cli/output.c cli/script.c cli/words.c \
                   cli/profile.c cli/deploy/cells.c cli/deploy/roster.c cli/bulk/redis_status.c \
                   cli/bulk/archive.c cli/bulk/json_line.c cli/resp_reply.c \

@@ -5,8 +5,8 @@
 
 #include "base/memory.h"
 #include "base/table.h"
-#include "commit/claim.h"
-#include "workerd/requests.h"
+#include "shard/lock_set.h"
+#include "shard/requests.h"
 
 /* Past any of these, the leader is the better one to ask. */
 #define PATIENCE_US (100 * MILLISECOND_US)
@@ -37,8 +37,8 @@ struct follower_reads {
 };
 
 /* The locks of the transactions that are prepared in the applied rows. */
-struct held_claims {
-    struct claim *claims;
+struct held_locks {
+    struct lock_set *sets;
     size_t count;
 };
 
@@ -112,8 +112,7 @@ void follower_reads_on_index(struct follower_reads *self, const ReadIndex *answe
     }
 }
 
-static bool load_claims(const struct replica *replica, struct held_claims *held,
-                        struct arena *arena)
+static bool load_locks(const struct replica *replica, struct held_locks *held, struct arena *arena)
 {
     struct view view = replica_view(replica);
     struct view_cursor cursor = {.space = ROW__SPACE__PREPARED};
@@ -126,14 +125,14 @@ static bool load_claims(const struct replica *replica, struct held_claims *held,
             break;
         }
         const Prepared *prepared = message_unpack_stored(&prepared__descriptor, row.value, arena);
-        ARENA_APPEND(arena, held->claims, held->count, claim_of_prepared(prepared));
+        ARENA_APPEND(arena, held->sets, held->count, lock_set_of_prepared(prepared));
     }
     buffer_release(&cursor.key);
     return size_bytes <= PREPARED_MAX_BYTES;
 }
 
 /* A prepared transaction may have been acknowledged already, and its writes are not in the rows. */
-static bool is_locked(const struct envelope *read, const struct held_claims *held)
+static bool is_locked(const struct envelope *read, const struct held_locks *held)
 {
     const Request *request = read->body;
 
@@ -141,9 +140,9 @@ static bool is_locked(const struct envelope *read, const struct held_claims *hel
         return false;
     }
 
-    struct claim claim = claim_for(request->ops, request->n_ops, NULL, read->arena);
+    struct lock_set set = lock_set_for(request->ops, request->n_ops, NULL, read->arena);
     for (size_t i = 0; i < held->count; i++) {
-        if (claims_conflict(&claim, &held->claims[i])) {
+        if (lock_sets_conflict(&set, &held->sets[i])) {
             return true;
         }
     }
@@ -154,8 +153,8 @@ static bool is_locked(const struct envelope *read, const struct held_claims *hel
 static void finish(struct follower_reads *self, struct batch *batch, const struct replica *replica)
 {
     const struct roster *roster = groups_roster(self->groups);
-    struct held_claims held = {0};
-    bool can_answer = replica != NULL && load_claims(replica, &held, batch->arena);
+    struct held_locks held = {0};
+    bool can_answer = replica != NULL && load_locks(replica, &held, batch->arena);
 
     for (size_t i = 0; i < batch->read_count; i++) {
         const struct envelope *read = &batch->reads[i];

@@ -1,8 +1,8 @@
 /* Checks the messages that are addressed to a shard, and holds some back. */
 #include "workerd/intake.h"
 
-#include "commit/split.h"
-#include "kv/op.h"
+#include "command/op.h"
+#include "command/split.h"
 
 #define HELD_MAX_BYTES (32 * MIB)
 

@@ -13,7 +13,7 @@ static bool is_news(const Map *map, const Applied *applied)
 void restoring_tick(struct restoring *self)
 {
     const Map *map = roster_map(self->roster);
-    const struct replica *replica = ledger_replica(self->ledger);
+    const struct replica *replica = shard_leader_replica(self->leader);
     const Applied *applied = replica_applied(replica);
 
     if (!is_news(map, applied) || applied->index < self->proposed_index) {
@@ -22,14 +22,14 @@ void restoring_tick(struct restoring *self)
 
     /* What was admitted earlier holds a lock or waits for one. It must end before the shard closes,
      * or it could write after the restore has found the shard empty. */
-    if (restore_is_unfinished(map) && !locks_are_idle(ledger_locks(self->ledger))) {
+    if (restore_is_unfinished(map) && !locks_are_idle(shard_leader_locks(self->leader))) {
         return;
     }
 
     Changes changes = CHANGES__INIT;
     changes.restore = restore_number(map);
     changes.restoring = restore_is_unfinished(map);
-    ledger_replicate(self->ledger, &changes, NULL, 0, STEP_JOURNAL_WRITE);
+    shard_leader_replicate(self->leader, &changes, NULL, 0, STEP_JOURNAL_WRITE);
     self->proposed_index = replica_status(replica)->last_index;
 }
 

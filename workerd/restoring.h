@@ -5,11 +5,11 @@
 #ifndef WORKERD_RESTORING_H
 #define WORKERD_RESTORING_H
 
-#include "commit/ledger.h"
+#include "shard/shard_leader.h"
 
 /* Set the first two; the rest starts as zero. */
 struct restoring {
-    struct ledger *ledger;
+    struct shard_leader *leader;
     const struct roster *roster;
     uint64_t proposed_index;
 };

@@ -2,14 +2,14 @@
 #include "workerd/shard.h"
 
 #include "base/memory.h"
-#include "workerd/requests.h"
+#include "shard/requests.h"
+#include "shard/sweeper.h"
 #include "workerd/restoring.h"
-#include "workerd/sweeper.h"
 
 #define PENDING_MAX_BYTES (8 * MIB)
 
 struct shard {
-    struct ledger *ledger;
+    struct shard_leader *leader;
     struct participant *participant;
     struct requests requests;
     struct sweeper sweeper;
@@ -21,11 +21,11 @@ struct shard *shard_create(struct host *host, struct roster *roster, struct repl
 {
     struct shard *self = memory_zeroed(1, sizeof(*self));
 
-    self->ledger = ledger_create(host, roster, replica);
-    self->participant = participant_create(self->ledger, roster, stand_in);
-    requests_init(&self->requests, self->ledger);
-    self->sweeper.ledger = self->ledger;
-    self->restoring = (struct restoring){.ledger = self->ledger, .roster = roster};
+    self->leader = shard_leader_create(host, roster, replica);
+    self->participant = participant_create(self->leader, roster, stand_in);
+    requests_init(&self->requests, self->leader);
+    self->sweeper.leader = self->leader;
+    self->restoring = (struct restoring){.leader = self->leader, .roster = roster};
     return self;
 }
 
@@ -34,13 +34,13 @@ void shard_destroy(struct shard *self)
     sweeper_release(&self->sweeper);
     requests_release(&self->requests);
     participant_destroy(self->participant);
-    ledger_destroy(self->ledger);
+    shard_leader_destroy(self->leader);
     free(self);
 }
 
 bool shard_takes_writes(const struct shard *self)
 {
-    const struct replica *replica = ledger_replica(self->ledger);
+    const struct replica *replica = shard_leader_replica(self->leader);
 
     return replica_status(replica)->transferee == 0 && !replica_quorum_awaits_snapshot(replica) &&
            replica_pending_bytes(replica) < PENDING_MAX_BYTES && !replica_log_is_at_limit(replica);
@@ -48,7 +48,7 @@ bool shard_takes_writes(const struct shard *self)
 
 size_t shard_held_read_bytes(const struct shard *self)
 {
-    return ledger_held_read_bytes(self->ledger);
+    return shard_leader_held_read_bytes(self->leader);
 }
 
 void shard_receive(struct shard *self, const struct envelope *envelope)
@@ -58,7 +58,7 @@ void shard_receive(struct shard *self, const struct envelope *envelope)
     } else {
         participant_receive(self->participant, envelope);
     }
-    locks_review(ledger_locks(self->ledger));
+    locks_review(shard_leader_locks(self->leader));
 }
 
 /* Never by the lease. The round also tells the follower that this index is committed. */
@@ -66,23 +66,23 @@ void shard_answer_read_index(struct shard *self, const struct envelope *envelope
 {
     ReadIndex *answer = envelope->body;
 
-    answer->index = replica_applied(ledger_replica(self->ledger))->index;
-    ledger_answer_read(self->ledger,
-                       (struct answer){envelope->from, MESSAGE_READ_INDEX, answer, envelope->arena},
-                       answer->index, false);
+    answer->index = replica_applied(shard_leader_replica(self->leader))->index;
+    shard_leader_answer_read(
+        self->leader, (struct answer){envelope->from, MESSAGE_READ_INDEX, answer, envelope->arena},
+        answer->index, false);
 }
 
 void shard_advance(struct shard *self)
 {
-    ledger_advance(self->ledger);
+    shard_leader_advance(self->leader);
 }
 
 void shard_tick(struct shard *self, size_t sweep_limit, uint64_t now_us)
 {
-    ledger_tick(self->ledger, now_us);
+    shard_leader_tick(self->leader, now_us);
     requests_tick(&self->requests, now_us);
     participant_tick(self->participant, now_us);
-    locks_review(ledger_locks(self->ledger));
+    locks_review(shard_leader_locks(self->leader));
     if (shard_takes_writes(self)) {
         restoring_tick(&self->restoring);
     }

@@ -4,7 +4,7 @@
 #include <ctype.h>
 
 #include "base/units.h"
-#include "kv/number.h"
+#include "types/number.h"
 
 /* What a command's reply must be. */
 enum expectation {

@@ -13,7 +13,7 @@
 
 #include "base/memory.h"
 #include "cli/output.h"
-#include "kv/number.h"
+#include "types/number.h"
 
 #define SHORT_LINE_MAX_BYTES (256 * KIB)
 #define PIECE_BYTES (64 * KIB)

@@ -8,7 +8,7 @@
 #include "base/invariant.h"
 #include "base/memory.h"
 #include "client/client.h"
-#include "kv/op.h"
+#include "command/op.h"
 #include "ring/map.h"
 
 #define BATCH_BYTES (256 * KIB)

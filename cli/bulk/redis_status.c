@@ -3,7 +3,7 @@
 
 #include <ctype.h>
 
-#include "kv/number.h"
+#include "types/number.h"
 
 /* Of a line of CLUSTER NODES. Its slots follow. */
 enum {

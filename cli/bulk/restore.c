@@ -13,7 +13,7 @@
 #include "cli/verdict.h"
 #include "client/ask.h"
 #include "client/client.h"
-#include "kv/op.h"
+#include "command/op.h"
 #include "ring/restore.h"
 
 #define NOTHING_CHANGED "Nothing was changed."

@@ -1,7 +1,7 @@
 /* Gathers a client's commands into a batch. */
 #include "kvd/resp/batch.h"
 
-#include "kv/op.h"
+#include "command/op.h"
 #include "kvd/resp/command_table.h"
 #include "kvd/resp/permission.h"
 #include "ring/map.h"

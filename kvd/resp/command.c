@@ -5,8 +5,8 @@
 #include <stdio.h>
 
 #include "base/checksum.h"
-#include "kv/number.h"
-#include "kv/op.h"
+#include "command/op.h"
+#include "types/number.h"
 
 void call_plan(struct call *call, struct plan *plan)
 {

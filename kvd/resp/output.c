@@ -1,7 +1,7 @@
 /* Replies, written in RESP2 or RESP3. */
 #include "kvd/resp/output.h"
 
-#include "kv/number.h"
+#include "types/number.h"
 
 static void add_line(struct output *self, char type, Bytes text)
 {

@@ -6,7 +6,7 @@
 #include <stdlib.h>
 #include <strings.h>
 
-#include "kv/number.h"
+#include "types/number.h"
 
 enum {
     LINE_END_BYTES = 2,

@@ -2,8 +2,8 @@
 #include "kvd/resp/preview.h"
 
 #include "base/checksum.h"
-#include "kv/evaluate.h"
-#include "kv/op.h"
+#include "command/evaluate.h"
+#include "command/op.h"
 #include "ring/map.h"
 
 #define WORK_MAX_BYTES (4 * TRANSACTION_MAX_BYTES)

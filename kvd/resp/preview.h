@@ -7,8 +7,8 @@
 #define KVD_RESP_PREVIEW_H
 
 #include "base/rowset.h"
-#include "kv/record.h"
 #include "kvd/resp/plan.h"
+#include "types/record.h"
 
 struct preview {
     struct rowset records; /* one for each key that was read; empty if it is absent */

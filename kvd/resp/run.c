@@ -3,7 +3,7 @@
  * Each step returns true if it left a request with the router, and false if all is answered. */
 #include "kvd/resp/run.h"
 
-#include "kv/op.h"
+#include "command/op.h"
 #include "kvd/resp/preview.h"
 
 enum {

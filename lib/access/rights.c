@@ -1,7 +1,7 @@
 /* What a user may do: the rights that messages and operations need. */
 #include "access/rights.h"
 
-#include "kv/op.h"
+#include "command/op.h"
 
 /* Every message that a client may send has a row. */
 /* clang-format off */

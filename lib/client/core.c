@@ -11,8 +11,8 @@
 #include "client/links.h"
 #include "client/reply.h"
 #include "client/routes.h"
-#include "kv/op.h"
-#include "kv/sessions.h"
+#include "command/op.h"
+#include "command/sessions.h"
 
 #define WAITING_CHECK_US (10 * MILLISECOND_US)
 

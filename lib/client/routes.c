@@ -1,8 +1,8 @@
 /* A client's copy of the routes: which node to call for a request, and when to ask for newer. */
 #include "client/routes.h"
 
-#include "kv/op.h"
-#include "kv/sessions.h"
+#include "command/op.h"
+#include "command/sessions.h"
 #include "ring/map.h"
 
 #define ASK_INTERVAL_US (500 * MILLISECOND_US)

@@ -5,7 +5,7 @@
 #include <stdlib.h>
 
 #include "base/checksum.h"
-#include "kv/sessions.h"
+#include "command/sessions.h"
 
 #define TOKEN_PREFIX "rv1"
 

@@ -7,7 +7,7 @@
 #include "client/client.h"
 #include "client/reply.h"
 #include "client/token.h"
-#include "kv/op.h"
+#include "command/op.h"
 
 _Static_assert(RV_KEY_MAX_BYTES == KEY_MAX_BYTES && RV_VALUE_MAX_BYTES == VALUE_MAX_BYTES &&
                    RV_TXN_MAX_BYTES == TRANSACTION_MAX_BYTES &&

@@ -5,7 +5,7 @@
 
 #include "base/memory.h"
 #include "cluster/health.h"
-#include "kv/op.h"
+#include "command/op.h"
 #include "ring/map.h"
 
 /* Gives our own constant for a state that came from outside. */

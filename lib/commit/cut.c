@@ -3,9 +3,9 @@
 
 #include <stdlib.h>
 
-#include "commit/reading.h"
+#include "command/op.h"
 #include "commit/txn_id.h"
-#include "kv/op.h"
+#include "shard/view_source.h"
 
 /* NULL for a no. */
 static PinnedVote *vote_in(const Row *row, struct arena *arena)
@@ -122,8 +122,8 @@ void cut_apply(struct pin *shard, const Barrier *seal)
 
 void cut_read_page(struct pin *shard, Bytes from, int64_t time_ms, Page *page, struct arena *arena)
 {
-    struct reading reading = {.view = *pin_view(shard)};
-    struct kv_source source = reading_source(&reading);
+    struct view_source rows = {.view = *pin_view(shard)};
+    struct kv_source source = view_source_open(&rows);
     struct kv_evaluation evaluation;
     Op *scan = message_create(&op__descriptor, arena);
 

@@ -17,18 +17,18 @@ enum {
 
 struct participant {
     struct votes votes;
-    struct ledger *ledger;
+    struct shard_leader *leader;
     struct roster *roster;
     struct coordinator *stand_in;
 };
 
-struct participant *participant_create(struct ledger *ledger, struct roster *roster,
+struct participant *participant_create(struct shard_leader *leader, struct roster *roster,
                                        struct coordinator *stand_in)
 {
     struct participant *self = memory_allocate(sizeof(*self));
 
-    *self = (struct participant){.ledger = ledger, .roster = roster, .stand_in = stand_in};
-    votes_load(&self->votes, ledger);
+    *self = (struct participant){.leader = leader, .roster = roster, .stand_in = stand_in};
+    votes_load(&self->votes, leader);
     return self;
 }
 
@@ -38,25 +38,25 @@ void participant_destroy(struct participant *self)
     free(self);
 }
 
-static uint32_t shard_of(const struct ledger *ledger)
+static uint32_t shard_of(const struct shard_leader *leader)
 {
-    return replica_group(ledger_replica(ledger));
+    return replica_group(shard_leader_replica(leader));
 }
 
-static void count(const struct ledger *ledger, enum counter counter)
+static void count(const struct shard_leader *leader, enum counter counter)
 {
-    ledger_host(ledger)->counters[counter]++;
+    shard_leader_host(leader)->counters[counter]++;
 }
 
 /* The reply, if not NULL, lives in the arena. */
 static void answer_vote(const struct vote *vote, Vote__Reason reason, const SavedReply *reply,
                         struct arena *arena)
 {
-    struct ledger *ledger = vote->work.ledger;
+    struct shard_leader *leader = vote->work.leader;
     Vote *message = message_create(&vote__descriptor, arena);
 
     message->txn = arena_copy(arena, &vote->txn, sizeof(vote->txn));
-    message->shard = shard_of(ledger);
+    message->shard = shard_of(leader);
     message->reason = reason;
     if (reply != NULL) {
         message->results = reply->results;
@@ -65,8 +65,8 @@ static void answer_vote(const struct vote *vote, Vote__Reason reason, const Save
     }
 
     enum message_type type = vote->state == VOTE_READY ? MESSAGE_VOTE_COMMIT : MESSAGE_VOTE_ABORT;
-    ledger_answer_once_replicated(
-        ledger, (struct answer){txn_id_coordinator(&vote->txn), type, message, arena});
+    shard_leader_answer_once_replicated(
+        leader, (struct answer){txn_id_coordinator(&vote->txn), type, message, arena});
 }
 
 static void answer_decision(struct participant *self, const struct envelope *question, TxnId *txn,
@@ -75,18 +75,18 @@ static void answer_decision(struct participant *self, const struct envelope *que
     Decision *decision = message_create(&decision__descriptor, question->arena);
 
     decision->txn = txn;
-    decision->shard = shard_of(self->ledger);
+    decision->shard = shard_of(self->leader);
     decision->state = state;
     if (state == DECISION__STATE__TOO_OLD) {
-        count(self->ledger, COUNTER_FENCED_REQUESTS);
+        count(self->leader, COUNTER_FENCED_REQUESTS);
     }
 
     /* Workers end a transaction, and free its locks, even while a write quorum is lacking. */
     struct answer answer = {question->from, MESSAGE_DECISION, decision, question->arena};
     if (peer_kind(question->from) == PEER_WORKERD) {
-        ledger_answer_once_committed(self->ledger, answer);
+        shard_leader_answer_once_committed(self->leader, answer);
     } else {
-        ledger_answer_once_replicated(self->ledger, answer);
+        shard_leader_answer_once_replicated(self->leader, answer);
     }
 }
 
@@ -100,7 +100,7 @@ static Decision__State state_of(const struct vote *vote)
 
 static void vote_yes(struct vote *vote, const struct work_result *result)
 {
-    count(vote->work.ledger, COUNTER_VOTES_COMMIT);
+    count(vote->work.leader, COUNTER_VOTES_COMMIT);
     vote_replicate_yes(vote, result);
     answer_vote(vote, VOTE__REASON__NONE, result->reply, vote->work.arena);
 }
@@ -118,7 +118,7 @@ static void vote_no(struct vote *vote, Vote__Reason reason, SavedReply *reply, b
     struct arena *arena =
         vote->work.arena != NULL ? arena_retain(vote->work.arena) : arena_create();
 
-    count(vote->work.ledger, counters[reason]);
+    count(vote->work.leader, counters[reason]);
     vote_replicate_no(vote, saves_reply ? reply : NULL);
     answer_vote(vote, reason, reply, arena);
     arena_release(arena);
@@ -151,7 +151,7 @@ static void try_to_vote(struct lock_owner *owner)
         vote_no(vote, VOTE__REASON__CONFLICT, NULL, false);
         return;
     }
-    locks_end_reservation(ledger_locks(vote->work.ledger), &owner->age);
+    locks_end_reservation(shard_leader_locks(vote->work.leader), &owner->age);
 }
 
 static void begin_vote(struct participant *self, const VoteReq *request, struct arena *arena)
@@ -219,10 +219,10 @@ static void acknowledge(struct participant *self, const struct envelope *envelop
 
     ack->n_participants = 0;
     if (ack->awaited) {
-        replica_hurry(ledger_replica(self->ledger));
+        replica_hurry(shard_leader_replica(self->leader));
     }
-    ledger_answer_once_replicated(
-        self->ledger, (struct answer){envelope->from, MESSAGE_ACK, ack, envelope->arena});
+    shard_leader_answer_once_replicated(
+        self->leader, (struct answer){envelope->from, MESSAGE_ACK, ack, envelope->arena});
 }
 
 /* Only lost data can cause this, as after a forced recovery. */
@@ -231,7 +231,7 @@ static void report_contradiction(const struct participant *self, const struct vo
     log_error("transaction %016" PRIx64 ".%" PRIx64
               " ended in %s in shard %u, but not in all others",
               vote->txn.origin, vote->txn.sequence, vote->state == VOTE_COMMIT ? "COMMIT" : "ABORT",
-              shard_of(self->ledger));
+              shard_of(self->leader));
 }
 
 static void on_global_commit(struct participant *self, const struct envelope *envelope)
@@ -241,7 +241,7 @@ static void on_global_commit(struct participant *self, const struct envelope *en
 
     /* A forced recovery may have lost the yes. The sender waits for an ACK all the same, and gets
      * it behind a replicated no, which a deposed leader cannot commit. */
-    if (replica_applied(ledger_replica(self->ledger))->version_base > 0) {
+    if (replica_applied(shard_leader_replica(self->leader))->version_base > 0) {
         note->participants = &note->shard;
         note->n_participants = 1;
         vote = refuse_unless_voted(self, note);
@@ -339,7 +339,7 @@ void participant_tick(struct participant *self, uint64_t now_us)
          */
         if (coordinator_adopt(self->stand_in, &vote->txn, vote->participants,
                               vote->participant_count, DECISION__STATE__INVALID)) {
-            count(self->ledger, COUNTER_TERMINATIONS);
+            count(self->leader, COUNTER_TERMINATIONS);
         }
         vote->overdue_at_us = now_us + TAKEOVER_REPEAT_US;
     }
@@ -347,7 +347,7 @@ void participant_tick(struct participant *self, uint64_t now_us)
 
 static TxnReport *report_vote(const struct vote *vote, struct arena *arena)
 {
-    struct host *host = ledger_host(vote->work.ledger);
+    struct host *host = shard_leader_host(vote->work.leader);
     TxnReport *report = message_create(&txn_report__descriptor, arena);
 
     report->txn = (TxnId *)&vote->txn;
@@ -355,7 +355,7 @@ static TxnReport *report_vote(const struct vote *vote, struct arena *arena)
     report->participants = (uint32_t *)vote->participants;
     report->n_participants = vote->participant_count;
     report->age_us = host->now_us(host) - vote->since_us;
-    report->shard = shard_of(vote->work.ledger);
+    report->shard = shard_of(vote->work.leader);
     return report;
 }
 

@@ -3,12 +3,12 @@
 #define COMMIT_PARTICIPANT_H
 
 #include "commit/coordinator.h"
-#include "commit/ledger.h"
+#include "shard/shard_leader.h"
 
 struct participant;
 
 /* Transactions whose own coordinator falls silent are handed to `stand_in`. */
-struct participant *participant_create(struct ledger *ledger, struct roster *roster,
+struct participant *participant_create(struct shard_leader *leader, struct roster *roster,
                                        struct coordinator *stand_in);
 void participant_destroy(struct participant *self);
 

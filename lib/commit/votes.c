@@ -15,7 +15,7 @@ static const Bytes deleted = {0};
 
 static uint64_t now_us(const struct votes *self)
 {
-    struct host *host = ledger_host(self->ledger);
+    struct host *host = shard_leader_host(self->leader);
 
     return host->now_us(host);
 }
@@ -41,7 +41,7 @@ struct vote *votes_add(struct votes *self, const TxnId *txn, const uint32_t *par
     struct vote *vote = memory_allocate(sizeof(*vote) + list_bytes);
 
     *vote = (struct vote){
-        .work = {.ledger = self->ledger, .lock.holds = true},
+        .work = {.leader = self->leader, .lock.holds = true},
         .votes = self,
         .txn = TXN_ID__INIT,
         .since_us = now_us(self),
@@ -60,7 +60,7 @@ struct vote *votes_add(struct votes *self, const TxnId *txn, const uint32_t *par
 
 static void end_work(struct vote *self)
 {
-    locks_release(ledger_locks(self->work.ledger), &self->work.lock);
+    locks_release(shard_leader_locks(self->work.leader), &self->work.lock);
     arena_release(self->work.arena);
     self->work.arena = NULL;
     self->prepared = NULL;
@@ -78,7 +78,7 @@ static void enter_ready(struct vote *self, Prepared *prepared)
 {
     self->state = VOTE_READY;
     self->prepared = prepared;
-    locks_hold(ledger_locks(self->work.ledger), &self->work.lock);
+    locks_hold(shard_leader_locks(self->work.leader), &self->work.lock);
 }
 
 static void load_prepared(struct votes *self, const Row *row)
@@ -90,7 +90,7 @@ static void load_prepared(struct votes *self, const Row *row)
 
     vote->work.arena = arena;
     vote->work.lock.age = *prepared->age;
-    vote->work.lock.claim = claim_of_prepared(prepared);
+    vote->work.lock.set = lock_set_of_prepared(prepared);
     enter_ready(vote, prepared);
 }
 
@@ -108,7 +108,7 @@ static void load_outcome(struct votes *self, const Row *row)
 static void load_space(struct votes *self, Row__Space space,
                        void (*load)(struct votes *, const Row *))
 {
-    struct view view = replica_view(ledger_replica(self->ledger));
+    struct view view = replica_view(shard_leader_replica(self->leader));
     struct view_cursor cursor = {.space = space};
     Row row;
 
@@ -119,9 +119,9 @@ static void load_space(struct votes *self, Row__Space space,
     buffer_release(&cursor.key);
 }
 
-void votes_load(struct votes *self, struct ledger *ledger)
+void votes_load(struct votes *self, struct shard_leader *leader)
 {
-    *self = (struct votes){.ledger = ledger};
+    *self = (struct votes){.leader = leader};
     TAILQ_INIT(&self->all);
     load_space(self, ROW__SPACE__PREPARED, load_prepared);
     load_space(self, ROW__SPACE__OUTCOMES, load_outcome);
@@ -146,25 +146,25 @@ bool votes_is_fenced(const struct votes *self, const TxnId *txn)
     struct txn_key key = txn_key_of(txn);
     Bytes fence;
 
-    return ledger_get(self->ledger, ROW__SPACE__FENCES, fence_key(&key), &fence) &&
+    return shard_leader_get(self->leader, ROW__SPACE__FENCES, fence_key(&key), &fence) &&
            txn->sequence <= bytes_read_u64(fence.data);
 }
 
 void vote_replicate_yes(struct vote *self, const struct work_result *result)
 {
     struct work *work = &self->work;
-    const struct claim *claim = &work->lock.claim;
+    const struct lock_set *set = &work->lock.set;
     Prepared *prepared = message_create(&prepared__descriptor, work->arena);
 
     INVARIANT(self->state == VOTE_INIT);
     prepared->participants = self->participants;
     prepared->n_participants = self->participant_count;
     prepared->age = &work->lock.age;
-    prepared->shared_locks = claim->shared.sorted;
-    prepared->n_shared_locks = claim->shared.count;
-    prepared->exclusive_locks = claim->exclusive.sorted;
-    prepared->n_exclusive_locks = claim->exclusive.count;
-    prepared->shard_lock = claim->shard;
+    prepared->shared_locks = set->shared.sorted;
+    prepared->n_shared_locks = set->shared.count;
+    prepared->exclusive_locks = set->exclusive.sorted;
+    prepared->n_exclusive_locks = set->exclusive.count;
+    prepared->shard_lock = set->shard;
     prepared->changes = arena_copy(work->arena, &result->changes, sizeof(result->changes));
     prepared->session = work->id->session;
     prepared->reply = result->reply;
@@ -173,7 +173,7 @@ void vote_replicate_yes(struct vote *self, const struct work_result *result)
     struct buffer packed = {0};
     message_append(prepared, &packed);
     Row row = row_of(ROW__SPACE__PREPARED, txn_key_bytes(&key), buffer_bytes(&packed));
-    ledger_replicate(work->ledger, NULL, &row, 1, STEP_JOURNAL_VOTE);
+    shard_leader_replicate(work->leader, NULL, &row, 1, STEP_JOURNAL_VOTE);
     buffer_release(&packed);
     enter_ready(self, prepared);
 }
@@ -181,7 +181,7 @@ void vote_replicate_yes(struct vote *self, const struct work_result *result)
 /* `reply`, if not NULL, is saved under `session`. */
 static void replicate_end(struct vote *self, bool committed, Bytes session, SavedReply *reply)
 {
-    struct ledger *ledger = self->work.ledger;
+    struct shard_leader *leader = self->work.leader;
     struct arena *arena = arena_create();
     struct txn_key key = txn_key_of(&self->txn);
     Outcome outcome = OUTCOME__INIT;
@@ -196,11 +196,11 @@ static void replicate_end(struct vote *self, bool committed, Bytes session, Save
     if (self->state == VOTE_READY) {
         rows[row_count++] = row_of(ROW__SPACE__PREPARED, txn_key_bytes(&key), deleted);
     }
-    if (reply != NULL && !work_is_superseded(ledger, session, reply->sequence, arena)) {
-        rows[row_count++] = work_reply_row(ledger, session, reply, arena);
+    if (reply != NULL && !work_is_superseded(leader, session, reply->sequence, arena)) {
+        rows[row_count++] = work_reply_row(leader, session, reply, arena);
     }
-    ledger_replicate(ledger, committed ? self->prepared->changes : NULL, rows, row_count,
-                     self->state == VOTE_READY ? STEP_JOURNAL_OUTCOME : STEP_JOURNAL_VOTE);
+    shard_leader_replicate(leader, committed ? self->prepared->changes : NULL, rows, row_count,
+                           self->state == VOTE_READY ? STEP_JOURNAL_OUTCOME : STEP_JOURNAL_VOTE);
     arena_release(arena);
 
     end_work(self);
@@ -259,7 +259,7 @@ void votes_forget(struct votes *self, TxnId *const *txns, size_t count)
     }
 
     if (row_count > 0) {
-        ledger_replicate(self->ledger, NULL, rows, row_count, STEP_JOURNAL_FORGET);
+        shard_leader_replicate(self->leader, NULL, rows, row_count, STEP_JOURNAL_FORGET);
     }
     rowset_release(&fences);
     arena_release(arena);

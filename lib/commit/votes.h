@@ -4,12 +4,12 @@
  *   INIT --yes--> READY --> COMMIT or ABORT --> forgotten, behind the fence
  *     \------------no-----------^
  *
- * A change of state here is only proposed: answer through ledger_answer_once_replicated(). */
+ * A change of state here is only proposed: answer through shard_leader_answer_once_replicated(). */
 #ifndef COMMIT_VOTES_H
 #define COMMIT_VOTES_H
 
 #include "base/table.h"
-#include "commit/work.h"
+#include "shard/executor.h"
 
 enum vote_state {
     VOTE_INIT, /* in memory only, while it waits for locks */
@@ -34,13 +34,13 @@ struct vote {
 };
 
 struct votes {
-    struct ledger *ledger;
+    struct shard_leader *leader;
     struct table by_id;
     TAILQ_HEAD(, vote) all;
 };
 
 /* Reads the rows that earlier leaders left, and takes their locks again. */
-void votes_load(struct votes *self, struct ledger *ledger);
+void votes_load(struct votes *self, struct shard_leader *leader);
 void votes_release(struct votes *self);
 
 struct vote *votes_find(const struct votes *self, const TxnId *txn);

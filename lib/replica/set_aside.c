@@ -5,7 +5,7 @@
 #include <openssl/evp.h>
 #include <stdio.h>
 
-#include "kv/record.h"
+#include "types/record.h"
 
 /* The event loop waits for each part's flush. */
 #define PART_BYTES MIB

@@ -1,7 +1,7 @@
 /* Frames, and the messages in them: what unpacks survives a round trip, what is damaged on the way
  * is refused, and what passes validation is safe to use. */
-#include "commit/split.h"
-#include "kv/op.h"
+#include "command/op.h"
+#include "command/split.h"
 #include "net/frame.h"
 #include "ring/map.h"
 #include "tests/fuzz/target.h"

@@ -1,6 +1,6 @@
 /* Redis's patterns: every match begins with the prefix, and escaped text matches only itself. */
 #include "base/units.h"
-#include "kvd/resp/glob.h"
+#include "command/glob.h"
 #include "tests/fuzz/target.h"
 
 void fuzz_one(Bytes input, struct arena *arena)

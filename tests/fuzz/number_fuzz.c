@@ -5,8 +5,8 @@
 #include <stdlib.h>
 
 #include "cli/number.h"
-#include "kv/number.h"
 #include "tests/fuzz/target.h"
+#include "types/number.h"
 
 static void check_integers(Bytes input, const char *text)
 {

@@ -2,10 +2,10 @@
  * sound: the count of keys, the index of expiries, and each value's checksum. */
 #include "base/checksum.h"
 #include "base/memory.h"
-#include "kv/op.h"
-#include "kv/record.h"
+#include "command/op.h"
 #include "tests/fuzz/target.h"
 #include "tests/unit/memory_shard.h"
+#include "types/record.h"
 
 enum {
     OPS_MAX = 6,

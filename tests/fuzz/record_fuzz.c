@@ -1,10 +1,10 @@
 /* Stored records: one that decodes encodes to the same meaning, and no operation builds on a value
  * that does not match its checksum. */
 #include "base/checksum.h"
-#include "kv/op.h"
-#include "kv/record.h"
+#include "command/op.h"
 #include "tests/fuzz/target.h"
 #include "tests/unit/memory_shard.h"
+#include "types/record.h"
 
 static Failure__Reason append_to(Bytes stored, struct arena *arena)
 {

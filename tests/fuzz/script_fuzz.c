@@ -3,7 +3,7 @@
 #include "cli/script.h"
 #include "cli/words.h"
 #include "client/txn.h"
-#include "kv/op.h"
+#include "command/op.h"
 #include "tests/fuzz/target.h"
 
 static void check_script(Bytes input, struct arena *arena)

@@ -1,7 +1,7 @@
 /* Tokens: any text stands for one valid id, which its own token gives again, and which a longer
  * text does not share. */
 #include "client/token.h"
-#include "kv/op.h"
+#include "command/op.h"
 #include "tests/fuzz/target.h"
 
 static bool are_equal(const RequestId *a, const RequestId *b)

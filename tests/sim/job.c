@@ -1,7 +1,7 @@
 /* The names of the workload's keys. */
 #include "tests/sim/job.h"
 
-#include "kv/number.h"
+#include "types/number.h"
 
 enum {
     FAMILY_AT = 1,

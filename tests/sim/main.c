@@ -4,9 +4,9 @@
 #include <stdio.h>
 
 #include "base/memory.h"
-#include "kv/number.h"
 #include "tests/sim/run.h"
 #include "tests/sim/soak.h"
+#include "types/number.h"
 
 enum {
     EXIT_USAGE = 2,

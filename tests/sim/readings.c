@@ -5,7 +5,7 @@
 
 #include "base/invariant.h"
 #include "history/history.h"
-#include "kv/number.h"
+#include "types/number.h"
 
 /* How far the cluster's time may be off while its clocks drift and its pulses come late. */
 #define EXPIRY_SLACK_US (2 * SECOND_US)

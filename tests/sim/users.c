@@ -4,7 +4,7 @@
 #include <inttypes.h>
 
 #include "base/memory.h"
-#include "kv/op.h"
+#include "command/op.h"
 #include "tests/sim/archivist.h"
 #include "tests/sim/describe.h"
 #include "tests/sim/diary.h"

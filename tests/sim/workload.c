@@ -5,7 +5,7 @@
 
 #include "base/checksum.h"
 #include "base/memory.h"
-#include "kv/op.h"
+#include "command/op.h"
 #include "ring/map.h"
 
 enum {

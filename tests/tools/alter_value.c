@@ -7,8 +7,8 @@
 #include <unistd.h>
 
 #include "base/checksum.h"
-#include "kv/record.h"
 #include "store/store.h"
+#include "types/record.h"
 
 enum argument {
     ARGUMENT_DIRECTORY = 1,

@@ -1,9 +1,9 @@
 /* The barrier at which a backup pins every shard, and what the pins then hold. */
 #include "base/checksum.h"
-#include "kv/number.h"
 #include "ring/map.h"
 #include "tests/unit/stage_requests.h"
 #include "tests/unit/suite.h"
+#include "types/number.h"
 #include "workerd/pins.h"
 
 /* Less than any timeout that would move a transaction on. */

@@ -1,9 +1,9 @@
 /* Claims, wait-die, reservations, the memory of deletions, and the splitting of requests. */
 #include "base/memory.h"
-#include "commit/deletions.h"
-#include "commit/locks.h"
-#include "commit/split.h"
+#include "command/split.h"
 #include "replica/view.h"
+#include "shard/deletions.h"
+#include "shard/locks.h"
 #include "tests/unit/suite.h"
 
 static struct arena *arena;
@@ -34,17 +34,17 @@ static Op *op_of(Op__Kind kind, const char *key)
     return op;
 }
 
-static struct claim claim_of(Op__Kind kind, const char *key)
+static struct lock_set claim_of(Op__Kind kind, const char *key)
 {
     Op *op = op_of(kind, key);
 
-    return claim_for(&op, 1, NULL, arena);
+    return lock_set_for(&op, 1, NULL, arena);
 }
 
-static bool conflict(struct claim a, struct claim b)
+static bool conflict(struct lock_set a, struct lock_set b)
 {
-    ck_assert(claims_conflict(&a, &b) == claims_conflict(&b, &a));
-    return claims_conflict(&a, &b);
+    ck_assert(lock_sets_conflict(&a, &b) == lock_sets_conflict(&b, &a));
+    return lock_sets_conflict(&a, &b);
 }
 
 static void take_if_free(struct lock_owner *owner)
@@ -60,7 +60,7 @@ static struct lock_owner *request_at(uint64_t time_us, Op__Kind kind)
 {
     struct lock_owner *owner = arena_zeroed(arena, 1, sizeof(*owner));
 
-    owner->claim = claim_of(kind, "k");
+    owner->set = claim_of(kind, "k");
     owner->age.time_us = time_us;
     owner->try_again = take_if_free;
     return owner;
@@ -74,12 +74,12 @@ static struct lock_owner *transaction_at(uint64_t time_us, Op__Kind kind)
     return owner;
 }
 
-START_TEST(claims_conflict_only_if_one_writes_what_the_other_uses)
+START_TEST(lock_sets_conflict_only_if_one_writes_what_the_other_uses)
 {
-    struct claim get = claim_of(OP__KIND__GET, "k");
-    struct claim put = claim_of(OP__KIND__PUT, "k");
-    struct claim count = claim_of(OP__KIND__COUNT, "");
-    struct claim clear = claim_of(OP__KIND__CLEAR, "");
+    struct lock_set get = claim_of(OP__KIND__GET, "k");
+    struct lock_set put = claim_of(OP__KIND__PUT, "k");
+    struct lock_set count = claim_of(OP__KIND__COUNT, "");
+    struct lock_set clear = claim_of(OP__KIND__CLEAR, "");
 
     ck_assert(!conflict(get, get));
     ck_assert(conflict(get, put));
@@ -90,7 +90,7 @@ START_TEST(claims_conflict_only_if_one_writes_what_the_other_uses)
     ck_assert(conflict(clear, get));
     ck_assert(conflict(clear, count));
 
-    claim_make_exclusive(&get, arena);
+    lock_set_make_exclusive(&get, arena);
     ck_assert(conflict(get, claim_of(OP__KIND__GET, "k")));
 }
 END_TEST
@@ -101,11 +101,11 @@ START_TEST(attempts_at_one_request_conflict_and_a_sessions_next_request_does_not
     RequestId id = REQUEST_ID__INIT;
 
     id.session = bytes_of_text("sixteen bytes...");
-    struct claim first = claim_for(&get, 1, &id, arena);
-    ck_assert(conflict(first, claim_for(&get, 1, &id, arena)));
+    struct lock_set first = lock_set_for(&get, 1, &id, arena);
+    ck_assert(conflict(first, lock_set_for(&get, 1, &id, arena)));
 
     id.sequence++;
-    ck_assert(!conflict(first, claim_for(&get, 1, &id, arena)));
+    ck_assert(!conflict(first, lock_set_for(&get, 1, &id, arena)));
 }
 END_TEST
 
@@ -274,7 +274,7 @@ END_TEST
 void add_tests(TCase *tests)
 {
     tcase_add_checked_fixture(tests, set_up, tear_down);
-    tcase_add_test(tests, claims_conflict_only_if_one_writes_what_the_other_uses);
+    tcase_add_test(tests, lock_sets_conflict_only_if_one_writes_what_the_other_uses);
     tcase_add_test(tests, attempts_at_one_request_conflict_and_a_sessions_next_request_does_not);
     tcase_add_test(tests, only_an_older_transaction_or_a_single_request_waits_for_a_holder);
     tcase_add_test(tests, a_stream_of_readers_cannot_starve_a_waiting_writer);

@@ -1,8 +1,8 @@
 /* The participant's side of two-phase commit. The test plays the coordinator, for transactions over
  * shards 0 and 1. */
 #include "base/memory.h"
+#include "command/op.h"
 #include "commit/txn_id.h"
-#include "kv/op.h"
 #include "tests/unit/stage_requests.h"
 #include "tests/unit/suite.h"
 

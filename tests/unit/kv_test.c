@@ -1,6 +1,6 @@
 /* What operations return and change. Their Redis side is compared with Redis in tests/cluster. */
 #include "base/checksum.h"
-#include "kv/op.h"
+#include "command/op.h"
 #include "tests/unit/memory_shard.h"
 #include "tests/unit/suite.h"
 

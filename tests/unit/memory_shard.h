@@ -3,7 +3,7 @@
 #define TESTS_UNIT_MEMORY_SHARD_H
 
 #include "base/rowset.h"
-#include "kv/evaluate.h"
+#include "command/evaluate.h"
 
 /* Begins zeroed. */
 struct memory_shard {

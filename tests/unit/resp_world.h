@@ -3,7 +3,7 @@
 #ifndef TESTS_UNIT_RESP_WORLD_H
 #define TESTS_UNIT_RESP_WORLD_H
 
-#include "kv/op.h"
+#include "command/op.h"
 #include "kvd/resp/server.h"
 #include "tests/unit/memory_shard.h"
 

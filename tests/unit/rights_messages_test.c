@@ -3,8 +3,8 @@
 #include <stdio.h>
 
 #include "base/memory.h"
+#include "command/op.h"
 #include "daemon/wiring.h"
-#include "kv/op.h"
 #include "kvd/door.h"
 #include "kvd/narrow_scan.h"
 #include "net/frame.h"

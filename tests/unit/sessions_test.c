@@ -1,6 +1,6 @@
 /* The pool that gives requests their ids. */
 #include "base/prng.h"
-#include "kv/sessions.h"
+#include "command/sessions.h"
 #include "tests/unit/suite.h"
 
 enum {

@@ -2,7 +2,7 @@
 #include "tests/unit/stage.h"
 
 #include "base/invariant.h"
-#include "commit/split.h"
+#include "command/split.h"
 #include "coordinatord/service.h"
 #include "kvd/gateway.h"
 #include "tests/sim/memory_disk.h"

@@ -4,9 +4,9 @@
 #include <check.h>
 
 #include "base/checksum.h"
-#include "kv/number.h"
-#include "kv/op.h"
+#include "command/op.h"
 #include "ring/map.h"
+#include "types/number.h"
 
 static Bytes key_in(uint32_t shard)
 {

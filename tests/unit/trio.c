@@ -2,10 +2,10 @@
 #include "tests/unit/trio.h"
 
 #include "cluster/survey.h"
-#include "kv/record.h"
 #include "tests/unit/fake_host.h"
 #include "tests/unit/ring_sample.h"
 #include "tests/unit/suite.h"
+#include "types/record.h"
 
 #define PATIENCE_US (10 * SECOND_US)
 

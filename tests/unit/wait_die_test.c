@@ -1,11 +1,11 @@
 /* Who waits for a lock and who gives up, so that transactions neither deadlock nor starve. */
-#include "commit/locks.h"
+#include "shard/locks.h"
 #include "tests/unit/suite.h"
 
 static struct lock_owner writer_from(uint64_t time_us)
 {
     static uint64_t name = 1;
-    struct lock_owner owner = {.age = AGE__INIT, .holds = true, .claim.exclusive = {&name, 1}};
+    struct lock_owner owner = {.age = AGE__INIT, .holds = true, .set.exclusive = {&name, 1}};
 
     owner.age.time_us = time_us;
     return owner;

@@ -1,8 +1,8 @@
 /* The commands on the bits of a value. */
 #include <limits.h>
 
-#include "kv/number.h"
 #include "kvd/resp/command_table.h"
+#include "types/number.h"
 
 static bool read_offset(struct call *call, uint64_t limit, int64_t *out)
 {

@@ -3,9 +3,9 @@
 #include <stdlib.h>
 
 #include "base/memory.h"
-#include "kv/number.h"
 #include "kvd/resp/command_table.h"
 #include "kvd/resp/permission.h"
+#include "types/number.h"
 
 enum {
     CLIENT_NAME_MAX_BYTES = 1024,

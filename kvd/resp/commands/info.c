@@ -3,9 +3,9 @@
 #include <inttypes.h>
 
 #include "base/memory.h"
-#include "kv/number.h"
+#include "command/glob.h"
 #include "kvd/resp/command_table.h"
-#include "kvd/resp/glob.h"
+#include "types/number.h"
 
 /* Redis's settings that say something true of Ringvote. */
 static const struct {

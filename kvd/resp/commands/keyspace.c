@@ -4,8 +4,8 @@
 #include <inttypes.h>
 #include <stdlib.h>
 
+#include "command/glob.h"
 #include "kvd/resp/command_table.h"
-#include "kvd/resp/glob.h"
 #include "kvd/resp/permission.h"
 
 enum {

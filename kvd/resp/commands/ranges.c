@@ -1,6 +1,6 @@
 /* The commands on parts of values. */
-#include "kv/lcs.h"
 #include "kvd/resp/command_table.h"
+#include "types/lcs.h"
 
 /* The most pairs of bytes that LCS compares for one request, since no other client is served
  * meanwhile. */

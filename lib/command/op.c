@@ -1,0 +1,222 @@
+/* The table of operations, and what can be said of one without running it. */
+#include "command/op.h"
+
+#include <inttypes.h>
+
+#include "base/checksum.h"
+#include "base/memory.h"
+#include "command/operations.h"
+
+enum {
+    BOUNDS = OP__FLAG__HAS_MIN | OP__FLAG__HAS_MAX,
+    DEL_FLAGS = OP__FLAG__RETURN_OLD | OP__FLAG__IF_EQUAL,
+    PUT_FLAGS = DEL_FLAGS | OP__FLAG__EXPIRY_ABSOLUTE | OP__FLAG__KEEP_EXPIRY |
+                OP__FLAG__IF_ABSENT | OP__FLAG__IF_PRESENT,
+    EXPIRE_FLAGS = OP__FLAG__RETURN_OLD | OP__FLAG__EXPIRY_ABSOLUTE | OP__FLAG__IF_EXPIRING |
+                   OP__FLAG__IF_NOT_EXPIRING | OP__FLAG__IF_LATER | OP__FLAG__IF_SOONER,
+    SCAN_FLAGS = OP__FLAG__WITH_VALUES | OP__FLAG__UNPAGED,
+    BIT_RANGE = BOUNDS | OP__FLAG__IN_BITS,
+};
+
+static const struct op_kind kinds[] = {
+    [OP__KIND__GET] = {"get", run_get, .need = NEED_VALUE},
+    [OP__KIND__INSPECT] = {"inspect", run_inspect, NEED_LENGTH, .flags = OP__FLAG__TIME_LEFT},
+    [OP__KIND__PUT] = {"put", run_put, NEED_LENGTH, PUT_FLAGS, .writes = true, .has_value = true},
+    [OP__KIND__DEL] = {"del", run_del, NEED_LENGTH, DEL_FLAGS, .writes = true},
+    [OP__KIND__ADD] = {"add", run_add, NEED_VERIFIED, BOUNDS, .writes = true},
+    [OP__KIND__EXPIRE] = {"expire", run_expire, NEED_VALUE, EXPIRE_FLAGS, .writes = true},
+
+    [OP__KIND__CHECK_VALUE] = {"check", run_check_value, NEED_VERIFIED, .has_value = true},
+    [OP__KIND__CHECK_VERSION] = {"check", run_check_version, .need = NEED_LENGTH},
+    [OP__KIND__CHECK_EXISTS] = {"check", run_check_presence, .need = NEED_LENGTH},
+    [OP__KIND__CHECK_ABSENT] = {"check", run_check_presence, .need = NEED_LENGTH},
+    [OP__KIND__CHECK_UNCHANGED] = {"check", run_check_unchanged, .need = NEED_LENGTH},
+
+    [OP__KIND__SCAN] = {"scan", run_scan, .flags = SCAN_FLAGS, .on_whole_shard = true},
+    [OP__KIND__COUNT] = {"count", run_count, .on_whole_shard = true},
+    [OP__KIND__CLEAR] = {"clear", run_clear, .writes = true, .on_whole_shard = true},
+
+    [OP__KIND__APPEND] = {"append", run_append, NEED_VERIFIED, .writes = true, .has_value = true},
+    [OP__KIND__SET_RANGE] = {"set range", run_set_range, NEED_VERIFIED, .writes = true,
+                             .has_value = true},
+    [OP__KIND__SET_BIT] = {"set bit", run_set_bit, NEED_VERIFIED, OP__FLAG__BIT_ONE,
+                           .writes = true},
+    [OP__KIND__ADD_FLOAT] = {"add float", run_add_float, NEED_VERIFIED, .writes = true,
+                             .has_value = true},
+
+    [OP__KIND__GET_RANGE] = {"get range", run_get_range, NEED_VERIFIED, .flags = BOUNDS},
+    [OP__KIND__GET_BIT] = {"get bit", run_get_bit, .need = NEED_VERIFIED},
+    [OP__KIND__COUNT_BITS] = {"count bits", run_count_bits, NEED_VERIFIED, .flags = BIT_RANGE},
+    [OP__KIND__FIND_BIT] = {"find bit", run_find_bit, NEED_VERIFIED,
+                            .flags = BIT_RANGE | OP__FLAG__BIT_ONE},
+};
+
+const struct op_kind *op_kind(Op__Kind kind)
+{
+    return (size_t)kind < COUNT_OF(kinds) && kinds[kind].run != NULL ? &kinds[kind] : NULL;
+}
+
+bool op_is_known(const Op *op)
+{
+    return op_kind(op->kind) != NULL;
+}
+
+bool op_writes(const Op *op)
+{
+    return kinds[op->kind].writes;
+}
+
+bool op_is_on_whole_shard(const Op *op)
+{
+    return kinds[op->kind].on_whole_shard;
+}
+
+bool ops_write(Op *const *ops, size_t count)
+{
+    for (size_t i = 0; i < count; i++) {
+        if (op_writes(ops[i])) {
+            return true;
+        }
+    }
+    return false;
+}
+
+static bool op_validate(const Op *op, const struct op_kind *kind, uint32_t shard_count,
+                        struct error *error)
+{
+    uint32_t unknown_flags = op->flags & ~(kind->flags | OP__FLAG__SOFT);
+    size_t value_bytes = max_u64(op->value.len, op->expected.len);
+
+    if (unknown_flags != 0) {
+        return error_set(error, "it does not take the flags %#" PRIx32, unknown_flags);
+    }
+    if (op->key.len > KEY_MAX_BYTES) {
+        return error_set(error, "the key has %zu bytes, and the limit is %" PRIu64 " KiB",
+                         op->key.len, KEY_MAX_BYTES / KIB);
+    }
+    if (value_bytes > VALUE_MAX_BYTES) {
+        return error_set(error, "the value has %zu bytes, and the limit is %" PRIu64 " MiB",
+                         value_bytes, VALUE_MAX_BYTES / MIB);
+    }
+    if (kind->has_value && checksum_of(op->value) != op->checksum) {
+        return error_set(error, "the value does not match its checksum");
+    }
+    if (op->number < 0 && op->kind != OP__KIND__ADD) {
+        return error_set(error, "its offset or limit is negative");
+    }
+    if (kind->on_whole_shard && op->shard >= shard_count) {
+        return error_set(error, "there is no shard %" PRIu32 " among %" PRIu32, op->shard,
+                         shard_count);
+    }
+    return true;
+}
+
+bool ops_validate(Op *const *ops, size_t count, uint32_t shard_count, struct error *error)
+{
+    uint64_t total_bytes = 0;
+
+    if (count > TRANSACTION_MAX_OPS) {
+        return error_set(error, "the transaction has %zu operations, and the limit is %d", count,
+                         TRANSACTION_MAX_OPS);
+    }
+
+    for (size_t i = 0; i < count; i++) {
+        const struct op_kind *kind = op_kind(ops[i]->kind);
+        if (kind == NULL) {
+            return error_set(error, "operation %zu is of the unknown kind %d", i + 1,
+                             (int)ops[i]->kind);
+        }
+        if (!op_validate(ops[i], kind, shard_count, error)) {
+            return error_wrap(error, "operation %zu (%s)", i + 1, kind->name);
+        }
+        total_bytes += ops[i]->key.len + ops[i]->value.len + ops[i]->expected.len;
+    }
+
+    if (total_bytes > TRANSACTION_MAX_BYTES) {
+        return error_set(error,
+                         "the transaction has %" PRIu64 " bytes, and the limit is %" PRIu64 " MiB",
+                         total_bytes, TRANSACTION_MAX_BYTES / MIB);
+    }
+    return true;
+}
+
+bool request_validate(const Request *request, uint32_t shard_count, struct error *error)
+{
+    if (request->n_ops == 0) {
+        return error_set(error, "the request has no operations");
+    }
+    if ((unsigned)request->read > REQUEST__READ__STALE) {
+        return error_set(error, "the way to read, %d, is unknown", (int)request->read);
+    }
+    if (!ops_validate(request->ops, request->n_ops, shard_count, error)) {
+        return false;
+    }
+
+    bool has_id = request->id != NULL && request->id->session.len == SESSION_BYTES;
+    if (!has_id && ops_write(request->ops, request->n_ops)) {
+        return error_set(error, "a request that writes needs an id with a session of %d bytes",
+                         SESSION_BYTES);
+    }
+    return true;
+}
+
+uint64_t ops_fingerprint(Op *const *ops, size_t count)
+{
+    uint64_t fingerprint = count;
+
+    for (size_t i = 0; i < count; i++) {
+        const Op *op = ops[i];
+        const uint64_t fields[] = {
+            op->kind,
+            op->flags,
+            (uint64_t)op->number,
+            (uint64_t)op->min,
+            (uint64_t)op->max,
+            op->version,
+            (uint64_t)op->expiry_ms,
+            op->shard,
+            hash_bytes(op->key, 0),
+            hash_bytes(op->value, 0),
+            hash_bytes(op->expected, 0),
+        };
+        uint8_t packed[sizeof(fields) + sizeof(fingerprint)];
+
+        for (size_t field = 0; field < COUNT_OF(fields); field++) {
+            bytes_write_u64(packed + field * sizeof(*fields), fields[field]);
+        }
+        bytes_write_u64(packed + sizeof(fields), fingerprint);
+        fingerprint = hash_bytes(bytes_of(packed, sizeof(packed)), 0);
+    }
+    return fingerprint;
+}
+
+const char *failure_text(Failure__Reason reason)
+{
+    static const char *const texts[] = {
+        [FAILURE__REASON__NONE] = "nothing failed",
+        [FAILURE__REASON__CONDITION] = "the condition does not hold",
+        [FAILURE__REASON__BELOW_MIN] = "the result would be below the minimum",
+        [FAILURE__REASON__ABOVE_MAX] = "the result would be above the maximum",
+        [FAILURE__REASON__NOT_A_NUMBER] = "the value is not a number",
+        [FAILURE__REASON__OVERFLOW] = "the result would overflow",
+        [FAILURE__REASON__VALUE_TOO_LARGE] = "the value would pass the limit of 16 MiB",
+        [FAILURE__REASON__TRANSACTION_TOO_LARGE] =
+            "the transaction would read or write past the limit of 64 MiB, or scan too many keys",
+        [FAILURE__REASON__DISK_FULL] = "the disk is full",
+        [FAILURE__REASON__TOKEN_REUSED] = "the token was already used for a different request",
+        [FAILURE__REASON__DAMAGED_RECORD] = "the stored value is damaged",
+        [FAILURE__REASON__UNKNOWN_RECORD] = "the key was written by a newer version of Ringvote",
+    };
+
+    return (size_t)reason < COUNT_OF(texts) ? texts[reason] : "the reason is unknown";
+}
+
+bool request_needs_leader(const Request *request)
+{
+    for (size_t i = 0; i < request->n_ops; i++) {
+        if (request->ops[i]->kind == OP__KIND__CHECK_UNCHANGED) {
+            return true;
+        }
+    }
+    return request->reserve;
+}

@@ -1,0 +1,35 @@
+/* What can be said of an operation without running it. */
+#ifndef COMMAND_OP_H
+#define COMMAND_OP_H
+
+#include "base/error.h"
+#include "proto/message.h"
+
+enum {
+    SESSION_BYTES = 16
+};
+
+bool op_is_known(const Op *op);
+
+/* For valid operations. One that is not on a whole shard concerns `key` and nothing else. */
+bool op_writes(const Op *op);
+bool op_is_on_whole_shard(const Op *op);
+bool ops_write(Op *const *ops, size_t count);
+
+/* Checks kinds, flags, limits and the checksums of values. The error names the operation and the
+ * limit. `shard_count` bounds Op.shard. */
+bool ops_validate(Op *const *ops, size_t count, uint32_t shard_count, struct error *error);
+
+/* ops_validate(), and also: at least one operation, a known way to read, and an id if it writes. */
+bool request_validate(const Request *request, uint32_t shard_count, struct error *error);
+
+/* Tells two requests with the same id apart. Stored, so it must never change for the same input. */
+uint64_t ops_fingerprint(Op *const *ops, size_t count);
+
+/* A phrase for people, such as "the result would be below the minimum". */
+const char *failure_text(Failure__Reason reason);
+
+/* For a read: whether it relies on what only a leader keeps, its reservations and deletions. */
+bool request_needs_leader(const Request *request);
+
+#endif

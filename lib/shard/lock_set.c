@@ -1,0 +1,94 @@
+/* The locks that one request needs in one shard. */
+#include "shard/lock_set.h"
+
+#include <stdlib.h>
+
+#include "base/checksum.h"
+#include "command/op.h"
+
+static int compare_names(const void *a, const void *b)
+{
+    uint64_t left = *(const uint64_t *)a;
+    uint64_t right = *(const uint64_t *)b;
+
+    return (left > right) - (left < right);
+}
+
+static void add_name(struct lock_names *names, uint64_t name, struct arena *arena)
+{
+    ARENA_APPEND(arena, names->sorted, names->count, name);
+}
+
+static void sort_names(struct lock_names *names)
+{
+    if (names->count > 1) {
+        qsort(names->sorted, names->count, sizeof(*names->sorted), compare_names);
+    }
+}
+
+struct lock_set lock_set_for(Op *const *ops, size_t op_count, const RequestId *id,
+                             struct arena *arena)
+{
+    struct lock_set set = {0};
+
+    for (size_t i = 0; i < op_count; i++) {
+        bool writes = op_writes(ops[i]);
+
+        if (!op_is_on_whole_shard(ops[i])) {
+            add_name(writes ? &set.exclusive : &set.shared, hash_bytes(ops[i]->key, 0), arena);
+        } else if (set.shard != SHARD_LOCK_EXCLUSIVE) {
+            set.shard = writes ? SHARD_LOCK_EXCLUSIVE : SHARD_LOCK_SHARED;
+        }
+    }
+    if (id != NULL) {
+        add_name(&set.exclusive, hash_bytes(id->session, ~id->sequence), arena);
+    }
+
+    sort_names(&set.shared);
+    sort_names(&set.exclusive);
+    return set;
+}
+
+struct lock_set lock_set_of_prepared(const Prepared *prepared)
+{
+    return (struct lock_set){
+        .shared = {prepared->shared_locks, prepared->n_shared_locks},
+        .exclusive = {prepared->exclusive_locks, prepared->n_exclusive_locks},
+        .shard = (enum shard_lock)prepared->shard_lock,
+    };
+}
+
+void lock_set_make_exclusive(struct lock_set *self, struct arena *arena)
+{
+    for (size_t i = 0; i < self->shared.count; i++) {
+        add_name(&self->exclusive, self->shared.sorted[i], arena);
+    }
+    self->shared.count = 0;
+    sort_names(&self->exclusive);
+}
+
+static bool overlap(struct lock_names a, struct lock_names b)
+{
+    struct lock_names few = a.count < b.count ? a : b;
+    struct lock_names many = a.count < b.count ? b : a;
+
+    for (size_t i = 0; i < few.count; i++) {
+        if (bsearch(&few.sorted[i], many.sorted, many.count, sizeof(uint64_t), compare_names)) {
+            return true;
+        }
+    }
+    return false;
+}
+
+/* Whether `writer` changes anything that `other` reads. */
+static bool disturbs(const struct lock_set *writer, const struct lock_set *other)
+{
+    return writer->shard == SHARD_LOCK_EXCLUSIVE ||
+           (writer->exclusive.count > 0 && other->shard == SHARD_LOCK_SHARED) ||
+           overlap(writer->exclusive, other->shared);
+}
+
+bool lock_sets_conflict(const struct lock_set *a, const struct lock_set *b)
+{
+    return overlap(a->exclusive, b->exclusive) || disturbs(a, b) || disturbs(b, a);
+}

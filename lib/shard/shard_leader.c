@@ -1,0 +1,236 @@
+/* A shard as its leader works on it. */
+#include "shard/shard_leader.h"
+
+#include "base/memory.h"
+
+/* Whoever still wants an answer after this long has asked again. */
+#define ANSWER_KEPT_US (10 * SECOND_US)
+
+/* The worker holds back reads that look large, but cannot tell of values that are still pending.
+ * Past this a read's answer is dropped, and kvd asks again. */
+#define HELD_READS_MAX_BYTES TRANSACTION_MAX_BYTES
+
+struct held_answer {
+    TAILQ_ENTRY(held_answer) link;
+    struct answer answer;
+    uint64_t durable_index;
+    uint64_t applied_index;
+    uint64_t round;
+    uint64_t since_us;
+    size_t read_bytes; /* 0 unless it answers a read */
+};
+
+struct shard_leader {
+    struct host *host;
+    struct roster *roster;
+    struct replica *replica;
+    struct locks *locks;
+    struct deletions deletions;
+    TAILQ_HEAD(, held_answer) answers;
+    size_t held_read_bytes;
+    uint64_t ticked_us;
+};
+
+struct shard_leader *shard_leader_create(struct host *host, struct roster *roster,
+                                         struct replica *replica)
+{
+    struct shard_leader *self = memory_allocate(sizeof(*self));
+
+    *self = (struct shard_leader){
+        .host = host,
+        .roster = roster,
+        .replica = replica,
+        .locks = locks_create(),
+        .ticked_us = host->now_us(host),
+    };
+    self->deletions.known_after = shard_leader_version_at(self, replica_applied(replica)->index);
+    TAILQ_INIT(&self->answers);
+    return self;
+}
+
+static void drop_answers_before(struct shard_leader *self, uint64_t time_us)
+{
+    struct held_answer *held;
+
+    while ((held = TAILQ_FIRST(&self->answers)) != NULL && held->since_us < time_us) {
+        TAILQ_REMOVE(&self->answers, held, link);
+        self->held_read_bytes -= held->read_bytes;
+        arena_release(held->answer.arena);
+    }
+}
+
+void shard_leader_destroy(struct shard_leader *self)
+{
+    drop_answers_before(self, NEVER);
+    deletions_release(&self->deletions);
+    locks_destroy(self->locks);
+    free(self);
+}
+
+struct host *shard_leader_host(const struct shard_leader *self)
+{
+    return self->host;
+}
+
+struct replica *shard_leader_replica(const struct shard_leader *self)
+{
+    return self->replica;
+}
+
+struct locks *shard_leader_locks(const struct shard_leader *self)
+{
+    return self->locks;
+}
+
+uint64_t shard_leader_version_at(const struct shard_leader *self, uint64_t index)
+{
+    return replica_version_at(self->replica, index);
+}
+
+/* Every replica must store what the leader accepts, so one full disk is enough. */
+static bool is_any_disk_full(const struct shard_leader *self)
+{
+    const Membership *membership = replica_status(self->replica)->membership;
+
+    for (size_t i = 0; i < membership->n_voters; i++) {
+        if (roster_disk_is_full(self->roster, replica_peer(self->replica, membership->voters[i]))) {
+            return true;
+        }
+    }
+    return false;
+}
+
+struct kv_source shard_leader_source(struct shard_leader *self, struct view_source *rows)
+{
+    *rows = (struct view_source){
+        .view = replica_pending_view(self->replica),
+        .deletions = &self->deletions,
+    };
+
+    struct kv_source source = view_source_open(rows);
+    source.key_count = replica_pending_key_count(self->replica);
+    source.version = shard_leader_version_at(self, replica_status(self->replica)->last_index + 1);
+    source.now_ms = (int64_t)(roster_time_us(self->roster) / MILLISECOND_US);
+    source.disk_full = is_any_disk_full(self);
+    return source;
+}
+
+bool shard_leader_get(struct shard_leader *self, Row__Space space, Bytes key, Bytes *value)
+{
+    struct view view = replica_pending_view(self->replica);
+
+    return view_get(&view, space, key, value);
+}
+
+void shard_leader_replicate(struct shard_leader *self, const Changes *changes, Row *rows,
+                            size_t row_count, enum step step)
+{
+    Changes all = changes != NULL ? *changes : (Changes)CHANGES__INIT;
+    Row **joined = memory_allocate((all.n_rows + row_count) * sizeof(*joined));
+
+    for (size_t i = 0; i < all.n_rows; i++) {
+        joined[i] = all.rows[i];
+    }
+    for (size_t i = 0; i < row_count; i++) {
+        joined[all.n_rows++] = &rows[i];
+    }
+    all.rows = joined;
+
+    uint64_t index = replica_propose(self->replica, &all, step);
+    deletions_note(&self->deletions, &all, shard_leader_version_at(self, index));
+    free(joined);
+}
+
+void shard_leader_delete_expired(struct shard_leader *self, const Changes *expired)
+{
+    self->host->counters[COUNTER_KEYS_EXPIRED] += (uint64_t)-expired->key_delta;
+    shard_leader_replicate(self, expired, NULL, 0, STEP_JOURNAL_WRITE);
+}
+
+static bool is_due(const struct shard_leader *self, const struct held_answer *held,
+                   uint64_t durable_index)
+{
+    return held->durable_index <= durable_index &&
+           held->applied_index <= replica_applied(self->replica)->index &&
+           held->round <= replica_status(self->replica)->confirmed_round;
+}
+
+static void send_answer(struct shard_leader *self, const struct answer *answer)
+{
+    self->host->send(self->host, answer->to, answer->type, answer->message);
+}
+
+static void send_or_hold(struct shard_leader *self, struct held_answer held)
+{
+    if (is_due(self, &held, replica_durable_index(self->replica))) {
+        send_answer(self, &held.answer);
+        return;
+    }
+    if (held.read_bytes > 0 && self->held_read_bytes >= HELD_READS_MAX_BYTES) {
+        return;
+    }
+
+    if (held.answer.type != MESSAGE_ACK) {
+        replica_hurry(self->replica);
+    }
+    held.since_us = self->ticked_us;
+    self->held_read_bytes += held.read_bytes;
+    struct held_answer *kept = arena_copy(arena_retain(held.answer.arena), &held, sizeof(held));
+    TAILQ_INSERT_TAIL(&self->answers, kept, link);
+}
+
+void shard_leader_answer_once_replicated(struct shard_leader *self, struct answer answer)
+{
+    uint64_t last_index = replica_status(self->replica)->last_index;
+
+    send_or_hold(self, (struct held_answer){.answer = answer, .durable_index = last_index});
+}
+
+void shard_leader_answer_once_committed(struct shard_leader *self, struct answer answer)
+{
+    uint64_t last_index = replica_status(self->replica)->last_index;
+
+    send_or_hold(self, (struct held_answer){.answer = answer, .applied_index = last_index});
+}
+
+void shard_leader_answer_read(struct shard_leader *self, struct answer answer, uint64_t index,
+                              bool may_use_lease)
+{
+    uint64_t round = replica_confirm_leadership(self->replica, may_use_lease);
+
+    send_or_hold(self, (struct held_answer){
+                           .answer = answer,
+                           .applied_index = index,
+                           .round = round,
+                           .read_bytes = arena_size(answer.arena),
+                       });
+}
+
+size_t shard_leader_held_read_bytes(const struct shard_leader *self)
+{
+    return self->held_read_bytes;
+}
+
+void shard_leader_advance(struct shard_leader *self)
+{
+    uint64_t durable_index = replica_durable_index(self->replica);
+
+    for (struct held_answer *held = TAILQ_FIRST(&self->answers), *next; held; held = next) {
+        next = TAILQ_NEXT(held, link);
+        if (is_due(self, held, durable_index)) {
+            TAILQ_REMOVE(&self->answers, held, link);
+            self->held_read_bytes -= held->read_bytes;
+            send_answer(self, &held->answer);
+            arena_release(held->answer.arena);
+        }
+    }
+}
+
+void shard_leader_tick(struct shard_leader *self, uint64_t now_us)
+{
+    self->ticked_us = now_us;
+    locks_expire_reservations(self->locks, now_us);
+    if (now_us > ANSWER_KEPT_US) {
+        drop_answers_before(self, now_us - ANSWER_KEPT_US);
+    }
+}

@@ -1,0 +1,68 @@
+/* A shard as its leader works on it, for one term.
+ *
+ * The leader reads its own pending entries, so that writes to one key pipeline. In return nothing
+ * that it has seen leaves the daemon until it is replicated: every answer goes through here. */
+#ifndef SHARD_SHARD_LEADER_H
+#define SHARD_SHARD_LEADER_H
+
+#include "replica/replica.h"
+#include "shard/locks.h"
+#include "shard/view_source.h"
+
+struct shard_leader;
+
+/* The replica serves for as long as the leader lives. */
+struct shard_leader *shard_leader_create(struct host *host, struct roster *roster,
+                                         struct replica *replica);
+
+/* Unsent answers are dropped: those who wait ask the next leader. */
+void shard_leader_destroy(struct shard_leader *self);
+
+struct host *shard_leader_host(const struct shard_leader *self);
+struct replica *shard_leader_replica(const struct shard_leader *self);
+struct locks *shard_leader_locks(const struct shard_leader *self);
+
+/* For lib/kv. It points into `reading`, and is good until the next change. */
+struct kv_source shard_leader_source(struct shard_leader *self, struct view_source *rows);
+
+/* Valid until the next read or change. */
+bool shard_leader_get(struct shard_leader *self, Row__Space space, Bytes key, Bytes *value);
+
+/* The version that keys get from the entry at this index. */
+uint64_t shard_leader_version_at(const struct shard_leader *self, uint64_t index);
+
+/* Replicates, as one entry, the changes (if not NULL) and some further rows. */
+void shard_leader_replicate(struct shard_leader *self, const Changes *changes, Row *rows,
+                            size_t row_count, enum step step);
+
+/* Replicates kv_evaluation.expired. Nobody may hold a lock on those keys. */
+void shard_leader_delete_expired(struct shard_leader *self, const Changes *expired);
+
+/* The message lives in the arena, which is retained until it is sent. */
+struct answer {
+    peer_id to;
+    enum message_type type;
+    const void *message;
+    struct arena *arena;
+};
+
+/* Sends it once a write quorum has every entry so far. */
+void shard_leader_answer_once_replicated(struct shard_leader *self, struct answer answer);
+
+/* The same with a majority, for an answer that no client hears of. */
+void shard_leader_answer_once_committed(struct shard_leader *self, struct answer answer);
+
+/* Sends it once the entry at `index` is committed and this leader is known to have been current. */
+void shard_leader_answer_read(struct shard_leader *self, struct answer answer, uint64_t index,
+                              bool may_use_lease);
+
+/* The memory of those that shard_leader_answer_read() has not sent yet. */
+size_t shard_leader_held_read_bytes(const struct shard_leader *self);
+
+/* Sends the answers that are due. */
+void shard_leader_advance(struct shard_leader *self);
+
+/* Call it now and then: it ends reservations, and drops answers that have waited too long. */
+void shard_leader_tick(struct shard_leader *self, uint64_t now_us);
+
+#endif

@@ -1,0 +1,120 @@
+/* Deletes the keys and saved replies of a shard whose time is up. */
+#include "shard/sweeper.h"
+
+/* A reply outlives the promise by a margin for drift, and for the request's time on its way. */
+enum {
+    REPLY_MARGIN_MS = 2 * 60 * 1000,
+    REPLY_PASS_INTERVAL_MS = 60 * 1000
+};
+
+static Op *inspection_of(Bytes key, struct arena *arena)
+{
+    Op *op = message_create(&op__descriptor, arena);
+
+    op->kind = OP__KIND__INSPECT;
+    op->flags = OP__FLAG__SOFT;
+    op->key = key;
+    return op;
+}
+
+/* A transaction that holds a lock on a key saw it alive, and must find it so at its commit. */
+static bool is_unlocked(const struct shard_leader *leader, Op *op, struct arena *arena)
+{
+    if (locks_are_idle(shard_leader_locks(leader))) {
+        return true;
+    }
+
+    struct lock_owner owner = {.set = lock_set_for(&op, 1, NULL, arena)};
+    lock_set_make_exclusive(&owner.set, arena);
+    return locks_judge(shard_leader_locks(leader), &owner) == LOCK_GRANTED;
+}
+
+static void sweep_keys(struct sweeper *self, size_t limit)
+{
+    uint64_t last_index = replica_status(shard_leader_replica(self->leader))->last_index;
+    struct view_source rows;
+    struct kv_source source = shard_leader_source(self->leader, &rows);
+
+    if (last_index == self->seen_index &&
+        (self->next_expiry_ms == 0 || self->next_expiry_ms > source.now_ms)) {
+        return;
+    }
+
+    struct arena *arena = arena_create();
+    Bytes *keys = arena_allocate(arena, limit * sizeof(*keys));
+    size_t key_count = kv_expired_keys(&source, keys, limit, arena, &self->next_expiry_ms);
+    self->seen_index = key_count == 0 ? last_index : 0;
+
+    Op **ops = NULL;
+    size_t op_count = 0;
+    for (size_t i = 0; i < key_count; i++) {
+        Op *op = inspection_of(keys[i], arena);
+        if (is_unlocked(self->leader, op, arena)) {
+            ARENA_APPEND(arena, ops, op_count, op);
+        }
+    }
+
+    struct kv_evaluation evaluation = {0};
+    if (op_count > 0) {
+        kv_evaluate(&source, ops, op_count, arena, &evaluation);
+    }
+    if (evaluation.expired.n_rows > 0) {
+        shard_leader_delete_expired(self->leader, &evaluation.expired);
+    }
+    arena_release(arena);
+}
+
+static bool is_outdated(Bytes packed, uint64_t uptime_ms)
+{
+    struct arena *arena = arena_create();
+    const SavedReply *reply = message_unpack_stored(&saved_reply__descriptor, packed, arena);
+    bool outdated = uptime_ms > reply->saved_at_ms + REPLY_KEPT_MS + REPLY_MARGIN_MS;
+
+    arena_release(arena);
+    return outdated;
+}
+
+static void sweep_replies(struct sweeper *self, size_t limit)
+{
+    const struct replica *replica = shard_leader_replica(self->leader);
+    uint64_t uptime_ms = replica_uptime_ms(replica);
+
+    if (uptime_ms < self->replies_due_ms || uptime_ms < REPLY_KEPT_MS) {
+        return;
+    }
+
+    struct arena *arena = arena_create();
+    struct view view = replica_pending_view(replica);
+    struct view_cursor cursor = {.space = ROW__SPACE__REPLIES, .key = self->reply_position};
+    Row *deletions = NULL;
+    size_t count = 0;
+    for (size_t seen = 0; seen < limit; seen++) {
+        Row row;
+        if (!view_next_in_space(&view, &cursor, &row)) {
+            cursor.key.size = 0;
+            self->replies_due_ms = uptime_ms + REPLY_PASS_INTERVAL_MS;
+            break;
+        }
+        if (is_outdated(row.value, uptime_ms)) {
+            Row deletion = row_of(row.space, arena_copy_bytes(arena, row.key), bytes_of(NULL, 0));
+            ARENA_APPEND(arena, deletions, count, deletion);
+        }
+    }
+    self->reply_position = cursor.key;
+
+    if (count > 0) {
+        shard_leader_replicate(self->leader, NULL, deletions, count, STEP_JOURNAL_FORGET);
+    }
+    arena_release(arena);
+}
+
+void sweeper_tick(struct sweeper *self, size_t limit)
+{
+    sweep_keys(self, limit);
+    sweep_replies(self, limit);
+}
+
+void sweeper_release(struct sweeper *self)
+{
+    buffer_release(&self->reply_position);
+}

@@ -1,0 +1,34 @@
+/* How a key's value is stored: the rows of the KEYS and EXPIRIES spaces.
+ *
+ * A record is a type byte, a byte of flags, the version (8 bytes), the expiry (8 bytes, if
+ * flagged), the value's checksum (4 bytes) and the value. Numbers are big-endian. */
+#ifndef TYPES_RECORD_H
+#define TYPES_RECORD_H
+
+#include "proto/message.h"
+
+struct record {
+    uint64_t version;
+    int64_t expiry_ms; /* from 1970; 0: none */
+    uint32_t checksum;
+    Bytes value;
+};
+
+/* Returns NONE, UNKNOWN_RECORD or DAMAGED_RECORD. The value points into `stored`, and is not
+ * compared with its checksum. */
+Failure__Reason record_decode(Bytes stored, struct record *out);
+
+Bytes record_encode(const struct record *record, struct arena *arena);
+
+static inline bool record_has_expired(const struct record *record, int64_t now_ms)
+{
+    return record->expiry_ms != 0 && record->expiry_ms <= now_ms;
+}
+
+/* The key of the EXPIRIES row for a key that expires. */
+Bytes expiry_row_key(int64_t expiry_ms, Bytes key, struct arena *arena);
+
+/* The reverse: returns the expiry, and points `key` into `row_key`. */
+int64_t expiry_row_split(Bytes row_key, Bytes *key);
+
+#endif
