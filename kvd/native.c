@@ -6,6 +6,7 @@
 #include "base/memory.h"
 #include "base/table.h"
 #include "cluster/survey.h"
+#include "command/op.h"
 #include "kvd/narrow_scan.h"
 #include "kvd/verify_relay.h"
 
@@ -23,7 +24,8 @@ struct client {
     peer_id peer;
     bool closed;
     size_t running;
-    size_t reply_bytes; /* a recent high */
+    size_t reply_bytes;      /* a recent high */
+    uint64_t expected_bytes; /* see submission.h */
     STAILQ_HEAD(, question) waiting;
     TAILQ_ENTRY(client) link; /* in `stalled`, while any wait */
 };
@@ -96,6 +98,17 @@ static void forget_if_done(struct client *client)
     }
 }
 
+/* Takes out what is only for daemons. */
+static void address_reply(Reply *reply, const Request *request)
+{
+    reply->call = request->call;
+    reply->n_costs = 0;
+    reply->hot_key = 0;
+    if (reply->failure != NULL) {
+        reply->failure->in_request = false;
+    }
+}
+
 static void on_reply(void *context, Reply *reply, struct arena *arena)
 {
     const struct question *question = context;
@@ -106,7 +119,9 @@ static void on_reply(void *context, Reply *reply, struct arena *arena)
     size_t size_bytes =
         max_u64(arena_size(arena), protobuf_c_message_get_packed_size(&reply->base));
 
-    reply->call = ((const Request *)question->envelope.body)->call;
+    const Request *request = question->envelope.body;
+    client->expected_bytes = submission_expect(client->expected_bytes, reply, request->n_ops);
+    address_reply(reply, request);
     narrow_scans_continue(question->scan_sequels, reply);
     if (!client->closed) {
         host->send(host, client->peer, MESSAGE_REPLY, reply);
@@ -116,6 +131,17 @@ static void on_reply(void *context, Reply *reply, struct arena *arena)
     forget_if_done(client);
 }
 
+static void refuse(struct native_server *self, const struct envelope *envelope,
+                   Reply__Status status, const char *message)
+{
+    Reply reply = REPLY__INIT;
+
+    reply.call = ((const Request *)envelope->body)->call;
+    reply.status = status;
+    reply.message = (char *)message;
+    self->host->send(self->host, envelope->from, MESSAGE_REPLY, &reply);
+}
+
 /* Only a request with an id can have been sent by another way as well. */
 static void submit(struct native_server *self, struct question *question)
 {
@@ -123,18 +149,25 @@ static void submit(struct native_server *self, struct question *question)
     Request *request = envelope->body;
 
     if (request->id != NULL && roster_has_just_thawed(self->roster)) {
-        Reply reply = REPLY__INIT;
-        reply.call = request->call;
-        reply.status = REPLY__STATUS__UNAVAILABLE;
-        reply.message = "this node has just woken from a long pause";
-        self->host->send(self->host, envelope->from, MESSAGE_REPLY, &reply);
+        refuse(self, envelope, REPLY__STATUS__UNAVAILABLE,
+               "this node has just woken from a long pause");
         return;
     }
+    for (size_t i = 0; i < request->n_ops; i++) {
+        if (op_is_internal(request->ops[i])) {
+            refuse(self, envelope, REPLY__STATUS__BAD_REQUEST,
+                   arena_print(envelope->arena, "operation %zu is of the unknown kind %d", i + 1,
+                               (int)request->ops[i]->kind));
+            return;
+        }
+    }
 
-    request->age = NULL;
     request->reserve = false;
+    request->time_ms = 0;
     question->client->running++;
-    router_submit(self->router, request, envelope->arena, on_reply, question);
+    router_submit(self->router,
+                  &(struct submission){request, envelope->arena, on_reply, question,
+                                       .expected_bytes = question->client->expected_bytes});
 }
 
 static void answer(struct native_server *self, struct question *question)

@@ -1,18 +1,21 @@
-/* Carries a request to its shards and back. */
+/* Where requests enter: checks each, and chooses its route. */
 #include "kvd/router.h"
+
+#include <sys/queue.h>
 
 #include "base/memory.h"
 #include "base/prng.h"
 #include "command/op.h"
-#include "command/sessions.h"
-#include "kvd/wide_read.h"
+#include "command/split.h"
+#include "kvd/remote_runner.h"
 #include "ring/restore.h"
 
-/* Past either, clients wait. */
+/* Past any of these, clients wait. */
 enum {
     JOBS_MAX = 8192
 };
 #define JOBS_MAX_BYTES (32 * MIB)
+#define GRANTED_MAX_BYTES (384 * MIB)
 
 #define NO_MAP_RETRY_US (20 * MILLISECOND_US)
 
@@ -20,18 +23,13 @@ enum {
 #define RESTORE_PATIENCE_US (250 * MILLISECOND_US)
 
 struct job {
-    struct rpc rpc; /* for the whole request */
-    TAILQ_ENTRY(job) link;
+    TAILQ_ENTRY(job) link; /* while it is unstarted */
     struct router *router;
-    struct arena *arena;
-    router_callback *callback;
-    void *context;
-
+    struct submission submission;
     Age age;
-    bool borrows_session;
-    struct split split; /* empty within one shard */
-    struct wide_read *wide_read;
-    struct trace trace;
+    size_t size_bytes;
+    uint64_t submitted_us;
+    uint64_t deadline_us;
 };
 
 TAILQ_HEAD(job_list, job);
@@ -40,11 +38,10 @@ struct router {
     const struct settings *settings;
     struct host *host;
     struct roster *roster;
-    struct rpc_table *rpcs;
-    struct sessions sessions;
+    struct dispatcher *dispatcher;
+    struct remote_runner *remote_runner;
     struct prng prng;
 
-    struct job_list started;
     struct job_list unstarted; /* invalid, or the map is missing or shows a restore */
     size_t job_count;
     size_t jobs_bytes;
@@ -59,45 +56,23 @@ struct router *router_create(const struct settings *settings, struct host *host,
         .settings = settings,
         .host = host,
         .roster = roster,
-        .rpcs = rpc_table_create(host, roster),
-        .prng = {host->random(host)},
+        .dispatcher = dispatcher_create(host, roster),
     };
-
-    uint64_t high = host->random(host);
-    sessions_init(&self->sessions, high, host->random(host));
-    TAILQ_INIT(&self->started);
+    self->prng.state = host->random(host);
+    self->remote_runner = remote_runner_create(settings, host, roster, self->dispatcher);
     TAILQ_INIT(&self->unstarted);
     return self;
 }
 
-static void free_job(struct job *job)
-{
-    if (job->wide_read != NULL) {
-        wide_read_release(job->wide_read);
-    }
-    split_release(&job->split);
-    arena_release(job->arena);
-}
-
 void router_destroy(struct router *self)
 {
-    rpc_table_destroy(self->rpcs);
-    TAILQ_CONCAT(&self->started, &self->unstarted, link);
-    for (struct job *job = TAILQ_FIRST(&self->started), *next; job != NULL; job = next) {
+    dispatcher_destroy(self->dispatcher);
+    remote_runner_destroy(self->remote_runner);
+    for (struct job *job = TAILQ_FIRST(&self->unstarted), *next; job != NULL; job = next) {
         next = TAILQ_NEXT(job, link);
-        free_job(job);
+        arena_release(job->submission.arena);
     }
-    sessions_release(&self->sessions);
     free(self);
-}
-
-Age router_new_age(struct router *self)
-{
-    Age age = AGE__INIT;
-
-    age.time_us = roster_time_us(self->roster);
-    age.tie_break = prng_next(&self->prng);
-    return age;
 }
 
 uint32_t router_shard_count(const struct router *self)
@@ -125,12 +100,19 @@ int64_t router_time_ms(const struct router *self)
 
 bool router_has_coordinator(const struct router *self)
 {
-    return rpc_table_have_coordinator(self->rpcs);
+    return dispatcher_has_coordinator(self->dispatcher);
+}
+
+bool router_has_leader(const struct router *self, uint32_t shard)
+{
+    return shard < router_shard_count(self) &&
+           roster_shard_leader(self->roster, shard).peer != PEER_NONE;
 }
 
 bool router_is_full(const struct router *self)
 {
-    return self->job_count >= JOBS_MAX || self->jobs_bytes >= JOBS_MAX_BYTES;
+    return self->job_count >= JOBS_MAX || self->jobs_bytes >= JOBS_MAX_BYTES ||
+           dispatcher_granted_bytes(self->dispatcher) >= GRANTED_MAX_BYTES;
 }
 
 bool router_is_idle(const struct router *self)
@@ -138,103 +120,35 @@ bool router_is_idle(const struct router *self)
     return self->job_count == 0;
 }
 
-static void record(struct host *host, const struct job *job, Reply__Status status)
+static void conclude(void *context, Reply *reply, struct arena *arena)
 {
-    enum latency kind = job->rpc.split != NULL ? LATENCY_TRANSACTION
-                        : job->rpc.writes      ? LATENCY_WRITE
-                                               : LATENCY_READ;
-
-    if (status >= REPLY__STATUS__DONE && status <= REPLY__STATUS__UNKNOWN) {
-        host->counters[COUNTER_REPLIES_DONE + status - REPLY__STATUS__DONE]++;
-    }
-    durations_add(&host->latencies[kind], host->now_us(host) - job->trace.started_us);
-}
-
-static uint32_t session_shard(const struct job *job)
-{
-    return job->rpc.split != NULL ? SESSIONS_ANY_SHARD : job->rpc.shard;
-}
-
-/* The job is on no list any more. */
-static void conclude(struct job *job, Reply *reply, struct arena *arena)
-{
+    struct job *job = context;
     struct router *self = job->router;
 
-    record(self->host, job, reply->status);
+    if (reply->status >= REPLY__STATUS__DONE && reply->status <= REPLY__STATUS__UNKNOWN) {
+        self->host->counters[COUNTER_REPLIES_DONE + reply->status - REPLY__STATUS__DONE]++;
+    }
     self->job_count--;
-    self->jobs_bytes -= job->rpc.size_bytes;
-    if (job->borrows_session) {
-        sessions_return(&self->sessions, session_shard(job), job->rpc.request.id);
-    }
-    job->callback(job->context, reply, arena);
-    free_job(job);
-}
-
-static void on_answered(struct rpc *rpc, Reply *reply, struct arena *arena)
-{
-    struct job *job = rpc->context;
-    peer_id own = roster_self(job->router->roster);
-
-    reply->redirected = job->split.count == 0 &&
-                        (rpc->writes || rpc->request.read == REQUEST__READ__STRONG) &&
-                        peer_node(rpc->route.peer) != peer_node(own);
-    if (rpc->trace != NULL) {
-        reply->trace = job->trace.events;
-        reply->n_trace = job->trace.count;
-        if (arena != job->arena) {
-            arena_depend_on(arena, job->arena);
-        }
-    }
-    TAILQ_REMOVE(&job->router->started, job, link);
-    conclude(job, reply, arena);
-}
-
-/* There is no check that a whole shard is unchanged, so such a read takes locks instead. */
-static bool needs_coordinator(const struct job *job)
-{
-    const Request *request = &job->rpc.request;
-
-    if (job->rpc.writes) {
-        return true;
-    }
-    for (size_t i = 0; i < request->n_ops && request->read != REQUEST__READ__STALE; i++) {
-        if (op_is_on_whole_shard(request->ops[i])) {
-            return true;
-        }
-    }
-    return false;
+    self->jobs_bytes -= job->size_bytes;
+    job->submission.callback(job->submission.context, reply, arena);
 }
 
 static void start(struct router *self, struct job *job)
 {
-    struct rpc *rpc = &job->rpc;
-    Request *request = &rpc->request;
-    uint32_t shard_count = router_shard_count(self);
+    struct submission submission = job->submission;
+    const Request *request = submission.request;
 
-    TAILQ_INSERT_TAIL(&self->started, job, link);
-    rpc->writes = ops_write(request->ops, request->n_ops);
-    rpc->shard = split_shard_of(request->ops[0], shard_count);
-    rpc->trace = request->trace ? &job->trace : NULL;
-    if (!split_is_within(request->ops + 1, request->n_ops - 1, rpc->shard, shard_count)) {
-        job->split = split_ops(request->ops, request->n_ops, shard_count, job->arena);
+    submission.callback = conclude;
+    submission.context = job;
+    if (submission.limit.of[COST_WORK] == 0) {
+        submission.limit = cost_limit(self->settings->transaction_max_bytes);
     }
 
-    if (job->split.count > 0 && !needs_coordinator(job)) {
-        job->wide_read = wide_read_start(self->rpcs, self->host, rpc, &job->split, job->arena);
-        return;
+    if (split_is_possible(request->ops, request->n_ops, router_shard_count(self))) {
+        dispatcher_start(self->dispatcher, &submission, job->deadline_us);
+    } else {
+        remote_runner_start(self->remote_runner, &submission, job->deadline_us);
     }
-    if (job->split.count > 0) {
-        rpc->split = &job->split;
-        rpc->trace = NULL;
-    }
-
-    /* A locked read is done afresh, whatever id it came with: its reply was never promised again.
-     */
-    if (rpc->writes ? request->id == NULL : rpc->split != NULL) {
-        job->borrows_session = true;
-        request->id = sessions_borrow(&self->sessions, session_shard(job), job->arena);
-    }
-    rpc_start(self->rpcs, rpc);
 }
 
 static bool is_valid(const struct router *self, const Request *request, struct error *error)
@@ -264,65 +178,80 @@ static bool is_kept_out(const struct router *self, const Request *request)
     return !restore_admits(roster_map(self->roster), request->restore);
 }
 
-void router_submit(struct router *self, Request *request, struct arena *arena,
-                   router_callback *callback, void *context)
+void router_submit(struct router *self, const struct submission *submission)
 {
-    struct job *job = arena_allocate(arena, sizeof(*job));
+    Request *request = submission->request;
+    struct job *job = arena_allocate(submission->arena, sizeof(*job));
     uint64_t now_us = self->host->now_us(self->host);
     uint64_t timeout_us = request->timeout_ms > 0 ? request->timeout_ms * MILLISECOND_US
                                                   : self->settings->request_timeout_us;
 
     *job = (struct job){
-        .rpc =
-            {
-                .request = *request,
-                .size_bytes = arena_size(arena),
-                .deadline_us = now_us + min_u64(timeout_us, TIMEOUT_MAX_MS * MILLISECOND_US),
-                .callback = on_answered,
-                .context = job,
-            },
         .router = self,
-        .arena = arena_retain(arena),
-        .callback = callback,
-        .context = context,
-        .age = request->age != NULL ? *request->age : router_new_age(self),
-        .trace = {.roster = self->roster, .arena = arena, .started_us = now_us},
+        .submission = *submission,
+        .age = AGE__INIT,
+        .size_bytes = arena_size(submission->arena),
+        .submitted_us = now_us,
+        .deadline_us = now_us + min_u64(timeout_us, TIMEOUT_MAX_MS * MILLISECOND_US),
     };
-    job->rpc.request.age = &job->age;
+    job->age.time_us = roster_time_us(self->roster);
+    job->age.tie_break = prng_next(&self->prng);
+    request->age = &job->age;
     self->host->counters[COUNTER_REQUESTS]++;
     self->host->counters[COUNTER_OPERATIONS] += request->n_ops;
     self->job_count++;
-    self->jobs_bytes += job->rpc.size_bytes;
+    self->jobs_bytes += job->size_bytes;
 
     struct error error;
     if (is_in_cluster(self) && !is_kept_out(self, request) && is_valid(self, request, &error)) {
         start(self, job);
     } else {
+        arena_retain(submission->arena);
         TAILQ_INSERT_TAIL(&self->unstarted, job, link);
     }
 }
 
 void router_on_reply(struct router *self, const struct envelope *envelope)
 {
-    rpc_table_on_reply(self->rpcs, envelope);
+    dispatcher_on_reply(self->dispatcher, envelope);
 }
 
 static void refuse(struct job *job, Reply__Status status, const char *message)
 {
-    Reply *reply = message_create(&reply__descriptor, job->arena);
+    struct arena *arena = job->submission.arena;
+    Reply *reply = message_create(&reply__descriptor, arena);
 
     reply->status = status;
-    reply->message = arena_print(job->arena, "%s", message);
-    conclude(job, reply, job->arena);
+    reply->message = arena_print(arena, "%s", message);
+    conclude(job, reply, arena);
 }
 
-static void keep_out(struct router *self, struct job *job, uint64_t now_us)
+static bool must_wait(const struct router *self, const struct job *job, uint64_t now_us)
 {
-    if (now_us < min_u64(job->rpc.deadline_us, job->trace.started_us + RESTORE_PATIENCE_US)) {
-        TAILQ_INSERT_TAIL(&self->unstarted, job, link);
-    } else {
+    if (is_removed(self) || now_us >= job->deadline_us) {
+        return false;
+    }
+    return !is_in_cluster(self) || (is_kept_out(self, job->submission.request) &&
+                                    now_us < job->submitted_us + RESTORE_PATIENCE_US);
+}
+
+static void start_or_refuse(struct router *self, struct job *job)
+{
+    const Request *request = job->submission.request;
+    struct error error;
+
+    if (is_removed(self)) {
+        refuse(job, REPLY__STATUS__UNAVAILABLE, "this node has been removed from the cluster");
+    } else if (!is_in_cluster(self)) {
         refuse(job, REPLY__STATUS__UNAVAILABLE,
-               job->rpc.request.restore == 0 ? RESTORE_UNFINISHED_TEXT : RESTORE_OVERTAKEN_TEXT);
+               atlas_explain_wait(roster_atlas(self->roster), job->submission.arena));
+    } else if (is_kept_out(self, request)) {
+        refuse(job, REPLY__STATUS__UNAVAILABLE,
+               request->restore == 0 ? RESTORE_UNFINISHED_TEXT : RESTORE_OVERTAKEN_TEXT);
+    } else if (is_valid(self, request, &error)) {
+        start(self, job);
+    } else {
+        refuse(job, REPLY__STATUS__BAD_REQUEST, error.text);
     }
 }
 
@@ -330,23 +259,15 @@ static void review_unstarted(struct router *self)
 {
     uint64_t now_us = self->host->now_us(self->host);
     struct job_list jobs = TAILQ_HEAD_INITIALIZER(jobs);
-    struct error error;
 
     TAILQ_CONCAT(&jobs, &self->unstarted, link);
     for (struct job *job = TAILQ_FIRST(&jobs), *next; job != NULL; job = next) {
         next = TAILQ_NEXT(job, link);
-        if (is_removed(self)) {
-            refuse(job, REPLY__STATUS__UNAVAILABLE, "this node has been removed from the cluster");
-        } else if (!is_in_cluster(self) && now_us < job->rpc.deadline_us) {
+        if (must_wait(self, job, now_us)) {
             TAILQ_INSERT_TAIL(&self->unstarted, job, link);
-        } else if (!is_in_cluster(self)) {
-            refuse(job, REPLY__STATUS__UNAVAILABLE, "this node has not joined a cluster yet");
-        } else if (is_kept_out(self, &job->rpc.request)) {
-            keep_out(self, job, now_us);
-        } else if (is_valid(self, &job->rpc.request, &error)) {
-            start(self, job);
         } else {
-            refuse(job, REPLY__STATUS__BAD_REQUEST, error.text);
+            start_or_refuse(self, job);
+            arena_release(job->submission.arena);
         }
     }
 }
@@ -356,19 +277,20 @@ void router_end_turn(struct router *self)
     if (!TAILQ_EMPTY(&self->unstarted)) {
         review_unstarted(self);
     }
-    rpc_table_end_turn(self->rpcs);
+    dispatcher_end_turn(self->dispatcher);
+    remote_runner_end_turn(self->remote_runner);
 }
 
 uint64_t router_deadline_us(const struct router *self)
 {
-    uint64_t deadline_us = rpc_table_deadline_us(self->rpcs);
+    uint64_t deadline_us = dispatcher_deadline_us(self->dispatcher);
+    bool is_due = remote_runner_is_due(self->remote_runner);
 
-    if (TAILQ_EMPTY(&self->unstarted)) {
+    if (!is_due && TAILQ_EMPTY(&self->unstarted)) {
         return deadline_us;
     }
-    bool is_due =
-        is_removed(self) ||
-        (is_in_cluster(self) && !is_kept_out(self, &TAILQ_FIRST(&self->unstarted)->rpc.request));
-    uint64_t pause_us = is_due ? 0 : NO_MAP_RETRY_US;
-    return min_u64(deadline_us, self->host->now_us(self->host) + pause_us);
+
+    uint64_t now_us = self->host->now_us(self->host);
+    is_due = is_due || !must_wait(self, TAILQ_FIRST(&self->unstarted), now_us);
+    return min_u64(deadline_us, now_us + (is_due ? 0 : NO_MAP_RETRY_US));
 }

@@ -1,18 +1,15 @@
-/* Carries a request to its shards and back, through failovers and contention.
+/* Where requests enter: checks each, and chooses its route.
  *
- * Keys in one shard go to its leader. Reads of several shards are done here, by reading each and
- * checking that nothing changed. Writes to several shards go to a coordinator. */
+ * If every operation keeps to one shard, dispatcher.c has the shards run them. Otherwise data flows
+ * between shards, and remote_runner.c runs them here. */
 #ifndef KVD_ROUTER_H
 #define KVD_ROUTER_H
 
 #include "cluster/host.h"
+#include "kvd/submission.h"
 
 struct roster;
 struct router;
-
-/* Gets the final reply, which is never RETRY and lives in `arena`: retain that to keep it. May
- * submit further requests. */
-typedef void router_callback(void *context, Reply *reply, struct arena *arena);
 
 struct router *router_create(const struct settings *settings, struct host *host,
                              struct roster *roster);
@@ -20,17 +17,9 @@ struct router *router_create(const struct settings *settings, struct host *host,
 /* Calls no callbacks. */
 void router_destroy(struct router *self);
 
-/* Validates and starts a request, which lives in `arena`; the router retains that, and may change
- * the request. The callback comes exactly once, by the timeout, and never from within this call.
- *
- * A request without an id gets one of the router's own, and one without an age gets the present.
- * With `reserve`, a request that only reads is not checked across shards: the caller must follow it
- * with one of the same age that has a CHECK_UNCHANGED for each key, and so ends the reservation. */
-void router_submit(struct router *self, Request *request, struct arena *arena,
-                   router_callback *callback, void *context);
-
-/* An age for a request that begins now. */
-Age router_new_age(struct router *self);
+/* Validates and starts a request, which the router may change. The callback comes exactly once, by
+ * the timeout, and never from within this call. */
+void router_submit(struct router *self, const struct submission *submission);
 
 /* The number of shards; 0 until there is a map. */
 uint32_t router_shard_count(const struct router *self);
@@ -41,8 +30,9 @@ uint32_t router_write_quorum(const struct router *self);
 /* The cluster's time, by which keys expire. */
 int64_t router_time_ms(const struct router *self);
 
-/* Whether a request that writes to several shards could start now. */
+/* Whether a request that writes to several shards could start now, and one for this shard. */
 bool router_has_coordinator(const struct router *self);
+bool router_has_leader(const struct router *self, uint32_t shard);
 
 /* Whether so much is under way that clients should wait. */
 bool router_is_full(const struct router *self);

@@ -55,14 +55,16 @@ void rpc_table_destroy(struct rpc_table *self)
     free(self);
 }
 
-/* The fittest coordinator, this node's own before others; `turn` moves on to the next. */
-static struct route choose_coordinator(const struct rpc_table *self, uint32_t turn)
+/* The fittest coordinator, this node's own before others, or for a hot key the first in the map.
+ * `turn` moves on to the next. */
+static struct route choose_coordinator(const struct rpc_table *self, bool is_hot, uint32_t turn)
 {
     const Map *map = roster_map(self->roster);
     size_t own = 0;
     peer_id best = PEER_NONE;
 
-    while (own < map->n_nodes && map->nodes[own]->id != peer_node(roster_self(self->roster))) {
+    while (!is_hot && own < map->n_nodes &&
+           map->nodes[own]->id != peer_node(roster_self(self->roster))) {
         own++;
     }
     for (size_t i = 0; i < map->n_nodes; i++) {
@@ -78,7 +80,7 @@ static struct route choose_coordinator(const struct rpc_table *self, uint32_t tu
 
 bool rpc_table_have_coordinator(const struct rpc_table *self)
 {
-    return roster_map(self->roster) != NULL && choose_coordinator(self, 0).peer != PEER_NONE;
+    return roster_map(self->roster) != NULL && choose_coordinator(self, false, 0).peer != PEER_NONE;
 }
 
 /* Calls take the replicas in turn, so that one hot key spreads over all of them. */
@@ -137,7 +139,7 @@ static struct route choose_route(const struct rpc_table *self, const struct rpc 
             return (struct route){PEER_NONE, 0};
         }
     }
-    return choose_coordinator(self, rpc->sends);
+    return choose_coordinator(self, rpc->is_hot, rpc->sends);
 }
 
 static bool route_holds(const struct rpc_table *self, const struct rpc *rpc)
@@ -191,6 +193,7 @@ static void send_rpc(struct rpc_table *self, struct rpc *rpc, uint64_t now_us)
 
     host->counters[COUNTER_REQUEST_RETRIES] += rpc->sends > 0;
     rpc->sends++;
+    rpc->was_sent = true;
     rpc->request.timeout_ms = (uint32_t)((rpc->deadline_us - now_us) / MILLISECOND_US) + 1;
     host->send(host, rpc->route.peer, MESSAGE_REQUEST, &rpc->request);
     note_in_trace(rpc, MESSAGE_REQUEST, rpc->route.peer, now_us);
@@ -203,6 +206,8 @@ static void send_rpc(struct rpc_table *self, struct rpc *rpc, uint64_t now_us)
 void rpc_start(struct rpc_table *self, struct rpc *rpc)
 {
     rpc->request.call = ++self->last_id;
+    rpc->sends = 0;
+    rpc->refusals = 0;
     table_put(&self->by_id, rpc->request.call, rpc);
     TAILQ_INSERT_TAIL(&self->all, rpc, link);
     send_rpc(self, rpc, self->host->now_us(self->host));
@@ -219,11 +224,13 @@ static bool is_final(const struct rpc *rpc, const Reply *reply)
 {
     switch (reply->status) {
     case REPLY__STATUS__DONE:
-        return reply->n_results == rpc->request.n_ops;
+        return reply->n_results == rpc->request.n_ops ||
+               rpc->request.ops[0]->kind == OP__KIND__FAIL;
     case REPLY__STATUS__FAILED:
         return reply->failure != NULL;
     case REPLY__STATUS__BAD_REQUEST:
     case REPLY__STATUS__UNKNOWN:
+    case REPLY__STATUS__OVER_BUDGET:
         return true;
     default:
         return false;
@@ -261,7 +268,7 @@ static void time_out(struct rpc_table *self, struct rpc *rpc)
     Reply *reply = message_create(&reply__descriptor, arena);
 
     reply->status =
-        rpc->writes && rpc->sends > 0 ? REPLY__STATUS__UNKNOWN : REPLY__STATUS__UNAVAILABLE;
+        rpc->writes && rpc->was_sent ? REPLY__STATUS__UNKNOWN : REPLY__STATUS__UNAVAILABLE;
     reply->message = rpc->split != NULL ? diagnose_transaction(self->roster, rpc->split, arena)
                                         : diagnose_shard(self->roster, rpc->shard, arena);
     finish(self, rpc, reply, arena);

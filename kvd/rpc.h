@@ -10,7 +10,7 @@
 
 struct rpc;
 
-/* The reply is never RETRY, and lives in the arena. The call is the caller's again. */
+/* The reply is never RETRY, and lives in the arena. The RPC is the caller's again. */
 typedef void rpc_callback(struct rpc *rpc, Reply *reply, struct arena *arena);
 
 struct rpc {
@@ -20,6 +20,7 @@ struct rpc {
     uint32_t shard;
     const struct split *split; /* if not NULL, it goes to a coordinator, for these shards */
     bool writes;
+    bool is_hot;      /* it goes to the coordinator that all kvds choose for hot keys */
     bool leader_only; /* even if its mode of reading would let any replica serve it */
     size_t size_bytes;
     uint64_t deadline_us;
@@ -32,6 +33,7 @@ struct rpc {
     uint64_t send_at_us;
     uint32_t sends;
     uint32_t refusals;
+    bool was_sent; /* since the caller zeroed this */
 };
 
 struct rpc_table;
@@ -41,7 +43,7 @@ struct rpc_table *rpc_table_create(struct host *host, struct roster *roster);
 /* Calls no callbacks. */
 void rpc_table_destroy(struct rpc_table *self);
 
-/* The callback never comes from within this. */
+/* The callback never comes from within this. After it, the RPC may be started again. */
 void rpc_start(struct rpc_table *self, struct rpc *rpc);
 
 void rpc_table_on_reply(struct rpc_table *self, const struct envelope *envelope);

@@ -1,23 +1,32 @@
 /* Reads several shards at one instant. */
 #include "kvd/wide_read.h"
 
+#include "command/budgets.h"
+#include "command/op.h"
+
 enum {
-    OPTIMISTIC_TRIES = 2
+    OPTIMISTIC_TRIES = 2,
+    UNLOCKED_TRIES = 4,
 };
 
 struct wide_read {
     struct rpc_table *rpcs;
     struct host *host;
+    const struct roster *roster;
     struct rpc *model;
     struct split *split;
     struct arena *arena;
+    bool is_unchecked;
     uint32_t tries;
+    int64_t time_ms;    /* of this try; 0 if each shard goes by its own */
+    struct cost *costs; /* by part */
 
     /* The round under way. */
     struct arena *round_arena;
     struct rpc *round;
     size_t awaited;
-    bool changed;
+    bool must_start_again;
+    bool is_over_budget;
     Reply *setback; /* the first reply that ends the read */
 };
 
@@ -29,13 +38,12 @@ static void start_round(struct wide_read *self, rpc_callback *callback)
     self->round_arena = arena_create();
     self->round = arena_allocate(self->round_arena, self->split->count * sizeof(*self->round));
     self->awaited = self->split->count;
-    self->changed = false;
+    self->must_start_again = false;
 
     for (size_t i = 0; i < self->split->count; i++) {
-        const struct split_part *part = &self->split->parts[i];
         self->round[i] = (struct rpc){
             .request = self->model->request,
-            .shard = part->shard,
+            .shard = self->split->parts[i].shard,
             .leader_only = self->model->request.read != REQUEST__READ__STALE,
             .size_bytes = self->model->size_bytes / self->split->count,
             .deadline_us = self->model->deadline_us,
@@ -43,22 +51,52 @@ static void start_round(struct wide_read *self, rpc_callback *callback)
             .callback = callback,
             .context = self,
         };
-        self->round[i].request.ops = part->ops;
-        self->round[i].request.n_ops = part->op_count;
+        self->round[i].request.time_ms = self->time_ms;
     }
 }
 
-static void finish(struct wide_read *self)
+static Reply *create_reply(struct wide_read *self, Reply__Status status)
 {
-    Reply *reply = self->setback;
+    Reply *reply = message_create(&reply__descriptor, self->arena);
 
-    if (reply == NULL) {
-        reply = message_create(&reply__descriptor, self->arena);
-        reply->status = REPLY__STATUS__DONE;
-        reply->results = split_join(self->split, self->arena);
-        reply->n_results = self->split->op_count;
-    }
+    reply->status = status;
+    return reply;
+}
+
+static void finish(struct wide_read *self, Reply *reply)
+{
     self->model->callback(self->model, reply, self->arena);
+}
+
+static void succeed(struct wide_read *self)
+{
+    Reply *reply = create_reply(self, REPLY__STATUS__DONE);
+
+    reply->results = split_join(self->split, self->arena);
+    reply->n_results = self->split->op_count;
+    budgets_report(reply, budgets_sum(self->costs->of, self->split->count * COST_KINDS),
+                   self->arena);
+    finish(self, reply);
+}
+
+/* Returns whether the round has gone well. If not, the read has ended or started again. */
+static bool end_round(struct wide_read *self)
+{
+    if (self->setback != NULL) {
+        finish(self, self->setback);
+    } else if (self->is_over_budget) {
+        Reply *reply = create_reply(self, REPLY__STATUS__OVER_BUDGET);
+        reply->costs = self->costs->of;
+        reply->n_costs = self->split->count * COST_KINDS;
+        finish(self, reply);
+    } else if (!self->must_start_again) {
+        return true;
+    } else if (self->tries >= UNLOCKED_TRIES && rpc_table_have_coordinator(self->rpcs)) {
+        finish(self, create_reply(self, REPLY__STATUS__RETRY));
+    } else {
+        read_all(self);
+    }
+    return false;
 }
 
 static void note_setback(struct wide_read *self, size_t position, const Reply *reply)
@@ -78,102 +116,122 @@ static void on_checked(struct rpc *rpc, Reply *reply, struct arena *arena)
 
     (void)arena;
     if (reply->status == REPLY__STATUS__FAILED) {
-        self->changed = true;
+        self->must_start_again = true;
     } else if (reply->status != REPLY__STATUS__DONE) {
         note_setback(self, (size_t)(rpc - self->round), reply);
     }
-    if (--self->awaited > 0) {
-        return;
-    }
-
-    if (self->changed && self->setback == NULL) {
-        read_all(self);
-    } else {
-        finish(self);
+    if (--self->awaited == 0 && end_round(self)) {
+        succeed(self);
     }
 }
 
-static Op **checks_for(const struct split_part *part, struct arena *arena)
+static void add_checks(Request *request, const Op *op, const Result *result, struct arena *arena)
 {
-    Op **checks = arena_allocate(arena, part->op_count * sizeof(*checks));
+    for (size_t i = 0; i < op_key_count(op); i++) {
+        Op *check = op_create(OP__KIND__CHECK_UNCHANGED, op_key(op, i), arena);
 
-    for (size_t i = 0; i < part->op_count; i++) {
-        checks[i] = message_create(&op__descriptor, arena);
-        checks[i]->kind = OP__KIND__CHECK_UNCHANGED;
-        checks[i]->key = part->ops[i]->key;
-        checks[i]->version = part->results[i]->stamp;
+        check->version = result->stamp;
+        if (op->kind != OP__KIND__COMMAND && !result->found) {
+            check->flags = OP__FLAG__IF_ABSENT;
+        }
+        ARENA_APPEND(arena, request->ops, request->n_ops, check);
     }
-    return checks;
 }
 
 static void check_all(struct wide_read *self)
 {
     start_round(self, on_checked);
     for (size_t i = 0; i < self->split->count; i++) {
-        self->round[i].request.ops = checks_for(&self->split->parts[i], self->round_arena);
+        const struct split_part *part = &self->split->parts[i];
+        Request *request = &self->round[i].request;
+
+        request->n_ops = 0;
+        request->n_budgets = 0;
+        request->reserve = false;
+        for (size_t j = 0; j < part->op_count; j++) {
+            add_checks(request, part->ops[j], part->results[j], self->round_arena);
+        }
         rpc_start(self->rpcs, &self->round[i]);
     }
 }
 
-static void note_overflow(struct wide_read *self, size_t position)
+static bool is_late(const struct wide_read *self, const Reply *reply)
 {
-    Failure failure = FAILURE__INIT;
-    Reply reply = REPLY__INIT;
-
-    failure.reason = FAILURE__REASON__TRANSACTION_TOO_LARGE;
-    reply.status = REPLY__STATUS__FAILED;
-    reply.failure = &failure;
-    note_setback(self, position, &reply);
+    return reply->status == REPLY__STATUS__FAILED &&
+           reply->failure->reason == FAILURE__REASON__LATE && self->model->request.time_ms == 0;
 }
 
 /* A condition that fails needs no second round: it was false at an instant within the request. */
 static void on_read(struct rpc *rpc, Reply *reply, struct arena *arena)
 {
     struct wide_read *self = rpc->context;
-    const Request *request = &self->model->request;
     size_t position = (size_t)(rpc - self->round);
 
-    if (reply->status != REPLY__STATUS__DONE) {
+    self->costs[position] = budgets_sum(reply->costs, reply->n_costs);
+    if (reply->status == REPLY__STATUS__DONE) {
+        split_set_results(self->split, position, reply->results, reply->n_results, arena);
+    } else if (reply->status == REPLY__STATUS__OVER_BUDGET) {
+        self->is_over_budget = true;
+    } else if (is_late(self, reply)) {
+        self->must_start_again = true;
+    } else {
         note_setback(self, position, reply);
-    } else if (split_set_results(self->split, position, reply->results, reply->n_results, arena) &&
-               self->split->overflowed) {
-        note_overflow(self, position);
     }
-    if (--self->awaited > 0) {
+    if (--self->awaited > 0 || !end_round(self)) {
         return;
     }
 
-    if (self->setback != NULL || request->reserve || request->read == REQUEST__READ__STALE) {
-        finish(self);
+    if (self->is_unchecked) {
+        succeed(self);
     } else {
         check_all(self);
     }
 }
 
+static int64_t choose_time(const struct wide_read *self)
+{
+    if (self->model->request.time_ms != 0 || self->is_unchecked || self->tries >= UNLOCKED_TRIES) {
+        return self->model->request.time_ms;
+    }
+    return (int64_t)(roster_time_us(self->roster) / MILLISECOND_US);
+}
+
 static void read_all(struct wide_read *self)
 {
-    bool reserves = self->model->request.reserve || self->tries++ >= OPTIMISTIC_TRIES;
+    bool reserves = self->model->request.reserve || self->tries >= OPTIMISTIC_TRIES;
 
     self->host->counters[COUNTER_READ_RESERVATIONS] += reserves;
+    self->time_ms = choose_time(self);
+    self->tries++;
     split_release(self->split);
     start_round(self, on_read);
     for (size_t i = 0; i < self->split->count; i++) {
-        self->round[i].request.reserve = reserves;
+        Request *request = &self->round[i].request;
+
+        request->ops = self->split->parts[i].ops;
+        request->n_ops = self->split->parts[i].op_count;
+        request->budgets += i * COST_KINDS;
+        request->n_budgets = COST_KINDS;
+        request->reserve = reserves;
         rpc_start(self->rpcs, &self->round[i]);
     }
 }
 
-struct wide_read *wide_read_start(struct rpc_table *rpcs, struct host *host, struct rpc *model,
-                                  struct split *split, struct arena *arena)
+struct wide_read *wide_read_start(struct rpc_table *rpcs, struct host *host,
+                                  const struct roster *roster, struct rpc *model,
+                                  struct split *split, bool is_unchecked, struct arena *arena)
 {
     struct wide_read *self = arena_allocate(arena, sizeof(*self));
 
     *self = (struct wide_read){
         .rpcs = rpcs,
         .host = host,
+        .roster = roster,
         .model = model,
         .split = split,
         .arena = arena,
+        .is_unchecked = is_unchecked || model->request.read == REQUEST__READ__STALE,
+        .costs = arena_zeroed(arena, split->count, sizeof(*self->costs)),
     };
     read_all(self);
     return self;

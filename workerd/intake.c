@@ -1,6 +1,7 @@
 /* Checks the messages that are addressed to a shard, and holds some back. */
 #include "workerd/intake.h"
 
+#include "command/budgets.h"
 #include "command/op.h"
 #include "command/split.h"
 
@@ -22,7 +23,8 @@ static bool inspect_request(const Request *request, uint32_t shard_count, struct
 
     delivery->shard = split_shard_of(request->ops[0], shard_count);
     delivery->adds_work = ops_write(request->ops, request->n_ops);
-    if (!split_is_within(request->ops + 1, request->n_ops - 1, delivery->shard, shard_count)) {
+    delivery->budget = budgets_sum(request->budgets, request->n_budgets);
+    if (!split_is_within(request->ops, request->n_ops, delivery->shard, shard_count)) {
         return error_set(error, "its keys are in several shards");
     }
     return request->age != NULL || error_set(error, "it has no age");
@@ -45,19 +47,37 @@ static bool inspect_txn(const TxnId *txn, const uint32_t *participants, size_t c
     return takes_part || error_set(error, "shard %u is no participant", shard);
 }
 
-static bool inspect_vote_req(const VoteReq *request, uint32_t shard_count, struct error *error)
+static bool inspect_part(const Part *part, uint32_t shard, uint32_t shard_count,
+                         struct error *error)
+{
+    if (part->n_ops == 0 || part->request == NULL || part->request->session.len != SESSION_BYTES) {
+        return error_set(error, "it has no operations or no request id");
+    }
+    return ops_validate(part->ops, part->n_ops, shard_count, error) &&
+           (split_is_within(part->ops, part->n_ops, shard, shard_count) ||
+            error_set(error, "its keys are not all in shard %u", shard));
+}
+
+static bool inspect_vote_req(const VoteReq *request, uint32_t shard_count,
+                             struct delivery *delivery, struct error *error)
 {
     if (!inspect_txn(request->txn, request->participants, request->n_participants, request->shard,
-                     shard_count, error) ||
-        !ops_validate(request->ops, request->n_ops, shard_count, error)) {
+                     shard_count, error)) {
         return false;
     }
-    if (request->age == NULL || request->request == NULL ||
-        request->request->session.len != SESSION_BYTES) {
-        return error_set(error, "it has no age or no request id");
+    if (request->age == NULL || request->n_parts == 0 ||
+        (request->n_parts > 1 && !request->combined)) {
+        return error_set(error, "it has no age, or the wrong number of parts");
     }
-    return split_is_within(request->ops, request->n_ops, request->shard, shard_count) ||
-           error_set(error, "its keys are not all in shard %u", request->shard);
+
+    for (size_t i = 0; i < request->n_parts; i++) {
+        const Part *part = request->parts[i];
+        if (!inspect_part(part, request->shard, shard_count, error)) {
+            return false;
+        }
+        cost_add(&delivery->budget, budgets_sum(part->budget, part->n_budget));
+    }
+    return true;
 }
 
 bool intake_inspect(const struct envelope *envelope, uint32_t shard_count,
@@ -74,7 +94,7 @@ bool intake_inspect(const struct envelope *envelope, uint32_t shard_count,
     case MESSAGE_VOTE_REQ:
         delivery->shard = vote_req->shard;
         delivery->adds_work = true;
-        return inspect_vote_req(vote_req, shard_count, error);
+        return inspect_vote_req(vote_req, shard_count, delivery, error);
     case MESSAGE_FORGET:
         delivery->shard = forget->shard;
         return forget->shard < shard_count || error_set(error, "there is no such shard");

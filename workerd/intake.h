@@ -8,11 +8,13 @@
 #include "base/error.h"
 #include "base/table.h"
 #include "cluster/host.h"
+#include "types/cost.h"
 
 struct delivery {
     struct envelope envelope;
     uint32_t shard;
-    bool adds_work; /* a write or a vote; messages that end work are never held back */
+    struct cost budget; /* the most that it may cost */
+    bool adds_work;     /* a write or a vote; messages that end work are never held back */
     bool is_bulky; /* a request whose reply would be large, and so must wait for room on the link */
 };
 

@@ -4,6 +4,7 @@
 #include "base/log.h"
 #include "base/memory.h"
 #include "cluster/survey.h"
+#include "command/budgets.h"
 #include "command/op.h"
 #include "replica/groups.h"
 #include "ring/map.h"
@@ -91,11 +92,9 @@ static bool replies_pile_up(const struct worker *self, const struct delivery *de
  * link takes them, and small ones go ahead. */
 static bool must_queue_for_link(const struct worker *self, const struct delivery *delivery)
 {
-    const struct replica *replica = groups_replica(self->groups, delivery->shard);
-
-    return delivery->envelope.type == MESSAGE_REQUEST && replica != NULL &&
-           (self->intake.bulky_count > 0 || replies_pile_up(self, delivery)) &&
-           request_is_bulky(delivery->envelope.body, replica);
+    return delivery->envelope.type == MESSAGE_REQUEST &&
+           delivery->budget.of[COST_RETURNED] > BUDGET_SMALL_BYTES &&
+           (self->intake.bulky_count > 0 || replies_pile_up(self, delivery));
 }
 
 /* A backup's pause holds reads back too: one that meets an expired key adds to the log. */
@@ -105,7 +104,8 @@ static bool can_take(struct worker *self, const struct shard *shard,
     return !pins_hold_requests(self->pins) &&
            (!delivery->adds_work ||
             (keeps_up(self) && shard_takes_writes(shard) &&
-             roster_announce_work(self->roster, delivery->envelope.size_bytes)));
+             roster_announce_work(self->roster, max_u64(delivery->envelope.size_bytes,
+                                                        delivery->budget.of[COST_WRITTEN]))));
 }
 
 /* Returns false for a message that must wait. A coordinator that asks a replica which does not lead

@@ -1,7 +1,5 @@
-/* Commands of one client that go to the cluster as one request: a run of a pipeline, or an EXEC.
- *
- * One request takes effect at one instant, so its commands run side by side on their shards, and
- * yet nobody can see a later one without an earlier one. */
+/* The commands that a client has sent together, admitted and in their order; or those of an EXEC.
+ */
 #ifndef KVD_RESP_BATCH_H
 #define KVD_RESP_BATCH_H
 
@@ -23,7 +21,7 @@ bool batch_is_empty(const struct batch *self);
  * done nothing, if it must wait for the next batch. */
 bool batch_add(struct batch *self, struct args args);
 
-/* Returns true if the callback is to come, and false if all is answered already. */
-bool batch_start(struct batch *self, run_callback *callback);
+/* For when all have been added. */
+struct run *batch_run(struct batch *self);
 
 #endif

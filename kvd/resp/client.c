@@ -3,18 +3,14 @@
 
 #include <stdlib.h>
 
-#define OUTPUT_KEPT_BYTES (256 * KIB)
+#include "kvd/resp/output.h"
 
-struct output *client_begin_output(struct resp_client *self)
-{
-    self->shared->output.resp3 = self->resp3;
-    return &self->shared->output;
-}
+#define OUTPUT_KEPT_BYTES (256 * KIB)
 
 void client_send_output(struct resp_client *self)
 {
     struct host *host = self->shared->host;
-    struct buffer *buffer = &self->shared->output.buffer;
+    struct buffer *buffer = &self->shared->output;
 
     if (buffer->size > 0 && !self->closed) {
         host->write(host, self->peer, buffer_bytes(buffer));
@@ -28,7 +24,7 @@ void client_send_output(struct resp_client *self)
 
 void client_finish_with_error(struct resp_client *self, const char *text)
 {
-    output_error(client_begin_output(self), text);
+    output_error(&self->shared->output, text);
     client_send_output(self);
     self->finished = true;
 }

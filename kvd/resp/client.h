@@ -3,9 +3,8 @@
 #define KVD_RESP_CLIENT_H
 
 #include "base/table.h"
+#include "command/table.h"
 #include "kvd/guard.h"
-#include "kvd/resp/cursors.h"
-#include "kvd/resp/output.h"
 #include "kvd/resp/transaction.h"
 #include "kvd/router.h"
 
@@ -18,11 +17,10 @@ struct resp_shared {
     struct router *router;
     struct guard *guard;
 
-    struct table commands; /* see command_table.h */
+    struct command_table commands;
     struct table clients;  /* by peer */
-    struct cursors cursors;
-    struct output output;  /* empty between calls into the server */
-    size_t gathered_bytes; /* the sum of the clients' */
+    struct buffer output;  /* one client's replies; empty between calls into the server */
+    size_t gathered_bytes; /* see walk.h */
 
     uint64_t started_us;
     uint64_t connections_received;
@@ -37,7 +35,10 @@ struct resp_client {
     uint64_t connected_us;
     char *name; /* NULL if it has none */
     struct transaction transaction;
-    size_t gathered_bytes; /* of keys, for a KEYS or SCAN that is under way */
+
+    /* How its latest requests went: see piece.h. */
+    uint32_t caution; /* each step of it halves the number of commands in a piece, down to one */
+    uint64_t expected_bytes;
 
     size_t stranger_bytes; /* what it has sent without being logged in */
     enum {
@@ -52,8 +53,7 @@ struct resp_client {
     bool closed;   /* nothing more can be sent to it */
 };
 
-/* Replies go between these two calls, which no other client's may interleave. */
-struct output *client_begin_output(struct resp_client *self);
+/* Sends the shared output. */
 void client_send_output(struct resp_client *self);
 
 /* The error is its last reply. */

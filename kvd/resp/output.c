@@ -1,98 +1,95 @@
-/* Replies, written in RESP2 or RESP3. */
+/* Renders replies in RESP2 or RESP3. */
 #include "kvd/resp/output.h"
 
+#include "command/reply.h"
 #include "types/number.h"
 
-static void add_line(struct output *self, char type, Bytes text)
-{
-    const Bytes end = bytes_of_text("\r\n");
-    uint8_t *line = buffer_extend(&self->buffer, 1 + text.len + end.len);
-
-    line[0] = (uint8_t)type;
-    bytes_write(bytes_write(line + 1, text), end);
-}
-
-static void add_number(struct output *self, char type, int64_t number)
-{
-    uint8_t room[INTEGER_TEXT_BYTES];
-
-    add_line(self, type, number_format_integer(number, room));
-}
-
-static void add_body(struct output *self, Bytes body)
+static void add_body(struct buffer *out, Bytes body)
 {
     const Bytes end = bytes_of_text("\r\n");
 
-    bytes_write(bytes_write(buffer_extend(&self->buffer, body.len + end.len), body), end);
+    bytes_write(bytes_write(buffer_extend(out, body.len + end.len), body), end);
 }
 
-void output_status(struct output *self, const char *text)
+static void add_line(struct buffer *out, char type, Bytes text)
 {
-    add_line(self, '+', bytes_of_text(text));
+    *buffer_extend(out, 1) = (uint8_t)type;
+    add_body(out, text);
 }
 
-void output_error(struct output *self, const char *text)
+static void add_text(struct buffer *out, char type, Bytes text)
 {
-    size_t start = self->buffer.size + 1;
+    size_t start = out->size + 1;
 
-    add_line(self, '-', bytes_of_text(text));
-    for (size_t i = 0; text[i] != '\0'; i++) {
-        if (text[i] == '\r' || text[i] == '\n') {
-            self->buffer.data[start + i] = ' ';
+    add_line(out, type, text);
+    for (size_t i = 0; i < text.len; i++) {
+        if (text.data[i] == '\r' || text.data[i] == '\n') {
+            out->data[start + i] = ' ';
         }
     }
 }
 
-void output_integer(struct output *self, int64_t number)
+static void add_number(struct buffer *out, char type, int64_t number)
 {
-    add_number(self, ':', number);
+    uint8_t room[INTEGER_TEXT_BYTES];
+
+    add_line(out, type, number_format_integer(number, room));
 }
 
-void output_bulk(struct output *self, Bytes bytes)
+static void add_string(struct buffer *out, char type, Bytes format, Bytes bytes)
 {
-    add_number(self, '$', (int64_t)bytes.len);
-    add_body(self, bytes);
+    add_number(out, type, (int64_t)(format.len + bytes.len));
+    buffer_append(out, format);
+    add_body(out, bytes);
 }
 
-void output_text(struct output *self, const char *text)
+static void add_element(struct buffer *out, const struct reply_element *element, bool resp3)
 {
-    output_bulk(self, bytes_of_text(text));
-}
-
-void output_verbatim(struct output *self, Bytes text)
-{
-    const Bytes format = bytes_of_text("txt:");
-
-    if (!self->resp3) {
-        output_bulk(self, text);
-        return;
+    switch (element->type) {
+    case REPLY_STATUS:
+    case REPLY_ERROR:
+        add_text(out, (char)element->type, element->bytes);
+        break;
+    case REPLY_BULK:
+        add_string(out, '$', bytes_of_text(""), element->bytes);
+        break;
+    case REPLY_VERBATIM:
+        add_string(out, resp3 ? '=' : '$', bytes_of_text(resp3 ? "txt:" : ""), element->bytes);
+        break;
+    case REPLY_INTEGER:
+    case REPLY_ARRAY:
+        add_number(out, (char)element->type, element->number);
+        break;
+    case REPLY_SET:
+        add_number(out, resp3 ? '~' : '*', element->number);
+        break;
+    case REPLY_MAP:
+        add_number(out, resp3 ? '%' : '*', element->number * (resp3 ? 1 : 2));
+        break;
+    case REPLY_NULL:
+        add_body(out, bytes_of_text(resp3 ? "_" : "$-1"));
+        break;
+    case REPLY_NULL_ARRAY:
+        add_body(out, bytes_of_text(resp3 ? "_" : "*-1"));
+        break;
     }
-    add_number(self, '=', (int64_t)(format.len + text.len));
-    buffer_append(&self->buffer, format);
-    add_body(self, text);
 }
 
-void output_null(struct output *self)
+void output_reply(struct buffer *out, Bytes reply, bool resp3)
 {
-    buffer_append(&self->buffer, bytes_of_text(self->resp3 ? "_\r\n" : "$-1\r\n"));
+    struct reply_element element;
+
+    while (reply_next(&reply, &element)) {
+        add_element(out, &element, resp3);
+    }
 }
 
-void output_null_array(struct output *self)
+void output_error(struct buffer *out, const char *text)
 {
-    buffer_append(&self->buffer, bytes_of_text(self->resp3 ? "_\r\n" : "*-1\r\n"));
+    add_text(out, '-', bytes_of_text(text));
 }
 
-void output_array(struct output *self, size_t count)
+void output_array(struct buffer *out, size_t count)
 {
-    add_number(self, '*', (int64_t)count);
-}
-
-void output_set(struct output *self, size_t count)
-{
-    add_number(self, self->resp3 ? '~' : '*', (int64_t)count);
-}
-
-void output_map(struct output *self, size_t count)
-{
-    add_number(self, self->resp3 ? '%' : '*', (int64_t)(self->resp3 ? count : 2 * count));
+    add_number(out, '*', (int64_t)count);
 }

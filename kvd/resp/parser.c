@@ -4,7 +4,6 @@
 #include <ctype.h>
 #include <inttypes.h>
 #include <stdlib.h>
-#include <strings.h>
 
 #include "types/number.h"
 
@@ -206,10 +205,4 @@ bool parser_split(const struct parser *self, Bytes input, struct arena *arena, s
     }
     split_array(command, self->arg_count, arena, out);
     return true;
-}
-
-bool arg_is(Bytes arg, const char *word)
-{
-    return arg.len == strlen(word) &&
-           (arg.len == 0 || strncasecmp((const char *)arg.data, word, arg.len) == 0);
 }

@@ -7,6 +7,7 @@
 #include "base/arena.h"
 #include "base/error.h"
 #include "base/limits.h"
+#include "command/args.h"
 
 #define LINE_MAX_BYTES (64 * KIB)
 
@@ -27,19 +28,12 @@ enum parse_status {
     PARSE_BROKEN,
 };
 
-struct args {
-    Bytes *at;
-    size_t count; /* 0 for a blank line or an empty array */
-};
-
 /* `input` starts at the command, and may only have grown since the last call. */
 enum parse_status parser_measure(struct parser *self, Bytes input, struct error *error);
 
-/* Copies the arguments of a complete command into the arena. Fails on unbalanced quotes. */
+/* Copies the arguments of a complete command into the arena. A blank line or an empty array has
+ * none. Fails on unbalanced quotes. */
 bool parser_split(const struct parser *self, Bytes input, struct arena *arena, struct args *out,
                   struct error *error);
-
-/* Whether an argument is this word, in any case. */
-bool arg_is(Bytes arg, const char *word);
 
 #endif

@@ -103,7 +103,8 @@ bool permission_log_in(struct call *call, Bytes name)
     case PASSWORD_WRONG:
         return call_fail(call, "WRONGPASS invalid username-password pair or user is disabled.");
     default:
-        return call_fail(call, "UNAVAILABLE " LOGIN_UNCHECKED_TEXT);
+        return call_fail(call, "UNAVAILABLE %s",
+                         guard_explain_unchecked(call->client->shared->guard, call->arena));
     }
 }
 
@@ -126,12 +127,8 @@ static bool check_call(const User *user, struct call *call)
         return call_fail(call, "NOPERM this user has no permissions to run the '%s' command",
                          command->name);
     }
-    if (user->n_prefixes == 0 || command->keys.first == 0) {
-        return true;
-    }
-    for (size_t i = (size_t)command->keys.first; i <= call_last_key(call);
-         i += (size_t)command->keys.step) {
-        if (!user_reaches_key(user, call->args.at[i])) {
+    for (size_t i = 0; user->n_prefixes > 0 && i < call_key_count(call); i++) {
+        if (!user_reaches_key(user, call->args.at[call_key_position(call, i)])) {
             return call_fail(call, ERROR_NO_KEY);
         }
     }

@@ -2,7 +2,7 @@
 #ifndef KVD_RESP_PERMISSION_H
 #define KVD_RESP_PERMISSION_H
 
-#include "kvd/resp/command.h"
+#include "kvd/resp/commands.h"
 
 #define ERROR_NO_AUTH "NOAUTH Authentication required."
 

@@ -1,87 +1,117 @@
-/* Takes calls to the cluster, and sends their replies.
- *
- * Each step returns true if it left a request with the router, and false if all is answered. */
+/* Takes a list of commands to the cluster, and sends their replies. */
 #include "kvd/resp/run.h"
 
 #include "command/op.h"
-#include "kvd/resp/preview.h"
+#include "kvd/resp/output.h"
+#include "kvd/walk.h"
 
-enum {
-    TRIES_BEFORE_RESERVING = 3
-};
-
-/* The cluster bounds the values in a reply; this bounds what kvd adds, such as COMMAND's. */
+/* The budgets bound what the cluster returns; this bounds what kvd adds, such as COMMAND's. */
 #define REPLY_MAX_BYTES (2 * TRANSACTION_MAX_BYTES)
 
-static void answer_call(struct call *call, struct output *out)
+bool run_is_done(const struct run *self)
 {
-    call->client->shared->commands_processed++;
-
-    if (call->error != NULL) {
-        output_error(out, call->error);
-    } else if (call->queued) {
-        output_status(out, "QUEUED");
-    } else if (call->error_if_found != NULL && call->results[0]->found) {
-        output_error(out, call->error_if_found);
-    } else if (call->op_count == 0 && out->buffer.size > REPLY_MAX_BYTES) {
-        output_error(out, "ERR the reply is past the limit of 128 MiB");
-    } else {
-        call->command->answer(call, out);
-    }
+    return self->steps == NULL && self->transaction == NULL;
 }
 
-/* Answers the calls before `end`. */
-static void answer_calls(struct run *self, const struct call *end)
+static Bytes reply_of(const struct run *self, struct batch_call *step, const Reply *reply)
 {
-    struct output *out = client_begin_output(self->client);
+    const struct piece *piece = &self->piece;
+    struct call *call = &step->call;
+
+    if (call->error == NULL && step->is_queued) {
+        struct reply queued = {.arena = call->arena};
+        reply_status(&queued, "QUEUED");
+        return queued.bytes;
+    }
+
+    bool is_kvds = call->error != NULL || !(call->command->flags & COMMAND_UPDATES) ||
+                   (call->command->flags & COMMAND_WATCHES);
+    Result *const *results =
+        step->op_count > 0 && reply != NULL ? reply->results + step->first_op : NULL;
+    if (is_kvds) {
+        call->watched = results;
+        return call_run(call);
+    }
+    return fanout_merge(call, step->op_count > 0 ? piece->fanout.ops + step->first_op : NULL,
+                        results,
+                        piece->walks && results != NULL ? reply->n_results : step->op_count,
+                        piece->fanout.shard_count);
+}
+
+/* `reply` is NULL if no step that has no error needs one. */
+static void answer_piece(struct run *self, const Reply *reply)
+{
+    struct resp_client *client = self->client;
+    struct buffer *out = &client->shared->output;
 
     if (self->transaction != NULL) {
         output_array(out, self->transaction->queue_count);
+        self->transaction = NULL;
     }
-    for (; self->calls != end; self->calls = self->calls->next) {
-        answer_call(self->calls, out);
+    for (; self->steps != self->piece.end; self->steps = self->steps->next) {
+        struct call *call = &self->steps->call;
+
+        if (self->steps->op_count == 0 && out->size > REPLY_MAX_BYTES) {
+            call->error = "ERR the reply is past the limit of 128 MiB";
+        }
+        client->shared->commands_processed++;
+
+        /* What a reply takes is freed with it. It is rendered as a HELLO leaves the client. */
+        call->arena = arena_create();
+        Bytes bytes = reply_of(self, self->steps, reply);
+        output_reply(out, bytes, client->resp3);
+        arena_release(call->arena);
     }
-    client_send_output(self->client);
+    client_send_output(client);
 }
 
-/* The calls of the request that is under way are those before this one. */
-static const struct call *end_of_request(const struct run *self)
+static void answer_transaction(struct run *self, Bytes reply)
 {
-    return self->one_by_one ? self->calls->next : NULL;
+    output_reply(&self->client->shared->output, reply, self->client->resp3);
+    client_send_output(self->client);
+    self->transaction = NULL;
+    self->steps = NULL;
 }
 
 /* A transaction as a whole, or else each call that needed the cluster, gets this error. */
 static void answer_error(struct run *self, const char *text)
 {
-    const struct call *end = end_of_request(self);
+    struct resp_client *client = self->client;
 
     /* Nobody is left to hear of it, so the commands behind these must not run without them. */
-    self->client->finished |= self->client->closed;
+    client->finished |= client->closed;
 
     if (self->transaction != NULL) {
-        output_error(client_begin_output(self->client), text);
-        client_send_output(self->client);
+        struct reply reply = {.arena = self->arena};
+        reply_error(&reply, text);
+        answer_transaction(self, reply.bytes);
         return;
     }
 
-    for (struct call *call = self->calls; call != end; call = call->next) {
-        if (call->op_count > 0 || self->age != NULL) {
-            call->error = text;
-            self->client->transaction.watch_lost |= (call->command->flags & COMMAND_WATCHES) != 0;
+    for (struct batch_call *step = self->steps; step != self->piece.end; step = step->next) {
+        if (step->op_count > 0) {
+            step->call.error = text;
+            client->transaction.watch_lost |= (step->call.command->flags & COMMAND_WATCHES) != 0;
         }
     }
-    answer_calls(self, end);
+    answer_piece(self, NULL);
 }
 
-static const char *describe_failure(Failure__Reason reason, struct arena *arena)
+/* One command's trouble must not be its neighbours', since it is safe to send them again. */
+static void answer_error_or_cut(struct run *self, const char *text)
 {
-    return arena_print(arena, "ERR %s; nothing was written", failure_text(reason));
+    if (self->piece.call_count > 1) {
+        piece_note_failed(self->client);
+    } else {
+        answer_error(self, text);
+    }
 }
 
 static const char *describe(const Reply *reply, struct arena *arena)
 {
-    if (reply->status == REPLY__STATUS__FAILED && reply->failure != NULL) {
-        return describe_failure(reply->failure->reason, arena);
+    if (reply->status == REPLY__STATUS__FAILED) {
+        return arena_print(arena, "ERR %s; nothing was written",
+                           failure_text(reply->failure->reason));
     }
     if (reply->status == REPLY__STATUS__BAD_REQUEST) {
         return arena_print(arena, "ERR %s", reply->message);
@@ -92,250 +122,82 @@ static const char *describe(const Reply *reply, struct arena *arena)
     return arena_print(arena, "UNKNOWN the command may or may not take effect: %s", reply->message);
 }
 
-static Request *create_request(const struct run *self, Op **ops, size_t op_count)
-{
-    Request *request = arena_allocate(self->plan.arena, sizeof(*request));
-
-    *request = (Request)REQUEST__INIT;
-    request->ops = ops;
-    request->n_ops = op_count;
-    if (self->age != NULL) {
-        request->age = arena_copy(self->plan.arena, self->age, sizeof(*self->age));
-    }
-    return request;
-}
-
-static bool may_read_stale(const struct run *self, const Request *request)
-{
-    if (!self->client->stale_reads || self->transaction != NULL || self->age != NULL) {
-        return false;
-    }
-    for (const struct call *call = self->calls; call != end_of_request(self); call = call->next) {
-        if (call->op_count > 0 && (call->command->flags & COMMAND_WATCHES)) {
-            return false;
-        }
-    }
-    return !ops_write(request->ops, request->n_ops);
-}
-
-static router_callback on_reply;
-
-static void submit(struct run *self, Op **ops, size_t op_count)
-{
-    Request *request = create_request(self, ops, op_count);
-
-    if (may_read_stale(self, request)) {
-        request->read = REQUEST__READ__STALE;
-    }
-    router_submit(self->client->shared->router, request, self->plan.arena, on_reply, self);
-}
-
-bool run_planned(struct run *self)
-{
-    if (self->plan.op_count == 0) {
-        answer_calls(self, NULL);
-        return false;
-    }
-    submit(self, self->plan.ops, self->plan.op_count);
-    return true;
-}
-
-static bool run_next_by_itself(struct run *self)
-{
-    while (self->calls != NULL && self->calls->op_count == 0) {
-        answer_calls(self, self->calls->next);
-    }
-    if (self->calls == NULL || self->client->finished) {
-        return false;
-    }
-    submit(self, self->plan.ops + self->calls->first_op, self->calls->op_count);
-    return true;
-}
-
-/* Each request of an unplanned run has an arena of its own, so that many do not add up. */
-static void release_plan(struct run *self)
-{
-    if (self->plan.arena != self->arena) {
-        arena_release(self->plan.arena);
-    }
-}
-
-static void begin_plan(struct run *self)
-{
-    release_plan(self);
-    self->plan =
-        (struct plan){.arena = arena_create(), .is_transaction = self->transaction != NULL};
-    arena_depend_on(self->plan.arena, self->arena);
-}
-
-/* The client's watches come first, so that the position of a failed check tells whose it was. */
-static size_t watch_count(const struct run *self)
-{
-    return self->transaction != NULL ? self->transaction->watch_count : 0;
-}
-
-static void plan_watches(struct run *self)
-{
-    for (size_t i = 0; i < watch_count(self); i++) {
-        const struct watch *watch = &self->transaction->watches[i];
-        plan_require_unchanged(&self->plan, watch->key, watch->stamp);
-    }
-}
-
-static bool plan_calls_and_run(struct run *self)
-{
-    struct plan *plan = &self->plan;
-
-    for (struct call *call = self->calls; call != NULL; call = call->next) {
-        call_plan(call, plan);
-        if (plan_is_too_large(plan)) {
-            answer_error(self, ERROR_TRANSACTION_TOO_LARGE);
-            return false;
-        }
-    }
-    if (plan->preview != NULL && plan->preview->failure != FAILURE__REASON__NONE) {
-        answer_error(self, describe_failure(plan->preview->failure, self->arena));
-        return false;
-    }
-    return run_planned(self);
-}
-
-static void on_previewed(void *context, Reply *reply, struct arena *arena)
-{
-    struct run *self = context;
-    const struct router *router = self->client->shared->router;
-    struct plan reads = self->plan;
-    struct preview preview;
-
-    if (reply->status != REPLY__STATUS__DONE) {
-        answer_error(self, describe(reply, arena));
-        self->callback(self->client);
-        return;
-    }
-
-    arena_retain(reads.arena);
-    begin_plan(self);
-    plan_watches(self);
-    preview_begin(&preview, &self->plan, &reads, reply->results, router_shard_count(router),
-                  router_time_ms(router));
-    arena_release(reads.arena);
-
-    bool waiting = plan_calls_and_run(self);
-    preview_end(&preview, &self->plan);
-    if (!waiting) {
-        self->callback(self->client);
-    }
-}
-
-static void plan_preview_reads(struct run *self, const struct call *call)
-{
-    const struct command *command = call->command;
-
-    /* In a transaction, whether a key exists may turn on its value: DELIFEQ may come first. */
-    bool needs_values = self->transaction != NULL || (command->flags & COMMAND_COPIES_VALUE);
-
-    for (size_t i = (size_t)command->keys.first; i <= call_last_key(call);
-         i += (size_t)command->keys.step) {
-        plan_add(&self->plan, needs_values ? OP__KIND__GET : OP__KIND__INSPECT, call->args.at[i]);
-    }
-}
-
-static bool read_for_preview(struct run *self)
-{
-    const struct resp_shared *shared = self->client->shared;
-    uint64_t now_us = shared->host->now_us(shared->host);
-
-    if (self->age == NULL) {
-        Age age = router_new_age(shared->router);
-        self->age = arena_copy(self->arena, &age, sizeof(age));
-        self->deadline_us = now_us + shared->settings->request_timeout_us;
-    } else if (now_us > self->deadline_us) {
-        answer_error(self, "UNAVAILABLE nothing was written: the keys kept changing");
-        return false;
-    }
-
-    Request *request = create_request(self, self->plan.ops, self->plan.op_count);
-    request->reserve = self->tries++ >= TRIES_BEFORE_RESERVING;
-    router_submit(shared->router, request, self->plan.arena, on_previewed, self);
-    return true;
-}
-
-bool run_unplanned(struct run *self)
-{
-    begin_plan(self);
-    for (const struct call *call = self->calls; call != NULL; call = call->next) {
-        if (call->error == NULL && (call->command->flags & COMMAND_PREVIEWS)) {
-            plan_preview_reads(self, call);
-        }
-    }
-    if (self->plan.op_count > 0) {
-        return read_for_preview(self);
-    }
-
-    plan_watches(self);
-    return plan_calls_and_run(self);
-}
-
-static bool take_results(struct run *self, Result **results)
-{
-    const struct call *end = end_of_request(self);
-
-    for (struct call *call = self->calls; call != end; call = call->next) {
-        call->results = self->one_by_one ? results : results + call->first_op;
-
-        bool wants_more =
-            call->op_count > 0 && call->command->gather != NULL && call->command->gather(call);
-        if (wants_more && self->transaction == NULL) {
-            return !self->client->closed && run_unplanned(self);
-        }
-    }
-    answer_calls(self, end);
-    return run_next_by_itself(self);
-}
-
-/* Only the checks for changes are not SOFT, so only they can fail a request this way. */
-static bool take_changed_key(struct run *self, uint32_t position)
-{
-    if (position >= watch_count(self)) {
-        return run_unplanned(self);
-    }
-    output_null_array(client_begin_output(self->client));
-    client_send_output(self->client);
-    return false;
-}
-
-static bool take_reply(struct run *self, const Reply *reply, struct arena *arena)
-{
-    if (reply->status == REPLY__STATUS__DONE) {
-        return take_results(self, reply->results);
-    }
-    if (reply->failure != NULL && reply->failure->reason == FAILURE__REASON__CONDITION) {
-        return take_changed_key(self, reply->failure->op);
-    }
-
-    /* One command's trouble must not be its neighbours', if it is safe to send them again. */
-    bool is_pipeline = self->transaction == NULL && self->calls->next != NULL;
-    if (is_pipeline && !self->one_by_one && reply->status != REPLY__STATUS__UNKNOWN) {
-        self->one_by_one = true;
-        return run_next_by_itself(self);
-    }
-
-    answer_error(self, describe(reply, arena));
-    return self->one_by_one && run_next_by_itself(self);
-}
-
+/* A command has no conditions, so only the check of a watch can fail a request that way. */
 static void on_reply(void *context, Reply *reply, struct arena *arena)
 {
     struct run *self = context;
 
-    if (!take_reply(self, reply, arena)) {
-        self->callback(self->client);
+    if (reply->status == REPLY__STATUS__DONE) {
+        piece_note_done(&self->piece, self->client, reply);
+        answer_piece(self, reply);
+    } else if (reply->status == REPLY__STATUS__FAILED && self->transaction != NULL &&
+               reply->failure->reason == FAILURE__REASON__CONDITION) {
+        struct reply null = {.arena = arena};
+        reply_null_array(&null);
+        answer_transaction(self, null.bytes);
+    } else if (reply->status == REPLY__STATUS__UNKNOWN) {
+        answer_error(self, describe(reply, arena));
+    } else {
+        answer_error_or_cut(self, describe(reply, arena));
     }
+    self->callback(self->client);
 }
 
-void run_release(struct run *self)
+static struct batch_call *first_with_ops(const struct piece *piece)
 {
-    self->client->shared->gathered_bytes -= self->client->gathered_bytes;
-    self->client->gathered_bytes = 0;
-    release_plan(self);
+    struct batch_call *step = piece->first;
+
+    while (step->op_count == 0) {
+        step = step->next;
+    }
+    return step;
+}
+
+static void submit(struct run *self)
+{
+    const struct piece *piece = &self->piece;
+    struct resp_client *client = self->client;
+    struct submission submission = {
+        .arena = piece->fanout.arena,
+        .callback = on_reply,
+        .context = self,
+        .limit = piece_limit(piece, client),
+        .expected_bytes = client->expected_bytes,
+    };
+
+    arena_depend_on(submission.arena, self->arena);
+    if (piece->walks) {
+        walk_start(client->shared->router, &submission, &first_with_ops(piece)->call,
+                   piece->fanout.ops, piece->fanout.op_count, &client->shared->gathered_bytes);
+        return;
+    }
+
+    Request *request = arena_allocate(submission.arena, sizeof(*request));
+    *request = (Request)REQUEST__INIT;
+    request->ops = piece->fanout.ops;
+    request->n_ops = piece->fanout.op_count;
+    if (client->stale_reads && self->transaction == NULL && !piece->writes && !piece->watches) {
+        request->read = REQUEST__READ__STALE;
+    }
+    submission.request = request;
+    router_submit(client->shared->router, &submission);
+}
+
+bool run_next_piece(struct run *self, run_callback *callback)
+{
+    struct arena *arena = arena_create();
+
+    self->callback = callback;
+    self->piece = piece_build(self->client, self->steps, self->transaction, arena);
+
+    bool is_sent = self->piece.error == NULL && self->piece.fanout.op_count > 0;
+    if (is_sent) {
+        submit(self);
+    } else if (self->piece.error != NULL) {
+        answer_error_or_cut(self, self->piece.error);
+    } else {
+        answer_piece(self, NULL);
+    }
+    arena_release(arena);
+    return is_sent;
 }

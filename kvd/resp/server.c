@@ -7,7 +7,7 @@
 #include "base/log.h"
 #include "base/memory.h"
 #include "kvd/resp/batch.h"
-#include "kvd/resp/command_table.h"
+#include "kvd/resp/commands.h"
 #include "kvd/resp/intake.h"
 
 /* How far a client may run ahead of the cluster before it is no longer read. */
@@ -25,7 +25,8 @@ struct session {
     struct intake intake;
     struct buffer input;
     size_t input_used;
-    struct batch *batch; /* in flight */
+    struct batch *batch; /* until all of it is answered */
+    bool in_flight;      /* a piece of that is with the router */
     size_t held_bytes;
     bool paused;
     bool input_ended;
@@ -43,6 +44,14 @@ struct resp_server {
     size_t held_bytes;
 };
 
+static const struct command_group own_groups[] = {
+    {"transactions", transaction_commands},
+    {"connection", connection_commands},
+    {"server", info_commands},
+    {"server", help_commands},
+    {0},
+};
+
 static struct resp_server *server_of(const struct session *session)
 {
     return (struct resp_server *)session->client.shared;
@@ -58,10 +67,16 @@ struct resp_server *resp_server_create(const struct settings *settings, struct h
                                         .router = router,
                                         .guard = guard,
                                         .started_us = host->now_us(host)};
-    command_table_build(&self->shared.commands);
+    self->shared.commands = *command_table();
+    command_table_add(&self->shared.commands, own_groups);
     TAILQ_INIT(&self->await_router);
     TAILQ_INIT(&self->await_backlog);
     return self;
+}
+
+const struct command_table *resp_server_commands(const struct resp_server *self)
+{
+    return &self->shared.commands;
 }
 
 static void session_free(struct session *self)
@@ -83,9 +98,7 @@ void resp_server_destroy(struct resp_server *self)
         session_free(each);
     }
     table_release(&self->shared.clients);
-    table_release(&self->shared.commands);
-    cursors_release(&self->shared.cursors);
-    buffer_release(&self->shared.output.buffer);
+    buffer_release(&self->shared.output);
     free(self);
 }
 
@@ -103,7 +116,7 @@ static void wait_in(struct session *self, struct session_queue *queue)
 
 static bool is_waiting(const struct session *self)
 {
-    return self->batch != NULL || self->queue != NULL || self->client.password == PASSWORD_PENDING;
+    return self->in_flight || self->queue != NULL || self->client.password == PASSWORD_PENDING;
 }
 
 static bool is_behind(const struct session *self)
@@ -113,7 +126,7 @@ static bool is_behind(const struct session *self)
     return !self->client.closed && host->backlog(host, self->client.peer) > HOST_BACKLOG_BYTES;
 }
 
-static bool may_start_batch(struct session *self)
+static bool may_start_piece(struct session *self)
 {
     struct resp_server *server = server_of(self);
 
@@ -130,25 +143,39 @@ static bool may_start_batch(struct session *self)
     return self->queue == NULL;
 }
 
-static run_callback on_batch_done;
+static run_callback on_piece_done;
+
+/* Goes on with the batch until it is answered or has to wait. Each piece needs its own turn, so
+ * that large replies are fetched only as fast as the client reads them. */
+static void run_batch(struct session *self, bool has_turn)
+{
+    while (self->batch != NULL && !self->in_flight) {
+        if (run_is_done(batch_run(self->batch))) {
+            batch_destroy(self->batch);
+            self->batch = NULL;
+        } else if (has_turn || may_start_piece(self)) {
+            self->in_flight = run_next_piece(batch_run(self->batch), on_piece_done);
+            has_turn = false;
+        } else {
+            return;
+        }
+    }
+}
 
 /* Runs the commands in the input until one has to wait. Returns how many bytes were used. */
 static size_t run_commands(struct session *self, Bytes input)
 {
     size_t used = 0;
 
-    while (used < input.len && may_start_batch(self)) {
+    while (used < input.len && may_start_piece(self)) {
         struct arena *arena = arena_create();
         struct batch *batch = batch_create(&self->client, arena);
         Bytes rest = bytes_of(input.data + used, input.len - used);
         size_t taken = intake_fill(&self->intake, rest, batch, arena);
 
         used += taken;
-        if (batch_start(batch, on_batch_done)) {
-            self->batch = batch;
-        } else {
-            batch_destroy(batch);
-        }
+        self->batch = batch;
+        run_batch(self, true);
         if (taken == 0) {
             break;
         }
@@ -207,6 +234,10 @@ static void settle(struct session *self)
         self->input_used = 0;
         transaction_release(&client->transaction);
     }
+    if (client->finished && self->batch != NULL && !self->in_flight) {
+        batch_destroy(self->batch);
+        self->batch = NULL;
+    }
     if (client->finished && !client->closed) {
         client->closed = true;
         server->shared.host->close(server->shared.host, client->peer);
@@ -220,22 +251,25 @@ static void settle(struct session *self)
         return;
     }
     self->held_bytes = self->input.size + transaction_size(&client->transaction);
+    if (self->batch != NULL && !self->in_flight) {
+        self->held_bytes += arena_size(batch_run(self->batch)->arena);
+    }
     server->held_bytes += self->held_bytes;
 }
 
 static void resume(struct session *self)
 {
     wait_in(self, NULL);
+    run_batch(self, false);
     run_buffered_commands(self);
     settle(self);
 }
 
-static void on_batch_done(struct resp_client *client)
+static void on_piece_done(struct resp_client *client)
 {
     struct session *self = (struct session *)client;
 
-    batch_destroy(self->batch);
-    self->batch = NULL;
+    self->in_flight = false;
     resume(self);
 }
 
@@ -268,7 +302,7 @@ static void evict_largest(struct resp_server *self)
                 "all clients together may hold %" PRIu64 " MiB",
                 peer_number(largest->client.peer), largest->held_bytes, HELD_MAX_BYTES / MIB);
 
-    /* With a batch in flight, an error would be taken for its reply. */
+    /* With a batch under way, an error would be taken for its reply. */
     if (largest->batch == NULL) {
         client_finish_with_error(&largest->client,
                                  "OOM clients' unfinished commands are past the limit of 256 MiB");

@@ -13,6 +13,9 @@ struct resp_server *resp_server_create(const struct settings *settings, struct h
 /* After router_destroy(), so that no callback is still to come. */
 void resp_server_destroy(struct resp_server *self);
 
+/* All that it answers. */
+const struct command_table *resp_server_commands(const struct resp_server *self);
+
 /* The first bytes from a client open its session. */
 void resp_server_receive(struct resp_server *self, peer_id client, Bytes bytes);
 

@@ -15,13 +15,13 @@ static bool make_room(struct transaction *self, size_t bytes)
     return true;
 }
 
-bool transaction_watch(struct transaction *self, Bytes key, uint64_t stamp)
+bool transaction_watch(struct transaction *self, struct watch watch)
 {
-    if (!make_room(self, key.len)) {
+    if (!make_room(self, watch.key.len)) {
         return false;
     }
 
-    struct watch watch = {arena_copy_bytes(self->arena, key), stamp};
+    watch.key = arena_copy_bytes(self->arena, watch.key);
     ARENA_APPEND(self->arena, self->watches, self->watch_count, watch);
     return true;
 }

@@ -9,6 +9,7 @@ struct command;
 struct watch {
     Bytes key;
     uint64_t stamp;
+    bool was_absent;
 };
 
 struct queued_command {
@@ -31,7 +32,7 @@ struct transaction {
 };
 
 /* Both copy what they keep, and return false at the limits of a transaction. */
-bool transaction_watch(struct transaction *self, Bytes key, uint64_t stamp);
+bool transaction_watch(struct transaction *self, struct watch watch);
 bool transaction_queue(struct transaction *self, const struct command *command, struct args args);
 
 size_t transaction_size(const struct transaction *self);

@@ -99,13 +99,27 @@ bool user_may_send(const User *user, enum message_type type, const void *body, s
     return check_right(user, is_own_affair ? RIGHT_READ : message_right(type), error);
 }
 
+static bool reaches_all(const User *user, const Bytes *keys, size_t count)
+{
+    for (size_t i = 0; i < count; i++) {
+        if (!user_reaches_key(user, keys[i])) {
+            return false;
+        }
+    }
+    return true;
+}
+
 /* A scan over several prefixes takes a page for each, so it cannot be UNPAGED. */
 static bool reaches(const User *user, const Op *op)
 {
     Bytes parts[USER_PREFIXES_MAX];
 
     if (!op_is_on_whole_shard(op)) {
-        return user_reaches_key(user, op->key);
+        return reaches_all(user, &op->key, 1) && reaches_all(user, op->more_keys, op->n_more_keys);
+    }
+    if (op->n_more_keys > 0) {
+        return op->kind == OP__KIND__COMMAND && !op_writes(op) &&
+               reaches_all(user, op->more_keys, op->n_more_keys);
     }
     if (op->kind != OP__KIND__SCAN) {
         return user->n_prefixes == 0;

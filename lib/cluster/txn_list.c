@@ -229,6 +229,16 @@ static struct abort_reason reason_of(const struct txn_row *row)
     case VOTE__REASON__REPEATED:
         return (struct abort_reason){
             "repeated", "an earlier attempt had committed, and the client gets that reply", true};
+    case VOTE__REASON__OVER_BUDGET:
+        return (struct abort_reason){
+            "adjusted", "it needed a larger budget, so the request is tried again if that fits",
+            true};
+    case VOTE__REASON__LATE:
+        return (struct abort_reason){
+            "adjusted", "a key had expired meanwhile, so the request is tried again", true};
+    case VOTE__REASON__EXCLUDED:
+        return (struct abort_reason){
+            "adjusted", "some of the combined requests must be tried by themselves", true};
     case VOTE__REASON__SUPERSEDED:
         return (struct abort_reason){"repeated", "its client had gone on to a later request", true};
     default:

@@ -1,80 +1,68 @@
-/* Runs a list of operations on a draft of the shard. */
+/* Runs operations on a transaction. */
 #include "command/evaluate.h"
 
-#include "command/operations.h"
+#include "base/checksum.h"
+#include "command/native.h"
+#include "command/op.h"
+#include "command/table.h"
 
-static Failure__Reason run_one(struct draft *draft, const Op *op, Result *result)
+/* kvd has admitted the call already, but it may be of another version than this daemon. */
+static void run_command(struct kv_txn *txn, const Op *op, Result *result)
 {
-    const struct op_kind *kind = op_kind(op->kind);
-    enum need need = kind->need;
+    struct call call = {.arena = txn->arena, .txn = txn, .op = op, .result = result};
 
-    if (kind->on_whole_shard) {
-        return kind->run(draft, NULL, op, result);
+    if (args_unpack(op->value, txn->arena, &call.args)) {
+        command_table_admit(command_table(), &call);
+    } else {
+        call.error = "ERR the command's arguments are malformed";
     }
-
-    if (op->flags & OP__FLAG__IF_EQUAL) {
-        need = NEED_VERIFIED;
-    } else if (op->flags & OP__FLAG__RETURN_OLD) {
-        need = NEED_VALUE;
-    }
-    struct draft_key *key = draft_open(draft, op->key, need);
-    if (key == NULL) {
-        return draft->trouble;
+    if (call.error == NULL && (call.command->flags & COMMAND_WRITES) && !op_writes(op)) {
+        call.error = "ERR the command writes, but was sent as a read";
     }
 
-    result->found = key->present;
-    Failure__Reason reason = kind->run(draft, key, op, result);
-    if (kind->writes) {
-        result->version = key->record.version;
-    }
-    return reason;
+    result->value = call_run(&call);
+    result->checksum = checksum_of(result->value);
 }
 
-/* Returns the failure that ends the request, if any; draft->position then says where. */
-static Failure__Reason run_all(struct draft *draft, Op *const *ops, size_t op_count,
-                               Result **results)
+/* Returns the failure that ends the request, or NULL. */
+static Failure *run_op(struct kv_txn *txn, const Op *op, Result *result)
 {
-    Result *room = arena_allocate(draft->arena, op_count * sizeof(*room));
+    Failure__Reason reason = FAILURE__REASON__NONE;
+
+    if (op->kind == OP__KIND__FAIL) {
+        Failure *failure =
+            failure_create((Failure__Reason)op->number, (uint32_t)op->version, txn->arena);
+        failure->in_request = true;
+        return failure;
+    }
+
+    if (op->kind == OP__KIND__COMMAND) {
+        run_command(txn, op, result);
+    } else {
+        reason = native_run(txn, op, result);
+    }
+
+    if (kv_is_sound(txn) && (reason == FAILURE__REASON__NONE || (op->flags & OP__FLAG__SOFT))) {
+        result->failure = reason;
+        return NULL;
+    }
+    return failure_create(kv_is_sound(txn) ? reason : txn->trouble, txn->position, txn->arena);
+}
+
+struct evaluation evaluate(struct kv_txn *txn, Op *const *ops, size_t op_count)
+{
+    Result **results = arena_allocate(txn->arena, op_count * sizeof(*results));
+    Result *room = arena_allocate(txn->arena, op_count * sizeof(*room));
 
     for (uint32_t i = 0; i < op_count; i++) {
         room[i] = (Result)RESULT__INIT;
         results[i] = &room[i];
-        draft->position = i;
+        txn->position = i;
 
-        Failure__Reason reason = run_one(draft, ops[i], results[i]);
-        if (draft->trouble != FAILURE__REASON__NONE) {
-            return draft->trouble;
+        Failure *failure = run_op(txn, ops[i], results[i]);
+        if (failure != NULL) {
+            return (struct evaluation){.failure = failure};
         }
-        if (reason != FAILURE__REASON__NONE && !(ops[i]->flags & OP__FLAG__SOFT)) {
-            return reason;
-        }
-        results[i]->failure = reason;
     }
-    return FAILURE__REASON__NONE;
-}
-
-void kv_evaluate(const struct kv_source *source, Op *const *ops, size_t op_count,
-                 struct arena *arena, struct kv_evaluation *out)
-{
-    Result **results = arena_allocate(arena, op_count * sizeof(*results));
-    Changes changes = CHANGES__INIT;
-    struct draft draft;
-
-    draft_begin(&draft, source, op_count, arena);
-    Failure__Reason reason = run_all(&draft, ops, op_count, results);
-    if (reason == FAILURE__REASON__NONE) {
-        draft_changes(&draft, &changes);
-        reason = draft.trouble;
-    }
-
-    *out = (struct kv_evaluation){.changes = CHANGES__INIT, .expired = draft.expired};
-    if (reason == FAILURE__REASON__NONE) {
-        out->results = results;
-        out->changes = changes;
-    } else {
-        out->failure = message_create(&failure__descriptor, arena);
-        out->failure->reason = reason;
-        out->failure->op = draft.position;
-    }
-    draft_release(&draft);
+    return (struct evaluation){.results = results};
 }

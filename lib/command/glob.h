@@ -2,10 +2,17 @@
 #ifndef COMMAND_GLOB_H
 #define COMMAND_GLOB_H
 
-#include "base/bytes.h"
+#include "base/arena.h"
 
-/* Takes at most pattern.len * text.len steps. */
-bool glob_matches(Bytes pattern, Bytes text);
+struct glob;
+
+/* It lives in the arena, and takes up to 32 bytes for each of the pattern's, and 2 KiB. */
+struct glob *glob_compile(Bytes pattern, struct arena *arena);
+bool glob_matches(struct glob *self, Bytes text);
+
+/* The most steps that those two take. */
+uint64_t glob_compile_work(Bytes pattern);
+uint64_t glob_work(const struct glob *self, Bytes text);
 
 /* A start of the pattern with which every match begins. */
 Bytes glob_prefix(Bytes pattern);

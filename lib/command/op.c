@@ -1,11 +1,10 @@
-/* The table of operations, and what can be said of one without running it. */
+/* What can be said of an operation without running it. */
 #include "command/op.h"
 
 #include <inttypes.h>
 
 #include "base/checksum.h"
 #include "base/memory.h"
-#include "command/operations.h"
 
 enum {
     BOUNDS = OP__FLAG__HAS_MIN | OP__FLAG__HAS_MAX,
@@ -16,44 +15,63 @@ enum {
                    OP__FLAG__IF_NOT_EXPIRING | OP__FLAG__IF_LATER | OP__FLAG__IF_SOONER,
     SCAN_FLAGS = OP__FLAG__WITH_VALUES | OP__FLAG__UNPAGED,
     BIT_RANGE = BOUNDS | OP__FLAG__IN_BITS,
+    COMMAND_FLAGS = OP__FLAG__WRITES | OP__FLAG__WHOLE_SHARD | OP__FLAG__PAGED,
+};
+
+struct op_kind {
+    const char *name;
+    uint32_t flags; /* those that it takes, besides SOFT */
+    bool writes;
+    bool has_value; /* with a checksum */
+    bool on_whole_shard;
 };
 
 static const struct op_kind kinds[] = {
-    [OP__KIND__GET] = {"get", run_get, .need = NEED_VALUE},
-    [OP__KIND__INSPECT] = {"inspect", run_inspect, NEED_LENGTH, .flags = OP__FLAG__TIME_LEFT},
-    [OP__KIND__PUT] = {"put", run_put, NEED_LENGTH, PUT_FLAGS, .writes = true, .has_value = true},
-    [OP__KIND__DEL] = {"del", run_del, NEED_LENGTH, DEL_FLAGS, .writes = true},
-    [OP__KIND__ADD] = {"add", run_add, NEED_VERIFIED, BOUNDS, .writes = true},
-    [OP__KIND__EXPIRE] = {"expire", run_expire, NEED_VALUE, EXPIRE_FLAGS, .writes = true},
+    [OP__KIND__GET] = {.name = "get"},
+    [OP__KIND__INSPECT] = {"inspect", .flags = OP__FLAG__TIME_LEFT},
+    [OP__KIND__PUT] = {"put", PUT_FLAGS, .writes = true, .has_value = true},
+    [OP__KIND__DEL] = {"del", DEL_FLAGS, .writes = true},
+    [OP__KIND__ADD] = {"add", BOUNDS, .writes = true},
+    [OP__KIND__EXPIRE] = {"expire", EXPIRE_FLAGS, .writes = true},
 
-    [OP__KIND__CHECK_VALUE] = {"check", run_check_value, NEED_VERIFIED, .has_value = true},
-    [OP__KIND__CHECK_VERSION] = {"check", run_check_version, .need = NEED_LENGTH},
-    [OP__KIND__CHECK_EXISTS] = {"check", run_check_presence, .need = NEED_LENGTH},
-    [OP__KIND__CHECK_ABSENT] = {"check", run_check_presence, .need = NEED_LENGTH},
-    [OP__KIND__CHECK_UNCHANGED] = {"check", run_check_unchanged, .need = NEED_LENGTH},
+    [OP__KIND__CHECK_VALUE] = {"check", .has_value = true},
+    [OP__KIND__CHECK_VERSION] = {.name = "check"},
+    [OP__KIND__CHECK_EXISTS] = {.name = "check"},
+    [OP__KIND__CHECK_ABSENT] = {.name = "check"},
+    [OP__KIND__CHECK_UNCHANGED] = {"check", .flags = OP__FLAG__IF_ABSENT},
 
-    [OP__KIND__SCAN] = {"scan", run_scan, .flags = SCAN_FLAGS, .on_whole_shard = true},
-    [OP__KIND__COUNT] = {"count", run_count, .on_whole_shard = true},
-    [OP__KIND__CLEAR] = {"clear", run_clear, .writes = true, .on_whole_shard = true},
+    [OP__KIND__SCAN] = {"scan", SCAN_FLAGS, .on_whole_shard = true},
+    [OP__KIND__COUNT] = {"count", .on_whole_shard = true},
+    [OP__KIND__CLEAR] = {"clear", .writes = true, .on_whole_shard = true},
 
-    [OP__KIND__APPEND] = {"append", run_append, NEED_VERIFIED, .writes = true, .has_value = true},
-    [OP__KIND__SET_RANGE] = {"set range", run_set_range, NEED_VERIFIED, .writes = true,
-                             .has_value = true},
-    [OP__KIND__SET_BIT] = {"set bit", run_set_bit, NEED_VERIFIED, OP__FLAG__BIT_ONE,
-                           .writes = true},
-    [OP__KIND__ADD_FLOAT] = {"add float", run_add_float, NEED_VERIFIED, .writes = true,
-                             .has_value = true},
+    [OP__KIND__APPEND] = {"append", .writes = true, .has_value = true},
+    [OP__KIND__SET_RANGE] = {"set range", .writes = true, .has_value = true},
+    [OP__KIND__SET_BIT] = {"set bit", OP__FLAG__BIT_ONE, .writes = true},
+    [OP__KIND__ADD_FLOAT] = {"add float", .writes = true, .has_value = true},
 
-    [OP__KIND__GET_RANGE] = {"get range", run_get_range, NEED_VERIFIED, .flags = BOUNDS},
-    [OP__KIND__GET_BIT] = {"get bit", run_get_bit, .need = NEED_VERIFIED},
-    [OP__KIND__COUNT_BITS] = {"count bits", run_count_bits, NEED_VERIFIED, .flags = BIT_RANGE},
-    [OP__KIND__FIND_BIT] = {"find bit", run_find_bit, NEED_VERIFIED,
-                            .flags = BIT_RANGE | OP__FLAG__BIT_ONE},
+    [OP__KIND__GET_RANGE] = {"get range", .flags = BOUNDS},
+    [OP__KIND__GET_BIT] = {.name = "get bit"},
+    [OP__KIND__COUNT_BITS] = {"count bits", .flags = BIT_RANGE},
+    [OP__KIND__FIND_BIT] = {"find bit", .flags = BIT_RANGE | OP__FLAG__BIT_ONE},
+
+    [OP__KIND__COMMAND] = {"command", COMMAND_FLAGS, .has_value = true},
+    [OP__KIND__FETCH] = {.name = "fetch"},
+    [OP__KIND__FAIL] = {"fail", OP__FLAG__WHOLE_SHARD, .writes = true},
 };
 
-const struct op_kind *op_kind(Op__Kind kind)
+static const struct op_kind *op_kind(Op__Kind kind)
 {
-    return (size_t)kind < COUNT_OF(kinds) && kinds[kind].run != NULL ? &kinds[kind] : NULL;
+    return (size_t)kind < COUNT_OF(kinds) && kinds[kind].name != NULL ? &kinds[kind] : NULL;
+}
+
+Op *op_create(Op__Kind kind, Bytes key, struct arena *arena)
+{
+    Op *op = arena_allocate(arena, sizeof(*op));
+
+    *op = (Op)OP__INIT;
+    op->kind = kind;
+    op->key = key;
+    return op;
 }
 
 bool op_is_known(const Op *op)
@@ -61,14 +79,24 @@ bool op_is_known(const Op *op)
     return op_kind(op->kind) != NULL;
 }
 
+bool op_is_internal(const Op *op)
+{
+    return op_is_known(op) && op->kind >= OP__KIND__COMMAND;
+}
+
 bool op_writes(const Op *op)
 {
-    return kinds[op->kind].writes;
+    return kinds[op->kind].writes || (op->flags & OP__FLAG__WRITES);
 }
 
 bool op_is_on_whole_shard(const Op *op)
 {
-    return kinds[op->kind].on_whole_shard;
+    return kinds[op->kind].on_whole_shard || (op->flags & OP__FLAG__WHOLE_SHARD);
+}
+
+size_t op_key_count(const Op *op)
+{
+    return op_is_on_whole_shard(op) ? 0 : 1 + op->n_more_keys;
 }
 
 bool ops_write(Op *const *ops, size_t count)
@@ -94,7 +122,10 @@ static bool op_validate(const Op *op, const struct op_kind *kind, uint32_t shard
         return error_set(error, "the key has %zu bytes, and the limit is %" PRIu64 " KiB",
                          op->key.len, KEY_MAX_BYTES / KIB);
     }
-    if (value_bytes > VALUE_MAX_BYTES) {
+    if (op->n_more_keys > 0 && op->kind != OP__KIND__COMMAND) {
+        return error_set(error, "it takes only one key");
+    }
+    if (value_bytes > VALUE_MAX_BYTES && op->kind != OP__KIND__COMMAND) {
         return error_set(error, "the value has %zu bytes, and the limit is %" PRIu64 " MiB",
                          value_bytes, VALUE_MAX_BYTES / MIB);
     }
@@ -104,7 +135,7 @@ static bool op_validate(const Op *op, const struct op_kind *kind, uint32_t shard
     if (op->number < 0 && op->kind != OP__KIND__ADD) {
         return error_set(error, "its offset or limit is negative");
     }
-    if (kind->on_whole_shard && op->shard >= shard_count) {
+    if (op_is_on_whole_shard(op) && op->shard >= shard_count) {
         return error_set(error, "there is no shard %" PRIu32 " among %" PRIu32, op->shard,
                          shard_count);
     }
@@ -129,7 +160,11 @@ bool ops_validate(Op *const *ops, size_t count, uint32_t shard_count, struct err
         if (!op_validate(ops[i], kind, shard_count, error)) {
             return error_wrap(error, "operation %zu (%s)", i + 1, kind->name);
         }
-        total_bytes += ops[i]->key.len + ops[i]->value.len + ops[i]->expected.len;
+
+        /* kvd has bounded a command's arguments, and the budget bounds what it writes. */
+        if (ops[i]->kind != OP__KIND__COMMAND) {
+            total_bytes += ops[i]->key.len + ops[i]->value.len + ops[i]->expected.len;
+        }
     }
 
     if (total_bytes > TRANSACTION_MAX_BYTES) {
@@ -206,6 +241,7 @@ const char *failure_text(Failure__Reason reason)
         [FAILURE__REASON__TOKEN_REUSED] = "the token was already used for a different request",
         [FAILURE__REASON__DAMAGED_RECORD] = "the stored value is damaged",
         [FAILURE__REASON__UNKNOWN_RECORD] = "the key was written by a newer version of Ringvote",
+        [FAILURE__REASON__LATE] = "a key has expired since the transaction's time",
     };
 
     return (size_t)reason < COUNT_OF(texts) ? texts[reason] : "the reason is unknown";
@@ -214,9 +250,25 @@ const char *failure_text(Failure__Reason reason)
 bool request_needs_leader(const Request *request)
 {
     for (size_t i = 0; i < request->n_ops; i++) {
-        if (request->ops[i]->kind == OP__KIND__CHECK_UNCHANGED) {
+        const Op *op = request->ops[i];
+        if (op->kind == OP__KIND__CHECK_UNCHANGED || (op->flags & OP__FLAG__WHOLE_SHARD)) {
             return true;
         }
     }
     return request->reserve;
+}
+
+uint64_t request_fingerprint(const Request *request)
+{
+    return request->fingerprint != 0 ? request->fingerprint
+                                     : ops_fingerprint(request->ops, request->n_ops);
+}
+
+Failure *failure_create(Failure__Reason reason, uint32_t position, struct arena *arena)
+{
+    Failure *failure = message_create(&failure__descriptor, arena);
+
+    failure->reason = reason;
+    failure->op = position;
+    return failure;
 }

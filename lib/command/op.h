@@ -9,11 +9,26 @@ enum {
     SESSION_BYTES = 16
 };
 
+/* The key must outlive the arena. */
+Op *op_create(Op__Kind kind, Bytes key, struct arena *arena);
+
+#define SUPERSEDED_TEXT "a later request has used this token, so its reply is gone"
+
 bool op_is_known(const Op *op);
 
-/* For valid operations. One that is not on a whole shard concerns `key` and nothing else. */
+/* Whether it is of a kind that only kvd may send. */
+bool op_is_internal(const Op *op);
+
+/* For valid operations. One that is not on a whole shard concerns its keys and nothing else. */
 bool op_writes(const Op *op);
 bool op_is_on_whole_shard(const Op *op);
+size_t op_key_count(const Op *op);
+
+static inline Bytes op_key(const Op *op, size_t index)
+{
+    return index == 0 ? op->key : op->more_keys[index - 1];
+}
+
 bool ops_write(Op *const *ops, size_t count);
 
 /* Checks kinds, flags, limits and the checksums of values. The error names the operation and the
@@ -25,11 +40,19 @@ bool request_validate(const Request *request, uint32_t shard_count, struct error
 
 /* Tells two requests with the same id apart. Stored, so it must never change for the same input. */
 uint64_t ops_fingerprint(Op *const *ops, size_t count);
+uint64_t request_fingerprint(const Request *request);
+
+static inline bool age_is_older(const Age *a, const Age *b)
+{
+    return a->time_us != b->time_us ? a->time_us < b->time_us : a->tie_break < b->tie_break;
+}
+
+Failure *failure_create(Failure__Reason reason, uint32_t position, struct arena *arena);
 
 /* A phrase for people, such as "the result would be below the minimum". */
 const char *failure_text(Failure__Reason reason);
 
-/* For a read: whether it relies on what only a leader keeps, its reservations and deletions. */
+/* For a read: whether it relies on what only a leader keeps, such as reservations and cursors. */
 bool request_needs_leader(const Request *request);
 
 #endif

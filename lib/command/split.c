@@ -9,79 +9,96 @@ uint32_t split_shard_of(const Op *op, uint32_t shard_count)
     return op_is_on_whole_shard(op) ? op->shard : ring_shard_of(op->key, shard_count);
 }
 
-bool split_is_within(Op *const *ops, size_t op_count, uint32_t shard, uint32_t shard_count)
+static bool has_more_keys_within(const Op *op, uint32_t shard, uint32_t shard_count)
 {
-    for (size_t i = 0; i < op_count; i++) {
-        if (split_shard_of(ops[i], shard_count) != shard) {
+    for (size_t i = 1; i < op_key_count(op); i++) {
+        if (ring_shard_of(op_key(op, i), shard_count) != shard) {
             return false;
         }
     }
     return true;
 }
 
-struct split split_ops(Op *const *ops, size_t op_count, uint32_t shard_count, struct arena *arena)
+bool split_is_within(Op *const *ops, size_t op_count, uint32_t shard, uint32_t shard_count)
+{
+    for (size_t i = 0; i < op_count; i++) {
+        if (split_shard_of(ops[i], shard_count) != shard ||
+            !has_more_keys_within(ops[i], shard, shard_count)) {
+            return false;
+        }
+    }
+    return true;
+}
+
+bool split_is_possible(Op *const *ops, size_t op_count, uint32_t shard_count)
+{
+    for (size_t i = 0; i < op_count; i++) {
+        if (ops[i]->n_more_keys > 0 &&
+            !has_more_keys_within(ops[i], split_shard_of(ops[i], shard_count), shard_count)) {
+            return false;
+        }
+    }
+    return true;
+}
+
+/* Gives each part its share of two arrays, and fills them. */
+static void distribute(struct split *self, Op **ops, const uint16_t *part_of, struct arena *arena)
+{
+    Op **sorted = arena_allocate(arena, self->op_count * sizeof(*sorted));
+    uint32_t *positions = arena_allocate(arena, self->op_count * sizeof(*positions));
+
+    for (size_t i = 0, start = 0; i < self->count; i++) {
+        struct split_part *part = &self->parts[i];
+        part->ops = sorted + start;
+        part->positions = positions + start;
+        start += part->op_count;
+        part->op_count = 0;
+    }
+    for (uint32_t i = 0; i < self->op_count; i++) {
+        struct split_part *part = &self->parts[part_of[i]];
+        part->positions[part->op_count] = i;
+        part->ops[part->op_count++] = ops[i];
+    }
+}
+
+struct split split_ops(Op **ops, size_t op_count, uint32_t shard_count, struct arena *arena)
 {
     struct split split = {
         .parts = arena_zeroed(arena, min_u64(op_count, shard_count), sizeof(*split.parts)),
         .op_count = op_count,
     };
+    uint16_t *part_of = arena_allocate(arena, op_count * sizeof(*part_of));
     uint16_t part_numbers[SHARDS_MAX]; /* by shard, from 1 */
 
     memset(part_numbers, 0, shard_count * sizeof(*part_numbers));
-    for (uint32_t i = 0; i < op_count; i++) {
+    for (size_t i = 0; i < op_count; i++) {
         uint32_t shard = split_shard_of(ops[i], shard_count);
         if (part_numbers[shard] == 0) {
-            split.parts[split.count++].shard = shard;
+            split.parts[split.count++] = (struct split_part){.shard = shard, .ops = ops};
             part_numbers[shard] = (uint16_t)split.count;
         }
+        part_of[i] = part_numbers[shard] - 1;
+        split.parts[part_of[i]].op_count++;
+    }
 
-        struct split_part *part = &split.parts[part_numbers[shard] - 1];
-        part->positions = arena_grow(arena, part->positions, part->op_count, sizeof(i));
-        part->positions[part->op_count] = i;
-        ARENA_APPEND(arena, part->ops, part->op_count, ops[i]);
+    if (split.count > 1) {
+        distribute(&split, ops, part_of, arena);
     }
     return split;
 }
 
-static size_t payload_bytes(Result *const *results, size_t count)
+static uint32_t position_in_request(const struct split_part *part, size_t index)
 {
-    size_t size_bytes = 0;
-
-    for (size_t i = 0; i < count; i++) {
-        size_bytes += results[i]->value.len;
-        for (size_t j = 0; j < results[i]->n_items; j++) {
-            size_bytes += results[i]->items[j]->key.len + results[i]->items[j]->value.len;
-        }
-    }
-    return size_bytes;
-}
-
-static Result **copy_without_values(Result *const *results, size_t count, struct arena *arena)
-{
-    Result **copies = arena_zeroed(arena, count, sizeof(*copies));
-
-    for (size_t i = 0; i < count; i++) {
-        Result bare = *results[i];
-        if (bare.value.len > 0 || bare.n_items > 0) {
-            bare.failure = FAILURE__REASON__TRANSACTION_TOO_LARGE;
-            bare.value.len = 0;
-            bare.checksum = 0;
-            bare.n_items = 0;
-        }
-        copies[i] = message_copy(&bare, arena);
-    }
-    return copies;
+    return part->positions != NULL ? part->positions[index] : (uint32_t)index;
 }
 
 void split_clear_results(struct split *self, size_t position)
 {
     struct split_part *part = &self->parts[position];
 
-    self->results_bytes -= part->results_bytes;
     arena_release(part->results_arena);
     part->results = NULL;
     part->results_arena = NULL;
-    part->results_bytes = 0;
 }
 
 bool split_set_results(struct split *self, size_t position, Result **results, size_t count,
@@ -93,19 +110,8 @@ bool split_set_results(struct split *self, size_t position, Result **results, si
         return false;
     }
     split_clear_results(self, position);
-
-    size_t size_bytes = payload_bytes(results, count);
-    if (self->results_bytes + size_bytes > TRANSACTION_MAX_BYTES) {
-        self->overflowed = true;
-        part->results_arena = arena_create();
-        part->results = copy_without_values(results, count, part->results_arena);
-        return true;
-    }
-
     part->results = results;
     part->results_arena = arena_retain(arena);
-    part->results_bytes = size_bytes;
-    self->results_bytes += size_bytes;
     return true;
 }
 
@@ -126,7 +132,7 @@ Result **split_join(const struct split *self, struct arena *arena)
     for (size_t i = 0; i < self->count; i++) {
         const struct split_part *part = &self->parts[i];
         for (size_t j = 0; j < part->op_count; j++) {
-            results[part->positions[j]] = part->results[j];
+            results[position_in_request(part, j)] = part->results[j];
         }
         arena_depend_on(arena, part->results_arena);
     }
@@ -137,10 +143,13 @@ Failure *split_failure(const struct split *self, size_t position, const Failure 
                        struct arena *arena)
 {
     const struct split_part *part = &self->parts[position];
-    Failure *copy = message_create(&failure__descriptor, arena);
+    Failure *copy = failure_create(failure->reason, failure->op, arena);
 
-    copy->reason = failure->reason;
-    copy->op = part->positions[min_u64(failure->op, part->op_count - 1)];
+    copy->in_request = failure->in_request;
+    copy->time_ms = failure->time_ms;
+    if (!failure->in_request) {
+        copy->op = position_in_request(part, min_u64(failure->op, part->op_count - 1));
+    }
     return copy;
 }
 

@@ -8,11 +8,10 @@ struct split_part {
     uint32_t shard;
     Op **ops;
     size_t op_count;
-    uint32_t *positions; /* of each operation in the request */
+    uint32_t *positions; /* of each operation in the request; NULL if it has them all */
 
     Result **results; /* NULL until they are in */
     struct arena *results_arena;
-    size_t results_bytes;
 };
 
 /* The same operations always split the same way, so a saved part of a reply fits a repeat. */
@@ -20,20 +19,21 @@ struct split {
     struct split_part *parts; /* in the order of their first operations */
     size_t count;
     size_t op_count;
-    size_t results_bytes;
-    bool overflowed; /* some values were left out, for TRANSACTION_MAX_BYTES */
 };
 
+/* That of its first key, if it has several. */
 uint32_t split_shard_of(const Op *op, uint32_t shard_count);
 
-/* Whether all the operations are in this shard. */
+/* Whether all the keys of all the operations are in this shard. */
 bool split_is_within(Op *const *ops, size_t op_count, uint32_t shard, uint32_t shard_count);
 
-/* Lives in the arena, but needs split_release() once it has results. */
-struct split split_ops(Op *const *ops, size_t op_count, uint32_t shard_count, struct arena *arena);
+/* Whether each operation keeps to one shard, as split_ops() needs. */
+bool split_is_possible(Op *const *ops, size_t op_count, uint32_t shard_count);
 
-/* Keeps one part's results, retaining their arena. False if they do not match its operations. Past
- * the limit on a transaction's size, each result with a value is marked as failed instead. */
+/* Lives in the arena, but needs split_release() once it has results. */
+struct split split_ops(Op **ops, size_t op_count, uint32_t shard_count, struct arena *arena);
+
+/* Keeps one part's results, retaining their arena. False if they do not match its operations. */
 bool split_set_results(struct split *self, size_t position, Result **results, size_t count,
                        struct arena *arena);
 void split_clear_results(struct split *self, size_t position);

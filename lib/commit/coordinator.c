@@ -3,6 +3,8 @@
 
 #include <sys/queue.h>
 
+#include "base/backoff.h"
+#include "base/invariant.h"
 #include "base/memory.h"
 #include "commit/forgetting.h"
 #include "commit/trace.h"
@@ -208,6 +210,7 @@ static struct txn *open_txn(struct coordinator *self, const TxnId *id, const uin
         .count = count,
         .begun_us = self->host->now_us(self->host),
     };
+    INVARIANT(count > 0 && !coordinator_is_full(self));
     txn->id.origin = id->origin;
     txn->id.sequence = id->sequence;
     table_put(&self->by_id, txn_id_hash(id), txn);
@@ -244,6 +247,7 @@ bool coordinator_adopt(struct coordinator *self, const TxnId *id, const uint32_t
 
 static void decide(struct coordinator *self, struct txn *txn, Decision__State decision)
 {
+    INVARIANT(txn->decision == DECISION__STATE__INVALID && decision != DECISION__STATE__READY);
     txn->decision = decision;
     release_requests(txn);
     self->host->counters[COUNTER_COMMITS] += decision == DECISION__STATE__COMMIT;
@@ -296,6 +300,7 @@ static void on_ack(struct coordinator *self, struct txn *txn, struct part *part)
     if (txn->decision == DECISION__STATE__INVALID || part->acknowledged) {
         return;
     }
+    INVARIANT(txn->awaited > 0 && txn->requests == NULL);
     part->acknowledged = true;
     if (--txn->awaited > 0) {
         return;
@@ -349,6 +354,10 @@ static enum counter abort_counter_for(const struct envelope *envelope)
     switch (envelope->type == MESSAGE_VOTE_ABORT ? vote->reason : VOTE__REASON__REFUSED) {
     case VOTE__REASON__FAILED:
         return COUNTER_ABORTS_FAILED;
+    case VOTE__REASON__OVER_BUDGET:
+    case VOTE__REASON__LATE:
+    case VOTE__REASON__EXCLUDED:
+        return COUNTER_ABORTS_ADJUSTED;
     case VOTE__REASON__CONFLICT:
         return COUNTER_ABORTS_CONFLICT;
     case VOTE__REASON__REPEATED:
@@ -402,7 +411,7 @@ static void resend(struct coordinator *self, struct txn *txn, uint64_t now_us)
     }
     send_awaited(self, txn, true);
     txn->resend_at_us = now_us + txn->resend_after_us;
-    txn->resend_after_us = min_u64(2 * txn->resend_after_us, RESEND_MAX_US);
+    txn->resend_after_us = backoff_us(txn->resend_after_us, RESEND_MAX_US, 1);
 }
 
 uint64_t coordinator_end_turn(struct coordinator *self)

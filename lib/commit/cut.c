@@ -3,6 +3,7 @@
 
 #include <stdlib.h>
 
+#include "command/evaluate.h"
 #include "command/op.h"
 #include "commit/txn_id.h"
 #include "shard/view_source.h"
@@ -124,14 +125,16 @@ void cut_read_page(struct pin *shard, Bytes from, int64_t time_ms, Page *page, s
 {
     struct view_source rows = {.view = *pin_view(shard)};
     struct kv_source source = view_source_open(&rows);
-    struct kv_evaluation evaluation;
-    Op *scan = message_create(&op__descriptor, arena);
+    Op *scan = op_create(OP__KIND__SCAN, bytes_of(NULL, 0), arena);
+    struct kv_txn txn;
 
     source.now_ms = time_ms;
-    scan->kind = OP__KIND__SCAN;
     scan->flags = OP__FLAG__WITH_VALUES;
     scan->value = from;
-    kv_evaluate(&source, &scan, 1, arena, &evaluation);
+    kv_txn_begin(&txn, &source, cost_limit(TRANSACTION_MAX_BYTES), arena);
+    struct evaluation evaluation = evaluate(&txn, &scan, 1);
+    kv_txn_release(&txn);
+
     if (evaluation.failure != NULL) {
         page->obstacle = (char *)failure_text(evaluation.failure->reason);
     } else {

@@ -3,6 +3,7 @@
 
 #include <inttypes.h>
 
+#include "base/invariant.h"
 #include "base/log.h"
 #include "base/memory.h"
 #include "commit/txn_id.h"
@@ -48,25 +49,42 @@ static void count(const struct shard_leader *leader, enum counter counter)
     shard_leader_host(leader)->counters[counter]++;
 }
 
-/* The reply, if not NULL, lives in the arena. */
-static void answer_vote(const struct vote *vote, Vote__Reason reason, const SavedReply *reply,
-                        struct arena *arena)
+static Vote *create_vote(const struct vote *vote, Vote__Reason reason, struct arena *arena)
 {
-    struct shard_leader *leader = vote->work.leader;
-    Vote *message = message_create(&vote__descriptor, arena);
+    Vote *message = arena_allocate(arena, sizeof(*message));
 
+    *message = (Vote)VOTE__INIT;
     message->txn = arena_copy(arena, &vote->txn, sizeof(vote->txn));
-    message->shard = shard_of(leader);
+    message->shard = shard_of(vote->execution.leader);
     message->reason = reason;
-    if (reply != NULL) {
-        message->results = reply->results;
-        message->n_results = reply->n_results;
-        message->failure = reply->failure;
-    }
+    return message;
+}
 
-    enum message_type type = vote->state == VOTE_READY ? MESSAGE_VOTE_COMMIT : MESSAGE_VOTE_ABORT;
+/* The message lives in the arena. */
+static void answer_vote(const struct vote *vote, const Vote *message, struct arena *arena)
+{
+    bool is_yes = message->reason == VOTE__REASON__NONE;
+
+    INVARIANT(vote->state == (is_yes ? VOTE_READY : VOTE_ABORT));
     shard_leader_answer_once_replicated(
-        leader, (struct answer){txn_id_coordinator(&vote->txn), type, message, arena});
+        vote->execution.leader,
+        (struct answer){txn_id_coordinator(&vote->txn),
+                        is_yes ? MESSAGE_VOTE_COMMIT : MESSAGE_VOTE_ABORT, message, arena});
+}
+
+/* `cost` is NULL if it is no longer known. */
+static void answer_yes(const struct vote *vote, const struct cost *cost)
+{
+    struct arena *arena = vote->execution.arena;
+    Vote *message = create_vote(vote, VOTE__REASON__NONE, arena);
+
+    message->replies = vote->prepared->replies;
+    message->n_replies = vote->prepared->n_replies;
+    if (cost != NULL) {
+        message->cost = arena_copy(arena, cost->of, sizeof(cost->of));
+        message->n_cost = COST_KINDS;
+    }
+    answer_vote(vote, message, arena);
 }
 
 static void answer_decision(struct participant *self, const struct envelope *question, TxnId *txn,
@@ -92,21 +110,40 @@ static void answer_decision(struct participant *self, const struct envelope *que
 
 static Decision__State state_of(const struct vote *vote)
 {
+    INVARIANT(vote->state != VOTE_INIT);
     if (vote->state == VOTE_READY) {
         return DECISION__STATE__READY;
     }
     return vote->state == VOTE_COMMIT ? DECISION__STATE__COMMIT : DECISION__STATE__ABORT;
 }
 
-static void vote_yes(struct vote *vote, const struct work_result *result)
+static void vote_yes(struct vote *vote, const struct execution_result *result)
 {
-    count(vote->work.leader, COUNTER_VOTES_COMMIT);
+    count(vote->execution.leader, COUNTER_VOTES_COMMIT);
     vote_replicate_yes(vote, result);
-    answer_vote(vote, VOTE__REASON__NONE, result->reply, vote->work.arena);
+    answer_yes(vote, &result->cost);
 }
 
-/* A no is replicated before it is told, or a re-sent VOTE-REQ could turn it into a yes. */
-static void vote_no(struct vote *vote, Vote__Reason reason, SavedReply *reply, bool saves_reply)
+static void explain_no(Vote *message, const struct execution_result *result, struct arena *arena)
+{
+    if (message->reason == VOTE__REASON__REPEATED) {
+        message->replies = result->replies;
+        message->n_replies = 1;
+    } else if (message->reason == VOTE__REASON__OVER_BUDGET) {
+        message->cost = arena_copy(arena, result->cost.of, sizeof(result->cost.of));
+        message->n_cost = COST_KINDS;
+    } else if (message->reason == VOTE__REASON__EXCLUDED) {
+        message->excluded = result->excluded;
+        message->n_excluded = result->excluded_count;
+    } else {
+        message->failure = result->replies[0]->failure;
+    }
+}
+
+/* A no is replicated before it is told, or a re-sent VOTE-REQ could turn it into a yes. `result` is
+ * NULL if there is nothing more to say. */
+static void vote_no(struct vote *vote, Vote__Reason reason, const struct execution_result *result,
+                    bool saves_failure)
 {
     static const enum counter counters[] = {
         [VOTE__REASON__FAILED] = COUNTER_VOTES_FAILED,
@@ -114,44 +151,62 @@ static void vote_no(struct vote *vote, Vote__Reason reason, SavedReply *reply, b
         [VOTE__REASON__REFUSED] = COUNTER_VOTES_REFUSED,
         [VOTE__REASON__REPEATED] = COUNTER_VOTES_REPEATED,
         [VOTE__REASON__SUPERSEDED] = COUNTER_VOTES_REPEATED,
+        [VOTE__REASON__OVER_BUDGET] = COUNTER_VOTES_OVER_BUDGET,
+        [VOTE__REASON__LATE] = COUNTER_VOTES_LATE,
+        [VOTE__REASON__EXCLUDED] = COUNTER_VOTES_EXCLUDED,
     };
     struct arena *arena =
-        vote->work.arena != NULL ? arena_retain(vote->work.arena) : arena_create();
+        vote->execution.arena != NULL ? arena_retain(vote->execution.arena) : arena_create();
+    Vote *message = create_vote(vote, reason, arena);
 
-    count(vote->work.leader, counters[reason]);
-    vote_replicate_no(vote, saves_reply ? reply : NULL);
-    answer_vote(vote, reason, reply, arena);
+    if (result != NULL) {
+        explain_no(message, result, arena);
+    }
+    count(vote->execution.leader, counters[reason]);
+    vote_replicate_no(vote, saves_failure ? result->replies[0] : NULL);
+    answer_vote(vote, message, arena);
     arena_release(arena);
 }
 
+/* After a no that only ends this attempt, the request's reservation stays for the next. */
 static void try_to_vote(struct lock_owner *owner)
 {
     struct vote *vote = (struct vote *)owner;
-    struct work_result result;
+    struct execution_result result;
 
-    switch (work_attempt(&vote->work, &result)) {
-    case WORK_WAITING:
+    switch (executor_attempt(&vote->execution, &result)) {
+    case EXECUTION_WAITING:
         return;
-    case WORK_EVALUATED:
-        if (result.reply->failure == NULL) {
-            vote_yes(vote, &result);
-        } else {
-            vote_no(vote, VOTE__REASON__FAILED, result.reply, true);
-        }
-        break;
-    case WORK_REPEATED:
-        vote_no(vote, result.reply->failure != NULL ? VOTE__REASON__FAILED : VOTE__REASON__REPEATED,
-                result.reply, false);
-        break;
-    case WORK_SUPERSEDED:
-        vote_no(vote, VOTE__REASON__SUPERSEDED, NULL, false);
-        break;
-    case WORK_MUST_DIE:
-        /* Its reservation stays for the retry. */
+    case EXECUTION_MUST_DIE:
         vote_no(vote, VOTE__REASON__CONFLICT, NULL, false);
         return;
+    case EXECUTION_OVER_BUDGET:
+        vote_no(vote, VOTE__REASON__OVER_BUDGET, &result, false);
+        return;
+    case EXECUTION_EXCLUDED:
+        vote_no(vote, VOTE__REASON__EXCLUDED, &result, false);
+        return;
+    case EXECUTION_LATE:
+        vote_no(vote, vote->time_is_fixed ? VOTE__REASON__FAILED : VOTE__REASON__LATE, &result,
+                vote->time_is_fixed);
+        break;
+    case EXECUTION_EVALUATED:
+        if (result.replies[0]->failure == NULL) {
+            vote_yes(vote, &result);
+        } else {
+            vote_no(vote, VOTE__REASON__FAILED, &result, true);
+        }
+        break;
+    case EXECUTION_REPEATED:
+        vote_no(vote,
+                result.replies[0]->failure != NULL ? VOTE__REASON__FAILED : VOTE__REASON__REPEATED,
+                &result, false);
+        break;
+    case EXECUTION_SUPERSEDED:
+        vote_no(vote, VOTE__REASON__SUPERSEDED, NULL, false);
+        break;
     }
-    locks_end_reservation(shard_leader_locks(vote->work.leader), &owner->age);
+    locks_end_reservation(shard_leader_locks(vote->execution.leader), &owner->age);
 }
 
 static void begin_vote(struct participant *self, const VoteReq *request, struct arena *arena)
@@ -160,14 +215,15 @@ static void begin_vote(struct participant *self, const VoteReq *request, struct 
         votes_add(&self->votes, request->txn, request->participants, request->n_participants);
 
     vote->overdue_at_us = vote->since_us + request->patience_ms * MILLISECOND_US;
-    vote->work.arena = arena_retain(arena);
-    vote->work.ops = request->ops;
-    vote->work.op_count = request->n_ops;
-    vote->work.id = request->request;
-    vote->work.fingerprint = request->fingerprint;
-    vote->work.lock.age = *request->age;
-    vote->work.lock.try_again = try_to_vote;
-    try_to_vote(&vote->work.lock);
+    vote->execution.arena = arena_retain(arena);
+    vote->execution.parts = request->parts;
+    vote->execution.part_count = request->n_parts;
+    vote->execution.is_combined = request->combined;
+    vote->execution.time_ms = request->time_ms;
+    vote->time_is_fixed = request->time_is_fixed && !request->combined;
+    vote->execution.lock.age = *request->age;
+    vote->execution.lock.try_again = try_to_vote;
+    try_to_vote(&vote->execution.lock);
 }
 
 /* A transaction behind the fence may have been forgotten here. Voting on it afresh could apply it
@@ -182,7 +238,7 @@ static void on_vote_req(struct participant *self, const struct envelope *envelop
     } else if (vote == NULL) {
         begin_vote(self, request, envelope->arena);
     } else if (vote->state == VOTE_READY) {
-        answer_vote(vote, VOTE__REASON__NONE, vote->prepared->reply, vote->work.arena);
+        answer_yes(vote, NULL);
     } else if (vote->state != VOTE_INIT) {
         answer_decision(self, envelope, request->txn, state_of(vote));
     }
@@ -347,7 +403,7 @@ void participant_tick(struct participant *self, uint64_t now_us)
 
 static TxnReport *report_vote(const struct vote *vote, struct arena *arena)
 {
-    struct host *host = shard_leader_host(vote->work.leader);
+    struct host *host = shard_leader_host(vote->execution.leader);
     TxnReport *report = message_create(&txn_report__descriptor, arena);
 
     report->txn = (TxnId *)&vote->txn;
@@ -355,7 +411,7 @@ static TxnReport *report_vote(const struct vote *vote, struct arena *arena)
     report->participants = (uint32_t *)vote->participants;
     report->n_participants = vote->participant_count;
     report->age_us = host->now_us(host) - vote->since_us;
-    report->shard = shard_of(vote->work.leader);
+    report->shard = shard_of(vote->execution.leader);
     return report;
 }
 

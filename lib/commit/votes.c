@@ -4,6 +4,7 @@
 #include "base/invariant.h"
 #include "base/memory.h"
 #include "commit/txn_id.h"
+#include "shard/saved_replies.h"
 
 /* How long a live coordinator gets to find a new leader. */
 #define INHERITED_PATIENCE_US (300 * MILLISECOND_US)
@@ -41,7 +42,7 @@ struct vote *votes_add(struct votes *self, const TxnId *txn, const uint32_t *par
     struct vote *vote = memory_allocate(sizeof(*vote) + list_bytes);
 
     *vote = (struct vote){
-        .work = {.leader = self->leader, .lock.holds = true},
+        .execution = {.leader = self->leader, .lock.holds = true},
         .votes = self,
         .txn = TXN_ID__INIT,
         .since_us = now_us(self),
@@ -58,17 +59,17 @@ struct vote *votes_add(struct votes *self, const TxnId *txn, const uint32_t *par
     return vote;
 }
 
-static void end_work(struct vote *self)
+static void end_execution(struct vote *self)
 {
-    locks_release(shard_leader_locks(self->work.leader), &self->work.lock);
-    arena_release(self->work.arena);
-    self->work.arena = NULL;
+    locks_release(shard_leader_locks(self->execution.leader), &self->execution.lock);
+    arena_release(self->execution.arena);
+    self->execution.arena = NULL;
     self->prepared = NULL;
 }
 
 static void remove_vote(struct votes *self, struct vote *vote)
 {
-    end_work(vote);
+    end_execution(vote);
     table_remove(&self->by_id, txn_id_hash(&vote->txn));
     TAILQ_REMOVE(&self->all, vote, link);
     free(vote);
@@ -76,9 +77,11 @@ static void remove_vote(struct votes *self, struct vote *vote)
 
 static void enter_ready(struct vote *self, Prepared *prepared)
 {
+    INVARIANT(self->state == VOTE_INIT && prepared->changes != NULL);
+    INVARIANT(prepared->n_replies > 0 && prepared->n_replies == prepared->n_sessions);
     self->state = VOTE_READY;
     self->prepared = prepared;
-    locks_hold(shard_leader_locks(self->work.leader), &self->work.lock);
+    locks_hold(shard_leader_locks(self->execution.leader), &self->execution.lock);
 }
 
 static void load_prepared(struct votes *self, const Row *row)
@@ -88,9 +91,9 @@ static void load_prepared(struct votes *self, const Row *row)
     TxnId txn = txn_id_from_key(row->key);
     struct vote *vote = votes_add(self, &txn, prepared->participants, prepared->n_participants);
 
-    vote->work.arena = arena;
-    vote->work.lock.age = *prepared->age;
-    vote->work.lock.set = lock_set_of_prepared(prepared);
+    vote->execution.arena = arena;
+    vote->execution.lock.age = *prepared->age;
+    vote->execution.lock.set = lock_set_of_prepared(prepared);
     enter_ready(vote, prepared);
 }
 
@@ -150,42 +153,59 @@ bool votes_is_fenced(const struct votes *self, const TxnId *txn)
            txn->sequence <= bytes_read_u64(fence.data);
 }
 
-void vote_replicate_yes(struct vote *self, const struct work_result *result)
+static Prepared *prepare(struct vote *self, const struct execution_result *result)
 {
-    struct work *work = &self->work;
-    const struct lock_set *set = &work->lock.set;
-    Prepared *prepared = message_create(&prepared__descriptor, work->arena);
+    struct execution *execution = &self->execution;
+    const struct lock_set *set = &execution->lock.set;
+    Prepared *prepared = message_create(&prepared__descriptor, execution->arena);
 
-    INVARIANT(self->state == VOTE_INIT);
     prepared->participants = self->participants;
     prepared->n_participants = self->participant_count;
-    prepared->age = &work->lock.age;
+    prepared->age = &execution->lock.age;
     prepared->shared_locks = set->shared.sorted;
     prepared->n_shared_locks = set->shared.count;
     prepared->exclusive_locks = set->exclusive.sorted;
     prepared->n_exclusive_locks = set->exclusive.count;
     prepared->shard_lock = set->shard;
-    prepared->changes = arena_copy(work->arena, &result->changes, sizeof(result->changes));
-    prepared->session = work->id->session;
-    prepared->reply = result->reply;
+    prepared->changes = arena_copy(execution->arena, &result->changes, sizeof(result->changes));
+    prepared->replies = result->replies;
+    prepared->n_replies = execution->part_count;
+    for (size_t i = 0; i < execution->part_count; i++) {
+        INVARIANT(result->replies[i]->failure == NULL);
+        ARENA_APPEND(execution->arena, prepared->sessions, prepared->n_sessions,
+                     execution->parts[i]->request->session);
+    }
+    return prepared;
+}
 
+void vote_replicate_yes(struct vote *self, const struct execution_result *result)
+{
+    struct shard_leader *leader = self->execution.leader;
+    Prepared *prepared = prepare(self, result);
     struct txn_key key = txn_key_of(&self->txn);
     struct buffer packed = {0};
+
+    INVARIANT(locks_judge(shard_leader_locks(leader), &self->execution.lock) == LOCK_GRANTED);
+    for (size_t i = 0; i < result->skipped_entries; i++) {
+        shard_leader_replicate(leader, NULL, NULL, 0, STEP_JOURNAL_VOTE);
+    }
+
     message_append(prepared, &packed);
     Row row = row_of(ROW__SPACE__PREPARED, txn_key_bytes(&key), buffer_bytes(&packed));
-    shard_leader_replicate(work->leader, NULL, &row, 1, STEP_JOURNAL_VOTE);
+    shard_leader_replicate(leader, NULL, &row, 1, STEP_JOURNAL_VOTE);
     buffer_release(&packed);
     enter_ready(self, prepared);
 }
 
-/* `reply`, if not NULL, is saved under `session`. */
-static void replicate_end(struct vote *self, bool committed, Bytes session, SavedReply *reply)
+/* Saves `count` replies under their sessions, but for those that have gone on to later requests. */
+static void replicate_end(struct vote *self, bool committed, const Bytes *sessions,
+                          SavedReply *const *replies, size_t count)
 {
-    struct shard_leader *leader = self->work.leader;
+    struct shard_leader *leader = self->execution.leader;
     struct arena *arena = arena_create();
     struct txn_key key = txn_key_of(&self->txn);
     Outcome outcome = OUTCOME__INIT;
-    Row rows[3];
+    Row *rows = arena_allocate(arena, (2 + count) * sizeof(*rows));
     size_t row_count = 0;
 
     outcome.participants = self->participants;
@@ -196,14 +216,16 @@ static void replicate_end(struct vote *self, bool committed, Bytes session, Save
     if (self->state == VOTE_READY) {
         rows[row_count++] = row_of(ROW__SPACE__PREPARED, txn_key_bytes(&key), deleted);
     }
-    if (reply != NULL && !work_is_superseded(leader, session, reply->sequence, arena)) {
-        rows[row_count++] = work_reply_row(leader, session, reply, arena);
+    for (size_t i = 0; i < count; i++) {
+        if (saved_replies_sequence(leader, sessions[i]) <= replies[i]->sequence) {
+            rows[row_count++] = saved_replies_row(leader, sessions[i], replies[i], arena);
+        }
     }
     shard_leader_replicate(leader, committed ? self->prepared->changes : NULL, rows, row_count,
                            self->state == VOTE_READY ? STEP_JOURNAL_OUTCOME : STEP_JOURNAL_VOTE);
     arena_release(arena);
 
-    end_work(self);
+    end_execution(self);
     self->state = committed ? VOTE_COMMIT : VOTE_ABORT;
     self->overdue_at_us = now_us(self->votes) + OUTCOME_PATIENCE_US;
 }
@@ -211,14 +233,20 @@ static void replicate_end(struct vote *self, bool committed, Bytes session, Save
 void vote_replicate_no(struct vote *self, SavedReply *failure)
 {
     INVARIANT(self->state == VOTE_INIT);
-    replicate_end(self, false, failure != NULL ? self->work.id->session : deleted, failure);
+    if (failure == NULL) {
+        replicate_end(self, false, NULL, NULL, 0);
+        return;
+    }
+
+    INVARIANT(failure->failure != NULL && !self->execution.is_combined);
+    replicate_end(self, false, &self->execution.parts[0]->request->session, &failure, 1);
 }
 
 void vote_replicate_outcome(struct vote *self, bool committed)
 {
     INVARIANT(self->state == VOTE_READY);
-    replicate_end(self, committed, self->prepared->session,
-                  committed ? self->prepared->reply : NULL);
+    replicate_end(self, committed, self->prepared->sessions, self->prepared->replies,
+                  committed ? self->prepared->n_replies : 0);
 }
 
 /* One row for each origin, with the highest sequence. */

@@ -19,12 +19,14 @@ enum vote_state {
 };
 
 struct vote {
-    struct work work; /* first, so that try_again() can cast; its arena ends with the outcome */
+    struct execution
+        execution; /* first, so that try_again() can cast; its arena ends with the outcome */
     struct votes *votes;
     TAILQ_ENTRY(vote) link;
 
     TxnId txn;
     enum vote_state state;
+    bool time_is_fixed; /* in INIT: as in its VOTE-REQ */
     Prepared *prepared; /* in READY */
     uint64_t since_us;
     uint64_t overdue_at_us; /* when to stop waiting for its coordinator */
@@ -56,7 +58,7 @@ struct vote *votes_add(struct votes *self, const TxnId *txn, const uint32_t *par
                        size_t participant_count);
 
 /* INIT to READY, holding the locks. */
-void vote_replicate_yes(struct vote *self, const struct work_result *result);
+void vote_replicate_yes(struct vote *self, const struct execution_result *result);
 
 /* INIT to ABORT. If an operation failed, that reply is saved, so that every repeat fails alike. */
 void vote_replicate_no(struct vote *self, SavedReply *failure);

@@ -108,6 +108,11 @@ struct overlay *replica_destroy(struct replica *self)
     return overlay;
 }
 
+const struct settings *replica_settings(const struct replica *self)
+{
+    return self->services->settings;
+}
+
 uint32_t replica_group(const struct replica *self)
 {
     return self->group;

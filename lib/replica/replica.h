@@ -43,6 +43,7 @@ struct replica *replica_create(const struct replica_services *services, const Gr
 /* Frees the replica without a word to anyone, and returns its overlay. */
 struct overlay *replica_destroy(struct replica *self);
 
+const struct settings *replica_settings(const struct replica *self);
 uint32_t replica_group(const struct replica *self);
 uint64_t replica_member(const struct replica *self);
 const Applied *replica_applied(const struct replica *self);

@@ -1,63 +1,98 @@
-/* The steps that a request within one shard and a transaction's part share. */
+/* The steps that a request within one shard and a transaction's vote share. */
 #include "shard/executor.h"
 
+#include "base/checksum.h"
+#include "base/invariant.h"
+#include "command/evaluate.h"
 #include "command/op.h"
+#include "shard/saved_replies.h"
 
-/* The session's reply, if it is to this request or a later one. One to an earlier request takes no
- * room in the arena: it may be large, and a waiter looks again each time that a lock is released.
- */
-static SavedReply *saved_reply(struct shard_leader *leader, Bytes session, uint64_t sequence,
-                               struct arena *arena)
+/* A time from elsewhere that is further ahead could make keys expire early, and is not used. One
+ * that is further behind may come from a wrong clock, and is refused. */
+enum {
+    AHEAD_MAX_MS = 100,
+    BEHIND_MAX_MS = 15 * 1000,
+};
+
+static SavedReply *reply_for(const Part *part, struct evaluation evaluation, struct arena *arena)
 {
-    Bytes packed;
+    SavedReply *reply = arena_allocate(arena, sizeof(*reply));
 
-    if (!shard_leader_get(leader, ROW__SPACE__REPLIES, session, &packed)) {
-        return NULL;
+    *reply = (SavedReply)SAVED_REPLY__INIT;
+    reply->sequence = part->request != NULL ? part->request->sequence : 0;
+    reply->fingerprint = part->fingerprint;
+    reply->failure = evaluation.failure;
+    if (evaluation.failure == NULL) {
+        reply->results = evaluation.results;
+        reply->n_results = part->n_ops;
     }
-
-    struct arena *scratch = arena_create();
-    SavedReply *saved = message_unpack_stored(&saved_reply__descriptor, packed, scratch);
-    if (saved->sequence >= sequence) {
-        saved = message_unpack_stored(&saved_reply__descriptor, packed, arena);
-    } else {
-        saved = NULL;
-    }
-    arena_release(scratch);
-    return saved;
+    return reply;
 }
 
-static enum work_status repeat(struct work *self, SavedReply *saved, struct work_result *result)
+static void exclude(struct execution *self, size_t position, struct execution_result *result)
 {
-    if (saved->sequence > self->id->sequence) {
-        return WORK_SUPERSEDED;
+    ARENA_APPEND(self->arena, result->excluded, result->excluded_count, (uint32_t)position);
+}
+
+/* Each part's id is locked, but locks do not keep one transaction from itself. */
+static enum execution_status exclude_repeats(struct execution *self,
+                                             struct execution_result *result)
+{
+    struct table sessions = {0};
+
+    for (size_t i = 0; i < self->part_count; i++) {
+        const RequestId *id = self->parts[i]->request;
+        uint64_t session_hash = hash_bytes(id->session, 0);
+
+        if (table_get(&sessions, session_hash) != NULL ||
+            saved_replies_sequence(self->leader, id->session) >= id->sequence) {
+            exclude(self, i, result);
+        }
+        table_put(&sessions, session_hash, self);
+    }
+    table_release(&sessions);
+    return result->excluded_count > 0 ? EXECUTION_EXCLUDED : EXECUTION_EVALUATED;
+}
+
+static enum execution_status find_repeat(struct execution *self, struct execution_result *result)
+{
+    const Part *part = self->parts[0];
+    const RequestId *id = part->request;
+    SavedReply *saved = id != NULL ? saved_replies_find(self->leader, id, self->arena) : NULL;
+
+    if (saved == NULL) {
+        return EXECUTION_EVALUATED;
+    }
+    if (saved->sequence > id->sequence) {
+        return EXECUTION_SUPERSEDED;
     }
 
     /* The fingerprint is no secret, and a client can choose operations that collide. */
-    if (saved->fingerprint != self->fingerprint ||
-        (saved->failure == NULL && saved->n_results != self->op_count)) {
+    bool fits = saved->failure != NULL || saved->n_results == part->n_ops ||
+                part->ops[0]->kind == OP__KIND__FAIL;
+    if (saved->fingerprint != part->fingerprint || !fits) {
         saved->n_results = 0;
-        saved->failure = message_create(&failure__descriptor, self->arena);
-        saved->failure->reason = FAILURE__REASON__TOKEN_REUSED;
+        saved->failure = failure_create(FAILURE__REASON__TOKEN_REUSED, 0, self->arena);
     }
     shard_leader_host(self->leader)->counters[COUNTER_SAVED_REPLIES_USED]++;
-    result->reply = saved;
-    return WORK_REPEATED;
+    result->replies[0] = saved;
+    return EXECUTION_REPEATED;
 }
 
-static void make_lock_set(struct work *self)
+static void make_lock_set(struct execution *self)
 {
     if (!self->has_lock_set) {
-        self->lock.set = lock_set_for(self->ops, self->op_count, self->id, self->arena);
+        self->lock.set = lock_set_for_parts(self->parts, self->part_count, self->arena);
         self->has_lock_set = true;
     }
 }
 
-static enum work_status pass_locks(struct work *self)
+static enum execution_status pass_locks(struct execution *self)
 {
     struct locks *locks = shard_leader_locks(self->leader);
 
     if (locks_are_idle(locks) && !self->lock.holds && !self->needs_lock_set) {
-        return WORK_EVALUATED;
+        return EXECUTION_EVALUATED;
     }
 
     make_lock_set(self);
@@ -65,86 +100,165 @@ static enum work_status pass_locks(struct work *self)
     case LOCK_WAIT:
         shard_leader_host(self->leader)->counters[COUNTER_LOCK_WAITS] +=
             locks_wait(locks, &self->lock);
-        return WORK_WAITING;
+        return EXECUTION_WAITING;
     case LOCK_DIE:
-        return WORK_MUST_DIE;
+        return EXECUTION_MUST_DIE;
     default:
-        return WORK_EVALUATED;
+        return EXECUTION_EVALUATED;
     }
 }
 
-static uint64_t evaluate(struct work *self, struct kv_evaluation *evaluation)
+static bool has_op(const struct execution *self, bool (*test)(const Op *op))
+{
+    for (size_t i = 0; i < self->part_count; i++) {
+        for (size_t j = 0; j < self->parts[i]->n_ops; j++) {
+            if (test(self->parts[i]->ops[j])) {
+                return true;
+            }
+        }
+    }
+    return false;
+}
+
+static bool shows_version(const Op *op)
+{
+    return op->kind != OP__KIND__COMMAND && op->kind != OP__KIND__CHECK_UNCHANGED;
+}
+
+/* Whether the shard has deleted a key that the transaction, at its time, should still have seen. */
+static bool is_late(const struct execution *self, const struct kv_txn *txn, int64_t own_ms)
+{
+    const struct recent_changes *recent = shard_leader_recent_changes(self->leader);
+    int64_t time_ms = kv_now_ms(txn);
+
+    if (time_ms >= own_ms || recent->expired_ms <= time_ms || recent->expired_ms > own_ms) {
+        return time_ms < own_ms - BEHIND_MAX_MS;
+    }
+    for (size_t i = 0; i < txn->key_count; i++) {
+        if (recent_changes_may_have_expired(recent, txn->keys[i]->name, time_ms)) {
+            return true;
+        }
+    }
+    return time_ms < own_ms - BEHIND_MAX_MS || has_op(self, op_is_on_whole_shard);
+}
+
+/* Runs the parts in order. Once one has failed, the rest run only to see which others would. */
+static void run_parts(struct execution *self, struct kv_txn *txn, struct execution_result *result)
+{
+    struct cost limit = shard_leader_limit(self->leader);
+
+    for (size_t i = 0; i < self->part_count; i++) {
+        const Part *part = self->parts[i];
+
+        txn->budget = cost_at(part->budget, part->n_budget, 0, limit);
+        txn->cost = (struct cost){{0}};
+        txn->trouble = FAILURE__REASON__NONE;
+        txn->source.version += i > 0 && result->skipped_entries > 0;
+
+        result->replies[i] = reply_for(part, evaluate(txn, part->ops, part->n_ops), self->arena);
+        cost_add(&result->cost, txn->cost);
+        if (result->replies[i]->failure != NULL) {
+            exclude(self, i, result);
+        }
+    }
+}
+
+static void fail_all(struct execution *self, Failure *failure, struct execution_result *result)
+{
+    result->excluded_count = 0;
+    for (size_t i = 0; i < self->part_count; i++) {
+        result->replies[i] =
+            reply_for(self->parts[i], (struct evaluation){.failure = failure}, self->arena);
+        exclude(self, i, result);
+    }
+}
+
+static enum execution_status conclude(struct execution *self, struct kv_txn *txn, int64_t own_ms,
+                                      struct execution_result *result)
+{
+    if (is_late(self, txn, own_ms)) {
+        fail_all(self, failure_create(FAILURE__REASON__LATE, 0, self->arena), result);
+        result->replies[0]->failure->time_ms = own_ms;
+        return EXECUTION_LATE;
+    }
+
+    if (result->excluded_count == 0) {
+        result->changes = kv_txn_changes(txn);
+        if (!kv_is_sound(txn)) {
+            fail_all(self, failure_create(txn->trouble, txn->position, self->arena), result);
+        }
+    }
+    if (self->is_combined && result->excluded_count > 0) {
+        return EXECUTION_EXCLUDED;
+    }
+    return self->parts[0]->n_budget > 0 && txn->trouble == FAILURE__REASON__TRANSACTION_TOO_LARGE
+               ? EXECUTION_OVER_BUDGET
+               : EXECUTION_EVALUATED;
+}
+
+/* Leaves in `txn` what it found expired. If that is anything, the status means nothing. */
+static enum execution_status evaluate_once(struct execution *self, struct kv_txn *txn,
+                                           struct execution_result *result)
 {
     const struct replica *replica = shard_leader_replica(self->leader);
     struct view_source rows;
     struct kv_source source = shard_leader_source(self->leader, &rows);
+    int64_t own_ms = source.now_ms;
 
-    kv_evaluate(&source, self->ops, self->op_count, self->arena, evaluation);
-    for (size_t i = 0; i < self->op_count; i++) {
-        if (op_is_on_whole_shard(self->ops[i])) {
-            return replica_status(replica)->last_index;
-        }
+    if (self->time_ms > 0 && self->time_ms <= own_ms + AHEAD_MAX_MS) {
+        source.now_ms = self->time_ms;
     }
-    return max_u64(replica_applied(replica)->index, rows.view.newest_mark);
+
+    /* A version stands for one value, so parts whose clients see it must not share one. */
+    *result = (struct execution_result){.replies = result->replies, .changes = CHANGES__INIT};
+    if (self->part_count > 1 && has_op(self, shows_version)) {
+        result->skipped_entries = self->part_count - 1;
+    }
+
+    kv_txn_begin(txn, &source, (struct cost){{0}}, self->arena);
+    run_parts(self, txn, result);
+    enum execution_status status = conclude(self, txn, own_ms, result);
+    kv_txn_release(txn);
+
+    result->read_index = has_op(self, op_is_on_whole_shard)
+                             ? replica_status(replica)->last_index
+                             : max_u64(replica_applied(replica)->index, rows.view.newest_mark);
+    return status;
 }
 
-static enum work_status evaluate_past_expiries(struct work *self, struct work_result *result)
+static enum execution_status evaluate_past_expiries(struct execution *self,
+                                                    struct execution_result *result)
 {
-    struct kv_evaluation evaluation;
+    struct kv_txn txn;
+    enum execution_status status = evaluate_once(self, &txn, result);
 
-    result->read_index = evaluate(self, &evaluation);
-    while (evaluation.expired.n_rows > 0) {
+    while (txn.expired.n_rows > 0) {
         /* Deleting an expired key is a write, even when a read finds it. */
         make_lock_set(self);
         lock_set_make_exclusive(&self->lock.set, self->arena);
-        enum work_status status = pass_locks(self);
-        if (status != WORK_EVALUATED) {
+        status = pass_locks(self);
+        if (status != EXECUTION_EVALUATED) {
             return status;
         }
 
-        shard_leader_delete_expired(self->leader, &evaluation.expired);
-        result->read_index = evaluate(self, &evaluation);
+        shard_leader_delete_expired(self->leader, &txn);
+        status = evaluate_once(self, &txn, result);
     }
-
-    SavedReply *reply = message_create(&saved_reply__descriptor, self->arena);
-    reply->sequence = self->id != NULL ? self->id->sequence : 0;
-    reply->fingerprint = self->fingerprint;
-    reply->failure = evaluation.failure;
-    if (evaluation.failure == NULL) {
-        reply->results = evaluation.results;
-        reply->n_results = self->op_count;
-        result->changes = evaluation.changes;
-    }
-    result->reply = reply;
-    return WORK_EVALUATED;
+    return status;
 }
 
-enum work_status work_attempt(struct work *self, struct work_result *result)
+enum execution_status executor_attempt(struct execution *self, struct execution_result *result)
 {
-    *result = (struct work_result){.changes = CHANGES__INIT};
+    INVARIANT(self->part_count == 1 || (self->part_count > 1 && self->is_combined));
+    *result = (struct execution_result){
+        .replies = arena_zeroed(self->arena, self->part_count, sizeof(*result->replies)),
+        .changes = CHANGES__INIT,
+    };
 
-    const RequestId *id = self->id;
-    SavedReply *saved =
-        id != NULL ? saved_reply(self->leader, id->session, id->sequence, self->arena) : NULL;
-    if (saved != NULL) {
-        return repeat(self, saved, result);
+    enum execution_status status =
+        self->is_combined ? exclude_repeats(self, result) : find_repeat(self, result);
+    if (status == EXECUTION_EVALUATED) {
+        status = pass_locks(self);
     }
-
-    enum work_status status = pass_locks(self);
-    return status == WORK_EVALUATED ? evaluate_past_expiries(self, result) : status;
-}
-
-Row work_reply_row(struct shard_leader *leader, Bytes session, SavedReply *reply,
-                   struct arena *arena)
-{
-    reply->saved_at_ms = replica_uptime_ms(shard_leader_replica(leader));
-    return row_of(ROW__SPACE__REPLIES, session, message_pack(reply, arena));
-}
-
-bool work_is_superseded(struct shard_leader *leader, Bytes session, uint64_t sequence,
-                        struct arena *arena)
-{
-    const SavedReply *saved = saved_reply(leader, session, sequence, arena);
-
-    return saved != NULL && saved->sequence > sequence;
+    return status == EXECUTION_EVALUATED ? evaluate_past_expiries(self, result) : status;
 }

@@ -26,27 +26,47 @@ static void sort_names(struct lock_names *names)
     }
 }
 
-struct lock_set lock_set_for(Op *const *ops, size_t op_count, const RequestId *id,
-                             struct arena *arena)
+static void add_ops(struct lock_set *self, Op *const *ops, size_t op_count, struct arena *arena)
 {
-    struct lock_set set = {0};
-
     for (size_t i = 0; i < op_count; i++) {
         bool writes = op_writes(ops[i]);
 
-        if (!op_is_on_whole_shard(ops[i])) {
-            add_name(writes ? &set.exclusive : &set.shared, hash_bytes(ops[i]->key, 0), arena);
-        } else if (set.shard != SHARD_LOCK_EXCLUSIVE) {
-            set.shard = writes ? SHARD_LOCK_EXCLUSIVE : SHARD_LOCK_SHARED;
+        for (size_t key = 0, count = op_key_count(ops[i]); key < count; key++) {
+            add_name(writes ? &self->exclusive : &self->shared, hash_bytes(op_key(ops[i], key), 0),
+                     arena);
+        }
+        if (op_is_on_whole_shard(ops[i]) && self->shard != SHARD_LOCK_EXCLUSIVE) {
+            self->shard = writes ? SHARD_LOCK_EXCLUSIVE : SHARD_LOCK_SHARED;
         }
     }
-    if (id != NULL) {
-        add_name(&set.exclusive, hash_bytes(id->session, ~id->sequence), arena);
-    }
+}
 
+struct lock_set lock_set_for_parts(Part *const *parts, size_t count, struct arena *arena)
+{
+    struct lock_set set = {0};
+
+    for (size_t i = 0; i < count; i++) {
+        const RequestId *id = parts[i]->request;
+
+        add_ops(&set, parts[i]->ops, parts[i]->n_ops, arena);
+        if (id != NULL) {
+            add_name(&set.exclusive, hash_bytes(id->session, ~id->sequence), arena);
+        }
+    }
     sort_names(&set.shared);
     sort_names(&set.exclusive);
     return set;
+}
+
+struct lock_set lock_set_for(Op **ops, size_t op_count, RequestId *id, struct arena *arena)
+{
+    Part part = PART__INIT;
+    Part *parts = &part;
+
+    part.ops = ops;
+    part.n_ops = op_count;
+    part.request = id;
+    return lock_set_for_parts(&parts, 1, arena);
 }
 
 struct lock_set lock_set_of_prepared(const Prepared *prepared)

@@ -24,8 +24,8 @@ struct lock_set {
 };
 
 /* A request's id, if it has one, is locked too: so a repeat finds an attempt that is in doubt. */
-struct lock_set lock_set_for(Op *const *ops, size_t op_count, const RequestId *id,
-                             struct arena *arena);
+struct lock_set lock_set_for(Op **ops, size_t op_count, RequestId *id, struct arena *arena);
+struct lock_set lock_set_for_parts(Part *const *parts, size_t count, struct arena *arena);
 
 /* What a vote holds. It points into the vote. */
 struct lock_set lock_set_of_prepared(const Prepared *prepared);

@@ -2,6 +2,7 @@
 #include "shard/locks.h"
 
 #include "base/memory.h"
+#include "command/op.h"
 
 struct reservation {
     struct lock_owner owner; /* first, so that the list's members are reservations */
@@ -37,17 +38,13 @@ bool locks_are_idle(const struct locks *self)
     return TAILQ_EMPTY(&self->holders) && TAILQ_EMPTY(&self->reservations);
 }
 
-static bool is_older(const Age *a, const Age *b)
-{
-    return a->time_us != b->time_us ? a->time_us < b->time_us : a->tie_break < b->tie_break;
-}
-
 static bool has_older_rival(const struct lock_list *list, const struct lock_owner *owner)
 {
     const struct lock_owner *other;
 
     TAILQ_FOREACH (other, list, link) {
-        if (is_older(&other->age, &owner->age) && lock_sets_conflict(&other->set, &owner->set)) {
+        if (age_is_older(&other->age, &owner->age) &&
+            lock_sets_conflict(&other->set, &owner->set)) {
             return true;
         }
     }
@@ -73,7 +70,7 @@ enum lock_verdict locks_judge(const struct locks *self, const struct lock_owner 
         if (!owner->holds) {
             return LOCK_WAIT;
         }
-        if (!is_older(&owner->age, &holder->age)) {
+        if (!age_is_older(&owner->age, &holder->age)) {
             return LOCK_DIE;
         }
         verdict = LOCK_WAIT;
@@ -88,7 +85,7 @@ bool locks_wait(struct locks *self, struct lock_owner *owner)
     }
 
     struct lock_owner *before = TAILQ_LAST(&self->waiters, lock_list);
-    while (before != NULL && is_older(&owner->age, &before->age)) {
+    while (before != NULL && age_is_older(&owner->age, &before->age)) {
         before = TAILQ_PREV(before, lock_list, link);
     }
     if (before != NULL) {

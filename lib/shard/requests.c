@@ -1,23 +1,26 @@
 /* Requests whose keys are all in one shard. */
 #include "shard/requests.h"
 
+#include "command/budgets.h"
+#include "command/evaluate.h"
 #include "command/op.h"
 #include "shard/executor.h"
+#include "shard/saved_replies.h"
 
 /* kvd asks again before this, with the same age, so a request loses nothing by being dropped. */
 #define WAIT_MAX_US (3 * SECOND_US)
 #define WAITING_MAX_BYTES (2 * TRANSACTION_MAX_BYTES)
 
-#define SMALL_REPLY_BYTES (16 * KIB)
-
 /* Ample for kvd to read the other shards and come back. */
 #define RESERVATION_US (500 * MILLISECOND_US)
 
 struct request_job {
-    struct work work; /* first, so that try_again() can cast */
+    struct execution execution; /* first, so that try_again() can cast */
     struct requests *requests;
     TAILQ_ENTRY(request_job) link;
     const Request *request;
+    Part part;
+    Part *parts;
     peer_id from;
     size_t size_bytes;
     uint64_t drop_at_us; /* 0 unless it waits */
@@ -33,12 +36,12 @@ static void finish(struct request_job *job)
 {
     struct requests *self = job->requests;
 
-    locks_release(shard_leader_locks(self->leader), &job->work.lock);
+    locks_release(shard_leader_locks(self->leader), &job->execution.lock);
     if (job->drop_at_us != 0) {
         TAILQ_REMOVE(&self->waiting, job, link);
         self->waiting_bytes -= job->size_bytes;
     }
-    arena_release(job->work.arena);
+    arena_release(job->execution.arena);
 }
 
 void requests_tick(struct requests *self, uint64_t now_us)
@@ -55,27 +58,50 @@ void requests_release(struct requests *self)
     requests_tick(self, NEVER);
 }
 
-static Reply *reply_with(const Request *request, Result **results, Failure *failure,
-                         struct arena *arena)
+static Reply *reply_to(const Request *request, Reply__Status status, struct arena *arena)
 {
-    Reply *reply = message_create(&reply__descriptor, arena);
+    Reply *reply = arena_allocate(arena, sizeof(*reply));
 
+    *reply = (Reply)REPLY__INIT;
     reply->call = request->call;
-    reply->status = failure != NULL ? REPLY__STATUS__FAILED : REPLY__STATUS__DONE;
-    reply->failure = failure;
-    reply->results = results;
-    reply->n_results = failure != NULL ? 0 : request->n_ops;
+    reply->status = status;
+    return reply;
+}
+
+static Reply *reply_with(const Request *request, struct evaluation evaluation, size_t result_count,
+                         struct cost cost, struct arena *arena)
+{
+    bool has_failed = evaluation.failure != NULL;
+    Reply *reply =
+        reply_to(request, has_failed ? REPLY__STATUS__FAILED : REPLY__STATUS__DONE, arena);
+
+    reply->failure = evaluation.failure;
+    reply->results = evaluation.results;
+    reply->n_results = has_failed ? 0 : result_count;
+    budgets_report(reply, cost, arena);
+    return reply;
+}
+
+static Reply *reply_over_budget(const Request *request, struct cost cost, struct arena *arena)
+{
+    Reply *reply = reply_to(request, REPLY__STATUS__OVER_BUDGET, arena);
+
+    reply->costs = arena_copy(arena, cost.of, sizeof(cost.of));
+    reply->n_costs = COST_KINDS;
     return reply;
 }
 
 static struct answer answer_with(const struct request_job *job, Reply *reply)
 {
-    return (struct answer){job->from, MESSAGE_REPLY, reply, job->work.arena};
+    return (struct answer){job->from, MESSAGE_REPLY, reply, job->execution.arena};
 }
 
-static Reply *reply_from(const struct request_job *job, const SavedReply *saved)
+static Reply *reply_from(const struct request_job *job, const struct execution_result *result)
 {
-    return reply_with(job->request, saved->results, saved->failure, job->work.arena);
+    const SavedReply *saved = result->replies[0];
+
+    return reply_with(job->request, (struct evaluation){saved->failure, saved->results},
+                      saved->n_results, result->cost, job->execution.arena);
 }
 
 static void stamp(Reply *reply, uint64_t version)
@@ -85,35 +111,37 @@ static void stamp(Reply *reply, uint64_t version)
     }
 }
 
-static void answer_read(struct request_job *job, const struct work_result *result)
+static void answer_read(struct request_job *job, Reply *reply, uint64_t read_index)
 {
-    struct shard_leader *leader = job->work.leader;
-    Reply *reply = reply_from(job, result->reply);
+    struct shard_leader *leader = job->execution.leader;
 
-    stamp(reply, shard_leader_version_at(leader, result->read_index));
-    shard_leader_answer_read(leader, answer_with(job, reply), result->read_index,
+    stamp(reply, shard_leader_version_at(leader, read_index));
+    shard_leader_answer_read(leader, answer_with(job, reply), read_index,
                              job->request->read == REQUEST__READ__STRONG);
 }
 
-/* A failure is saved too: a late copy of this request must not succeed after we said it did not. */
-static void replicate_write(struct request_job *job, const struct work_result *result)
+static void answer_once_replicated(struct request_job *job, Reply *reply)
 {
-    struct work *work = &job->work;
-    Row saved = work_reply_row(work->leader, work->id->session, result->reply, work->arena);
+    shard_leader_answer_once_replicated(job->execution.leader, answer_with(job, reply));
+}
 
-    shard_leader_replicate(work->leader, &result->changes, &saved, 1, STEP_JOURNAL_WRITE);
-    shard_leader_answer_once_replicated(work->leader,
-                                        answer_with(job, reply_from(job, result->reply)));
+/* A failure is saved too: a late copy of this request must not succeed after we said it did not. */
+static void replicate_write(struct request_job *job, const struct execution_result *result)
+{
+    struct shard_leader *leader = job->execution.leader;
+    Row saved = saved_replies_row(leader, job->part.request->session, result->replies[0],
+                                  job->execution.arena);
+
+    shard_leader_replicate(leader, &result->changes, &saved, 1, STEP_JOURNAL_WRITE);
+    answer_once_replicated(job, reply_from(job, result));
 }
 
 static void answer_superseded(struct request_job *job)
 {
-    Reply *reply = message_create(&reply__descriptor, job->work.arena);
+    Reply *reply = reply_to(job->request, REPLY__STATUS__UNKNOWN, job->execution.arena);
 
-    reply->call = job->request->call;
-    reply->status = REPLY__STATUS__UNKNOWN;
-    reply->message = WORK_SUPERSEDED_TEXT;
-    shard_leader_answer_once_replicated(job->work.leader, answer_with(job, reply));
+    reply->message = SUPERSEDED_TEXT;
+    answer_once_replicated(job, reply);
 }
 
 static void keep_waiting(struct request_job *job)
@@ -133,37 +161,41 @@ static void keep_waiting(struct request_job *job)
     TAILQ_INSERT_TAIL(&self->waiting, job, link);
 }
 
-static void update_reservation(struct request_job *job, const struct work_result *result)
+static void update_reservation(struct request_job *job, const struct execution_result *result)
 {
-    struct locks *locks = shard_leader_locks(job->work.leader);
-    struct host *host = shard_leader_host(job->work.leader);
+    struct locks *locks = shard_leader_locks(job->execution.leader);
+    struct host *host = shard_leader_host(job->execution.leader);
 
-    if (job->work.needs_lock_set && result->reply->failure == NULL) {
-        locks_reserve(locks, &job->work.lock, host->now_us(host) + RESERVATION_US);
+    if (job->execution.needs_lock_set && result->replies[0]->failure == NULL) {
+        locks_reserve(locks, &job->execution.lock, host->now_us(host) + RESERVATION_US);
     } else {
-        locks_end_reservation(locks, &job->work.lock.age);
+        locks_end_reservation(locks, &job->execution.lock.age);
     }
 }
 
 static void try_to_run(struct lock_owner *owner)
 {
     struct request_job *job = (struct request_job *)owner;
-    struct work_result result;
+    struct execution_result result;
 
-    switch (work_attempt(&job->work, &result)) {
-    case WORK_EVALUATED:
-        if (job->work.id != NULL) {
+    switch (executor_attempt(&job->execution, &result)) {
+    case EXECUTION_EVALUATED:
+    case EXECUTION_LATE:
+        if (job->part.request != NULL) {
             replicate_write(job, &result);
         } else {
-            answer_read(job, &result);
+            answer_read(job, reply_from(job, &result), result.read_index);
         }
         update_reservation(job, &result);
         break;
-    case WORK_REPEATED:
-        shard_leader_answer_once_replicated(job->work.leader,
-                                            answer_with(job, reply_from(job, result.reply)));
+    case EXECUTION_OVER_BUDGET:
+        answer_read(job, reply_over_budget(job->request, result.cost, job->execution.arena),
+                    result.read_index);
         break;
-    case WORK_SUPERSEDED:
+    case EXECUTION_REPEATED:
+        answer_once_replicated(job, reply_from(job, &result));
+        break;
+    case EXECUTION_SUPERSEDED:
         answer_superseded(job);
         break;
     default:
@@ -180,83 +212,78 @@ void requests_receive(struct requests *self, const struct envelope *envelope)
     struct request_job *job = arena_allocate(envelope->arena, sizeof(*job));
 
     *job = (struct request_job){
-        .work =
+        .execution =
             {
                 .lock = {.age = *request->age, .try_again = try_to_run},
                 .leader = self->leader,
                 .arena = arena_retain(envelope->arena),
-                .ops = request->ops,
-                .op_count = request->n_ops,
-                .id = writes ? request->id : NULL,
-                .fingerprint = writes ? ops_fingerprint(request->ops, request->n_ops) : 0,
+                .parts = &job->parts,
+                .part_count = 1,
+                .time_ms = request->time_ms,
                 .needs_lock_set = request->reserve && !writes,
             },
         .requests = self,
         .request = request,
+        .part = PART__INIT,
+        .parts = &job->part,
         .from = envelope->from,
         .size_bytes = arena_size(envelope->arena),
     };
-    try_to_run(&job->work.lock);
+    job->part.ops = request->ops;
+    job->part.n_ops = request->n_ops;
+    job->part.request = writes ? request->id : NULL;
+    job->part.fingerprint = writes ? request_fingerprint(request) : 0;
+    job->part.budget = request->budgets;
+    job->part.n_budget = request->n_budgets;
+    try_to_run(&job->execution.lock);
 }
 
-bool request_is_bulky(const Request *request, const struct replica *replica)
-{
-    struct view view = replica_view(replica);
-    size_t reply_bytes = 0;
-
-    for (size_t i = 0; i < request->n_ops && reply_bytes <= SMALL_REPLY_BYTES; i++) {
-        const Op *op = request->ops[i];
-        bool returns_value = op->kind == OP__KIND__GET || op->kind == OP__KIND__GET_RANGE ||
-                             (op->flags & OP__FLAG__RETURN_OLD) != 0;
-        Bytes record;
-
-        if (op->kind == OP__KIND__SCAN) {
-            return true;
-        }
-        if (returns_value && view_get(&view, ROW__SPACE__KEYS, op->key, &record)) {
-            reply_bytes += record.len;
-        }
-    }
-    return reply_bytes > SMALL_REPLY_BYTES;
-}
-
-static struct kv_evaluation read_applied(const struct envelope *envelope,
-                                         const struct replica *replica, const struct roster *roster)
+/* Sets `met_expired` if a key that it saw as expired is still stored. */
+static Reply *read_applied(const struct envelope *envelope, const struct replica *replica,
+                           const struct roster *roster, bool *met_expired)
 {
     const Request *request = envelope->body;
+    struct cost limit = cost_limit(replica_settings(replica)->transaction_max_bytes);
     struct view_source rows = {.view = replica_view(replica)};
     struct kv_source source = view_source_open(&rows);
-    struct kv_evaluation evaluation;
+    struct kv_txn txn;
 
     source.key_count = replica_applied(replica)->key_count;
     source.now_ms = (int64_t)(roster_time_us(roster) / MILLISECOND_US);
-    kv_evaluate(&source, request->ops, request->n_ops, envelope->arena, &evaluation);
-    return evaluation;
+    source.seed = request->age->tie_break;
+    kv_txn_begin(&txn, &source, cost_at(request->budgets, request->n_budgets, 0, limit),
+                 envelope->arena);
+    struct evaluation evaluation = evaluate(&txn, request->ops, request->n_ops);
+    kv_txn_release(&txn);
+
+    *met_expired = txn.expired.n_rows > 0;
+    if (request->n_budgets > 0 && txn.trouble == FAILURE__REASON__TRANSACTION_TOO_LARGE) {
+        return reply_over_budget(request, txn.cost, envelope->arena);
+    }
+    return reply_with(request, evaluation, request->n_ops, txn.cost, envelope->arena);
 }
 
 void request_read_stale(const struct envelope *envelope, const struct replica *replica,
                         const struct roster *roster, struct host *host)
 {
-    struct kv_evaluation evaluation = read_applied(envelope, replica, roster);
+    bool met_expired = false;
 
     /* No stamps: a transaction that is prepared here has a version below the applied index, so a
      * stamp taken past its lock would hide its write. */
     host->send(host, envelope->from, MESSAGE_REPLY,
-               reply_with(envelope->body, evaluation.results, evaluation.failure, envelope->arena));
+               read_applied(envelope, replica, roster, &met_expired));
 }
 
 bool request_read_current(const struct envelope *envelope, const struct replica *replica,
                           const struct roster *roster, struct host *host)
 {
     const Applied *applied = replica_applied(replica);
-    struct kv_evaluation evaluation = read_applied(envelope, replica, roster);
+    bool met_expired = false;
+    Reply *reply = read_applied(envelope, replica, roster, &met_expired);
 
-    if (evaluation.expired.n_rows > 0 || applied->restoring) {
+    if (met_expired || applied->restoring) {
         return false;
     }
-
-    Reply *reply =
-        reply_with(envelope->body, evaluation.results, evaluation.failure, envelope->arena);
     stamp(reply, replica_version_at(replica, applied->index));
     host->send(host, envelope->from, MESSAGE_REPLY, reply);
     return true;

@@ -20,9 +20,6 @@ void requests_receive(struct requests *self, const struct envelope *envelope);
 /* Drops those whose senders have given up, or asked again. */
 void requests_tick(struct requests *self, uint64_t now_us);
 
-/* Whether the reply to a valid request looks large. Reads little more than a small one would. */
-bool request_is_bulky(const Request *request, const struct replica *replica);
-
 /* Answers a valid read from what any replica has applied, heeding no locks. */
 void request_read_stale(const struct envelope *envelope, const struct replica *replica,
                         const struct roster *roster, struct host *host);

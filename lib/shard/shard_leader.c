@@ -2,11 +2,18 @@
 #include "shard/shard_leader.h"
 
 #include "base/memory.h"
+#include "command/scan_cursors.h"
 
 /* Whoever still wants an answer after this long has asked again. */
 #define ANSWER_KEPT_US (10 * SECOND_US)
 
-/* The worker holds back reads that look large, but cannot tell of values that are still pending.
+/* A shard that has acted on a later expiry than this, by its clock, had a wrong clock then. */
+#define EXPIRED_AHEAD_MAX_MS 1000
+
+/* The row of SETTINGS that tells later leaders of recent_changes.expired_ms, in 8 bytes. */
+#define EXPIRED_ROW "expired"
+
+/* The worker holds back reads with a large budget, but small ones add up too.
  * Past this a read's answer is dropped, and kvd asks again. */
 #define HELD_READS_MAX_BYTES TRANSACTION_MAX_BYTES
 
@@ -25,7 +32,9 @@ struct shard_leader {
     struct roster *roster;
     struct replica *replica;
     struct locks *locks;
-    struct deletions deletions;
+    struct recent_changes recent;
+    struct scan_cursors cursors;
+    struct prng prng;
     TAILQ_HEAD(, held_answer) answers;
     size_t held_read_bytes;
     uint64_t ticked_us;
@@ -41,9 +50,17 @@ struct shard_leader *shard_leader_create(struct host *host, struct roster *roste
         .roster = roster,
         .replica = replica,
         .locks = locks_create(),
+        .cursors.salt = host->random(host),
+        .prng = {host->random(host)},
         .ticked_us = host->now_us(host),
     };
-    self->deletions.known_after = shard_leader_version_at(self, replica_applied(replica)->index);
+
+    Bytes expired = {0};
+    bool has_expired =
+        shard_leader_get(self, ROW__SPACE__SETTINGS, bytes_of_text(EXPIRED_ROW), &expired);
+    self->recent =
+        recent_changes_after(shard_leader_version_at(self, replica_applied(replica)->index),
+                             has_expired ? (int64_t)bytes_read_u64(expired.data) : 0);
     TAILQ_INIT(&self->answers);
     return self;
 }
@@ -62,7 +79,8 @@ static void drop_answers_before(struct shard_leader *self, uint64_t time_us)
 void shard_leader_destroy(struct shard_leader *self)
 {
     drop_answers_before(self, NEVER);
-    deletions_release(&self->deletions);
+    recent_changes_release(&self->recent);
+    scan_cursors_release(&self->cursors);
     locks_destroy(self->locks);
     free(self);
 }
@@ -80,6 +98,16 @@ struct replica *shard_leader_replica(const struct shard_leader *self)
 struct locks *shard_leader_locks(const struct shard_leader *self)
 {
     return self->locks;
+}
+
+const struct recent_changes *shard_leader_recent_changes(const struct shard_leader *self)
+{
+    return &self->recent;
+}
+
+struct cost shard_leader_limit(const struct shard_leader *self)
+{
+    return cost_limit(replica_settings(self->replica)->transaction_max_bytes);
 }
 
 uint64_t shard_leader_version_at(const struct shard_leader *self, uint64_t index)
@@ -104,13 +132,20 @@ struct kv_source shard_leader_source(struct shard_leader *self, struct view_sour
 {
     *rows = (struct view_source){
         .view = replica_pending_view(self->replica),
-        .deletions = &self->deletions,
+        .recent = &self->recent,
     };
 
     struct kv_source source = view_source_open(rows);
     source.key_count = replica_pending_key_count(self->replica);
     source.version = shard_leader_version_at(self, replica_status(self->replica)->last_index + 1);
     source.now_ms = (int64_t)(roster_time_us(self->roster) / MILLISECOND_US);
+    if (self->recent.expired_ms > source.now_ms &&
+        self->recent.expired_ms <= source.now_ms + EXPIRED_AHEAD_MAX_MS) {
+        source.now_ms = self->recent.expired_ms;
+    }
+    source.cursors = &self->cursors;
+    source.seed = prng_next(&self->prng);
+    source.value_max_bytes = replica_settings(self->replica)->value_max_bytes;
     source.disk_full = is_any_disk_full(self);
     return source;
 }
@@ -137,14 +172,20 @@ void shard_leader_replicate(struct shard_leader *self, const Changes *changes, R
     all.rows = joined;
 
     uint64_t index = replica_propose(self->replica, &all, step);
-    deletions_note(&self->deletions, &all, shard_leader_version_at(self, index));
+    recent_changes_note(&self->recent, &all, shard_leader_version_at(self, index));
     free(joined);
 }
 
-void shard_leader_delete_expired(struct shard_leader *self, const Changes *expired)
+void shard_leader_delete_expired(struct shard_leader *self, const struct kv_txn *txn)
 {
-    self->host->counters[COUNTER_KEYS_EXPIRED] += (uint64_t)-expired->key_delta;
-    shard_leader_replicate(self, expired, NULL, 0, STEP_JOURNAL_WRITE);
+    uint8_t expired[sizeof(uint64_t)];
+    Row row = row_of(ROW__SPACE__SETTINGS, bytes_of_text(EXPIRED_ROW),
+                     bytes_of(expired, sizeof(expired)));
+
+    recent_changes_note_expired(&self->recent, &txn->expired, txn->expired_ms);
+    bytes_write_u64(expired, (uint64_t)self->recent.expired_ms);
+    self->host->counters[COUNTER_KEYS_EXPIRED] += (uint64_t)-txn->expired.key_delta;
+    shard_leader_replicate(self, &txn->expired, &row, 1, STEP_JOURNAL_WRITE);
 }
 
 static bool is_due(const struct shard_leader *self, const struct held_answer *held,

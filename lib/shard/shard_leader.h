@@ -8,10 +8,11 @@
 #include "replica/replica.h"
 #include "shard/locks.h"
 #include "shard/view_source.h"
+#include "types/kv_txn.h"
 
 struct shard_leader;
 
-/* The replica serves for as long as the leader lives. */
+/* The replica serves for as long as this lives. */
 struct shard_leader *shard_leader_create(struct host *host, struct roster *roster,
                                          struct replica *replica);
 
@@ -21,8 +22,13 @@ void shard_leader_destroy(struct shard_leader *self);
 struct host *shard_leader_host(const struct shard_leader *self);
 struct replica *shard_leader_replica(const struct shard_leader *self);
 struct locks *shard_leader_locks(const struct shard_leader *self);
+const struct recent_changes *shard_leader_recent_changes(const struct shard_leader *self);
 
-/* For lib/kv. It points into `reading`, and is good until the next change. */
+/* What any one request may cost. */
+struct cost shard_leader_limit(const struct shard_leader *self);
+
+/* It points into `rows`, and is good until the next change. Its time is never before an expiry
+ * that the shard has acted on. */
 struct kv_source shard_leader_source(struct shard_leader *self, struct view_source *rows);
 
 /* Valid until the next read or change. */
@@ -35,8 +41,8 @@ uint64_t shard_leader_version_at(const struct shard_leader *self, uint64_t index
 void shard_leader_replicate(struct shard_leader *self, const Changes *changes, Row *rows,
                             size_t row_count, enum step step);
 
-/* Replicates kv_evaluation.expired. Nobody may hold a lock on those keys. */
-void shard_leader_delete_expired(struct shard_leader *self, const Changes *expired);
+/* Deletes the keys that the transaction found expired. Nobody may hold a lock on those keys. */
+void shard_leader_delete_expired(struct shard_leader *self, const struct kv_txn *txn);
 
 /* The message lives in the arena, which is retained until it is sent. */
 struct answer {

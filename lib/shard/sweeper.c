@@ -1,31 +1,30 @@
 /* Deletes the keys and saved replies of a shard whose time is up. */
 #include "shard/sweeper.h"
 
+#include "command/op.h"
+#include "types/kv_cursor.h"
+
 /* A reply outlives the promise by a margin for drift, and for the request's time on its way. */
 enum {
     REPLY_MARGIN_MS = 2 * 60 * 1000,
     REPLY_PASS_INTERVAL_MS = 60 * 1000
 };
 
-static Op *inspection_of(Bytes key, struct arena *arena)
-{
-    Op *op = message_create(&op__descriptor, arena);
-
-    op->kind = OP__KIND__INSPECT;
-    op->flags = OP__FLAG__SOFT;
-    op->key = key;
-    return op;
-}
+/* A transaction's time is chosen before it reaches the shard, and it must start again if one of its
+ * keys has been deleted for a later expiry. So keys that nobody asks for stay a little longer. */
+enum {
+    KEY_DELAY_MS = 500
+};
 
 /* A transaction that holds a lock on a key saw it alive, and must find it so at its commit. */
-static bool is_unlocked(const struct shard_leader *leader, Op *op, struct arena *arena)
+static bool is_unlocked(const struct shard_leader *leader, Bytes key, struct arena *arena)
 {
     if (locks_are_idle(shard_leader_locks(leader))) {
         return true;
     }
 
+    Op *op = op_create(OP__KIND__DEL, key, arena);
     struct lock_owner owner = {.set = lock_set_for(&op, 1, NULL, arena)};
-    lock_set_make_exclusive(&owner.set, arena);
     return locks_judge(shard_leader_locks(leader), &owner) == LOCK_GRANTED;
 }
 
@@ -35,6 +34,7 @@ static void sweep_keys(struct sweeper *self, size_t limit)
     struct view_source rows;
     struct kv_source source = shard_leader_source(self->leader, &rows);
 
+    source.now_ms -= KEY_DELAY_MS;
     if (last_index == self->seen_index &&
         (self->next_expiry_ms == 0 || self->next_expiry_ms > source.now_ms)) {
         return;
@@ -45,22 +45,17 @@ static void sweep_keys(struct sweeper *self, size_t limit)
     size_t key_count = kv_expired_keys(&source, keys, limit, arena, &self->next_expiry_ms);
     self->seen_index = key_count == 0 ? last_index : 0;
 
-    Op **ops = NULL;
-    size_t op_count = 0;
+    struct kv_txn txn;
+    kv_txn_begin(&txn, &source, shard_leader_limit(self->leader), arena);
     for (size_t i = 0; i < key_count; i++) {
-        Op *op = inspection_of(keys[i], arena);
-        if (is_unlocked(self->leader, op, arena)) {
-            ARENA_APPEND(arena, ops, op_count, op);
+        if (is_unlocked(self->leader, keys[i], arena)) {
+            kv_open(&txn, keys[i], NEED_LENGTH);
         }
     }
-
-    struct kv_evaluation evaluation = {0};
-    if (op_count > 0) {
-        kv_evaluate(&source, ops, op_count, arena, &evaluation);
+    if (txn.expired.n_rows > 0) {
+        shard_leader_delete_expired(self->leader, &txn);
     }
-    if (evaluation.expired.n_rows > 0) {
-        shard_leader_delete_expired(self->leader, &evaluation.expired);
-    }
+    kv_txn_release(&txn);
     arena_release(arena);
 }
 

@@ -1,4 +1,4 @@
-/* A shard's rows, in the form in which lib/kv reads them. */
+/* A replica's rows, as the source of a kv_txn. */
 #include "shard/view_source.h"
 
 static bool get(void *context, Row__Space space, Bytes key, Bytes *value)
@@ -15,11 +15,12 @@ static bool seek(void *context, Row__Space space, Bytes at_or_after, Bytes *key,
     return view_seek(&self->view, space, at_or_after, key, value);
 }
 
-static bool deleted_since(void *context, Bytes key, uint64_t stamp)
+static bool absent_key_changed(void *context, Bytes key, uint64_t stamp, bool was_absent)
 {
     const struct view_source *self = context;
 
-    return self->deletions == NULL || deletions_may_include(self->deletions, key, stamp);
+    return self->recent == NULL ||
+           recent_changes_may_have_had(self->recent, key, stamp, was_absent);
 }
 
 struct kv_source view_source_open(struct view_source *self)
@@ -27,7 +28,7 @@ struct kv_source view_source_open(struct view_source *self)
     return (struct kv_source){
         .get = get,
         .seek = seek,
-        .deleted_since = deleted_since,
+        .absent_key_changed = absent_key_changed,
         .context = self,
     };
 }

@@ -1,14 +1,14 @@
-/* A shard's rows, in the form in which lib/kv reads them. */
+/* A replica's rows, as the source of a kv_txn. */
 #ifndef SHARD_VIEW_SOURCE_H
 #define SHARD_VIEW_SOURCE_H
 
-#include "command/evaluate.h"
 #include "replica/view.h"
-#include "shard/deletions.h"
+#include "shard/recent_changes.h"
+#include "types/kv_source.h"
 
 struct view_source {
     struct view view;
-    const struct deletions *deletions; /* NULL if nothing is known of them */
+    const struct recent_changes *recent; /* NULL if nothing is known of them */
 };
 
 /* The caller fills in the numbers. */

@@ -1,39 +1,33 @@
-/* A shard as one request sees it: the stored rows, under what its operations have done so far.
+/* The keys as one transaction sees them: a source's rows, under what it has written so far.
  *
- * Private to lib/kv. The draft also keeps the request's accounts. Once it is in trouble the request
- * fails whatever else happens, so an operation only has to stop when a call here returns false. */
+ * Every command and native operation is written against this, wherever it runs. Nothing here
+ * returns an error. Once the transaction is in trouble it fails whatever else happens: keys then
+ * look absent and writes do nothing, so a handler only has to leave its loops. */
 #ifndef TYPES_KV_TXN_H
 #define TYPES_KV_TXN_H
 
+#include "base/prng.h"
 #include "base/rowset.h"
-#include "command/evaluate.h"
+#include "types/cost.h"
+#include "types/kv_source.h"
 #include "types/record.h"
 
-/* What a request may use only so much of. */
-enum cost {
-    COST_LOADED_BYTES,
-    COST_WRITTEN_BYTES,
-    COST_RETURNED_BYTES,
-    COST_EXAMINED_BYTES,
-    COST_EXAMINED_ROWS,
-    COST_COUNT,
-};
-
-/* How much of a key's value an operation needs. */
+/* How much of a key's value the caller needs. */
 enum need {
     NEED_LENGTH,   /* record.value.data may be NULL */
     NEED_VALUE,    /* to pass on, with its checksum */
     NEED_VERIFIED, /* to derive something from */
 };
 
-/* A key that the request has named. Operations read it, and change it through the calls below. */
-struct draft_key {
-    Bytes key;
+/* Read the first three fields, and change them through the functions below. */
+struct kv_key {
+    Bytes name;
     bool present;
-    bool written;
     struct record record; /* zeroed if absent */
 
-    bool stored; /* the shard has a row, though it may have expired */
+    bool written;
+    bool dirty;  /* written, since the owner of the transaction last cleared this */
+    bool stored; /* the source has a row, though it may have expired */
     int64_t stored_expiry_ms;
     size_t stored_length;
 
@@ -41,61 +35,83 @@ struct draft_key {
     bool verified;
     size_t capacity; /* if not 0, the value is edited in place and record.checksum is out of date */
     uint32_t last_writer;
-    struct draft_key **bucket;
-    struct draft_key *next_in_bucket;
+    struct kv_key *next_in_bucket;
 };
 
-struct draft {
-    const struct kv_source *source;
+struct kv_txn {
+    /* The owner may change these between operations. */
+    struct kv_source source;
+    struct cost budget;
+    struct cost cost;
+    uint32_t position; /* of the operation that is running */
+
     struct arena *arena;
-    uint32_t position;       /* of the operation that is running */
-    Failure__Reason trouble; /* ends the request, even from a SOFT operation */
-    uint64_t costs[COST_COUNT];
+    struct prng prng;
+    Failure__Reason trouble; /* TRANSACTION_TOO_LARGE: the cost has passed the budget */
 
     bool cleared;
-    int64_t key_surplus; /* of the named keys: those present, less those stored */
-    Changes expired;
+    int64_t key_surplus; /* of the open keys: those present, less those stored */
 
-    struct draft_key **keys; /* in the order in which they were named */
+    /* Deletes the stored keys that it saw as expired, the last of them at `expired_ms`. A leader
+     * must replicate this and start again, or a successor with a slower clock could bring them
+     * back. */
+    Changes expired;
+    int64_t expired_ms;
+
+    struct kv_key **keys; /* in the order in which they were opened */
     size_t key_count;
-    struct draft_key **buckets;
+    struct kv_key **buckets;
     size_t bucket_count;
-    struct rowset ordered; /* the first so many of `keys`; only scans need them in order */
+    struct rowset ordered; /* the first so many of `keys`; only cursors need them in order */
 };
 
-void draft_begin(struct draft *self, const struct kv_source *source, size_t op_count,
-                 struct arena *arena);
+void kv_txn_begin(struct kv_txn *self, const struct kv_source *source, struct cost budget,
+                  struct arena *arena);
 
-/* Gives the net effect, unless there is trouble. */
-void draft_changes(struct draft *self, Changes *out);
-void draft_release(struct draft *self);
+/* The net effect, with at most one row for each key. It lives in the arena. May find trouble. */
+Changes kv_txn_changes(struct kv_txn *self);
+void kv_txn_release(struct kv_txn *self);
 
-/* Returns false if the request is now past the limit, or was in trouble before. */
-bool draft_charge(struct draft *self, enum cost cost, uint64_t amount);
+/* Takes a stored record from elsewhere than the source, for a key that is not open yet. The record
+ * is NULL if there is none, and its value's data is NULL if only the length is known. */
+struct kv_key *kv_txn_preload(struct kv_txn *self, Bytes name, const struct record *record);
 
-/* Names a key, which must outlive the draft. Returns NULL on trouble. */
-struct draft_key *draft_open(struct draft *self, Bytes name, enum need need);
+static inline bool kv_is_sound(const struct kv_txn *self)
+{
+    return self->trouble == FAILURE__REASON__NONE;
+}
 
-/* NULL if the key has not been named. */
-struct draft_key *draft_find(const struct draft *self, Bytes key);
+static inline int64_t kv_now_ms(const struct kv_txn *self)
+{
+    return self->source.now_ms;
+}
 
-/* The first named key, present or not, at or after `from`; NULL if there is none. */
-struct draft_key *draft_seek(struct draft *self, Bytes from);
+/* Call it before the work is done. Returns kv_is_sound(). */
+bool kv_charge(struct kv_txn *self, enum cost_kind kind, uint64_t amount);
 
-/* A loaded value and its checksum, for a result: later edits leave them alone. */
-Bytes draft_read(struct draft *self, const struct draft_key *key, uint32_t *checksum);
+/* The name must outlive the transaction. */
+__attribute__((returns_nonnull)) struct kv_key *kv_open(struct kv_txn *self, Bytes name,
+                                                        enum need need);
 
-/* `value` must outlive the draft. An expiry in the past deletes the key. */
-void draft_put(struct draft *self, struct draft_key *key, Bytes value, uint32_t checksum,
-               int64_t expiry_ms);
-void draft_delete(struct draft *self, struct draft_key *key);
-void draft_clear(struct draft *self);
+/* NULL if the key is not open. */
+struct kv_key *kv_find(const struct kv_txn *self, Bytes name);
+
+/* A loaded value and its checksum, in a form that later edits leave alone. */
+Bytes kv_read(struct kv_txn *self, const struct kv_key *key, uint32_t *checksum);
+
+/* `value` must outlive the transaction. An expiry in the past deletes the key. */
+void kv_put(struct kv_txn *self, struct kv_key *key, Bytes value, uint32_t checksum,
+            int64_t expiry_ms);
+
+/* Returns whether the key was present. */
+bool kv_delete(struct kv_txn *self, struct kv_key *key);
+void kv_clear(struct kv_txn *self);
 
 /* For a key whose value is loaded. */
-void draft_set_expiry(struct draft *self, struct draft_key *key, int64_t expiry_ms);
+void kv_set_expiry(struct kv_txn *self, struct kv_key *key, int64_t expiry_ms);
 
 /* Makes a verified or absent value at least `length` long, with zeros, and returns it for editing.
  * Returns NULL on trouble. */
-uint8_t *draft_edit(struct draft *self, struct draft_key *key, size_t length);
+uint8_t *kv_edit(struct kv_txn *self, struct kv_key *key, size_t length);
 
 #endif

@@ -96,12 +96,12 @@ static void check_alike(const Result *a, const Result *b)
 static void run_on_both(struct memory_shard *together, struct memory_shard *apart, Op **ops,
                         size_t count, struct arena *arena)
 {
-    struct kv_evaluation whole = memory_shard_run(together, ops, count, arena);
+    struct shard_outcome whole = memory_shard_run(together, ops, count, arena);
 
     INVARIANT(whole.failure == NULL);
     INVARIANT(ops_write(ops, count) || (whole.changes.n_rows == 0 && !whole.changes.clear));
     for (size_t i = 0; i < count; i++) {
-        struct kv_evaluation single = memory_shard_run(apart, &ops[i], 1, arena);
+        struct shard_outcome single = memory_shard_run(apart, &ops[i], 1, arena);
 
         INVARIANT(single.failure == NULL);
         check_alike(whole.results[i], single.results[0]);

@@ -10,14 +10,12 @@ static Failure__Reason append_to(Bytes stored, struct arena *arena)
 {
     struct memory_shard shard = {.key_count = 1, .now_ms = INT64_MIN};
     Op *op = message_create(&op__descriptor, arena);
-    struct kv_evaluation evaluation;
 
     op->kind = OP__KIND__APPEND;
     op->checksum = checksum_of(op->value);
     rowset_put(&shard.spaces[ROW__SPACE__KEYS], op->key, stored);
 
-    struct kv_source source = memory_shard_source(&shard);
-    kv_evaluate(&source, &op, 1, arena, &evaluation);
+    struct shard_outcome evaluation = memory_shard_run(&shard, &op, 1, arena);
     memory_shard_release(&shard);
     return evaluation.failure != NULL ? evaluation.failure->reason : FAILURE__REASON__NONE;
 }

@@ -43,8 +43,7 @@ static bool say_the_same(const Reply *a, const Reply *b, struct arena *arena)
         return false;
     }
     if (a->status == REPLY__STATUS__FAILED &&
-        (a->failure->reason != b->failure->reason ||
-         (SHAPE_NEW_REQUEST_PATH && a->failure->op != b->failure->op))) {
+        (a->failure->reason != b->failure->reason || a->failure->op != b->failure->op)) {
         return false;
     }
     for (size_t i = 0; i < a->n_results; i++) {

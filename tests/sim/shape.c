@@ -159,7 +159,7 @@ static void draw_redis_clients(struct shape *self, struct timeline *timeline, un
     if (timeline_one_in(timeline, 2)) {
         settings->request_timeout_us = timeline_spread(timeline, 300 * MILLISECOND_US, SECOND_US);
     }
-    self->with_small_limits = SHAPE_NEW_REQUEST_PATH && timeline_one_in(timeline, 3);
+    self->with_small_limits = timeline_one_in(timeline, 3);
     if (self->with_small_limits) {
         settings->value_max_bytes = timeline_between(timeline, KIB, 2 * KIB);
         settings->transaction_max_bytes = VALUES_PER_TRANSACTION * settings->value_max_bytes;

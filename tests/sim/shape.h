@@ -5,9 +5,6 @@
 #include "cluster/settings.h"
 #include "tests/sim/timeline.h"
 
-/* Turns on the work and the checks that only the new request path passes. */
-#define SHAPE_NEW_REQUEST_PATH false
-
 enum {
     SHAPE_NODES_MAX = 5,
     SHAPE_SHARDS_MAX = 4,

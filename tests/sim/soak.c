@@ -173,7 +173,7 @@ static bool reached_rare_paths(const struct tally *total)
         reached = false;
     }
     for (size_t i = REDIS_HISTORIES; i < REDIS_COUNT_KINDS; i++) {
-        if (total->redis_counts[i] == 0 && (i != REDIS_REFUSALS || SHAPE_NEW_REQUEST_PATH)) {
+        if (total->redis_counts[i] == 0) {
             printf("FAILED: no seed reached %s\n", redis_count_names[i]);
             reached = false;
         }

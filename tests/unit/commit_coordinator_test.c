@@ -164,13 +164,12 @@ START_TEST(transactions_without_conditions_never_fail_from_contention)
     };
     Request *requests[COUNT];
 
-    for (int i = 0; i < COUNT; i++) {
-        requests[i] = i % 2 == 0 ? transfer(1) : request_of(op_add(1, 1), op_add(0, -1));
-        stage_post(STAGE_CLIENT, STAGE_KVD, MESSAGE_REQUEST, requests[i]);
-    }
-
     /* One coordinator's transactions take turns, so they meet locks only while those linger. */
     stage_set_fate(MESSAGE_GLOBAL_COMMIT, ANY_SHARD, FATE_DELAYED);
+    for (int i = 0; i < COUNT; i++) {
+        requests[i] = i % 2 == 0 ? transfer(1) : request_of(op_add(1, 1), op_add(0, -1));
+        submit(requests[i]);
+    }
     stage_run(100 * MILLISECOND_US);
     stage_set_fate(MESSAGE_GLOBAL_COMMIT, ANY_SHARD, FATE_DELIVERED);
     stage_run(LONG_US);

@@ -1,9 +1,9 @@
-/* Claims, wait-die, reservations, the memory of deletions, and the splitting of requests. */
+/* Lock sets, wait-die, reservations, the memory of deletions, and the splitting of requests. */
 #include "base/memory.h"
 #include "command/split.h"
 #include "replica/view.h"
-#include "shard/deletions.h"
 #include "shard/locks.h"
+#include "shard/recent_changes.h"
 #include "tests/unit/suite.h"
 
 static struct arena *arena;
@@ -34,7 +34,7 @@ static Op *op_of(Op__Kind kind, const char *key)
     return op;
 }
 
-static struct lock_set claim_of(Op__Kind kind, const char *key)
+static struct lock_set locks_of(Op__Kind kind, const char *key)
 {
     Op *op = op_of(kind, key);
 
@@ -60,7 +60,7 @@ static struct lock_owner *request_at(uint64_t time_us, Op__Kind kind)
 {
     struct lock_owner *owner = arena_zeroed(arena, 1, sizeof(*owner));
 
-    owner->set = claim_of(kind, "k");
+    owner->set = locks_of(kind, "k");
     owner->age.time_us = time_us;
     owner->try_again = take_if_free;
     return owner;
@@ -76,22 +76,22 @@ static struct lock_owner *transaction_at(uint64_t time_us, Op__Kind kind)
 
 START_TEST(lock_sets_conflict_only_if_one_writes_what_the_other_uses)
 {
-    struct lock_set get = claim_of(OP__KIND__GET, "k");
-    struct lock_set put = claim_of(OP__KIND__PUT, "k");
-    struct lock_set count = claim_of(OP__KIND__COUNT, "");
-    struct lock_set clear = claim_of(OP__KIND__CLEAR, "");
+    struct lock_set get = locks_of(OP__KIND__GET, "k");
+    struct lock_set put = locks_of(OP__KIND__PUT, "k");
+    struct lock_set count = locks_of(OP__KIND__COUNT, "");
+    struct lock_set clear = locks_of(OP__KIND__CLEAR, "");
 
     ck_assert(!conflict(get, get));
     ck_assert(conflict(get, put));
     ck_assert(conflict(put, put));
-    ck_assert(!conflict(put, claim_of(OP__KIND__PUT, "other")));
+    ck_assert(!conflict(put, locks_of(OP__KIND__PUT, "other")));
     ck_assert(!conflict(count, get));
     ck_assert(conflict(count, put));
     ck_assert(conflict(clear, get));
     ck_assert(conflict(clear, count));
 
     lock_set_make_exclusive(&get, arena);
-    ck_assert(conflict(get, claim_of(OP__KIND__GET, "k")));
+    ck_assert(conflict(get, locks_of(OP__KIND__GET, "k")));
 }
 END_TEST
 
@@ -171,7 +171,7 @@ START_TEST(a_reservation_stops_only_younger_writers_and_only_for_a_time)
 }
 END_TEST
 
-static void note_deletion(struct deletions *deletions, const char *key, uint64_t version)
+static void note_deletion(struct recent_changes *recent, const char *key, uint64_t version)
 {
     Row row = row_of(ROW__SPACE__KEYS, bytes_of_text(key), bytes_of(NULL, 0));
     Row *rows[] = {&row};
@@ -179,29 +179,29 @@ static void note_deletion(struct deletions *deletions, const char *key, uint64_t
 
     changes.rows = rows;
     changes.n_rows = 1;
-    deletions_note(deletions, &changes, version);
+    recent_changes_note(recent, &changes, version);
 }
 
 START_TEST(a_leader_knows_its_recent_deletions_and_assumes_the_worst_of_the_rest)
 {
-    struct deletions deletions = {.known_after = 10};
+    struct recent_changes recent = recent_changes_after(10, 0);
     Bytes key = bytes_of_text("k");
 
-    ck_assert(deletions_may_include(&deletions, key, 9));
-    ck_assert(!deletions_may_include(&deletions, key, 10));
+    ck_assert(recent_changes_may_have_had(&recent, key, 9, false));
+    ck_assert(!recent_changes_may_have_had(&recent, key, 10, false));
 
-    note_deletion(&deletions, "k", 12);
+    note_deletion(&recent, "k", 12);
     for (uint64_t version = 13; version < 2000; version++) {
-        note_deletion(&deletions, "other", version);
-        ck_assert(deletions_may_include(&deletions, key, 11));
-        ck_assert(!deletions_may_include(&deletions, key, version - 1));
+        note_deletion(&recent, "other", version);
+        ck_assert(recent_changes_may_have_had(&recent, key, 11, false));
+        ck_assert(!recent_changes_may_have_had(&recent, key, version - 1, false));
     }
 
     Changes clear = CHANGES__INIT;
     clear.clear = true;
-    deletions_note(&deletions, &clear, 2000);
-    ck_assert(deletions_may_include(&deletions, key, 1999));
-    deletions_release(&deletions);
+    recent_changes_note(&recent, &clear, 2000);
+    ck_assert(recent_changes_may_have_had(&recent, key, 1999, false));
+    recent_changes_release(&recent);
 }
 END_TEST
 
@@ -216,8 +216,8 @@ static struct split split_over(const uint32_t *shards, size_t count)
     return split_ops(ops, count, SHARDS_MAX, arena);
 }
 
-/* Each result's number is the position of its operation. Values are never looked at. */
-static void answer_part(struct split *split, size_t position, size_t value_bytes)
+/* Each result's number is the position of its operation. */
+static void answer_part(struct split *split, size_t position)
 {
     const struct split_part *part = &split->parts[position];
     struct arena *own = arena_create();
@@ -226,7 +226,6 @@ static void answer_part(struct split *split, size_t position, size_t value_bytes
     for (size_t i = 0; i < part->op_count; i++) {
         results[i] = message_create(&result__descriptor, own);
         results[i]->number = part->positions[i];
-        results[i]->value = bytes_of("", value_bytes);
     }
     ck_assert(!split_set_results(split, position, results, part->op_count - 1, own));
     ck_assert(split_set_results(split, position, results, part->op_count, own));
@@ -240,9 +239,9 @@ START_TEST(results_and_failures_come_back_in_the_order_of_the_request)
     Failure failure = FAILURE__INIT;
 
     ck_assert_uint_eq(split.count, 2);
-    answer_part(&split, 1, 0);
+    answer_part(&split, 1);
     ck_assert(!split_is_complete(&split));
-    answer_part(&split, 0, 0);
+    answer_part(&split, 0);
     ck_assert(split_is_complete(&split));
 
     failure.op = 1;
@@ -253,21 +252,6 @@ START_TEST(results_and_failures_come_back_in_the_order_of_the_request)
     for (size_t i = 0; i < COUNT_OF(shards); i++) {
         ck_assert_uint_eq((size_t)results[i]->number, i);
     }
-}
-END_TEST
-
-START_TEST(results_past_the_limit_lose_their_values_and_say_so)
-{
-    static const uint32_t shards[] = {0, 1};
-    struct split split = split_over(shards, COUNT_OF(shards));
-
-    answer_part(&split, 0, TRANSACTION_MAX_BYTES);
-    ck_assert(!split.overflowed);
-    answer_part(&split, 1, 1);
-    ck_assert(split.overflowed);
-    ck_assert_uint_eq(split.parts[1].results[0]->value.len, 0);
-    ck_assert_int_eq(split.parts[1].results[0]->failure, FAILURE__REASON__TRANSACTION_TOO_LARGE);
-    split_release(&split);
 }
 END_TEST
 
@@ -282,5 +266,4 @@ void add_tests(TCase *tests)
     tcase_add_test(tests, a_reservation_stops_only_younger_writers_and_only_for_a_time);
     tcase_add_test(tests, a_leader_knows_its_recent_deletions_and_assumes_the_worst_of_the_rest);
     tcase_add_test(tests, results_and_failures_come_back_in_the_order_of_the_request);
-    tcase_add_test(tests, results_past_the_limit_lose_their_values_and_say_so);
 }

@@ -48,9 +48,11 @@ static VoteReq *vote_req(uint64_t sequence, Op *op)
     self->shard = op->shard;
     self->participants = participants;
     self->n_participants = COUNT_OF(participants);
-    self->ops = request->ops;
-    self->n_ops = request->n_ops;
-    self->request = request->id;
+    ARENA_APPEND(stage_arena(), self->parts, self->n_parts,
+                 message_create(&part__descriptor, stage_arena()));
+    self->parts[0]->ops = request->ops;
+    self->parts[0]->n_ops = request->n_ops;
+    self->parts[0]->request = request->id;
     self->age = request->age;
     self->patience_ms = PATIENCE_MS;
     return self;
@@ -181,7 +183,7 @@ START_TEST(a_vote_and_its_locks_survive_a_failover)
     tell(MESSAGE_VOTE_REQ, request);
     const Vote *again = stage_latest(MESSAGE_VOTE_COMMIT, 0);
     ck_assert_uint_eq(stage_count(MESSAGE_VOTE_COMMIT, 0), 2);
-    ck_assert_int_eq(again->results[0]->number, 5);
+    ck_assert_int_eq(again->replies[0]->results[0]->number, 5);
 
     tell_note(MESSAGE_GLOBAL_COMMIT, 1, 0);
     ck_assert(bytes_equal(reply_to(read)->results[0]->value, bytes_of_text("5")));
@@ -304,7 +306,7 @@ START_TEST(an_older_transaction_waits_for_a_lock_and_a_younger_one_dies)
     tell_note(MESSAGE_GLOBAL_COMMIT, 2, 0);
     const Vote *vote = stage_latest(MESSAGE_VOTE_COMMIT, 0);
     ck_assert_uint_eq(vote->txn->sequence, 1);
-    ck_assert_int_eq(vote->results[0]->number, 11);
+    ck_assert_int_eq(vote->replies[0]->results[0]->number, 11);
 }
 END_TEST
 
@@ -372,8 +374,8 @@ START_TEST(a_saved_reply_is_not_given_to_other_operations_with_its_fingerprint)
     Request *impostor = request_of(op_add(0, 1), op_add(0, 1));
     VoteReq *first = vote_req(1, op_add(0, 5));
 
-    first->request = impostor->id;
-    first->fingerprint = ops_fingerprint(impostor->ops, impostor->n_ops);
+    first->parts[0]->request = impostor->id;
+    first->parts[0]->fingerprint = ops_fingerprint(impostor->ops, impostor->n_ops);
     tell(MESSAGE_VOTE_REQ, first);
     tell_note(MESSAGE_GLOBAL_COMMIT, 1, 0);
 
@@ -398,7 +400,7 @@ START_TEST(two_transactions_whose_ids_hash_alike_are_kept_apart)
     tell_to_forget(1, 0);
     tell(MESSAGE_VOTE_REQ, twin);
     const Vote *vote = stage_latest(MESSAGE_VOTE_COMMIT, 0);
-    ck_assert_int_eq(vote->results[0]->number, 12);
+    ck_assert_int_eq(vote->replies[0]->results[0]->number, 12);
 }
 END_TEST
 
@@ -409,7 +411,8 @@ START_TEST(a_malformed_vote_req_gets_no_vote)
 
     faulty[0].txn = NULL;
     faulty[1].age = NULL;
-    faulty[2].request = NULL;
+    faulty[2].parts = vote_req(1, op_add(0, 5))->parts;
+    faulty[2].parts[0]->request = NULL;
     faulty[3].shard = 1;
     faulty[4].n_participants = 0;
     for (size_t i = 0; i < COUNT_OF(faulty); i++) {

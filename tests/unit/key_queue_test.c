@@ -68,7 +68,9 @@ static struct runner draw_runner(struct prng *prng, struct arena *arena)
         keys[i] = (char)('a' + key);
         bits |= 1U << key;
     }
-    return (struct runner){.entry = entry_of(OP__KIND__PUT, keys, arena), .keys = bits};
+    struct runner runner = {.entry = entry_of(OP__KIND__PUT, keys, arena), .keys = bits};
+    runner.entry.is_solo = true;
+    return runner;
 }
 
 START_TEST(a_turn_comes_exactly_when_no_earlier_one_shares_a_key)

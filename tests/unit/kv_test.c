@@ -3,6 +3,7 @@
 #include "command/op.h"
 #include "tests/unit/memory_shard.h"
 #include "tests/unit/suite.h"
+#include "types/kv_cursor.h"
 
 static struct arena *arena;
 static struct memory_shard shard;
@@ -34,7 +35,7 @@ static Op *add(Op__Kind kind, const char *key, const char *value)
 }
 
 /* Runs the operations added since the last call. */
-static struct kv_evaluation run(void)
+static struct shard_outcome run(void)
 {
     size_t count = op_count;
 
@@ -61,7 +62,7 @@ START_TEST(later_operations_see_earlier_ones_with_one_lookup_and_one_row)
     add(OP__KIND__GET, "a", "");
     add(OP__KIND__SET_RANGE, "a", "5");
     add(OP__KIND__ADD, "a", "")->number = 1;
-    struct kv_evaluation out = run();
+    struct shard_outcome out = run();
 
     ck_assert(is(out.results[2]->value, "41") && out.results[4]->number == 52);
     ck_assert_uint_eq(out.results[2]->checksum, checksum_of(bytes_of_text("41")));
@@ -77,7 +78,7 @@ START_TEST(a_failure_undoes_the_request_unless_it_is_soft)
         Op *debit = add(OP__KIND__ADD, "b", "");
         debit->number = -1;
         debit->flags = OP__FLAG__HAS_MIN | soft;
-        struct kv_evaluation out = run();
+        struct shard_outcome out = run();
 
         ck_assert_uint_eq(shard.key_count, soft ? 1 : 0);
         ck_assert_int_eq(soft ? out.results[1]->failure : out.failure->reason,

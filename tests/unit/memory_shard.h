@@ -1,13 +1,16 @@
-/* A shard held in memory, for the tests of lib/kv and of what is built on it. */
+/* A shard held in memory, for the tests of lib/types and of what is built on it. */
 #ifndef TESTS_UNIT_MEMORY_SHARD_H
 #define TESTS_UNIT_MEMORY_SHARD_H
 
 #include "base/rowset.h"
 #include "command/evaluate.h"
+#include "command/op.h"
+#include "command/scan_cursors.h"
 
 /* Begins zeroed. */
 struct memory_shard {
     struct rowset spaces[ROW__SPACE__EXPIRIES + 1]; /* a deleted row stays, marked with when */
+    struct scan_cursors cursors;
     uint64_t key_count;
     uint64_t version;
     int64_t now_ms;
@@ -41,11 +44,12 @@ static inline bool memory_shard_seek(void *context, Row__Space space, Bytes from
     return row != NULL;
 }
 
-static inline bool memory_shard_deleted_since(void *context, Bytes key, uint64_t stamp)
+static inline bool memory_shard_changed(void *context, Bytes key, uint64_t stamp, bool was_absent)
 {
     struct memory_shard *self = context;
     const struct rowset_row *row = rowset_get(&self->spaces[ROW__SPACE__KEYS], key);
 
+    (void)was_absent;
     return row != NULL && row->mark > stamp;
 }
 
@@ -54,7 +58,9 @@ static inline struct kv_source memory_shard_source(struct memory_shard *self)
     return (struct kv_source){
         .get = memory_shard_get,
         .seek = memory_shard_seek,
-        .deleted_since = memory_shard_deleted_since,
+        .absent_key_changed = memory_shard_changed,
+        .cursors = &self->cursors,
+        .value_max_bytes = VALUE_MAX_BYTES,
         .context = self,
         .key_count = self->key_count,
         .version = self->version + 1,
@@ -67,6 +73,7 @@ static inline void memory_shard_release(struct memory_shard *self)
 {
     rowset_release(&self->spaces[ROW__SPACE__KEYS]);
     rowset_release(&self->spaces[ROW__SPACE__EXPIRIES]);
+    scan_cursors_release(&self->cursors);
     self->key_count = 0;
 }
 
@@ -83,17 +90,33 @@ static inline void memory_shard_apply(struct memory_shard *self, const Changes *
     }
 }
 
+struct shard_outcome {
+    Failure *failure;
+    Result **results;
+    Changes changes;
+};
+
 /* Evaluates the operations as a leader would, and applies their changes. */
-static inline struct kv_evaluation memory_shard_run(struct memory_shard *self, Op *const *ops,
+static inline struct shard_outcome memory_shard_run(struct memory_shard *self, Op *const *ops,
                                                     size_t count, struct arena *arena)
 {
-    struct kv_evaluation out;
+    struct shard_outcome out;
+    struct kv_txn txn;
 
     do {
         struct kv_source source = memory_shard_source(self);
-        kv_evaluate(&source, ops, count, arena, &out);
-        memory_shard_apply(self, out.expired.n_rows > 0 ? &out.expired : &out.changes);
-    } while (out.expired.n_rows > 0);
+        kv_txn_begin(&txn, &source, cost_limit(TRANSACTION_MAX_BYTES), arena);
+        struct evaluation evaluation = evaluate(&txn, ops, count);
+
+        out = (struct shard_outcome){evaluation.failure, evaluation.results, CHANGES__INIT};
+        if (out.failure == NULL) {
+            out.changes = kv_txn_changes(&txn);
+            out.failure =
+                kv_is_sound(&txn) ? NULL : failure_create(txn.trouble, txn.position, arena);
+        }
+        kv_txn_release(&txn);
+        memory_shard_apply(self, txn.expired.n_rows > 0 ? &txn.expired : &out.changes);
+    } while (txn.expired.n_rows > 0);
 
     for (size_t i = 0; out.failure == NULL && i < count; i++) {
         out.results[i]->stamp = self->version;

@@ -94,9 +94,7 @@ static bool is_accepted(const char *history)
 {
     struct player self = {
         .arena = arena_create(),
-        .transcript = {.rules = {VALUE_LIMIT, TRANSACTION_LIMIT, .has_one_time = true},
-                       .clock_error_ms = CLOCK_ERROR_MS,
-                       .watch_is_exact = true},
+        .transcript = {.rules = {VALUE_LIMIT, TRANSACTION_LIMIT}, .clock_error_ms = CLOCK_ERROR_MS},
         .now = {.wall_ms = NOW_MS},
     };
     struct buffer why = {0};

@@ -103,25 +103,6 @@ START_TEST(exec_fails_after_a_watch_that_failed)
 }
 END_TEST
 
-START_TEST(rename_starts_over_when_its_key_changes_and_in_the_end_reserves_it)
-{
-    expect(BEN, "SET a 0\n", "+OK\r\n");
-    say(ANN, "RENAME a b\nGET b\n");
-    uint64_t age = world.pending[0].request->age->time_us;
-
-    for (int tries = 0; tries < 3; tries++) {
-        ck_assert(!world.pending[0].request->reserve);
-        say(BEN, "INCR a\n");
-        for (int step = 0; step < 3; step++) {
-            world_reply(&world, REPLY__STATUS__DONE);
-        }
-    }
-    ck_assert(world.pending[0].request->reserve);
-    ck_assert_uint_eq(world.pending[0].request->age->time_us, age);
-    expect(ANN, "", "+OK\r\n$1\r\n3\r\n");
-}
-END_TEST
-
 START_TEST(without_a_coordinator_a_batch_keeps_to_one_shard)
 {
     world.shard_count = SHARDS_MAX;
@@ -248,7 +229,6 @@ void add_tests(TCase *tests)
     tcase_add_test(tests, a_full_disk_fails_one_command_of_a_pipeline_but_all_of_a_transaction);
     tcase_add_test(tests, an_unknown_outcome_is_reported_as_such_and_never_sent_again);
     tcase_add_test(tests, exec_fails_after_a_watch_that_failed);
-    tcase_add_test(tests, rename_starts_over_when_its_key_changes_and_in_the_end_reserves_it);
     tcase_add_test(tests, without_a_coordinator_a_batch_keeps_to_one_shard);
     tcase_add_test(tests, only_its_owner_extends_or_frees_a_lock);
     tcase_add_test(tests, readonly_makes_reads_stale_but_not_watches);

@@ -18,13 +18,6 @@ struct world_client {
     bool closed;
 };
 
-struct submission {
-    Request *request;
-    struct arena *arena;
-    router_callback *callback;
-    void *context;
-};
-
 struct router {
     struct host host; /* first, so that the host is also the router */
     struct world_client clients[WORLD_CLIENTS];
@@ -38,20 +31,16 @@ struct router {
     bool leaderless; /* there is no coordinator */
 };
 
-void router_submit(struct router *self, Request *request, struct arena *arena,
-                   router_callback *callback, void *context)
+void router_submit(struct router *self, const struct submission *submission)
 {
-    self->pending[self->pending_count++] =
-        (struct submission){request, arena_retain(arena), callback, context};
+    arena_retain(submission->arena);
+    self->pending[self->pending_count++] = *submission;
     self->submitted++;
 }
 
-Age router_new_age(struct router *self)
+bool router_has_leader(const struct router *self, uint32_t shard)
 {
-    Age age = AGE__INIT;
-
-    age.time_us = ++self->ticks;
-    return age;
+    return shard < self->shard_count;
 }
 
 uint32_t router_shard_count(const struct router *self)
@@ -94,11 +83,12 @@ static inline void world_reply(struct router *self, Reply__Status status)
         reply.status = REPLY__STATUS__BAD_REQUEST;
         reply.message = error.text;
     } else if (status == REPLY__STATUS__DONE) {
-        struct kv_evaluation evaluation =
+        struct shard_outcome evaluation =
             memory_shard_run(&self->shard, request->ops, request->n_ops, oldest.arena);
         reply.status = evaluation.failure == NULL ? status : REPLY__STATUS__FAILED;
         reply.failure = evaluation.failure;
         reply.results = evaluation.results;
+        reply.n_results = evaluation.failure == NULL ? request->n_ops : 0;
     }
     oldest.callback(oldest.context, &reply, oldest.arena);
     arena_release(oldest.arena);

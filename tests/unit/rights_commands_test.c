@@ -3,7 +3,7 @@
 #include <stdio.h>
 
 #include "base/memory.h"
-#include "kvd/resp/command_table.h"
+#include "kvd/resp/commands.h"
 #include "tests/unit/access_sample.h"
 #include "tests/unit/resp_world.h"
 #include "tests/unit/suite.h"
@@ -138,17 +138,15 @@ static const struct command *command_of(const char *call)
 {
     char *name = arena_print(arena, "%s", call);
     const struct command *found = NULL;
-    struct table table = {0};
 
-    command_table_build(&table);
     for (int words = 0; words < 2; words++) {
         size_t length = strcspn(name, " ");
-        const struct command *command = command_table_find(&table, bytes_of(name, length));
+        const struct command *command =
+            command_table_find(resp_server_commands(server), bytes_of(name, length));
 
         found = command != NULL ? command : found;
         name[length] = name[length] != '\0' ? '|' : '\0';
     }
-    table_release(&table);
     ck_assert_msg(found != NULL, "there is no command for '%s'", call);
     return found;
 }
@@ -178,9 +176,10 @@ START_TEST(every_command_has_a_rule)
     struct table seen = {0};
 
     for_each_call(note_command, &seen);
-    for (const struct command_group *group = command_groups; group->name != NULL; group++) {
-        for (const struct command *each = group->commands; each->name != NULL; each++) {
-            ck_assert_msg(each->answer == NULL || table_get(&seen, (uintptr_t)each) != NULL,
+    for (const struct command_group *const *group = resp_server_commands(server)->groups;
+         *group != NULL; group++) {
+        for (const struct command *each = (*group)->commands; each->name != NULL; each++) {
+            ck_assert_msg(each->run == NULL || table_get(&seen, (uintptr_t)each) != NULL,
                           "say in `rules` who may run %s", each->name);
         }
     }

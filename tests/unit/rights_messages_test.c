@@ -37,9 +37,9 @@ static const char writes_a_key[] = " PUT DEL ADD EXPIRE APPEND SET_RANGE SET_BIT
 static const char reads_every_key[] = " COUNT ";
 static const char writes_every_key[] = " CLEAR ";
 
-static const char for_administrators[] =
-    " INVALID NODE_ADD NODE_REMOVE NODE_DRAIN NODE_RESUME NODE_SET CLUSTER_SET RECOVER USER_ADD "
-    "USER_SET USER_REMOVE USERS_RESTORE RESTORE ";
+static const char for_administrators[] = " INVALID NODE_ADD NODE_REMOVE NODE_DRAIN NODE_RESUME "
+                                         "NODE_SET CLUSTER_SET CLUSTER_UPGRADE RECOVER USER_ADD "
+                                         "USER_SET USER_REMOVE USERS_RESTORE RESTORE ";
 static const char for_the_user_too[] = " USER_PASSWORD ";
 
 /* Each is also the number of its connection. */
@@ -211,6 +211,11 @@ START_TEST(each_operation_is_refused_without_the_role_or_the_prefix)
         bool is_on_a_key = is_among(reads_a_key, name) || is_among(writes_a_key, name);
         bool writes = is_among(writes_a_key, name) || is_among(writes_every_key, name);
 
+        /* Nobody may send these, as router_test shows. */
+        if (is_among(" COMMAND FETCH FAIL ", name)) {
+            ck_assert(op_is_internal(request_of(kind, "a")->ops[1]));
+            continue;
+        }
         ck_assert_msg(is_refused(TENANT, MESSAGE_REQUEST, request_of(kind, "b")), "%s", name);
         ck_assert_msg(is_refused(TENANT, MESSAGE_REQUEST, request_of(kind, "a1")) != is_on_a_key,
                       "%s", name);
@@ -252,7 +257,9 @@ START_TEST(of_a_requests_fields_only_that_of_a_restore_needs_an_administrator)
 
     for (size_t i = 0; i < request__descriptor.n_fields; i++) {
         const char *name = request__descriptor.fields[i].name;
-        ck_assert_msg(is_among(" call ops id timeout_ms read trace age reserve restore ", name),
+        ck_assert_msg(is_among(" call ops id timeout_ms read trace age reserve time_ms fingerprint "
+                               "budgets restore ",
+                               name),
                       "say here who may set %s", name);
     }
     request->restore = 1;

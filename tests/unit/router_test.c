@@ -111,6 +111,27 @@ START_TEST(a_bad_request_is_refused_at_once_with_its_cause)
 }
 END_TEST
 
+START_TEST(a_client_cannot_send_the_operations_of_kvd_or_set_its_fields)
+{
+    for (Op__Kind kind = OP__KIND__COMMAND; kind <= OP__KIND__FAIL; kind++) {
+        Request *request = request_of(op_add(0, 5), op_on(0, kind));
+        submit(request);
+        ck_assert_int_eq(status_of(request), REPLY__STATUS__BAD_REQUEST);
+    }
+
+    Request *request = request_of(op_add(0, 5), NULL);
+    request->time_ms = 1;
+    request->fingerprint = 1;
+    request->budgets = (uint64_t[]){1, 1, 1};
+    request->n_budgets = 3;
+    submit(request);
+
+    const Request *sent = stage_latest(MESSAGE_REQUEST, 0);
+    ck_assert(sent->time_ms == 0 && sent->fingerprint == 0 && sent->budgets[0] > 1);
+    ck_assert_int_eq(number_in(0), 5);
+}
+END_TEST
+
 START_TEST(a_read_does_not_show_a_write_that_a_crash_may_yet_undo)
 {
     Request *read = request_of(op_on(0, OP__KIND__GET), NULL);
@@ -210,6 +231,7 @@ void add_tests(TCase *tests)
     tcase_add_test(tests, a_write_without_an_id_is_applied_once_through_a_failover);
     tcase_add_test(tests, a_token_serves_one_request_and_a_session_only_goes_forward);
     tcase_add_test(tests, a_bad_request_is_refused_at_once_with_its_cause);
+    tcase_add_test(tests, a_client_cannot_send_the_operations_of_kvd_or_set_its_fields);
     tcase_add_test(tests, a_read_does_not_show_a_write_that_a_crash_may_yet_undo);
     tcase_add_test(tests, a_read_of_several_shards_needs_no_coordinator_and_no_flush);
     tcase_add_test(tests, a_read_of_several_shards_starts_again_if_a_key_changes_meanwhile);

@@ -3,7 +3,7 @@
 #include <stdlib.h>
 
 #include "base/memory.h"
-#include "kvd/resp/command_table.h"
+#include "kvd/resp/commands.h"
 #include "kvd/resp/permission.h"
 #include "types/number.h"
 
@@ -14,58 +14,48 @@ enum {
     STALE = 1,
 };
 
-static void answer_echo(struct call *call, struct output *out)
+static void run_echo(struct call *call, struct reply *reply)
 {
-    output_bulk(out, call->args.at[1]);
+    reply_bulk(reply, call->args.at[1]);
 }
 
-static void answer_ping(struct call *call, struct output *out)
+static void run_ping(struct call *call, struct reply *reply)
 {
     if (call->args.count == 1) {
-        output_status(out, "PONG");
+        reply_status(reply, "PONG");
     } else if (call->args.count == 2) {
-        answer_echo(call, out);
+        run_echo(call, reply);
     } else {
         call_fail_arity(call);
-        output_error(out, call->error);
     }
 }
 
-static void answer_quit(struct call *call, struct output *out)
+static void run_quit(struct call *call, struct reply *reply)
 {
     call->client->finished = true;
-    output_status(out, "OK");
+    reply_ok(reply);
 }
 
-static void answer_reset(struct call *call, struct output *out)
+static void run_reset(struct call *call, struct reply *reply)
 {
     client_reset(call->client);
     caller_log_out(call->client->caller);
-    output_status(out, "RESET");
+    reply_status(reply, "RESET");
 }
 
-static void output_ok_or_error(const struct call *call, struct output *out)
-{
-    if (call->error == NULL) {
-        output_status(out, "OK");
-    } else {
-        output_error(out, call->error);
-    }
-}
-
-static void answer_select(struct call *call, struct output *out)
+static void run_select(struct call *call, struct reply *reply)
 {
     call_read_database(call, 1);
-    output_ok_or_error(call, out);
+    reply_ok(reply);
 }
 
-static void answer_read_mode(struct call *call, struct output *out)
+static void run_read_mode(struct call *call, struct reply *reply)
 {
     call->client->stale_reads = call->command->variant == STALE;
-    output_status(out, "OK");
+    reply_ok(reply);
 }
 
-static void answer_auth(struct call *call, struct output *out)
+static void run_auth(struct call *call, struct reply *reply)
 {
     Bytes name = call->args.count == 2 ? bytes_of_text(DEFAULT_USER) : call->args.at[1];
 
@@ -77,7 +67,7 @@ static void answer_auth(struct call *call, struct output *out)
     } else {
         call_fail(call, ERROR_SYNTAX);
     }
-    output_ok_or_error(call, out);
+    reply_ok(reply);
 }
 
 static bool check_name(struct call *call, Bytes name)
@@ -136,13 +126,13 @@ static bool apply_hello_options(struct call *call)
     return true;
 }
 
-static void output_text_field(struct output *out, const char *name, const char *value)
+static void reply_text_field(struct reply *reply, const char *name, const char *value)
 {
-    output_text(out, name);
-    output_text(out, value);
+    reply_text(reply, name);
+    reply_text(reply, value);
 }
 
-static void answer_hello(struct call *call, struct output *out)
+static void run_hello(struct call *call, struct reply *reply)
 {
     int64_t protocol = call->client->resp3 ? 3 : 2;
 
@@ -152,44 +142,43 @@ static void answer_hello(struct call *call, struct output *out)
         call_fail(call, "NOPROTO unsupported protocol version");
     }
     if (call->error != NULL || !apply_hello_options(call)) {
-        output_error(out, call->error);
         return;
     }
-    call->client->resp3 = out->resp3 = protocol == 3;
+    call->client->resp3 = protocol == 3;
 
-    output_map(out, HELLO_FIELD_COUNT);
-    output_text_field(out, "server", "redis");
-    output_text_field(out, "version", REDIS_VERSION);
-    output_text(out, "proto");
-    output_integer(out, protocol);
-    output_text(out, "id");
-    output_integer(out, (int64_t)peer_number(call->client->peer));
-    output_text_field(out, "mode", "standalone");
-    output_text_field(out, "role", "master");
-    output_text(out, "modules");
-    output_array(out, 0);
+    reply_map(reply, HELLO_FIELD_COUNT);
+    reply_text_field(reply, "server", "redis");
+    reply_text_field(reply, "version", REDIS_VERSION);
+    reply_text(reply, "proto");
+    reply_integer(reply, protocol);
+    reply_text(reply, "id");
+    reply_integer(reply, (int64_t)peer_number(call->client->peer));
+    reply_text_field(reply, "mode", "standalone");
+    reply_text_field(reply, "role", "master");
+    reply_text(reply, "modules");
+    reply_array(reply, 0);
 }
 
-static void answer_client_id(struct call *call, struct output *out)
+static void run_client_id(struct call *call, struct reply *reply)
 {
-    output_integer(out, (int64_t)peer_number(call->client->peer));
+    reply_integer(reply, (int64_t)peer_number(call->client->peer));
 }
 
-static void answer_getname(struct call *call, struct output *out)
+static void run_getname(struct call *call, struct reply *reply)
 {
     if (call->client->name != NULL) {
-        output_text(out, call->client->name);
+        reply_text(reply, call->client->name);
     } else {
-        output_null(out);
+        reply_null(reply);
     }
 }
 
-static void answer_setname(struct call *call, struct output *out)
+static void run_setname(struct call *call, struct reply *reply)
 {
     if (check_name(call, call->args.at[2])) {
         set_name(call, call->args.at[2]);
     }
-    output_ok_or_error(call, out);
+    reply_ok(reply);
 }
 
 static void describe_client(const struct resp_client *client, struct buffer *text)
@@ -207,16 +196,16 @@ static void describe_client(const struct resp_client *client, struct buffer *tex
         host->backlog(host, client->peer), caller_name(client->caller), client->resp3 ? 3 : 2);
 }
 
-static void answer_client_info(struct call *call, struct output *out)
+static void run_client_info(struct call *call, struct reply *reply)
 {
     struct buffer text = {0};
 
     describe_client(call->client, &text);
-    output_verbatim(out, buffer_bytes(&text));
+    reply_verbatim(reply, buffer_bytes(&text));
     buffer_release(&text);
 }
 
-static void answer_client_list(struct call *call, struct output *out)
+static void run_client_list(struct call *call, struct reply *reply)
 {
     const struct table *clients = &call->client->shared->clients;
     struct buffer text = {0};
@@ -227,49 +216,48 @@ static void answer_client_list(struct call *call, struct output *out)
             describe_client(each, &text);
         }
     }
-    output_verbatim(out, buffer_bytes(&text));
+    reply_verbatim(reply, buffer_bytes(&text));
     buffer_release(&text);
 }
 
-static void answer_whoami(struct call *call, struct output *out)
+static void run_whoami(struct call *call, struct reply *reply)
 {
-    output_text(out, caller_name(call->client->caller));
+    reply_text(reply, caller_name(call->client->caller));
 }
 
 /* clang-format off */
 const struct command connection_commands[] = {
-    {"ping", -1, 0, {0}, NULL, answer_ping, .summary = "See that this node answers"},
-    {"echo", 2, 0, {0}, NULL, answer_echo, .summary = "Get a message back"},
-    {"select", 2, 0, {0}, NULL, answer_select, .summary = "Choose database 0, the only one"},
-    {"hello", -1, GREETS, {0}, NULL, answer_hello, .summary = "Choose RESP2 or RESP3"},
-    {"auth", -2, GREETS, {0}, NULL, answer_auth, .summary = "Say who the client is"},
-    {"quit", -1, GREETS | COMMAND_NOT_QUEUED, {0}, NULL, answer_quit,
+    {"ping", -1, 0, {0}, run_ping, .summary = "See that this node answers"},
+    {"echo", 2, 0, {0}, run_echo, .summary = "Get a message back"},
+    {"select", 2, 0, {0}, run_select, .summary = "Choose database 0, the only one"},
+    {"hello", -1, GREETS, {0}, run_hello, .summary = "Choose RESP2 or RESP3"},
+    {"auth", -2, GREETS, {0}, run_auth, .summary = "Say who the client is"},
+    {"quit", -1, GREETS | COMMAND_NOT_QUEUED, {0}, run_quit,
      .summary = "Close the connection"},
-    {"reset", 1, GREETS | COMMAND_NOT_QUEUED, {0}, NULL, answer_reset,
+    {"reset", 1, GREETS | COMMAND_NOT_QUEUED, {0}, run_reset,
      .summary = "Make the connection as new"},
-    {"readonly", 1, COMMAND_ALONE, {0}, NULL, answer_read_mode,
+    {"readonly", 1, COMMAND_ALONE, {0}, run_read_mode,
      .summary = "Allow stale reads, from any replica", .variant = STALE},
-    {"readwrite", 1, COMMAND_ALONE, {0}, NULL, answer_read_mode,
+    {"readwrite", 1, COMMAND_ALONE, {0}, run_read_mode,
      .summary = "Go back to strong reads"},
 
     {"client", -2, COMMAND_HAS_SUBCOMMANDS, {0}, .summary = "Commands on connections"},
-    {"client|id", 2, COMMAND_IS_SUBCOMMAND, {0}, NULL, answer_client_id,
+    {"client|id", 2, COMMAND_IS_SUBCOMMAND, {0}, run_client_id,
      .summary = "This connection's number"},
-    {"client|getname", 2, COMMAND_IS_SUBCOMMAND, {0}, NULL, answer_getname,
+    {"client|getname", 2, COMMAND_IS_SUBCOMMAND, {0}, run_getname,
      .summary = "This connection's name"},
-    {"client|setname", 3, COMMAND_IS_SUBCOMMAND, {0}, NULL, answer_setname,
+    {"client|setname", 3, COMMAND_IS_SUBCOMMAND, {0}, run_setname,
      .summary = "Name this connection"},
-    {"client|info", 2, COMMAND_IS_SUBCOMMAND, {0}, NULL, answer_client_info,
+    {"client|info", 2, COMMAND_IS_SUBCOMMAND, {0}, run_client_info,
      .summary = "Describe this connection"},
-    {"client|list", 2, COMMAND_IS_SUBCOMMAND | COMMAND_ALONE | COMMAND_ADMINISTERS, {0}, NULL,
-     answer_client_list, .summary = "Describe this node's Redis connections"},
-    {"client|help", 2, COMMAND_IS_SUBCOMMAND, {0}, NULL, answer_help,
+    {"client|list", 2, COMMAND_IS_SUBCOMMAND | COMMAND_ALONE | COMMAND_ADMINISTERS, {0}, run_client_list, .summary = "Describe this node's Redis connections"},
+    {"client|help", 2, COMMAND_IS_SUBCOMMAND, {0}, run_help,
      .summary = "List the subcommands"},
 
     {"acl", -2, COMMAND_HAS_SUBCOMMANDS, {0}, .summary = "Commands on users"},
-    {"acl|whoami", 2, COMMAND_IS_SUBCOMMAND, {0}, NULL, answer_whoami,
+    {"acl|whoami", 2, COMMAND_IS_SUBCOMMAND, {0}, run_whoami,
      .summary = "This connection's user"},
-    {"acl|help", 2, COMMAND_IS_SUBCOMMAND, {0}, NULL, answer_help,
+    {"acl|help", 2, COMMAND_IS_SUBCOMMAND, {0}, run_help,
      .summary = "List the subcommands"},
     {0},
 };

@@ -1,5 +1,5 @@
 /* The commands that describe the table of commands. */
-#include "kvd/resp/command_table.h"
+#include "kvd/resp/commands.h"
 
 enum {
     INFO_FIELD_COUNT = 10,
@@ -11,13 +11,18 @@ struct listing {
     size_t count;
 };
 
+static const struct command_group *const *groups_of(const struct call *call)
+{
+    return call->client->shared->commands.groups;
+}
+
 /* The subcommands whose names start with `prefix`, or with NULL all that are not subcommands. */
 static struct listing list_commands(const struct call *call, const char *prefix)
 {
     struct listing listing = {0};
 
-    for (const struct command_group *group = command_groups; group->name != NULL; group++) {
-        for (const struct command *each = group->commands; each->name != NULL; each++) {
+    for (const struct command_group *const *group = groups_of(call); *group != NULL; group++) {
+        for (const struct command *each = (*group)->commands; each->name != NULL; each++) {
             if (prefix == NULL ? !(each->flags & COMMAND_IS_SUBCOMMAND)
                                : strncmp(each->name, prefix, strlen(prefix)) == 0) {
                 ARENA_APPEND(call->arena, listing.commands, listing.count, each);
@@ -42,132 +47,129 @@ static struct listing list_named(const struct call *call, bool keep_unknown)
     return call->args.count > 2 ? listing : list_commands(call, NULL);
 }
 
-void answer_help(struct call *call, struct output *out)
+void run_help(struct call *call, struct reply *reply)
 {
     const char *name = call->command->name;
     int prefix_bytes = (int)(strchr(name, '|') - name) + 1;
     struct listing listing =
         list_commands(call, arena_print(call->arena, "%.*s", prefix_bytes, name));
 
-    output_array(out, listing.count);
+    reply_array(reply, listing.count);
     for (size_t i = 0; i < listing.count; i++) {
         const struct command *each = listing.commands[i];
-        output_status(out,
-                      arena_print(call->arena, "%s: %s", each->name + prefix_bytes, each->summary));
+        reply_status(reply,
+                     arena_print(call->arena, "%s: %s", each->name + prefix_bytes, each->summary));
     }
 }
 
-static void output_info(struct output *out, const struct command *command)
+static void reply_info(struct reply *reply, const struct command *command)
 {
     bool has_flag = command->flags & COMMAND_UPDATES;
 
-    output_array(out, INFO_FIELD_COUNT);
-    output_text(out, command->name);
-    output_integer(out, command->arity);
-    output_set(out, has_flag);
+    reply_array(reply, INFO_FIELD_COUNT);
+    reply_text(reply, command->name);
+    reply_integer(reply, command->arity);
+    reply_set(reply, has_flag);
     if (has_flag) {
-        output_status(out, command->flags & COMMAND_WRITES ? "write" : "readonly");
+        reply_status(reply, command->flags & COMMAND_WRITES ? "write" : "readonly");
     }
-    output_integer(out, command->keys.first);
-    output_integer(out, command->keys.last);
-    output_integer(out, command->keys.step);
+    reply_integer(reply, command->keys.first);
+    reply_integer(reply, command->keys.last);
+    reply_integer(reply, command->keys.step);
 
     /* Categories, tips, key specifications and subcommands. */
-    output_set(out, 0);
-    output_set(out, 0);
-    output_set(out, 0);
-    output_set(out, 0);
+    reply_set(reply, 0);
+    reply_set(reply, 0);
+    reply_set(reply, 0);
+    reply_set(reply, 0);
 }
 
-static void answer_command_info(struct call *call, struct output *out)
+static void run_command_info(struct call *call, struct reply *reply)
 {
     struct listing listing = list_named(call, true);
 
-    output_array(out, listing.count);
+    reply_array(reply, listing.count);
     for (size_t i = 0; i < listing.count; i++) {
         if (listing.commands[i] != NULL) {
-            output_info(out, listing.commands[i]);
+            reply_info(reply, listing.commands[i]);
         } else {
-            output_null(out);
+            reply_null(reply);
         }
     }
 }
 
-static const char *group_of(const struct command *command)
+static const char *group_of(const struct call *call, const struct command *command)
 {
-    for (const struct command_group *group = command_groups;; group++) {
-        for (const struct command *each = group->commands; each->name != NULL; each++) {
+    for (const struct command_group *const *group = groups_of(call);; group++) {
+        for (const struct command *each = (*group)->commands; each->name != NULL; each++) {
             if (each == command) {
-                return group->name;
+                return (*group)->name;
             }
         }
     }
 }
 
-static void answer_docs(struct call *call, struct output *out)
+static void run_docs(struct call *call, struct reply *reply)
 {
     struct listing listing = list_named(call, false);
 
-    output_map(out, listing.count);
+    reply_map(reply, listing.count);
     for (size_t i = 0; i < listing.count; i++) {
-        output_text(out, listing.commands[i]->name);
-        output_map(out, 2);
-        output_text(out, "summary");
-        output_text(out, listing.commands[i]->summary);
-        output_text(out, "group");
-        output_text(out, group_of(listing.commands[i]));
+        reply_text(reply, listing.commands[i]->name);
+        reply_map(reply, 2);
+        reply_text(reply, "summary");
+        reply_text(reply, listing.commands[i]->summary);
+        reply_text(reply, "group");
+        reply_text(reply, group_of(call, listing.commands[i]));
     }
 }
 
-static void answer_count(struct call *call, struct output *out)
+static void run_count(struct call *call, struct reply *reply)
 {
-    output_integer(out, (int64_t)list_commands(call, NULL).count);
+    reply_integer(reply, (int64_t)list_commands(call, NULL).count);
 }
 
-static void answer_list(struct call *call, struct output *out)
+static void run_list(struct call *call, struct reply *reply)
 {
     struct listing listing = list_commands(call, "");
 
-    output_array(out, listing.count);
+    reply_array(reply, listing.count);
     for (size_t i = 0; i < listing.count; i++) {
-        output_text(out, listing.commands[i]->name);
+        reply_text(reply, listing.commands[i]->name);
     }
 }
 
-static void answer_getkeys(struct call *call, struct output *out)
+static void run_getkeys(struct call *call, struct reply *reply)
 {
     struct call asked = {.args = {call->args.at + 2, call->args.count - 2}, .arena = call->arena};
 
     command_table_admit(&call->client->shared->commands, &asked);
     if (asked.command == NULL) {
-        output_error(out, "ERR Invalid command specified");
+        reply_error(reply, "ERR Invalid command specified");
     } else if (asked.command->keys.first == 0) {
-        output_error(out, "ERR The command has no key arguments");
+        reply_error(reply, "ERR The command has no key arguments");
     } else if (asked.error != NULL) {
-        output_error(out, "ERR Invalid number of arguments specified for command");
+        reply_error(reply, "ERR Invalid number of arguments specified for command");
     } else {
-        size_t first = (size_t)asked.command->keys.first;
-        size_t step = (size_t)asked.command->keys.step;
-
-        output_array(out, (call_last_key(&asked) - first) / step + 1);
-        for (size_t i = first; i <= call_last_key(&asked); i += step) {
-            output_bulk(out, asked.args.at[i]);
+        reply_array(reply, call_key_count(&asked));
+        for (size_t i = 0; i < call_key_count(&asked); i++) {
+            reply_bulk(reply, asked.args.at[call_key_position(&asked, i)]);
         }
     }
 }
 
 /* clang-format off */
 const struct command help_commands[] = {
-    {"command", -1, COMMAND_HAS_SUBCOMMANDS | COMMAND_ALONE, {0}, NULL, answer_command_info,
+    {"command", -1, COMMAND_HAS_SUBCOMMANDS | COMMAND_ALONE, {0}, run_command_info,
      .summary = "Describe all commands"},
-    {"command|info", -2, DESCRIBES, {0}, NULL, answer_command_info,
+    {"command|info", -2, DESCRIBES, {0}, run_command_info,
      .summary = "The arity, flags and key positions of commands"},
-    {"command|docs", -2, DESCRIBES, {0}, NULL, answer_docs, .summary = "What commands do"},
-    {"command|count", 2, DESCRIBES, {0}, NULL, answer_count, .summary = "Count the commands"},
-    {"command|list", 2, DESCRIBES, {0}, NULL, answer_list, .summary = "Name the commands"},
-    {"command|getkeys", -4, DESCRIBES, {0}, NULL, answer_getkeys,
+    {"command|docs", -2, DESCRIBES, {0}, run_docs, .summary = "What commands do"},
+    {"command|count", 2, DESCRIBES, {0}, run_count, .summary = "Count the commands"},
+    {"command|list", 2, DESCRIBES, {0}, run_list, .summary = "Name the commands"},
+    {"command|getkeys", -4, DESCRIBES, {0}, run_getkeys,
      .summary = "Pick out the keys of a command"},
-    {"command|help", 2, DESCRIBES, {0}, NULL, answer_help, .summary = "List the subcommands"},
+    {"command|help", 2, DESCRIBES, {0}, run_help, .summary = "List the subcommands"},
     {0},
 };
 /* clang-format on */

@@ -4,7 +4,7 @@
 
 #include "base/memory.h"
 #include "command/glob.h"
-#include "kvd/resp/command_table.h"
+#include "kvd/resp/commands.h"
 #include "types/number.h"
 
 /* Redis's settings that say something true of Ringvote. */
@@ -24,29 +24,42 @@ static const struct {
     {"timeout", "0"},
 };
 
-static void answer_config_get(struct call *call, struct output *out)
+static void mark_parameters(Bytes pattern, bool wanted[COUNT_OF(parameters)])
+{
+    struct arena *scratch = arena_create();
+
+    for (size_t letter = 0; letter < pattern.len; letter++) {
+        pattern.data[letter] = (uint8_t)tolower(pattern.data[letter]);
+    }
+
+    struct glob *glob = glob_compile(pattern, scratch);
+    for (size_t each = 0; each < COUNT_OF(parameters); each++) {
+        wanted[each] |= glob_matches(glob, bytes_of_text(parameters[each].name));
+    }
+    arena_release(scratch);
+}
+
+static void run_config_get(struct call *call, struct reply *reply)
 {
     bool wanted[COUNT_OF(parameters)] = {0};
     size_t count = 0;
 
     for (size_t i = 2; i < call->args.count; i++) {
-        Bytes pattern = call->args.at[i];
-        for (size_t letter = 0; letter < pattern.len; letter++) {
-            pattern.data[letter] = (uint8_t)tolower(pattern.data[letter]);
+        if (call->args.at[i].len > KEY_MAX_BYTES) {
+            call_fail(call, "ERR the pattern is past the limit of 8 KiB");
+            return;
         }
-        for (size_t each = 0; each < COUNT_OF(parameters); each++) {
-            if (!wanted[each] && glob_matches(pattern, bytes_of_text(parameters[each].name))) {
-                wanted[each] = true;
-                count++;
-            }
-        }
+        mark_parameters(call->args.at[i], wanted);
+    }
+    for (size_t each = 0; each < COUNT_OF(parameters); each++) {
+        count += wanted[each];
     }
 
-    output_map(out, count);
+    reply_map(reply, count);
     for (size_t each = 0; each < COUNT_OF(parameters); each++) {
         if (wanted[each]) {
-            output_text(out, parameters[each].name);
-            output_text(out, parameters[each].value);
+            reply_text(reply, parameters[each].name);
+            reply_text(reply, parameters[each].value);
         }
     }
 }
@@ -67,7 +80,7 @@ static bool begin_section(const struct call *call, const char *title, struct buf
     return wanted;
 }
 
-static void answer_info(struct call *call, struct output *out)
+static void run_info(struct call *call, struct reply *reply)
 {
     const struct resp_shared *shared = call->client->shared;
     uint64_t uptime_us = shared->host->now_us(shared->host) - shared->started_us;
@@ -109,46 +122,46 @@ static void answer_info(struct call *call, struct output *out)
     /* No count of keys: clients send INFO to see if a node is up, so it must not need every shard.
      */
     begin_section(call, "Keyspace", &text);
-    output_verbatim(out, buffer_bytes(&text));
+    reply_verbatim(reply, buffer_bytes(&text));
     buffer_release(&text);
 }
 
-static void answer_time(struct call *call, struct output *out)
+static void run_time(struct call *call, struct reply *reply)
 {
     uint64_t now_us = (uint64_t)router_time_ms(call->client->shared->router) * MILLISECOND_US;
 
-    output_array(out, 2);
-    output_text(out, arena_print(call->arena, "%" PRIu64, now_us / SECOND_US));
-    output_text(out, arena_print(call->arena, "%" PRIu64, now_us % SECOND_US));
+    reply_array(reply, 2);
+    reply_text(reply, arena_print(call->arena, "%" PRIu64, now_us / SECOND_US));
+    reply_text(reply, arena_print(call->arena, "%" PRIu64, now_us % SECOND_US));
 }
 
 /* Every acknowledged write is on a write quorum already, so there is nothing to wait for. */
-static void answer_wait(struct call *call, struct output *out)
+static void run_wait(struct call *call, struct reply *reply)
 {
     int64_t wanted = 0;
     int64_t timeout_ms = 0;
 
     if (!number_parse_integer(call->args.at[1], &wanted)) {
-        output_error(out, ERROR_NOT_INTEGER);
+        reply_error(reply, ERROR_NOT_INTEGER);
     } else if (!number_parse_integer(call->args.at[2], &timeout_ms)) {
-        output_error(out, "ERR timeout is not an integer or out of range");
+        reply_error(reply, "ERR timeout is not an integer or out of range");
     } else if (timeout_ms < 0) {
-        output_error(out, "ERR timeout is negative");
+        reply_error(reply, "ERR timeout is negative");
     } else {
-        output_integer(out, router_write_quorum(call->client->shared->router) - 1);
+        reply_integer(reply, router_write_quorum(call->client->shared->router) - 1);
     }
 }
 
 /* clang-format off */
 const struct command info_commands[] = {
-    {"info", -1, 0, {0}, NULL, answer_info, .summary = "Describe this node"},
-    {"time", 1, 0, {0}, NULL, answer_time, .summary = "The time by which keys expire"},
-    {"wait", 3, 0, {0}, NULL, answer_wait,
+    {"info", -1, 0, {0}, run_info, .summary = "Describe this node"},
+    {"time", 1, 0, {0}, run_time, .summary = "The time by which keys expire"},
+    {"wait", 3, 0, {0}, run_wait,
      .summary = "How many followers are sure to have each acknowledged write"},
     {"config", -2, COMMAND_HAS_SUBCOMMANDS, {0}, .summary = "Commands on settings"},
-    {"config|get", -3, COMMAND_IS_SUBCOMMAND, {0}, NULL, answer_config_get,
+    {"config|get", -3, COMMAND_IS_SUBCOMMAND, {0}, run_config_get,
      .summary = "Read the settings that match some patterns"},
-    {"config|help", 2, COMMAND_IS_SUBCOMMAND, {0}, NULL, answer_help,
+    {"config|help", 2, COMMAND_IS_SUBCOMMAND, {0}, run_help,
      .summary = "List the subcommands"},
     {0},
 };

@@ -119,7 +119,7 @@ static bool may_be_past(struct model_time time, struct model_time expiry)
 /* What the transaction has found narrows its time, and so binds it for the other keys. */
 static void note_past(struct model_txn *self, struct model_time expiry)
 {
-    if (self->rules->has_one_time && self->time.earliest_ms <= expiry.earliest_ms) {
+    if (self->time.earliest_ms <= expiry.earliest_ms) {
         self->time.earliest_ms = expiry.earliest_ms + 1;
     }
 }
@@ -131,7 +131,7 @@ static bool is_past(struct model_txn *self, struct model_time expiry)
         note_past(self, expiry);
         return true;
     }
-    if (self->rules->has_one_time && self->time.latest_ms > expiry.latest_ms) {
+    if (self->time.latest_ms > expiry.latest_ms) {
         self->time.latest_ms = expiry.latest_ms;
     }
     return false;

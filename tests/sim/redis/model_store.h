@@ -29,7 +29,6 @@ struct model_time {
 struct model_rules {
     size_t value_max_bytes;
     size_t transaction_max_bytes;
-    bool has_one_time; /* false: each key of a transaction may expire by another clock */
 
     Bytes keys[MODEL_KEYS_MAX];
     unsigned key_count;

@@ -65,10 +65,8 @@ struct redis_clients *redis_clients_create(const struct world *world)
     };
     self->wires.transcript = (struct transcript){
         .rules = {.value_max_bytes = shape->settings.value_max_bytes,
-                  .transaction_max_bytes = shape->settings.transaction_max_bytes,
-                  .has_one_time = SHAPE_NEW_REQUEST_PATH},
+                  .transaction_max_bytes = shape->settings.transaction_max_bytes},
         .disks_may_fill = shape->fault_weights[FAULT_DISK_FULL] != 0,
-        .watch_is_exact = SHAPE_NEW_REQUEST_PATH,
     };
     self->workload = redis_workload_create(self->timeline, shape, self->wires.arena);
     for (unsigned i = 0; i < shape->redis_clients; i++) {
@@ -224,7 +222,7 @@ static void ask_for_next_page(struct redis_client *client, const struct transcri
     client->lines_sent = 0;
     client->last_page = page;
 
-    if (SHAPE_NEW_REQUEST_PATH && timeline_one_in(self->timeline, 2)) {
+    if (timeline_one_in(self->timeline, 2)) {
         dial_any(client);
     } else {
         send_lines(client);

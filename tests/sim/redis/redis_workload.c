@@ -228,9 +228,7 @@ static void expire(struct redis_workload *self, const char *key)
 
 static void list_keys(struct redis_workload *self, const char *key)
 {
-    if (self->in_multi && !SHAPE_NEW_REQUEST_PATH) {
-        read_one(self, key);
-    } else if (!self->shape->redis_only || one_in(self, 3)) {
+    if (!self->shape->redis_only || one_in(self, 3)) {
         add(self, "KEYS %.3s[A-Z]*", key);
     } else {
         add(self, "%s", one_of(self, "KEYS *|DBSIZE"));
@@ -239,7 +237,7 @@ static void list_keys(struct redis_workload *self, const char *key)
 
 static void flush(struct redis_workload *self, const char *key)
 {
-    if (self->shape->redis_only && (!self->in_multi || SHAPE_NEW_REQUEST_PATH)) {
+    if (self->shape->redis_only) {
         add(self, "%s", one_of(self, "FLUSHDB|FLUSHALL"));
     } else {
         remove_keys(self, key);

@@ -189,8 +189,8 @@ static void on_exec(struct steps *self, struct connection *connection,
     step.command_count = connection->queue_count;
     step.observer = connection->watch;
     step.keys = connection->watched;
-    step.may_doubt_absent_keys = !self->transcript->watch_is_exact || step.reply == NULL ||
-                                 exchange->answered.elections != connection->elections_at_watch;
+    step.may_doubt_absent_keys =
+        step.reply == NULL || exchange->answered.elections != connection->elections_at_watch;
 
     if (connection->refusal != NULL) {
         expect(self, connection, exchange,

@@ -31,7 +31,6 @@ struct transcript {
     struct model_rules rules; /* without keys */
     int64_t clock_error_ms;   /* how far the cluster's time may be from `wall_ms` */
     bool disks_may_fill;
-    bool watch_is_exact; /* false: EXEC may return null whenever a watched key is absent */
 };
 
 /* What a reply says of its command, apart from its result. */

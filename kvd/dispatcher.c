@@ -1,0 +1,399 @@
+/* Takes a request to its shards, within its budgets. */
+#include "kvd/dispatcher.h"
+
+#include "base/memory.h"
+#include "command/budgets.h"
+#include "command/op.h"
+#include "command/sessions.h"
+#include "kvd/hot_keys.h"
+#include "kvd/wide_read.h"
+
+/* Requests with a larger budget than the first take turns, so that together they stay within the
+ * second. One that is larger still runs by itself. */
+#define LARGE_BYTES MIB
+#define LARGE_TOTAL_MAX_BYTES (64 * MIB)
+
+struct job {
+    struct rpc rpc; /* for the whole request */
+    TAILQ_ENTRY(job) link;
+    struct dispatcher *owner;
+    struct submission submission;
+
+    struct split split;
+    struct budgets budgets;
+    uint64_t granted_bytes; /* 0 while it waits */
+
+    bool borrows_session;
+    bool needs_locks; /* it goes to a coordinator */
+    struct wide_read *wide_read;
+    struct trace trace;
+};
+
+TAILQ_HEAD(job_list, job);
+
+struct dispatcher {
+    struct host *host;
+    struct roster *roster;
+    struct rpc_table *rpcs;
+    struct sessions sessions;
+    struct hot_keys hot_keys;
+
+    struct job_list running;
+    struct job_list waiting; /* large ones, for their turn */
+    uint64_t granted_bytes;
+    uint64_t large_bytes;
+};
+
+struct dispatcher *dispatcher_create(struct host *host, struct roster *roster)
+{
+    struct dispatcher *self = memory_zeroed(1, sizeof(*self));
+    uint64_t high = host->random(host);
+
+    self->host = host;
+    self->roster = roster;
+    self->rpcs = rpc_table_create(host, roster);
+    sessions_init(&self->sessions, high, host->random(host));
+    TAILQ_INIT(&self->running);
+    TAILQ_INIT(&self->waiting);
+    return self;
+}
+
+static void end_wide_read(struct job *job)
+{
+    if (job->wide_read != NULL) {
+        wide_read_release(job->wide_read);
+        job->wide_read = NULL;
+    }
+}
+
+static void free_job(struct job *job)
+{
+    end_wide_read(job);
+    split_release(&job->split);
+    arena_release(job->submission.arena);
+}
+
+void dispatcher_destroy(struct dispatcher *self)
+{
+    rpc_table_destroy(self->rpcs);
+    TAILQ_CONCAT(&self->running, &self->waiting, link);
+    for (struct job *job = TAILQ_FIRST(&self->running), *next; job != NULL; job = next) {
+        next = TAILQ_NEXT(job, link);
+        free_job(job);
+    }
+    sessions_release(&self->sessions);
+    free(self);
+}
+
+bool dispatcher_has_coordinator(const struct dispatcher *self)
+{
+    return rpc_table_have_coordinator(self->rpcs);
+}
+
+uint64_t dispatcher_granted_bytes(const struct dispatcher *self)
+{
+    return self->granted_bytes;
+}
+
+static uint64_t now_us(const struct dispatcher *self)
+{
+    return self->host->now_us(self->host);
+}
+
+static uint64_t bytes_to_grant(const struct job *job)
+{
+    return 1 + cost_bytes(budgets_sum(job->budgets.granted->of, job->split.count * COST_KINDS));
+}
+
+static uint32_t session_shard(const struct job *job)
+{
+    return job->split.count > 1 ? SESSIONS_ANY_SHARD : job->split.parts[0].shard;
+}
+
+static void send_request(struct job *job)
+{
+    struct dispatcher *self = job->owner;
+    struct rpc *rpc = &job->rpc;
+    Request *request = &rpc->request;
+
+    request->ops = job->submission.request->ops;
+    request->n_ops = job->split.op_count;
+    request->fingerprint = 0;
+    request->budgets = job->budgets.granted->of;
+    request->n_budgets = job->split.count * COST_KINDS;
+    rpc->split = job->needs_locks ? &job->split : NULL;
+    rpc->trace = request->trace && !job->needs_locks ? &job->trace : NULL;
+
+    if (job->split.count > 1 && !job->needs_locks) {
+        job->wide_read = wide_read_start(self->rpcs, self->host, self->roster, rpc, &job->split,
+                                         job->submission.is_unchecked, job->submission.arena);
+        return;
+    }
+
+    /* A locked read is done afresh, whatever id it came with: its reply was never promised again.
+     */
+    if (!job->borrows_session && (rpc->writes ? request->id == NULL : job->needs_locks)) {
+        job->borrows_session = true;
+        request->id = sessions_borrow(&self->sessions, session_shard(job), job->submission.arena);
+    }
+    rpc->is_hot = job->needs_locks && hot_keys_are_written(&self->hot_keys, request, now_us(self));
+    rpc_start(self->rpcs, rpc);
+}
+
+static bool has_room_for(const struct dispatcher *self, uint64_t size_bytes)
+{
+    return self->large_bytes == 0 || self->large_bytes + size_bytes <= LARGE_TOTAL_MAX_BYTES;
+}
+
+static void run(struct job *job)
+{
+    struct dispatcher *self = job->owner;
+
+    job->granted_bytes = bytes_to_grant(job);
+    self->granted_bytes += job->granted_bytes;
+    self->large_bytes += job->granted_bytes > LARGE_BYTES ? job->granted_bytes : 0;
+    TAILQ_INSERT_TAIL(&self->running, job, link);
+    send_request(job);
+}
+
+static void run_or_wait(struct job *job)
+{
+    struct dispatcher *self = job->owner;
+    uint64_t size_bytes = bytes_to_grant(job);
+
+    if (size_bytes > LARGE_BYTES &&
+        (!TAILQ_EMPTY(&self->waiting) || !has_room_for(self, size_bytes))) {
+        TAILQ_INSERT_TAIL(&self->waiting, job, link);
+    } else {
+        run(job);
+    }
+}
+
+static void stop_running(struct job *job)
+{
+    struct dispatcher *self = job->owner;
+
+    TAILQ_REMOVE(&self->running, job, link);
+    self->granted_bytes -= job->granted_bytes;
+    self->large_bytes -= job->granted_bytes > LARGE_BYTES ? job->granted_bytes : 0;
+    job->granted_bytes = 0;
+}
+
+static void conclude(struct job *job, Reply *reply, struct arena *arena)
+{
+    struct dispatcher *self = job->owner;
+    const struct rpc *rpc = &job->rpc;
+    enum latency kind = job->needs_locks ? LATENCY_TRANSACTION
+                        : rpc->writes    ? LATENCY_WRITE
+                                         : LATENCY_READ;
+
+    reply->redirected = job->split.count == 1 &&
+                        (rpc->writes || rpc->request.read == REQUEST__READ__STRONG) &&
+                        peer_node(rpc->route.peer) != peer_node(roster_self(self->roster));
+    if (rpc->trace != NULL) {
+        reply->trace = job->trace.events;
+        reply->n_trace = job->trace.count;
+        if (arena != job->submission.arena) {
+            arena_depend_on(arena, job->submission.arena);
+        }
+    }
+
+    durations_add(&self->host->latencies[kind], now_us(self) - job->trace.started_us);
+    stop_running(job);
+    if (job->borrows_session) {
+        sessions_return(&self->sessions, session_shard(job), rpc->request.id);
+    }
+    job->submission.callback(job->submission.context, reply, arena);
+    free_job(job);
+}
+
+/* Asks the request's first shard to save this failure as its reply, unless it has one. Every
+ * attempt needs that shard's yes, so none can commit later; and every repeat ends up with what it
+ * has saved, whichever shards would fail by then. */
+static void save_failure(struct job *job, Failure__Reason reason, uint32_t position)
+{
+    struct arena *arena = job->submission.arena;
+    const Op *first = job->split.parts[0].ops[0];
+    Request *request = &job->rpc.request;
+    Op *fail = op_create(OP__KIND__FAIL, first->key, arena);
+
+    fail->flags = op_is_on_whole_shard(first) ? OP__FLAG__WHOLE_SHARD : OP__FLAG__NONE;
+    fail->shard = first->shard;
+    fail->number = reason;
+    fail->version = position;
+
+    request->fingerprint = request_fingerprint(request);
+    request->ops = arena_copy(arena, &fail, sizeof(fail));
+    request->n_ops = 1;
+    request->n_budgets = 0;
+    job->rpc.split = NULL;
+    rpc_start(job->owner->rpcs, &job->rpc);
+}
+
+static void on_over_budget(struct job *job, const Reply *reply)
+{
+    struct arena *arena = job->submission.arena;
+
+    if (budgets_revise(&job->budgets, reply, arena)) {
+        job->owner->host->counters[COUNTER_BUDGET_RAISES]++;
+        end_wide_read(job);
+        stop_running(job);
+        run_or_wait(job);
+    } else if (job->rpc.writes) {
+        save_failure(job, FAILURE__REASON__TRANSACTION_TOO_LARGE, 0);
+    } else {
+        Reply *refusal = message_create(&reply__descriptor, arena);
+        refusal->status = REPLY__STATUS__FAILED;
+        refusal->failure = failure_create(FAILURE__REASON__TRANSACTION_TOO_LARGE, 0, arena);
+        conclude(job, refusal, arena);
+    }
+}
+
+/* Only a client that has the request's id can repeat it, and so hear of a failure twice. */
+static bool must_save(const struct job *job, const Failure *failure)
+{
+    const Request *request = &job->rpc.request;
+
+    return job->rpc.split != NULL && !job->borrows_session && !failure->in_request &&
+           failure->reason != FAILURE__REASON__TOKEN_REUSED && failure->op < request->n_ops &&
+           split_shard_of(request->ops[failure->op],
+                          (uint32_t)roster_map(job->owner->roster)->n_shards) != job->rpc.shard;
+}
+
+/* The coordinator's trace, to which the last step is then added. */
+static void keep_trace(struct job *job, const Reply *reply)
+{
+    struct arena *arena = job->submission.arena;
+
+    for (size_t i = 0; i < reply->n_trace; i++) {
+        ARENA_APPEND(arena, job->trace.events, job->trace.count,
+                     message_copy(reply->trace[i], arena));
+    }
+    job->rpc.trace = reply->n_trace > 0 ? &job->trace : NULL;
+}
+
+/* What the first shard had saved by itself counts the operations of its own part. */
+static void on_failure_saved(struct job *job, Reply *reply, struct arena *arena)
+{
+    if (reply->status == REPLY__STATUS__DONE) {
+        send_request(job);
+        return;
+    }
+    if (reply->failure != NULL) {
+        reply->failure = split_failure(&job->split, 0, reply->failure, arena);
+    }
+    conclude(job, reply, arena);
+}
+
+static void on_answered(struct rpc *rpc, Reply *reply, struct arena *arena)
+{
+    struct job *job = rpc->context;
+
+    if (reply->hot_key != 0) {
+        hot_keys_add(&job->owner->hot_keys, reply->hot_key, now_us(job->owner));
+    }
+
+    if (rpc->request.ops[0]->kind == OP__KIND__FAIL) {
+        on_failure_saved(job, reply, arena);
+    } else if (reply->status == REPLY__STATUS__OVER_BUDGET) {
+        on_over_budget(job, reply);
+    } else if (reply->status == REPLY__STATUS__RETRY) {
+        end_wide_read(job);
+        job->needs_locks = true;
+        send_request(job);
+    } else if (reply->status == REPLY__STATUS__FAILED && must_save(job, reply->failure)) {
+        keep_trace(job, reply);
+        save_failure(job, reply->failure->reason, reply->failure->op);
+    } else {
+        conclude(job, reply, arena);
+    }
+}
+
+/* There is no check that a whole shard is unchanged, so such a read takes locks instead. */
+static bool needs_locks(const struct job *job)
+{
+    const Request *request = &job->rpc.request;
+
+    if (job->split.count == 1 || job->rpc.writes) {
+        return job->split.count > 1;
+    }
+    if (request->read == REQUEST__READ__STALE || job->submission.is_unchecked) {
+        return false;
+    }
+    for (size_t i = 0; i < request->n_ops; i++) {
+        if (op_is_on_whole_shard(request->ops[i])) {
+            return true;
+        }
+    }
+    return false;
+}
+
+void dispatcher_start(struct dispatcher *self, const struct submission *submission,
+                      uint64_t deadline_us)
+{
+    struct arena *arena = arena_retain(submission->arena);
+    Request *request = submission->request;
+    size_t size_bytes = arena_size(arena);
+    struct job *job = arena_allocate(arena, sizeof(*job));
+
+    *job = (struct job){
+        .rpc =
+            {
+                .request = *request,
+                .writes = ops_write(request->ops, request->n_ops),
+                .size_bytes = size_bytes,
+                .deadline_us = deadline_us,
+                .callback = on_answered,
+                .context = job,
+            },
+        .owner = self,
+        .submission = *submission,
+        .split = split_ops(request->ops, request->n_ops,
+                           (uint32_t)roster_map(self->roster)->n_shards, arena),
+        .trace = {.roster = self->roster, .arena = arena, .started_us = now_us(self)},
+    };
+    job->rpc.shard = job->split.parts[0].shard;
+    job->needs_locks = needs_locks(job);
+    job->budgets = budgets_plan(&job->split, submission->limit, submission->expected_bytes, arena);
+    run_or_wait(job);
+}
+
+void dispatcher_on_reply(struct dispatcher *self, const struct envelope *envelope)
+{
+    rpc_table_on_reply(self->rpcs, envelope);
+}
+
+/* One whose time is up runs only to be told so: nothing is sent past a deadline. */
+static void run_waiting(struct dispatcher *self)
+{
+    uint64_t checked_us = now_us(self);
+    bool is_next = true;
+
+    for (struct job *job = TAILQ_FIRST(&self->waiting), *next; job != NULL; job = next) {
+        next = TAILQ_NEXT(job, link);
+        is_next = is_next && has_room_for(self, bytes_to_grant(job));
+        if (is_next || checked_us >= job->rpc.deadline_us) {
+            TAILQ_REMOVE(&self->waiting, job, link);
+            run(job);
+        }
+    }
+}
+
+void dispatcher_end_turn(struct dispatcher *self)
+{
+    rpc_table_end_turn(self->rpcs);
+    if (!TAILQ_EMPTY(&self->waiting)) {
+        run_waiting(self);
+    }
+}
+
+uint64_t dispatcher_deadline_us(const struct dispatcher *self)
+{
+    uint64_t deadline_us = rpc_table_deadline_us(self->rpcs);
+    const struct job *job;
+
+    TAILQ_FOREACH (job, &self->waiting, link) {
+        deadline_us = min_u64(deadline_us, job->rpc.deadline_us);
+    }
+    return deadline_us;
+}

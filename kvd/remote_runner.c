@@ -1,0 +1,321 @@
+/* Drives the requests in which data flows between shards. */
+#include "kvd/remote_runner.h"
+
+#include "base/invariant.h"
+#include "base/memory.h"
+#include "command/key_queue.h"
+#include "command/op.h"
+#include "command/remote_txn.h"
+
+enum {
+    LATE_TRIES_MAX = 4
+};
+
+/* Values are also fetched that the commands only look at, or do not need at all. */
+#define FETCH_MAX_BYTES (2 * TRANSACTION_MAX_BYTES)
+
+struct member {
+    struct queue_entry entry; /* first, so that an entry is a member */
+    LIST_ENTRY(member) link;
+    struct submission submission;
+    uint64_t deadline_us;
+};
+
+/* The requests that run as one transaction, and its tries. */
+struct group {
+    LIST_ENTRY(group) link;
+    struct remote_runner *owner;
+    struct arena *arena;
+    struct member *first;
+    Age age;
+    uint64_t deadline_us;
+    struct remote_txn txn;
+    uint32_t conflicts;
+    uint32_t late_tries;
+    int64_t not_before_ms;
+    struct remote_run run; /* while its request is under way, in that one's arena */
+};
+
+struct remote_runner {
+    const struct settings *settings;
+    struct host *host;
+    struct roster *roster;
+    struct dispatcher *dispatcher;
+    struct prng prng;
+    struct key_queue queue;
+    LIST_HEAD(, member) members;
+    LIST_HEAD(, group) groups;
+};
+
+struct remote_runner *remote_runner_create(const struct settings *settings, struct host *host,
+                                           struct roster *roster, struct dispatcher *dispatcher)
+{
+    struct remote_runner *self = memory_allocate(sizeof(*self));
+
+    *self =
+        (struct remote_runner){settings, host, roster, dispatcher, .prng = {host->random(host)}};
+    key_queue_init(&self->queue);
+    return self;
+}
+
+static void free_group(struct group *group)
+{
+    LIST_REMOVE(group, link);
+    remote_txn_release(&group->txn);
+    arena_release(group->arena);
+}
+
+static void free_member(struct member *member)
+{
+    LIST_REMOVE(member, link);
+    arena_release(member->submission.arena);
+}
+
+void remote_runner_destroy(struct remote_runner *self)
+{
+    for (struct group *group = LIST_FIRST(&self->groups), *next; group != NULL; group = next) {
+        next = LIST_NEXT(group, link);
+        free_group(group);
+    }
+    for (struct member *each = LIST_FIRST(&self->members), *next; each != NULL; each = next) {
+        next = LIST_NEXT(each, link);
+        free_member(each);
+    }
+    key_queue_release(&self->queue);
+    free(self);
+}
+
+static uint64_t now_us(const struct remote_runner *self)
+{
+    return self->host->now_us(self->host);
+}
+
+static struct member *next_member(const struct member *member)
+{
+    return (struct member *)member->entry.next;
+}
+
+/* Nothing was written. The cause may be another member's, or the first one's deadline. */
+static bool deserves_own_try(const struct group *group, struct member *member, const Reply *reply)
+{
+    if (reply->status == REPLY__STATUS__UNAVAILABLE) {
+        return member->deadline_us > group->deadline_us &&
+               now_us(group->owner) >= group->deadline_us;
+    }
+    if (reply->status == REPLY__STATUS__FAILED && next_member(group->first) != NULL) {
+        member->entry.is_solo = true;
+        return true;
+    }
+    return false;
+}
+
+/* Gives each member its own part of the reply. */
+static void end_group(struct group *group, const Reply *reply, struct arena *arena)
+{
+    struct key_queue *queue = &group->owner->queue;
+    size_t first_op = 0;
+
+    /* All leave first: whatever joins meanwhile must not be taken for a part of this group. */
+    struct member **members = NULL;
+    bool *goes_again = NULL;
+    size_t count = 0;
+    for (struct member *each = group->first; each != NULL; each = next_member(each)) {
+        goes_again = arena_grow(group->arena, goes_again, count, sizeof(*goes_again));
+        goes_again[count] = deserves_own_try(group, each, reply);
+        ARENA_APPEND(group->arena, members, count, each);
+        key_queue_leave(queue, &each->entry);
+    }
+
+    for (size_t i = 0; i < count; i++) {
+        const struct submission *submission = &members[i]->submission;
+        if (goes_again[i]) {
+            key_queue_join(queue, &members[i]->entry);
+            continue;
+        }
+
+        Reply *own = arena_copy(arena, reply, sizeof(*reply));
+        if (reply->status == REPLY__STATUS__DONE) {
+            own->results = reply->results + first_op;
+            own->n_results = submission->request->n_ops;
+            first_op += own->n_results;
+        }
+        submission->callback(submission->context, own, arena);
+        free_member(members[i]);
+    }
+    free_group(group);
+}
+
+static void submit(struct group *group, Op **ops, size_t op_count, int64_t time_ms,
+                   struct submission submission)
+{
+    Request *request = message_create(&request__descriptor, submission.arena);
+
+    request->ops = ops;
+    request->n_ops = op_count;
+    request->age = &group->age;
+    request->time_ms = time_ms;
+    request->reserve = group->conflicts > 0;
+    submission.request = request;
+    submission.context = group;
+    arena_depend_on(submission.arena, group->arena);
+    dispatcher_start(group->owner->dispatcher, &submission, group->deadline_us);
+    arena_release(submission.arena);
+}
+
+static submission_callback on_fetched;
+
+static void fetch(struct group *group)
+{
+    submit(group, group->txn.fetches, group->txn.fetch_count, 0,
+           (struct submission){
+               .arena = arena_create(),
+               .callback = on_fetched,
+               .limit = cost_limit(FETCH_MAX_BYTES),
+               .is_unchecked = true,
+           });
+}
+
+static bool has_lost_race(struct group *group, const Failure *failure)
+{
+    if (failure->reason == FAILURE__REASON__LATE) {
+        group->late_tries++;
+        group->not_before_ms = failure->time_ms;
+        return true;
+    }
+    return failure->reason == FAILURE__REASON__CONDITION && failure->op < group->txn.fetch_count;
+}
+
+static void on_committed(void *context, Reply *reply, struct arena *arena)
+{
+    struct group *group = context;
+    struct remote_run *run = &group->run;
+    Reply outcome = *reply;
+
+    if (reply->status == REPLY__STATUS__FAILED && has_lost_race(group, reply->failure)) {
+        group->owner->host->counters[COUNTER_REMOTE_CONFLICTS]++;
+        group->conflicts++;
+        fetch(group);
+        return;
+    }
+
+    if (reply->status == REPLY__STATUS__FAILED) {
+        size_t origin = run->origins[min_u64(reply->failure->op, run->op_count - 1)];
+        outcome.failure->op = origin != SIZE_MAX ? (uint32_t)origin : 0;
+    } else if (reply->status == REPLY__STATUS__DONE && run->failure != NULL) {
+        outcome.status = REPLY__STATUS__FAILED;
+        outcome.failure = run->failure;
+        outcome.n_results = 0;
+    } else if (reply->status == REPLY__STATUS__DONE) {
+        remote_run_complete(run, reply->results);
+        outcome.results = run->results;
+    }
+
+    /* The reply now points into the request's arena too, which may be the one that it came in. */
+    struct arena *both = arena_create();
+    arena_depend_on(both, arena);
+    arena_depend_on(both, run->arena);
+    end_group(group, &outcome, both);
+    arena_release(both);
+}
+
+static struct kv_source source_for(struct group *group)
+{
+    struct remote_runner *self = group->owner;
+    int64_t now_ms = (int64_t)(roster_time_us(self->roster) / MILLISECOND_US);
+
+    return (struct kv_source){
+        .now_ms = now_ms > group->not_before_ms ? now_ms : group->not_before_ms,
+        .seed = prng_next(&self->prng),
+        .value_max_bytes = self->settings->value_max_bytes,
+    };
+}
+
+static void on_fetched(void *context, Reply *reply, struct arena *fetched_arena)
+{
+    struct group *group = context;
+
+    if (reply->status != REPLY__STATUS__DONE) {
+        end_group(group, reply, fetched_arena);
+        return;
+    }
+
+    struct arena *arena = arena_create();
+    struct kv_source source = source_for(group);
+    struct cost limit = group->first->submission.limit;
+    arena_depend_on(arena, fetched_arena);
+    if (!remote_txn_run(&group->txn, reply->results, source, limit, arena, &group->run)) {
+        arena_release(arena);
+        fetch(group);
+        return;
+    }
+
+    limit.of[COST_RETURNED] -= min_u64(group->run.cost.of[COST_RETURNED], limit.of[COST_RETURNED]);
+    group->owner->host->counters[COUNTER_REMOTE_RUNS]++;
+    submit(group, group->run.ops, group->run.op_count,
+           group->late_tries < LATE_TRIES_MAX ? source.now_ms : 0,
+           (struct submission){.arena = arena, .callback = on_committed, .limit = limit});
+}
+
+static void begin_group(struct remote_runner *self, struct member *first)
+{
+    struct arena *arena = arena_create();
+    struct group *group = arena_allocate(arena, sizeof(*group));
+    Op **ops = NULL;
+    size_t op_count = 0;
+
+    *group = (struct group){
+        .owner = self,
+        .arena = arena,
+        .first = first,
+        .age = *first->submission.request->age,
+        .deadline_us = NEVER,
+    };
+    for (const struct member *each = first; each != NULL; each = next_member(each)) {
+        const Request *request = each->submission.request;
+        for (size_t i = 0; i < request->n_ops; i++) {
+            ARENA_APPEND(arena, ops, op_count, request->ops[i]);
+        }
+        arena_depend_on(arena, each->submission.arena);
+        group->deadline_us = min_u64(group->deadline_us, each->deadline_us);
+        self->host->counters[COUNTER_COMBINED_REQUESTS] += next_member(first) != NULL;
+    }
+
+    LIST_INSERT_HEAD(&self->groups, group, link);
+    remote_txn_begin(&group->txn, ops, op_count, arena);
+    fetch(group);
+}
+
+void remote_runner_start(struct remote_runner *self, const struct submission *submission,
+                         uint64_t deadline_us)
+{
+    const Request *request = submission->request;
+    struct arena *arena = arena_retain(submission->arena);
+    struct member *member = arena_allocate(arena, sizeof(*member));
+
+    INVARIANT(request->id == NULL);
+    *member = (struct member){
+        .entry = queue_entry_for(request->ops, request->n_ops, arena),
+        .submission = *submission,
+        .deadline_us = deadline_us,
+    };
+    member->entry.size_bytes = arena_size(arena);
+
+    /* The checks of a WATCH must come before any write. */
+    for (size_t i = 0; i < request->n_ops; i++) {
+        member->entry.is_solo |= request->ops[i]->kind != OP__KIND__COMMAND;
+    }
+    LIST_INSERT_HEAD(&self->members, member, link);
+    key_queue_join(&self->queue, &member->entry);
+}
+
+void remote_runner_end_turn(struct remote_runner *self)
+{
+    for (struct queue_entry *first; (first = key_queue_take(&self->queue)) != NULL;) {
+        begin_group(self, (struct member *)first);
+    }
+}
+
+bool remote_runner_is_due(const struct remote_runner *self)
+{
+    return !TAILQ_EMPTY(&self->queue.ready);
+}

@@ -1,0 +1,27 @@
+/* Drives the requests in which data flows between shards: see command/remote_txn.h.
+ *
+ * Each is fetched, run here, and committed if nothing has changed. After a conflict the fetch
+ * reserves the keys. Requests that write the same key wait for each other, and run together. */
+#ifndef KVD_REMOTE_RUNNER_H
+#define KVD_REMOTE_RUNNER_H
+
+#include "kvd/dispatcher.h"
+
+struct remote_runner;
+
+struct remote_runner *remote_runner_create(const struct settings *settings, struct host *host,
+                                           struct roster *roster, struct dispatcher *dispatcher);
+
+/* Calls no callbacks. */
+void remote_runner_destroy(struct remote_runner *self);
+
+/* As dispatcher_start(), for a request without an id: each try is a request of its own. */
+void remote_runner_start(struct remote_runner *self, const struct submission *submission,
+                         uint64_t deadline_us);
+
+void remote_runner_end_turn(struct remote_runner *self);
+
+/* Whether remote_runner_end_turn() has anything to start. */
+bool remote_runner_is_due(const struct remote_runner *self);
+
+#endif

@@ -1,0 +1,18 @@
+/* The commands that kvd answers by itself, and the errors that only kvd gives. */
+#ifndef KVD_RESP_COMMANDS_H
+#define KVD_RESP_COMMANDS_H
+
+#include "kvd/resp/client.h"
+
+#define ERROR_NOT_JOINED "UNAVAILABLE nothing was written: this node has not joined a cluster yet"
+#define ERROR_TRANSACTION_TOO_LARGE \
+    "ERR the transaction is past the limit of 100000 operations or 64 MiB"
+
+/* One from each file in commands/. */
+extern const struct command transaction_commands[], connection_commands[], info_commands[],
+    help_commands[];
+
+/* HELP, for any command that has subcommands. */
+void run_help(struct call *call, struct reply *reply);
+
+#endif

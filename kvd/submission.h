@@ -1,0 +1,27 @@
+/* A request on its way through kvd, with what its sender adds to it. */
+#ifndef KVD_SUBMISSION_H
+#define KVD_SUBMISSION_H
+
+#include "proto/message.h"
+#include "types/cost.h"
+
+/* Gets the final reply, which is never RETRY or OVER_BUDGET and lives in `arena`: retain that to
+ * keep it. May submit further requests. */
+typedef void submission_callback(void *context, Reply *reply, struct arena *arena);
+
+struct submission {
+    Request *request;
+    struct arena *arena; /* in which the request lives; retained until the callback has returned */
+    submission_callback *callback;
+    void *context;
+
+    struct cost limit;       /* zeroed: that of a transaction */
+    uint64_t expected_bytes; /* that each operation is likely to return, or 0 */
+    bool is_unchecked;       /* a read whose shards need not be of one instant */
+};
+
+/* The `expected_bytes` for a sender's next request, given the reply to one of so many operations.
+ */
+uint64_t submission_expect(uint64_t expected_bytes, const Reply *reply, size_t op_count);
+
+#endif

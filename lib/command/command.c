@@ -1,0 +1,102 @@
+/* What the handlers of commands have in common. */
+#include "command/command.h"
+
+#include <stdarg.h>
+#include <stdio.h>
+
+#include "command/op.h"
+#include "types/number.h"
+
+Bytes call_run(struct call *call)
+{
+    struct reply reply = {.arena = call->arena, .txn = call->txn};
+
+    if (call->error == NULL) {
+        call->command->run(call, &reply);
+    }
+    if (call->error != NULL) {
+        reply.bytes.len = 0;
+        reply_error(&reply, call->error);
+    }
+    return reply.bytes;
+}
+
+size_t call_key_count(const struct call *call)
+{
+    const struct key_positions *keys = &call->command->keys;
+    size_t last = keys->last < 0 ? call->args.count - 1 : (size_t)keys->last;
+
+    return keys->first > 0 ? (last - (size_t)keys->first) / (size_t)keys->step + 1 : 0;
+}
+
+size_t call_key_position(const struct call *call, size_t index)
+{
+    return (size_t)call->command->keys.first + index * (size_t)call->command->keys.step;
+}
+
+struct kv_key *call_open(struct call *call, size_t position, enum need need)
+{
+    return kv_open(call->txn, call->args.at[position], need);
+}
+
+bool call_fail(struct call *call, const char *format, ...)
+{
+    char text[ERROR_TEXT_BYTES];
+    va_list arguments;
+
+    va_start(arguments, format);
+    vsnprintf(text, sizeof(text), format, arguments);
+    va_end(arguments);
+
+    call->error = arena_copy(call->arena, text, strlen(text) + 1);
+    return false;
+}
+
+bool call_fail_arity(struct call *call)
+{
+    return call_fail(call, "ERR wrong number of arguments for '%s' command", call->command->name);
+}
+
+bool call_read_integer(struct call *call, size_t position, int64_t *out)
+{
+    return number_parse_integer(call->args.at[position], out) || call_fail(call, ERROR_NOT_INTEGER);
+}
+
+bool call_read_database(struct call *call, size_t position)
+{
+    int64_t database = 0;
+
+    if (!call_read_integer(call, position, &database)) {
+        return false;
+    }
+    if (database < INT32_MIN || database > INT32_MAX) {
+        return call_fail(call, "ERR value is out of range, value must between %d and %d", INT32_MIN,
+                         INT32_MAX);
+    }
+    return database == 0 || call_fail(call, "ERR DB index is out of range");
+}
+
+bool call_check(struct call *call, Failure__Reason reason)
+{
+    switch (reason) {
+    case FAILURE__REASON__NONE:
+        return true;
+    case FAILURE__REASON__NOT_A_NUMBER:
+        return call_fail(call, ERROR_NOT_INTEGER);
+    case FAILURE__REASON__OVERFLOW:
+        return call_fail(call, "ERR increment or decrement would overflow");
+    case FAILURE__REASON__VALUE_TOO_LARGE:
+        return call_fail(call, "ERR string exceeds maximum allowed size (proto-max-bulk-len)");
+    default:
+        return call_fail(call, "ERR %s", failure_text(reason));
+    }
+}
+
+void reply_value(struct reply *reply, const struct kv_key *key)
+{
+    if (key->present) {
+        reply_bulk(reply, key->record.value);
+    } else {
+        reply_null(reply);
+    }
+}

@@ -1,0 +1,107 @@
+/* The commands that test, delete, move and copy keys. */
+#include "command/table.h"
+
+enum {
+    MAY_REPLACE = 1
+};
+
+static void run_del(struct call *call, struct reply *reply)
+{
+    int64_t count = 0;
+
+    for (size_t i = 1; i < call->args.count; i++) {
+        count += kv_delete(call->txn, call_open(call, i, NEED_LENGTH));
+    }
+    reply_integer(reply, count);
+}
+
+static void run_exists(struct call *call, struct reply *reply)
+{
+    int64_t count = 0;
+
+    for (size_t i = 1; i < call->args.count; i++) {
+        count += call_open(call, i, NEED_LENGTH)->present;
+    }
+    reply_integer(reply, count);
+}
+
+static void run_type(struct call *call, struct reply *reply)
+{
+    reply_status(reply, call_open(call, 1, NEED_LENGTH)->present ? "string" : "none");
+}
+
+/* Copies the first key to the second, with its expiry. Returns whether it did. */
+static bool copy_key(struct call *call, bool may_replace)
+{
+    struct kv_key *source = call_open(call, 1, NEED_LENGTH);
+    struct kv_key *target = call_open(call, 2, NEED_LENGTH);
+    uint32_t checksum = 0;
+
+    if (!source->present || source == target || (target->present && !may_replace)) {
+        return false;
+    }
+
+    source = call_open(call, 1, NEED_VERIFIED);
+    Bytes value = kv_read(call->txn, source, &checksum);
+    kv_put(call->txn, target, value, checksum, source->record.expiry_ms);
+    return true;
+}
+
+static void run_rename(struct call *call, struct reply *reply)
+{
+    bool may_replace = call->command->variant == MAY_REPLACE;
+    struct kv_key *source = call_open(call, 1, NEED_LENGTH);
+
+    if (!source->present) {
+        call_fail(call, "ERR no such key");
+        return;
+    }
+
+    bool moved = copy_key(call, may_replace) && kv_delete(call->txn, source);
+    if (may_replace) {
+        reply_ok(reply);
+    } else {
+        reply_integer(reply, moved);
+    }
+}
+
+/* COPY source target [DB number] [REPLACE] */
+static void run_copy(struct call *call, struct reply *reply)
+{
+    bool may_replace = false;
+
+    for (size_t i = 3; i < call->args.count; i++) {
+        if (arg_is(call->args.at[i], "replace")) {
+            may_replace = true;
+        } else if (!arg_is(call->args.at[i], "db") || i + 1 == call->args.count) {
+            call_fail(call, ERROR_SYNTAX);
+            return;
+        } else if (!call_read_database(call, ++i)) {
+            return;
+        }
+    }
+    if (bytes_equal(call->args.at[1], call->args.at[2])) {
+        call_fail(call, "ERR source and destination objects are the same");
+        return;
+    }
+    reply_integer(reply, copy_key(call, may_replace));
+}
+
+/* clang-format off */
+const struct command key_commands[] = {
+    {"del", -2, COMMAND_WRITES, {1, -1, 1}, run_del, .summary = "Delete keys", .merge = MERGE_SUM},
+    {"unlink", -2, COMMAND_WRITES, {1, -1, 1}, run_del,
+     .summary = "The same as DEL", .merge = MERGE_SUM},
+    {"exists", -2, COMMAND_READS, {1, -1, 1}, run_exists,
+     .summary = "Count the keys that exist", .merge = MERGE_SUM},
+    {"touch", -2, COMMAND_READS, {1, -1, 1}, run_exists,
+     .summary = "The same as EXISTS", .merge = MERGE_SUM},
+    {"type", 2, COMMAND_READS, {1, 1, 1}, run_type, .summary = "The type of a key's value"},
+    {"rename", 3, COMMAND_UPDATES, {1, 2, 1}, run_rename,
+     .summary = "Move a value to another key", .variant = MAY_REPLACE},
+    {"renamenx", 3, COMMAND_UPDATES, {1, 2, 1}, run_rename,
+     .summary = "Move a value to a key that is absent"},
+    {"copy", -3, COMMAND_UPDATES, {1, 2, 1}, run_copy, .summary = "Copy a value to another key"},
+    {0},
+};
+/* clang-format on */

@@ -1,0 +1,195 @@
+/* Runs commands whose data flows between shards, on copies of their keys. */
+#include "command/remote_txn.h"
+
+#include "command/evaluate.h"
+#include "command/op.h"
+
+/* A value up to this size comes with the first fetch, whether it is needed or not. */
+#define EAGER_VALUE_BYTES 2048
+#define EAGER_TOTAL_BYTES (32 * MIB)
+
+static Op *fetch_for(struct remote_txn *self, Bytes key)
+{
+    const struct rowset_row *known = rowset_get(&self->keys, key);
+
+    if (known != NULL) {
+        return self->fetches[known->mark];
+    }
+
+    Op *fetch = op_create(OP__KIND__FETCH, arena_copy_bytes(self->arena, key), self->arena);
+    fetch->number =
+        self->fetch_count < EAGER_TOTAL_BYTES / EAGER_VALUE_BYTES ? EAGER_VALUE_BYTES : 0;
+    rowset_put(&self->keys, key, bytes_of_text("wanted"))->mark = self->fetch_count;
+    ARENA_APPEND(self->arena, self->fetches, self->fetch_count, fetch);
+    return fetch;
+}
+
+/* The keys of every command that has several are fetched, so one key tells for them all. */
+void remote_txn_begin(struct remote_txn *self, Op *const *ops, size_t op_count, struct arena *arena)
+{
+    *self = (struct remote_txn){
+        .ops = ops,
+        .op_count = op_count,
+        .runs_here = arena_zeroed(arena, op_count, sizeof(*self->runs_here)),
+        .arena = arena,
+    };
+
+    for (size_t i = 0; i < op_count; i++) {
+        size_t key_count = op_key_count(ops[i]);
+        for (size_t key = 0; key_count > 1 && key < key_count; key++) {
+            fetch_for(self, op_key(ops[i], key));
+        }
+    }
+    for (size_t i = 0; i < op_count; i++) {
+        self->runs_here[i] = ops[i]->kind == OP__KIND__COMMAND && op_key_count(ops[i]) > 0 &&
+                             rowset_get(&self->keys, ops[i]->key) != NULL;
+    }
+}
+
+void remote_txn_release(struct remote_txn *self)
+{
+    rowset_release(&self->keys);
+}
+
+/* All that was fetched is in the transaction already, so whatever it asks for is missing. */
+static bool note_miss(void *context, Row__Space space, Bytes key, Bytes *value)
+{
+    struct remote_txn *self = context;
+
+    (void)space;
+    (void)value;
+    fetch_for(self, key)->number = VALUE_MAX_BYTES;
+    self->misses++;
+    return false;
+}
+
+static void add_op(struct remote_run *run, Op *op, size_t origin, struct arena *arena)
+{
+    run->origins = arena_grow(arena, run->origins, run->op_count, sizeof(*run->origins));
+    run->origins[run->op_count] = origin;
+    ARENA_APPEND(arena, run->ops, run->op_count, op);
+}
+
+/* A key that was absent is checked exactly, by the version 0: if it came and went meanwhile, the
+ * commands would do the same again. */
+static void preload(struct kv_txn *txn, const Op *fetch, const Result *result,
+                    struct remote_run *run)
+{
+    struct record record = {result->version, result->expiry_ms, result->checksum, result->value};
+    Op *check = op_create(OP__KIND__CHECK_VERSION, fetch->key, txn->arena);
+
+    if (record.value.len != (uint64_t)result->number) {
+        record.value = bytes_of(NULL, (size_t)result->number);
+    }
+    check->version =
+        kv_txn_preload(txn, fetch->key, result->found ? &record : NULL)->record.version;
+    add_op(run, check, SIZE_MAX, txn->arena);
+}
+
+/* Adds an operation for each key that has been written since the last call. */
+static void add_writes(struct kv_txn *txn, struct remote_run *run)
+{
+    for (size_t i = 0; i < txn->key_count; i++) {
+        struct kv_key *key = txn->keys[i];
+        if (!key->dirty) {
+            continue;
+        }
+
+        Op *op = op_create(key->present ? OP__KIND__PUT : OP__KIND__DEL, key->name, txn->arena);
+        if (key->present) {
+            op->flags = OP__FLAG__EXPIRY_ABSOLUTE;
+            op->value = kv_read(txn, key, &op->checksum);
+            op->expiry_ms = key->record.expiry_ms;
+        }
+        key->dirty = false;
+        add_op(run, op, SIZE_MAX, txn->arena);
+    }
+}
+
+/* After a miss it goes on, to find out all that it lacks. */
+static void run_here(struct remote_txn *self, struct kv_txn *txn, size_t position,
+                     struct remote_run *run)
+{
+    struct evaluation evaluation = evaluate(txn, &self->ops[position], 1);
+
+    if (evaluation.failure == NULL) {
+        run->results[position] = evaluation.results[0];
+    } else if (self->misses > 0 && txn->trouble != FAILURE__REASON__TRANSACTION_TOO_LARGE) {
+        txn->trouble = FAILURE__REASON__NONE;
+    } else {
+        run->failure = failure_create(evaluation.failure->reason, (uint32_t)position, txn->arena);
+    }
+}
+
+/* An operation on a whole shard must see the writes before it, and the copies must see its own. */
+static void run_all(struct remote_txn *self, struct kv_txn *txn, struct remote_run *run)
+{
+    bool has_run = false;
+
+    for (size_t i = 0; i < self->op_count && run->failure == NULL; i++) {
+        bool is_on_whole_shard = op_is_on_whole_shard(self->ops[i]);
+
+        if (is_on_whole_shard && has_run) {
+            add_writes(txn, run);
+            has_run = false;
+        }
+        if (self->runs_here[i] || (is_on_whole_shard && op_writes(self->ops[i]))) {
+            run_here(self, txn, i, run);
+            has_run = self->runs_here[i];
+        }
+        if (!self->runs_here[i]) {
+            add_op(run, self->ops[i], i, txn->arena);
+        }
+    }
+    add_writes(txn, run);
+}
+
+/* A failure needs only the checks: ours, and then those with which the request began. */
+static void keep_checks_only(struct remote_run *run)
+{
+    size_t count = 0;
+
+    while (count < run->op_count && (run->ops[count]->kind == OP__KIND__CHECK_VERSION ||
+                                     run->ops[count]->kind == OP__KIND__CHECK_UNCHANGED)) {
+        count++;
+    }
+    run->op_count = count;
+}
+
+bool remote_txn_run(struct remote_txn *self, Result *const *fetched, struct kv_source source,
+                    struct cost limit, struct arena *arena, struct remote_run *out)
+{
+    struct kv_txn txn;
+
+    *out = (struct remote_run){
+        .results = arena_zeroed(arena, self->op_count, sizeof(Result *)),
+        .arena = arena,
+    };
+    source.get = note_miss;
+    source.context = self;
+    self->misses = 0;
+    kv_txn_begin(&txn, &source, limit, arena);
+    for (size_t i = 0; i < self->fetch_count; i++) {
+        preload(&txn, self->fetches[i], fetched[i], out);
+    }
+
+    run_all(self, &txn, out);
+    if (out->failure == NULL && (!kv_is_sound(&txn) || out->op_count > TRANSACTION_MAX_OPS)) {
+        out->failure = failure_create(FAILURE__REASON__TRANSACTION_TOO_LARGE, 0, arena);
+    }
+    if (out->failure != NULL) {
+        keep_checks_only(out);
+    }
+    out->cost = txn.cost;
+    kv_txn_release(&txn);
+    return self->misses == 0;
+}
+
+void remote_run_complete(struct remote_run *self, Result *const *results)
+{
+    for (size_t i = 0; i < self->op_count; i++) {
+        if (self->origins[i] != SIZE_MAX) {
+            self->results[self->origins[i]] = results[i];
+        }
+    }
+}

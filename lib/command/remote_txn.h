@@ -1,0 +1,52 @@
+/* Runs commands whose data flows between shards, on copies of their keys.
+ *
+ * The keys are fetched from their leaders, and the commands run here on a kv_txn that buffers what
+ * they write. That yields an ordinary request: it checks that each key is still as it was fetched,
+ * and then writes. The copies may show a state that never existed, so neither a reply nor a failure
+ * counts until that request has succeeded. Commands that share no key with these are not run here,
+ * but go into it as they are. */
+#ifndef COMMAND_REMOTE_TXN_H
+#define COMMAND_REMOTE_TXN_H
+
+#include "types/kv_txn.h"
+
+struct remote_txn {
+    Op **fetches; /* a FETCH for each key */
+    size_t fetch_count;
+
+    Op *const *ops;
+    size_t op_count;
+    bool *runs_here;    /* by operation */
+    struct rowset keys; /* marked with their positions in `fetches` */
+    struct arena *arena;
+    size_t misses;
+};
+
+/* What one run yields. */
+struct remote_run {
+    /* The request to send. It begins with a check for each fetch. */
+    Op **ops;
+    size_t op_count;
+    size_t *origins; /* of each: its position in the original request, or SIZE_MAX */
+
+    Failure *failure; /* if not NULL, the outcome once that request has succeeded */
+    Result **results; /* by original position; NULL for the operations that were passed on */
+    struct cost cost;
+    struct arena *arena;
+};
+
+/* For valid operations, which outlive it. */
+void remote_txn_begin(struct remote_txn *self, Op *const *ops, size_t op_count,
+                      struct arena *arena);
+void remote_txn_release(struct remote_txn *self);
+
+/* Takes a result for each fetch, and a source with no functions. Returns false if the commands need
+ * more than that: `fetches` then asks for it. The run lives in the arena, and points into the
+ * fetched results. */
+bool remote_txn_run(struct remote_txn *self, Result *const *fetched, struct kv_source source,
+                    struct cost limit, struct arena *arena, struct remote_run *out);
+
+/* Completes `results` with those of the run's request. */
+void remote_run_complete(struct remote_run *self, Result *const *results);
+
+#endif

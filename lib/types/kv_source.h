@@ -1,0 +1,25 @@
+/* What a kv_txn reads from: the rows of a shard at one instant, and the circumstances. */
+#ifndef TYPES_KV_SOURCE_H
+#define TYPES_KV_SOURCE_H
+
+#include "proto/message.h"
+
+struct kv_source {
+    /* What these return is valid until the next call of either. */
+    bool (*get)(void *context, Row__Space space, Bytes key, Bytes *value);
+    bool (*seek)(void *context, Row__Space space, Bytes at_or_after, Bytes *key, Bytes *value);
+
+    /* Whether this key, which is absent, may have changed after the stamp was taken. */
+    bool (*absent_key_changed)(void *context, Bytes key, uint64_t stamp, bool was_absent);
+    void *context;
+
+    struct scan_cursors *cursors; /* on a leader; otherwise NULL */
+    uint64_t key_count;
+    uint64_t version; /* for whatever is written; above every version and stamp so far */
+    int64_t now_ms;   /* the transaction's time */
+    uint64_t seed;    /* for whatever is random */
+    size_t value_max_bytes;
+    bool disk_full; /* a transaction that would take more room fails */
+};
+
+#endif
