@@ -5,16 +5,16 @@
 
 #include "base/memory.h"
 #include "base/units.h"
-#include "cli/bench/bench.h"
-#include "cli/bulk/commands.h"
 #include "cli/command.h"
-#include "cli/data.h"
-#include "cli/deploy/commands.h"
-#include "cli/local/commands.h"
-#include "cli/node.h"
+#include "cli/commands/bench/bench.h"
+#include "cli/commands/bulk/bulk.h"
+#include "cli/commands/cluster/node.h"
+#include "cli/commands/cluster/status.h"
+#include "cli/commands/data/data.h"
+#include "cli/commands/deploy/deploy.h"
+#include "cli/commands/local/local.h"
+#include "cli/commands/user/user.h"
 #include "cli/output.h"
-#include "cli/status.h"
-#include "cli/user.h"
 
 struct section {
     const char *title;

@@ -7,13 +7,13 @@
 #include "base/memory.h"
 #include "cluster/peers.h"
 #include "cluster/versions.h"
-#include "coordinatord/upkeep.h"
+#include "coordinatord/maintenance.h"
 #include "ring/admission.h"
 #include "ring/amendment.h"
+#include "ring/forced_recovery.h"
 #include "ring/map.h"
 #include "ring/moves.h"
 #include "ring/plan.h"
-#include "ring/rescue.h"
 #include "ring/rollback.h"
 
 #define MAP_KEY "map"
@@ -33,10 +33,10 @@ struct waiter {
 struct directory {
     const struct settings *settings;
     struct host *host;
-    struct roster *roster;
+    struct cluster_view *cluster;
 
     struct replica *replica; /* NULL unless leading */
-    struct upkeep upkeep;
+    struct maintenance maintenance;
 
     struct arena *arena;
     Map *draft;
@@ -49,13 +49,13 @@ struct directory {
 };
 
 struct directory *directory_create(const struct settings *settings, struct host *host,
-                                   struct roster *roster)
+                                   struct cluster_view *cluster)
 {
     struct directory *self = memory_zeroed(1, sizeof(*self));
 
     self->settings = settings;
     self->host = host;
-    self->roster = roster;
+    self->cluster = cluster;
     return self;
 }
 
@@ -72,7 +72,7 @@ static const Map *committed_map(const struct directory *self, struct arena *aren
     Bytes packed;
 
     if (!view_get(&view, ROW__SPACE__SETTINGS, bytes_of_text(MAP_KEY), &packed)) {
-        return roster_map(self->roster);
+        return cluster_view_map(self->cluster);
     }
     return message_unpack_stored(&map__descriptor, packed, arena);
 }
@@ -99,16 +99,16 @@ void directory_start_leading(struct directory *self, struct replica *replica)
     struct arena *arena = arena_create();
 
     self->replica = replica;
-    self->upkeep = (struct upkeep){
+    self->maintenance = (struct maintenance){
         .settings = self->settings,
-        .roster = self->roster,
+        .cluster = self->cluster,
         .leading_since_us = self->host->now_us(self->host),
     };
 
     /* The map that rescued the directory is in no log until now. */
     const Map *committed = committed_map(self, arena);
-    bool is_rescued = roster_map(self->roster)->epoch > committed->epoch;
-    start_next_draft(self, is_rescued ? roster_map(self->roster) : committed);
+    bool is_rescued = cluster_view_map(self->cluster)->epoch > committed->epoch;
+    start_next_draft(self, is_rescued ? cluster_view_map(self->cluster) : committed);
     self->draft_changed = is_rescued;
     arena_release(arena);
 
@@ -137,7 +137,7 @@ static void answer(const struct directory *self, struct waiter waiter, AdminRepl
 
 static bool all_kvds_have(const struct directory *self, uint64_t epoch)
 {
-    const struct peers *peers = roster_peers(self->roster);
+    const struct peers *peers = cluster_view_peers(self->cluster);
 
     for (size_t i = 0; i < peers->count; i++) {
         const struct peer *peer = peers->all[i];
@@ -173,7 +173,7 @@ static void publish(struct directory *self)
     const Map *map = committed_map(self, arena);
 
     if (!answer_waiters(self, map->epoch)) {
-        roster_adopt(self->roster, map);
+        cluster_view_adopt(self->cluster, map);
         self->awaits_commit = false;
     }
     arena_release(arena);
@@ -199,7 +199,7 @@ static void propose(struct directory *self)
 /* A directory that went back to an earlier image hears of maps that its log has lost. */
 static void follow_newer_map(struct directory *self)
 {
-    const Map *known = roster_map(self->roster);
+    const Map *known = cluster_view_map(self->cluster);
 
     if (known->epoch >= self->draft->epoch) {
         start_next_draft(self, known);
@@ -210,7 +210,7 @@ static void follow_newer_map(struct directory *self)
 
 static bool awaits_newer_map(const struct directory *self)
 {
-    const struct peers *peers = roster_peers(self->roster);
+    const struct peers *peers = cluster_view_peers(self->cluster);
 
     for (size_t i = 0; i < peers->count; i++) {
         if (peers->all[i]->up && peers->all[i]->map_epoch >= self->draft->epoch) {
@@ -282,9 +282,9 @@ static void on_replica_lost(struct directory *self, peer_id from, const ReplicaL
     }
 }
 
-static bool is_up(const void *roster, Hello__Role role, uint32_t node)
+static bool is_up(const void *cluster, Hello__Role role, uint32_t node)
 {
-    return roster_is_up(roster, peer_of((enum peer_kind)role, node));
+    return cluster_view_is_up(cluster, peer_of((enum peer_kind)role, node));
 }
 
 /* A change to the users moves no replica, so nothing is planned. */
@@ -294,7 +294,7 @@ static AdminReply__Status amend(const struct directory *self, const struct envel
     const AdminRequest *request = envelope->body;
 
     if (!user_change_is_kind(request->kind)) {
-        return amendment_make(self->draft, request, (struct liveness){is_up, self->roster},
+        return amendment_make(self->draft, request, (struct liveness){is_up, self->cluster},
                               envelope->arena, amended, reason);
     }
     *amended = arena_copy(envelope->arena, self->draft, sizeof(*self->draft));
@@ -318,7 +318,7 @@ static void on_admin_req(struct directory *self, const struct envelope *envelope
     }
 
     /* An upgrade must not go by the version that a daemon had a heartbeat ago. */
-    self->draft_changed |= versions_record(self->roster, self->draft);
+    self->draft_changed |= versions_record(self->cluster, self->draft);
 
     AdminReply__Status status = amend(self, envelope, &amended, &reason);
     if (status != ADMIN_REPLY__STATUS__DONE) {
@@ -334,15 +334,15 @@ static void on_admin_req(struct directory *self, const struct envelope *envelope
 static void rescue_directory(struct directory *self, const struct envelope *envelope)
 {
     const AdminRequest *request = envelope->body;
-    const Map *known = roster_map(self->roster);
+    const Map *known = cluster_view_map(self->cluster);
 
     if (known == NULL || request->kind != ADMIN_REQUEST__KIND__RECOVER ||
-        !atlas_owns(roster_atlas(self->roster), request->directory_rescuer)) {
+        !map_cache_owns(cluster_view_map_cache(self->cluster), request->directory_rescuer)) {
         return;
     }
 
     struct waiter waiter = {envelope->from, request->call, 0, false};
-    if (rescue_is_pending(known, request) && request->map_epoch != known->epoch) {
+    if (forced_recovery_is_pending(known, request) && request->map_epoch != known->epoch) {
         answer(self, waiter, ADMIN_REPLY__STATUS__UNAVAILABLE,
                "the survivors do not have the same map yet; try again in a moment");
         return;
@@ -350,10 +350,10 @@ static void rescue_directory(struct directory *self, const struct envelope *enve
 
     struct error reason = {""};
     Map *map = message_copy(known, envelope->arena);
-    AdminReply__Status status = rescue_amend(
-        map, request, true, (struct liveness){is_up, self->roster}, envelope->arena, &reason);
+    AdminReply__Status status = forced_recovery_amend(
+        map, request, true, (struct liveness){is_up, self->cluster}, envelope->arena, &reason);
     if (status == ADMIN_REPLY__STATUS__DONE) {
-        roster_adopt(self->roster, map);
+        cluster_view_adopt(self->cluster, map);
         waiter.epoch = map->epoch;
     }
     answer(self, waiter, status, reason.text);
@@ -386,7 +386,7 @@ void directory_receive(struct directory *self, const struct envelope *envelope)
 void directory_answer_waiters(struct directory *self)
 {
     if (self->waiter_count > 0) {
-        answer_waiters(self, atlas_epoch(roster_atlas(self->roster)));
+        answer_waiters(self, map_cache_epoch(cluster_view_map_cache(self->cluster)));
     }
 }
 
@@ -396,8 +396,9 @@ void directory_beat(struct directory *self)
     if (self->replica == NULL) {
         return;
     }
-    self->draft_changed |= versions_record(self->roster, self->draft);
-    if (upkeep_review(&self->upkeep, self->draft, self->arena, self->host->now_us(self->host))) {
+    self->draft_changed |= versions_record(self->cluster, self->draft);
+    if (maintenance_review(&self->maintenance, self->draft, self->arena,
+                           self->host->now_us(self->host))) {
         plan(self);
     }
 }

@@ -2,7 +2,7 @@
  *
  * Changes gather in a draft of the next epoch. One epoch at a time goes into the directory's log,
  * and nobody sees it before it is committed. The one exception is the map that rescues the
- * directory itself (ring/rescue.h). */
+ * directory itself (ring/forced_recovery.h). */
 #ifndef COORDINATORD_DIRECTORY_H
 #define COORDINATORD_DIRECTORY_H
 
@@ -11,7 +11,7 @@
 struct directory;
 
 struct directory *directory_create(const struct settings *settings, struct host *host,
-                                   struct roster *roster);
+                                   struct cluster_view *cluster);
 void directory_destroy(struct directory *self);
 
 /* The three replica hooks. All else does nothing unless this daemon leads. */

@@ -23,7 +23,7 @@ struct founding {
     const struct settings *settings;
     struct host *host;
     struct groups *groups;
-    struct roster *roster;
+    struct cluster_view *cluster;
     struct founder *founders;
 
     struct arena *map_arena;
@@ -50,9 +50,9 @@ static bool note(struct founding *self, peer_id from, const Join *join)
 struct founding *founding_create(const struct settings *settings, struct host *host,
                                  struct groups *groups)
 {
-    struct roster *roster = groups_roster(groups);
+    struct cluster_view *cluster = groups_cluster_view(groups);
 
-    if (roster_map(roster) != NULL || settings->founder_count == 0 ||
+    if (cluster_view_map(cluster) != NULL || settings->founder_count == 0 ||
         strcmp(settings->founders[0], settings->node.name) != 0) {
         return NULL;
     }
@@ -62,11 +62,11 @@ struct founding *founding_create(const struct settings *settings, struct host *h
         .settings = settings,
         .host = host,
         .groups = groups,
-        .roster = roster,
+        .cluster = cluster,
         .founders = memory_zeroed(settings->founder_count, sizeof(*self->founders)),
     };
 
-    Join own = atlas_join_request(roster_atlas(roster));
+    Join own = map_cache_join_request(cluster_view_map_cache(cluster));
     note(self, PEER_NONE, &own);
     return self;
 }
@@ -147,7 +147,7 @@ static void announce(struct founding *self, const Map *map)
 {
     log_info("founded cluster %s with %zu nodes and %zu shards", self->settings->cluster_name,
              map->n_nodes, map->n_shards);
-    roster_adopt(self->roster, map);
+    cluster_view_adopt(self->cluster, map);
 
     for (size_t i = 0; i < self->settings->founder_count; i++) {
         for (int role = PEER_KVD; role <= PEER_COORDINATORD; role++) {
@@ -159,7 +159,7 @@ static void announce(struct founding *self, const Map *map)
     }
 }
 
-/* Tells a guest, and this daemon's own roster, which founders have yet to ask. */
+/* Tells a guest, and this daemon's own cluster view, which founders have yet to ask. */
 static void tell_whom_it_awaits(struct founding *self, peer_id guest)
 {
     struct arena *arena = arena_create();
@@ -178,14 +178,15 @@ static void tell_whom_it_awaits(struct founding *self, peer_id guest)
         }
     }
     self->host->send(self->host, guest, MESSAGE_FOUNDING, &notice);
-    roster_receive(self->roster, &(struct envelope){.type = MESSAGE_FOUNDING, .body = &notice});
+    cluster_view_receive(self->cluster,
+                         &(struct envelope){.type = MESSAGE_FOUNDING, .body = &notice});
     arena_release(arena);
 }
 
 void founding_on_join(struct founding *self, peer_id from, const Join *join)
 {
-    if (roster_map(self->roster) != NULL || join->node == NULL || join->role < HELLO__ROLE__KVD ||
-        join->role > HELLO__ROLE__COORDINATORD) {
+    if (cluster_view_map(self->cluster) != NULL || join->node == NULL ||
+        join->role < HELLO__ROLE__KVD || join->role > HELLO__ROLE__COORDINATORD) {
         return;
     }
     if (!note(self, from, join) || self->map != NULL) {
@@ -223,8 +224,9 @@ static bool was_asked_for_map(const struct founding *self, peer_id guest)
 
 void founding_on_map(struct founding *self, peer_id from, const Map *map)
 {
-    if (roster_map(self->roster) == NULL && self->map == NULL && was_asked_for_map(self, from)) {
-        roster_adopt(self->roster, map);
+    if (cluster_view_map(self->cluster) == NULL && self->map == NULL &&
+        was_asked_for_map(self, from)) {
+        cluster_view_adopt(self->cluster, map);
     }
 }
 
@@ -234,7 +236,7 @@ void founding_advance(struct founding *self)
 {
     uint64_t durable_record = journal_durable_record(storage_journal(groups_storage(self->groups)));
 
-    if (self->map != NULL && roster_map(self->roster) == NULL &&
+    if (self->map != NULL && cluster_view_map(self->cluster) == NULL &&
         durable_record >= self->map_record) {
         announce(self, self->map);
     }

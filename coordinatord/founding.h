@@ -22,7 +22,7 @@ void founding_on_join(struct founding *self, peer_id from, const Join *join);
 /* Takes the map from a founder that has one, when this daemon has lost its own. */
 void founding_on_map(struct founding *self, peer_id from, const Map *map);
 
-/* Once the map is durable, gives it to the roster and to those who asked. */
+/* Once the map is durable, gives it to the cluster view and to those who asked. */
 void founding_advance(struct founding *self);
 
 #endif

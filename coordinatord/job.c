@@ -9,13 +9,13 @@ enum {
     LATE_ATTEMPTS_MAX = 4
 };
 
-struct job *job_create(const struct envelope *envelope, const struct roster *roster,
+struct job *job_create(const struct envelope *envelope, const struct cluster_view *cluster,
                        uint64_t now_us)
 {
     struct arena *arena = arena_retain(envelope->arena);
     Request *request = envelope->body;
     struct job *self = arena_allocate(arena, sizeof(*self));
-    uint32_t shard_count = (uint32_t)roster_map(roster)->n_shards;
+    uint32_t shard_count = (uint32_t)cluster_view_map(cluster)->n_shards;
     struct cost budget = budgets_sum(request->budgets, request->n_budgets);
 
     *self = (struct job){
@@ -27,7 +27,7 @@ struct job *job_create(const struct envelope *envelope, const struct roster *ros
         .deadline_us = now_us + min_u64(request->timeout_ms, TIMEOUT_MAX_MS) * MILLISECOND_US,
         .held_bytes = arena_size(arena),
         .split = split_ops(request->ops, request->n_ops, shard_count, arena),
-        .trace = {.roster = roster, .arena = arena, .started_us = now_us},
+        .trace = {.cluster = cluster, .arena = arena, .started_us = now_us},
         .patience_times = 1,
     };
     self->entry.size_bytes = max_u64(self->held_bytes, cost_bytes(budget));

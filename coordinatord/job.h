@@ -41,7 +41,7 @@ struct job {
 };
 
 /* For a valid REQUEST. The job lives in its arena, which it retains. */
-struct job *job_create(const struct envelope *envelope, const struct roster *roster,
+struct job *job_create(const struct envelope *envelope, const struct cluster_view *cluster,
                        uint64_t now_us);
 void job_destroy(struct job *self);
 

@@ -42,9 +42,9 @@ static void advance(void *context, struct replica *replica)
     directory_advance(((struct service *)context)->directory);
 }
 
-static const struct roster *roster_of(struct logic *logic)
+static const struct cluster_view *cluster_view_of(struct logic *logic)
 {
-    return groups_roster(((struct service *)logic)->groups);
+    return groups_cluster_view(((struct service *)logic)->groups);
 }
 
 static DaemonReport *make_report(struct logic *logic, struct arena *arena)
@@ -66,7 +66,8 @@ void coordinator_service_survey(struct logic *logic, survey_callback *callback, 
     struct service *self = (struct service *)logic;
 
     if (self->survey == NULL) {
-        self->survey = survey_create(self->host, groups_roster(self->groups), callback, context);
+        self->survey =
+            survey_create(self->host, groups_cluster_view(self->groups), callback, context);
     }
     survey_ask(self->survey, PEER_NONE, 0);
 }
@@ -181,7 +182,7 @@ struct logic *coordinator_service_create(const struct settings *settings, struct
         .stop = stop,
         .destroy = destroy,
         .report = make_report,
-        .roster = roster_of,
+        .cluster = cluster_view_of,
     };
     self->host = host;
     self->storage_settings = *settings;
@@ -189,14 +190,14 @@ struct logic *coordinator_service_create(const struct settings *settings, struct
         min_u64(settings->checkpoint_bytes, CHECKPOINT_MAX_BYTES);
     self->groups = groups_create(&self->storage_settings, host, disk, PEER_COORDINATORD, hooks);
 
-    struct roster *roster = groups_roster(self->groups);
+    struct cluster_view *cluster = groups_cluster_view(self->groups);
     self->founding = founding_create(settings, host, self->groups);
-    self->directory = directory_create(settings, host, roster);
+    self->directory = directory_create(settings, host, cluster);
     txn_journal_open(&self->journal, groups_storage(self->groups), disk->store_id,
                      host->random(host));
     self->journal.rollback_id = groups_rollback_id(self->groups);
-    self->coordinator = coordinator_create(host, roster, txn_journal_writer(&self->journal));
-    self->transactions = transactions_create(host, roster, self->coordinator, &self->journal);
+    self->coordinator = coordinator_create(host, cluster, txn_journal_writer(&self->journal));
+    self->transactions = transactions_create(host, cluster, self->coordinator, &self->journal);
     host->counters[COUNTER_RECOVERED_TXNS] +=
         txn_journal_recover(&self->journal, self->coordinator);
     return &self->logic;

@@ -2,8 +2,8 @@
 #ifndef COORDINATORD_SERVICE_H
 #define COORDINATORD_SERVICE_H
 
-#include "cluster/survey.h"
-#include "replica/disk.h"
+#include "engine/disk.h"
+#include "status/survey.h"
 
 /* Recovers from the disk. The three arguments must outlive the logic. */
 struct logic *coordinator_service_create(const struct settings *settings, struct host *host,

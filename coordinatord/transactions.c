@@ -22,7 +22,7 @@ enum {
 
 struct transactions {
     struct attempt_owner owner; /* first, so that its callbacks can cast */
-    struct roster *roster;
+    struct cluster_view *cluster;
     struct txn_journal *journal;
     struct prng prng;
 
@@ -87,7 +87,7 @@ static void on_ended(struct attempt_owner *owner, struct job *job)
     }
 }
 
-struct transactions *transactions_create(struct host *host, struct roster *roster,
+struct transactions *transactions_create(struct host *host, struct cluster_view *cluster,
                                          struct coordinator *coordinator,
                                          struct txn_journal *journal)
 {
@@ -95,7 +95,7 @@ struct transactions *transactions_create(struct host *host, struct roster *roste
 
     *self = (struct transactions){
         .owner = {host, coordinator, on_decided, on_ended},
-        .roster = roster,
+        .cluster = cluster,
         .journal = journal,
         .prng = {host->random(host)},
         .scan_at_us = NEVER,
@@ -122,7 +122,7 @@ bool transactions_are_idle(const struct transactions *self)
 static bool has_leaders(const struct transactions *self, const struct job *job)
 {
     for (size_t i = 0; i < job->split.count; i++) {
-        if (roster_shard_leader(self->roster, job->split.parts[i].shard).peer == PEER_NONE) {
+        if (cluster_view_shard_leader(self->cluster, job->split.parts[i].shard).peer == PEER_NONE) {
             return false;
         }
     }
@@ -133,7 +133,7 @@ static bool can_begin(struct transactions *self, const struct job *job)
 {
     return txn_journal_is_ready(self->journal) && !coordinator_is_full(self->owner.coordinator) &&
            storage_pressure(self->journal->storage) == PRESSURE_NONE && has_leaders(self, job) &&
-           roster_announce_work(self->roster, job->held_bytes);
+           cluster_view_announce_work(self->cluster, job->held_bytes);
 }
 
 /* The order within a group is free, so one that must wait holds up none of the others. */
@@ -150,9 +150,9 @@ static void begin_group(struct transactions *self, struct queue_entry *first)
     }
 
     if (first != NULL) {
-        TxnId id = txn_journal_next_id(self->journal, peer_node(roster_self(self->roster)));
+        TxnId id = txn_journal_next_id(self->journal, peer_node(cluster_view_self(self->cluster)));
         attempt_begin(&self->owner, (struct job *)first, id,
-                      (int64_t)(roster_time_us(self->roster) / MILLISECOND_US));
+                      (int64_t)(cluster_view_time_us(self->cluster) / MILLISECOND_US));
     }
 }
 
@@ -179,7 +179,7 @@ static bool is_valid(const Request *request, uint32_t shard_count, struct error 
 
 static void add_job(struct transactions *self, const struct envelope *envelope)
 {
-    struct job *job = job_create(envelope, self->roster, now_us(self));
+    struct job *job = job_create(envelope, self->cluster, now_us(self));
 
     TAILQ_INSERT_TAIL(&self->jobs, job, link);
     self->jobs_bytes += job->held_bytes;
@@ -189,12 +189,12 @@ static void add_job(struct transactions *self, const struct envelope *envelope)
 
 void transactions_on_request(struct transactions *self, const struct envelope *envelope)
 {
-    const Map *map = roster_map(self->roster);
+    const Map *map = cluster_view_map(self->cluster);
     struct error error;
 
     self->owner.host->counters[COUNTER_REQUESTS]++;
-    if (roster_self(self->roster) == PEER_NONE || self->jobs_bytes >= JOBS_MAX_BYTES ||
-        roster_has_just_thawed(self->roster)) {
+    if (cluster_view_self(self->cluster) == PEER_NONE || self->jobs_bytes >= JOBS_MAX_BYTES ||
+        cluster_view_has_just_thawed(self->cluster)) {
         refuse(self, envelope, REPLY__STATUS__RETRY, "");
     } else if (!is_valid(envelope->body, (uint32_t)map->n_shards, &error)) {
         refuse(self, envelope, REPLY__STATUS__BAD_REQUEST, error.text);

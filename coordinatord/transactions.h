@@ -7,7 +7,7 @@
 
 struct transactions;
 
-struct transactions *transactions_create(struct host *host, struct roster *roster,
+struct transactions *transactions_create(struct host *host, struct cluster_view *cluster,
                                          struct coordinator *coordinator,
                                          struct txn_journal *journal);
 void transactions_destroy(struct transactions *self);

@@ -2,10 +2,10 @@
 #include "kvd/barrier.h"
 
 #include "base/memory.h"
-#include "commit/cut.h"
 #include "kvd/diagnosis.h"
 #include "ring/map.h"
 #include "ring/restore.h"
+#include "shard/backup_snapshot.h"
 
 /* For all rounds, beside their trips. PIN waits for a flush. */
 #define PATIENCE_US (2500 * MILLISECOND_US)
@@ -25,7 +25,7 @@ struct holder {
 
 struct barrier {
     struct host *host;
-    struct roster *roster;
+    struct cluster_view *cluster;
 
     struct arena *arena; /* NULL unless one is under way; it holds all that follows */
     peer_id client;
@@ -39,11 +39,11 @@ struct barrier {
     size_t vote_count;
 };
 
-struct barrier *barrier_create(struct host *host, struct roster *roster)
+struct barrier *barrier_create(struct host *host, struct cluster_view *cluster)
 {
     struct barrier *self = memory_allocate(sizeof(*self));
 
-    *self = (struct barrier){.host = host, .roster = roster};
+    *self = (struct barrier){.host = host, .cluster = cluster};
     return self;
 }
 
@@ -70,28 +70,29 @@ static void start_round(struct barrier *self, Barrier__Step step)
     }
 }
 
-static void refuse(const struct barrier *self, peer_id client, uint64_t call, const char *obstacle)
+static void refuse(const struct barrier *self, peer_id client, uint64_t call, const char *error)
 {
     Instant instant = INSTANT__INIT;
 
     instant.call = call;
-    instant.obstacle = (char *)obstacle;
+    instant.error = (char *)error;
     self->host->send(self->host, client, MESSAGE_INSTANT, &instant);
 }
 
 static void end(struct barrier *self)
 {
     arena_release(self->arena);
-    *self = (struct barrier){.host = self->host, .roster = self->roster};
+    *self = (struct barrier){.host = self->host, .cluster = self->cluster};
 }
 
-static void give_up(struct barrier *self, const struct holder *holder, const char *obstacle)
+static void give_up(struct barrier *self, const struct holder *holder, const char *error)
 {
-    const char *name = map_node_name(roster_map(self->roster), peer_node(holder->route.peer));
+    const char *name =
+        map_node_name(cluster_view_map(self->cluster), peer_node(holder->route.peer));
 
     start_round(self, BARRIER__STEP__DROP);
     refuse(self, self->client, self->instant.call,
-           arena_print(self->arena, "on %s, %s", name, obstacle));
+           arena_print(self->arena, "on %s, %s", name, error));
     end(self);
 }
 
@@ -108,10 +109,10 @@ static struct holder *find_holder(const struct barrier *self, peer_id worker)
 
 static void assign_shard(struct barrier *self, uint32_t shard)
 {
-    struct route leader = roster_shard_leader(self->roster, shard);
+    struct route leader = cluster_view_shard_leader(self->cluster, shard);
 
     if (find_holder(self, leader.peer) == NULL) {
-        struct holder holder = {.route = roster_route_to(self->roster, leader.peer)};
+        struct holder holder = {.route = cluster_view_route_to(self->cluster, leader.peer)};
         ARENA_APPEND(self->arena, self->holders, self->holder_count, holder);
     }
 
@@ -122,9 +123,9 @@ static void assign_shard(struct barrier *self, uint32_t shard)
 }
 
 /* NULL if a barrier can start. */
-static const char *find_obstacle(const struct barrier *self, struct arena *arena)
+static const char *find_error(const struct barrier *self, struct arena *arena)
 {
-    const Map *map = roster_map(self->roster);
+    const Map *map = cluster_view_map(self->cluster);
 
     if (self->arena != NULL) {
         return "other backups are under way";
@@ -136,8 +137,8 @@ static const char *find_obstacle(const struct barrier *self, struct arena *arena
         return RESTORE_UNFINISHED_TEXT;
     }
     for (uint32_t shard = 0; shard < map->n_shards; shard++) {
-        if (roster_shard_leader(self->roster, shard).peer == PEER_NONE) {
-            return diagnose_shard(self->roster, shard, arena);
+        if (cluster_view_shard_leader(self->cluster, shard).peer == PEER_NONE) {
+            return diagnose_shard(self->cluster, shard, arena);
         }
     }
     return NULL;
@@ -146,10 +147,10 @@ static const char *find_obstacle(const struct barrier *self, struct arena *arena
 static void on_backup_req(struct barrier *self, const struct envelope *envelope)
 {
     uint64_t call = ((const Question *)envelope->body)->call;
-    const char *obstacle = find_obstacle(self, envelope->arena);
+    const char *error = find_error(self, envelope->arena);
 
-    if (obstacle != NULL) {
-        refuse(self, envelope->from, call, obstacle);
+    if (error != NULL) {
+        refuse(self, envelope->from, call, error);
         return;
     }
 
@@ -162,7 +163,7 @@ static void on_backup_req(struct barrier *self, const struct envelope *envelope)
     self->order.backup = self->instant.backup;
     self->started_us = self->host->now_us(self->host);
     self->give_up_at_us = self->started_us + PATIENCE_US;
-    for (uint32_t shard = 0; shard < roster_map(self->roster)->n_shards; shard++) {
+    for (uint32_t shard = 0; shard < cluster_view_map(self->cluster)->n_shards; shard++) {
         assign_shard(self, shard);
     }
     start_round(self, BARRIER__STEP__PROBE);
@@ -206,11 +207,11 @@ static void end_round(struct barrier *self)
         start_round(self, BARRIER__STEP__PAUSE);
     } else if (self->order.step == BARRIER__STEP__PAUSE) {
         /* This is the backup's instant: every worker has paused, and none has pinned. */
-        self->instant.time_ms = (int64_t)(roster_time_us(self->roster) / MILLISECOND_US);
+        self->instant.time_ms = (int64_t)(cluster_view_time_us(self->cluster) / MILLISECOND_US);
         start_round(self, BARRIER__STEP__PIN);
     } else if (self->order.step == BARRIER__STEP__PIN) {
         self->order.time_ms = self->instant.time_ms;
-        cut_decide(self->votes, self->vote_count, &self->order, self->arena);
+        backup_snapshot_decide(self->votes, self->vote_count, &self->order, self->arena);
         start_round(self, BARRIER__STEP__SEAL);
     } else {
         self->host->send(self->host, self->client, MESSAGE_INSTANT, &self->instant);
@@ -227,8 +228,8 @@ static void on_ack(struct barrier *self, const struct envelope *envelope)
         ack->step != self->order.step) {
         return;
     }
-    if (ack->obstacle[0] != '\0') {
-        give_up(self, holder, ack->obstacle);
+    if (ack->error[0] != '\0') {
+        give_up(self, holder, ack->error);
     } else if (!note_ack(self, holder, envelope)) {
         give_up(self, holder, "workerd sent a vote that names no transaction");
     } else if (first_awaited(self) == NULL) {
@@ -250,7 +251,7 @@ uint64_t barrier_end_turn(struct barrier *self)
     for (size_t i = 0; i < self->holder_count; i++) {
         const struct holder *holder = &self->holders[i];
 
-        if (!route_equal(holder->route, roster_route_to(self->roster, holder->route.peer))) {
+        if (!route_equal(holder->route, cluster_view_route_to(self->cluster, holder->route.peer))) {
             give_up(self, holder, "workerd is out of reach");
         }
     }

@@ -6,11 +6,11 @@
 #ifndef KVD_BARRIER_H
 #define KVD_BARRIER_H
 
-#include "cluster/roster.h"
+#include "cluster/cluster_view.h"
 
 struct barrier;
 
-struct barrier *barrier_create(struct host *host, struct roster *roster);
+struct barrier *barrier_create(struct host *host, struct cluster_view *cluster);
 void barrier_destroy(struct barrier *self);
 
 /* Takes BACKUP-REQ and BARRIER-ACK. */

@@ -33,7 +33,7 @@ TAILQ_HEAD(job_list, job);
 
 struct dispatcher {
     struct host *host;
-    struct roster *roster;
+    struct cluster_view *cluster;
     struct rpc_table *rpcs;
     struct sessions sessions;
     struct hot_keys hot_keys;
@@ -44,14 +44,14 @@ struct dispatcher {
     uint64_t large_bytes;
 };
 
-struct dispatcher *dispatcher_create(struct host *host, struct roster *roster)
+struct dispatcher *dispatcher_create(struct host *host, struct cluster_view *cluster)
 {
     struct dispatcher *self = memory_zeroed(1, sizeof(*self));
     uint64_t high = host->random(host);
 
     self->host = host;
-    self->roster = roster;
-    self->rpcs = rpc_table_create(host, roster);
+    self->cluster = cluster;
+    self->rpcs = rpc_table_create(host, cluster);
     sessions_init(&self->sessions, high, host->random(host));
     TAILQ_INIT(&self->running);
     TAILQ_INIT(&self->waiting);
@@ -125,7 +125,7 @@ static void send_request(struct job *job)
     rpc->trace = request->trace && !job->needs_locks ? &job->trace : NULL;
 
     if (job->split.count > 1 && !job->needs_locks) {
-        job->wide_read = wide_read_start(self->rpcs, self->host, self->roster, rpc, &job->split,
+        job->wide_read = wide_read_start(self->rpcs, self->host, self->cluster, rpc, &job->split,
                                          job->submission.is_unchecked, job->submission.arena);
         return;
     }
@@ -189,7 +189,7 @@ static void conclude(struct job *job, Reply *reply, struct arena *arena)
 
     reply->redirected = job->split.count == 1 &&
                         (rpc->writes || rpc->request.read == REQUEST__READ__STRONG) &&
-                        peer_node(rpc->route.peer) != peer_node(roster_self(self->roster));
+                        peer_node(rpc->route.peer) != peer_node(cluster_view_self(self->cluster));
     if (rpc->trace != NULL) {
         reply->trace = job->trace.events;
         reply->n_trace = job->trace.count;
@@ -257,7 +257,8 @@ static bool must_save(const struct job *job, const Failure *failure)
     return job->rpc.split != NULL && !job->borrows_session && !failure->in_request &&
            failure->reason != FAILURE__REASON__TOKEN_REUSED && failure->op < request->n_ops &&
            split_shard_of(request->ops[failure->op],
-                          (uint32_t)roster_map(job->owner->roster)->n_shards) != job->rpc.shard;
+                          (uint32_t)cluster_view_map(job->owner->cluster)->n_shards) !=
+               job->rpc.shard;
 }
 
 /* The coordinator's trace, to which the last step is then added. */
@@ -349,8 +350,8 @@ void dispatcher_start(struct dispatcher *self, const struct submission *submissi
         .owner = self,
         .submission = *submission,
         .split = split_ops(request->ops, request->n_ops,
-                           (uint32_t)roster_map(self->roster)->n_shards, arena),
-        .trace = {.roster = self->roster, .arena = arena, .started_us = now_us(self)},
+                           (uint32_t)cluster_view_map(self->cluster)->n_shards, arena),
+        .trace = {.cluster = self->cluster, .arena = arena, .started_us = now_us(self)},
     };
     job->rpc.shard = job->split.parts[0].shard;
     job->needs_locks = needs_locks(job);

@@ -5,12 +5,12 @@
 #ifndef KVD_DISPATCHER_H
 #define KVD_DISPATCHER_H
 
-#include "cluster/roster.h"
+#include "cluster/cluster_view.h"
 #include "kvd/submission.h"
 
 struct dispatcher;
 
-struct dispatcher *dispatcher_create(struct host *host, struct roster *roster);
+struct dispatcher *dispatcher_create(struct host *host, struct cluster_view *cluster);
 
 /* Calls no callbacks. */
 void dispatcher_destroy(struct dispatcher *self);

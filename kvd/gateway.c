@@ -1,22 +1,22 @@
-/* The logic of kvd: joins the two client protocols to the router and the roster. */
+/* The logic of kvd: joins the two client protocols to the router and the cluster view. */
 #include "kvd/gateway.h"
 
 #include "base/memory.h"
-#include "cluster/survey.h"
-#include "kvd/admin.h"
+#include "kvd/admin_relay.h"
+#include "kvd/authorize.h"
 #include "kvd/barrier.h"
-#include "kvd/door.h"
-#include "kvd/native.h"
+#include "kvd/native_server.h"
 #include "kvd/page_relay.h"
 #include "kvd/resp/server.h"
+#include "status/survey.h"
 
 struct gateway {
     struct logic logic;
     struct host *host;
-    struct roster *roster;
+    struct cluster_view *cluster;
     struct router *router;
-    struct guard *guard;
-    struct door *door;
+    struct authenticator *authenticator;
+    struct authorizer *authorizer;
     struct native_server *native;
     struct resp_server *resp;
     struct admin_relay *admin;
@@ -28,12 +28,12 @@ struct gateway {
 static bool must_ask_elsewhere(const struct gateway *self, const struct envelope *envelope)
 {
     return (envelope->type == MESSAGE_ADMIN_REQ || envelope->type == MESSAGE_STATUS_REQ) &&
-           atlas_is_removed(roster_atlas(self->roster));
+           map_cache_is_removed(cluster_view_map_cache(self->cluster));
 }
 
-static const struct roster *roster_of(struct logic *logic)
+static const struct cluster_view *cluster_view_of(struct logic *logic)
 {
-    return ((struct gateway *)logic)->roster;
+    return ((struct gateway *)logic)->cluster;
 }
 
 static DaemonReport *make_report(struct logic *logic, struct arena *arena)
@@ -41,7 +41,7 @@ static DaemonReport *make_report(struct logic *logic, struct arena *arena)
     struct gateway *self = (struct gateway *)logic;
     DaemonReport *report = message_create(&daemon_report__descriptor, arena);
 
-    report->node = peer_node(roster_self(self->roster));
+    report->node = peer_node(cluster_view_self(self->cluster));
     report->role = HELLO__ROLE__KVD;
     report->operations = self->host->counters[COUNTER_OPERATIONS];
     return report;
@@ -53,7 +53,7 @@ static void receive(struct logic *logic, const struct envelope *envelope)
     const User *user = NULL;
 
     if (peer_kind(envelope->from) == PEER_CLIENT) {
-        user = door_admit(self->door, envelope);
+        user = authorizer_admit(self->authorizer, envelope);
         if (user == NULL) {
             return;
         }
@@ -75,8 +75,8 @@ static void receive(struct logic *logic, const struct envelope *envelope)
     } else if (envelope->type == MESSAGE_STATUS_REQ) {
         survey_answer(self->host, envelope, make_report(logic, envelope->arena));
     } else {
-        roster_receive(self->roster, envelope);
-        guard_follow_map(self->guard, roster_map(self->roster));
+        cluster_view_receive(self->cluster, envelope);
+        authenticator_follow_map(self->authenticator, cluster_view_map(self->cluster));
     }
 }
 
@@ -90,18 +90,18 @@ static void link_changed(struct logic *logic, peer_id peer, bool up)
     struct gateway *self = (struct gateway *)logic;
 
     if (peer_kind(peer) == PEER_CLIENT) {
-        door_on_close(self->door, peer);
+        authorizer_on_close(self->authorizer, peer);
         native_server_on_close(self->native, peer);
         resp_server_on_close(self->resp, peer);
         admin_relay_on_close(self->admin, peer);
     } else {
-        roster_link_changed(self->roster, peer, up);
+        cluster_view_link_changed(self->cluster, peer, up);
     }
 }
 
 static void save_new_map(struct gateway *self)
 {
-    const Map *map = roster_take_new_map(self->roster);
+    const Map *map = cluster_view_take_new_map(self->cluster);
 
     if (map != NULL) {
         struct buffer packed = {0};
@@ -123,12 +123,12 @@ static uint64_t end_turn(struct logic *logic)
     struct gateway *self = (struct gateway *)logic;
 
     save_new_map(self);
-    uint64_t deadline_us = roster_end_turn(self->roster);
+    uint64_t deadline_us = cluster_view_end_turn(self->cluster);
     router_end_turn(self->router);
     deadline_us = min_u64(deadline_us, native_server_end_turn(self->native));
     deadline_us = min_u64(deadline_us, resp_server_end_turn(self->resp));
     deadline_us = min_u64(deadline_us, admin_relay_end_turn(self->admin));
-    guard_close_revoked(self->guard, is_owed_answer, self->admin);
+    authenticator_close_revoked(self->authenticator, is_owed_answer, self->admin);
     deadline_us = min_u64(deadline_us, barrier_end_turn(self->barrier));
     deadline_us = min_u64(deadline_us, page_relay_end_turn(self->pages));
     return min_u64(deadline_us, router_deadline_us(self->router));
@@ -147,11 +147,11 @@ static void destroy(struct logic *logic)
     native_server_destroy(self->native);
     resp_server_destroy(self->resp);
     admin_relay_destroy(self->admin);
-    door_destroy(self->door);
-    guard_destroy(self->guard);
+    authorizer_destroy(self->authorizer);
+    authenticator_destroy(self->authenticator);
     barrier_destroy(self->barrier);
     page_relay_destroy(self->pages);
-    roster_destroy(self->roster);
+    cluster_view_destroy(self->cluster);
     free(self);
 }
 
@@ -168,20 +168,20 @@ struct logic *gateway_create(const struct settings *settings, struct host *host)
         .stop = stop,
         .destroy = destroy,
         .report = make_report,
-        .roster = roster_of,
+        .cluster = cluster_view_of,
     };
     self->host = host;
-    self->roster = roster_create(settings, host, PEER_KVD, 0, host->load_map(host, arena));
-    self->router = router_create(settings, host, self->roster);
-    self->guard = guard_create(settings, host);
-    guard_use_atlas(self->guard, roster_atlas(self->roster));
-    guard_follow_map(self->guard, roster_map(self->roster));
-    self->door = door_create(host, self->guard);
-    self->native = native_server_create(host, self->roster, self->router);
-    self->resp = resp_server_create(settings, host, self->router, self->guard);
-    self->admin = admin_relay_create(settings, host, self->roster);
-    self->barrier = barrier_create(host, self->roster);
-    self->pages = page_relay_create(host, self->roster);
+    self->cluster = cluster_view_create(settings, host, PEER_KVD, 0, host->load_map(host, arena));
+    self->router = router_create(settings, host, self->cluster);
+    self->authenticator = authenticator_create(settings, host);
+    authenticator_use_map_cache(self->authenticator, cluster_view_map_cache(self->cluster));
+    authenticator_follow_map(self->authenticator, cluster_view_map(self->cluster));
+    self->authorizer = authorizer_create(host, self->authenticator);
+    self->native = native_server_create(host, self->cluster, self->router);
+    self->resp = resp_server_create(settings, host, self->router, self->authenticator);
+    self->admin = admin_relay_create(settings, host, self->cluster);
+    self->barrier = barrier_create(host, self->cluster);
+    self->pages = page_relay_create(host, self->cluster);
     arena_release(arena);
     return &self->logic;
 }

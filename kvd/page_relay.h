@@ -2,11 +2,11 @@
 #ifndef KVD_PAGE_RELAY_H
 #define KVD_PAGE_RELAY_H
 
-#include "cluster/roster.h"
+#include "cluster/cluster_view.h"
 
 struct page_relay;
 
-struct page_relay *page_relay_create(struct host *host, struct roster *roster);
+struct page_relay *page_relay_create(struct host *host, struct cluster_view *cluster);
 void page_relay_destroy(struct page_relay *self);
 
 /* Takes PAGE-REQ and PAGE. */

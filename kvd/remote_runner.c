@@ -39,7 +39,7 @@ struct group {
 struct remote_runner {
     const struct settings *settings;
     struct host *host;
-    struct roster *roster;
+    struct cluster_view *cluster;
     struct dispatcher *dispatcher;
     struct prng prng;
     struct key_queue queue;
@@ -48,12 +48,13 @@ struct remote_runner {
 };
 
 struct remote_runner *remote_runner_create(const struct settings *settings, struct host *host,
-                                           struct roster *roster, struct dispatcher *dispatcher)
+                                           struct cluster_view *cluster,
+                                           struct dispatcher *dispatcher)
 {
     struct remote_runner *self = memory_allocate(sizeof(*self));
 
     *self =
-        (struct remote_runner){settings, host, roster, dispatcher, .prng = {host->random(host)}};
+        (struct remote_runner){settings, host, cluster, dispatcher, .prng = {host->random(host)}};
     key_queue_init(&self->queue);
     return self;
 }
@@ -221,7 +222,7 @@ static void on_committed(void *context, Reply *reply, struct arena *arena)
 static struct kv_source source_for(struct group *group)
 {
     struct remote_runner *self = group->owner;
-    int64_t now_ms = (int64_t)(roster_time_us(self->roster) / MILLISECOND_US);
+    int64_t now_ms = (int64_t)(cluster_view_time_us(self->cluster) / MILLISECOND_US);
 
     return (struct kv_source){
         .now_ms = now_ms > group->not_before_ms ? now_ms : group->not_before_ms,

@@ -10,7 +10,8 @@
 struct remote_runner;
 
 struct remote_runner *remote_runner_create(const struct settings *settings, struct host *host,
-                                           struct roster *roster, struct dispatcher *dispatcher);
+                                           struct cluster_view *cluster,
+                                           struct dispatcher *dispatcher);
 
 /* Calls no callbacks. */
 void remote_runner_destroy(struct remote_runner *self);

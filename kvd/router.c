@@ -37,7 +37,7 @@ TAILQ_HEAD(job_list, job);
 struct router {
     const struct settings *settings;
     struct host *host;
-    struct roster *roster;
+    struct cluster_view *cluster;
     struct dispatcher *dispatcher;
     struct remote_runner *remote_runner;
     struct prng prng;
@@ -48,18 +48,18 @@ struct router {
 };
 
 struct router *router_create(const struct settings *settings, struct host *host,
-                             struct roster *roster)
+                             struct cluster_view *cluster)
 {
     struct router *self = memory_allocate(sizeof(*self));
 
     *self = (struct router){
         .settings = settings,
         .host = host,
-        .roster = roster,
-        .dispatcher = dispatcher_create(host, roster),
+        .cluster = cluster,
+        .dispatcher = dispatcher_create(host, cluster),
     };
     self->prng.state = host->random(host);
-    self->remote_runner = remote_runner_create(settings, host, roster, self->dispatcher);
+    self->remote_runner = remote_runner_create(settings, host, cluster, self->dispatcher);
     TAILQ_INIT(&self->unstarted);
     return self;
 }
@@ -77,14 +77,14 @@ void router_destroy(struct router *self)
 
 uint32_t router_shard_count(const struct router *self)
 {
-    const Map *map = roster_map(self->roster);
+    const Map *map = cluster_view_map(self->cluster);
 
     return map != NULL ? (uint32_t)map->n_shards : 0;
 }
 
 uint32_t router_write_quorum(const struct router *self)
 {
-    const Map *map = roster_map(self->roster);
+    const Map *map = cluster_view_map(self->cluster);
     size_t voters = map != NULL ? REPLICAS_MAX : 1;
 
     for (size_t i = 0; map != NULL && i < map->n_shards; i++) {
@@ -95,7 +95,7 @@ uint32_t router_write_quorum(const struct router *self)
 
 int64_t router_time_ms(const struct router *self)
 {
-    return (int64_t)(roster_time_us(self->roster) / MILLISECOND_US);
+    return (int64_t)(cluster_view_time_us(self->cluster) / MILLISECOND_US);
 }
 
 bool router_has_coordinator(const struct router *self)
@@ -106,7 +106,7 @@ bool router_has_coordinator(const struct router *self)
 bool router_has_leader(const struct router *self, uint32_t shard)
 {
     return shard < router_shard_count(self) &&
-           roster_shard_leader(self->roster, shard).peer != PEER_NONE;
+           cluster_view_shard_leader(self->cluster, shard).peer != PEER_NONE;
 }
 
 bool router_is_full(const struct router *self)
@@ -165,17 +165,17 @@ static bool is_valid(const struct router *self, const Request *request, struct e
 
 static bool is_removed(const struct router *self)
 {
-    return atlas_is_removed(roster_atlas(self->roster));
+    return map_cache_is_removed(cluster_view_map_cache(self->cluster));
 }
 
 static bool is_in_cluster(const struct router *self)
 {
-    return roster_self(self->roster) != PEER_NONE && !is_removed(self);
+    return cluster_view_self(self->cluster) != PEER_NONE && !is_removed(self);
 }
 
 static bool is_kept_out(const struct router *self, const Request *request)
 {
-    return !restore_admits(roster_map(self->roster), request->restore);
+    return !restore_admits(cluster_view_map(self->cluster), request->restore);
 }
 
 void router_submit(struct router *self, const struct submission *submission)
@@ -194,7 +194,7 @@ void router_submit(struct router *self, const struct submission *submission)
         .submitted_us = now_us,
         .deadline_us = now_us + min_u64(timeout_us, TIMEOUT_MAX_MS * MILLISECOND_US),
     };
-    job->age.time_us = roster_time_us(self->roster);
+    job->age.time_us = cluster_view_time_us(self->cluster);
     job->age.tie_break = prng_next(&self->prng);
     request->age = &job->age;
     self->host->counters[COUNTER_REQUESTS]++;
@@ -243,8 +243,9 @@ static void start_or_refuse(struct router *self, struct job *job)
     if (is_removed(self)) {
         refuse(job, REPLY__STATUS__UNAVAILABLE, "this node has been removed from the cluster");
     } else if (!is_in_cluster(self)) {
-        refuse(job, REPLY__STATUS__UNAVAILABLE,
-               atlas_explain_wait(roster_atlas(self->roster), job->submission.arena));
+        refuse(
+            job, REPLY__STATUS__UNAVAILABLE,
+            map_cache_explain_wait(cluster_view_map_cache(self->cluster), job->submission.arena));
     } else if (is_kept_out(self, request)) {
         refuse(job, REPLY__STATUS__UNAVAILABLE,
                request->restore == 0 ? RESTORE_UNFINISHED_TEXT : RESTORE_OVERTAKEN_TEXT);

@@ -8,11 +8,11 @@
 #include "cluster/host.h"
 #include "kvd/submission.h"
 
-struct roster;
+struct cluster_view;
 struct router;
 
 struct router *router_create(const struct settings *settings, struct host *host,
-                             struct roster *roster);
+                             struct cluster_view *cluster);
 
 /* Calls no callbacks. */
 void router_destroy(struct router *self);

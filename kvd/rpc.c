@@ -26,7 +26,7 @@ enum {
 
 struct rpc_table {
     struct host *host;
-    struct roster *roster;
+    struct cluster_view *cluster;
     struct table by_id;
     TAILQ_HEAD(, rpc) all;
     uint64_t last_id;
@@ -34,14 +34,14 @@ struct rpc_table {
     uint64_t scan_at_us;
 };
 
-struct rpc_table *rpc_table_create(struct host *host, struct roster *roster)
+struct rpc_table *rpc_table_create(struct host *host, struct cluster_view *cluster)
 {
     struct rpc_table *self = memory_allocate(sizeof(*self));
 
     /* From a random place, so that a reply to an earlier process fits no call of this one. */
     *self = (struct rpc_table){
         .host = host,
-        .roster = roster,
+        .cluster = cluster,
         .last_id = host->random(host) >> 1,
         .scan_at_us = NEVER,
     };
@@ -59,44 +59,46 @@ void rpc_table_destroy(struct rpc_table *self)
  * `turn` moves on to the next. */
 static struct route choose_coordinator(const struct rpc_table *self, bool is_hot, uint32_t turn)
 {
-    const Map *map = roster_map(self->roster);
+    const Map *map = cluster_view_map(self->cluster);
     size_t own = 0;
     peer_id best = PEER_NONE;
 
     while (!is_hot && own < map->n_nodes &&
-           map->nodes[own]->id != peer_node(roster_self(self->roster))) {
+           map->nodes[own]->id != peer_node(cluster_view_self(self->cluster))) {
         own++;
     }
     for (size_t i = 0; i < map->n_nodes; i++) {
         peer_id peer = peer_of(PEER_COORDINATORD, map->nodes[(own + turn + i) % map->n_nodes]->id);
-        if (roster_is_up(self->roster, peer) &&
-            (best == PEER_NONE ||
-             roster_fitness(self->roster, peer) < roster_fitness(self->roster, best))) {
+        if (cluster_view_is_up(self->cluster, peer) &&
+            (best == PEER_NONE || cluster_view_fitness(self->cluster, peer) <
+                                      cluster_view_fitness(self->cluster, best))) {
             best = peer;
         }
     }
-    return roster_route_to(self->roster, best);
+    return cluster_view_route_to(self->cluster, best);
 }
 
 bool rpc_table_have_coordinator(const struct rpc_table *self)
 {
-    return roster_map(self->roster) != NULL && choose_coordinator(self, false, 0).peer != PEER_NONE;
+    return cluster_view_map(self->cluster) != NULL &&
+           choose_coordinator(self, false, 0).peer != PEER_NONE;
 }
 
 /* Calls take the replicas in turn, so that one hot key spreads over all of them. */
 static struct route choose_replica(const struct rpc_table *self, const struct rpc *rpc)
 {
-    const Membership *members = roster_map(self->roster)->shards[rpc->shard]->membership;
+    const Membership *members = cluster_view_map(self->cluster)->shards[rpc->shard]->membership;
 
     for (size_t i = 0; i < members->n_voters; i++) {
         uint64_t member = members->voters[(rpc->request.call + rpc->sends + i) % members->n_voters];
         peer_id peer = peer_of(PEER_WORKERD, member_node(member));
-        if (roster_is_up(self->roster, peer) &&
-            (roster_fitness(self->roster, peer) != PULSE__FITNESS__UNFIT || rpc->sends > 0)) {
-            return roster_route_to(self->roster, peer);
+        if (cluster_view_is_up(self->cluster, peer) &&
+            (cluster_view_fitness(self->cluster, peer) != GOSSIP__FITNESS__UNFIT ||
+             rpc->sends > 0)) {
+            return cluster_view_route_to(self->cluster, peer);
         }
     }
-    return roster_shard_leader(self->roster, rpc->shard);
+    return cluster_view_shard_leader(self->cluster, rpc->shard);
 }
 
 static bool any_replica_serves(const struct rpc *rpc)
@@ -110,10 +112,10 @@ static bool any_replica_serves(const struct rpc *rpc)
 static bool lacks_write_quorum(const struct rpc_table *self, const struct rpc *rpc, uint64_t for_us)
 {
     if (rpc->split == NULL) {
-        return rpc->writes && shard_lacks_write_quorum(self->roster, rpc->shard, for_us);
+        return rpc->writes && shard_lacks_write_quorum(self->cluster, rpc->shard, for_us);
     }
     for (size_t i = 0; i < rpc->split->count; i++) {
-        if (shard_lacks_write_quorum(self->roster, rpc->split->parts[i].shard, for_us)) {
+        if (shard_lacks_write_quorum(self->cluster, rpc->split->parts[i].shard, for_us)) {
             return true;
         }
     }
@@ -131,11 +133,12 @@ static struct route choose_route(const struct rpc_table *self, const struct rpc 
         return (struct route){PEER_NONE, 0};
     }
     if (rpc->split == NULL) {
-        return roster_shard_leader(self->roster, rpc->shard);
+        return cluster_view_shard_leader(self->cluster, rpc->shard);
     }
 
     for (size_t i = 0; i < rpc->split->count; i++) {
-        if (roster_shard_leader(self->roster, rpc->split->parts[i].shard).peer == PEER_NONE) {
+        if (cluster_view_shard_leader(self->cluster, rpc->split->parts[i].shard).peer ==
+            PEER_NONE) {
             return (struct route){PEER_NONE, 0};
         }
     }
@@ -148,9 +151,9 @@ static bool route_holds(const struct rpc_table *self, const struct rpc *rpc)
         return false;
     }
     if (rpc->split == NULL && !any_replica_serves(rpc)) {
-        return route_equal(rpc->route, roster_shard_leader(self->roster, rpc->shard));
+        return route_equal(rpc->route, cluster_view_shard_leader(self->cluster, rpc->shard));
     }
-    return route_equal(rpc->route, roster_route_to(self->roster, rpc->route.peer));
+    return route_equal(rpc->route, cluster_view_route_to(self->cluster, rpc->route.peer));
 }
 
 static void send_later(struct rpc_table *self, struct rpc *rpc, uint64_t send_at_us)
@@ -269,8 +272,8 @@ static void time_out(struct rpc_table *self, struct rpc *rpc)
 
     reply->status =
         rpc->writes && rpc->was_sent ? REPLY__STATUS__UNKNOWN : REPLY__STATUS__UNAVAILABLE;
-    reply->message = rpc->split != NULL ? diagnose_transaction(self->roster, rpc->split, arena)
-                                        : diagnose_shard(self->roster, rpc->shard, arena);
+    reply->message = rpc->split != NULL ? diagnose_transaction(self->cluster, rpc->split, arena)
+                                        : diagnose_shard(self->cluster, rpc->shard, arena);
     finish(self, rpc, reply, arena);
     arena_release(arena);
 }
@@ -278,9 +281,9 @@ static void time_out(struct rpc_table *self, struct rpc *rpc)
 /* A callback may start rpcs, which join the end, but it ends none other than its own. */
 void rpc_table_end_turn(struct rpc_table *self)
 {
-    bool rerouted = self->routes_version != roster_routes_version(self->roster);
+    bool rerouted = self->routes_version != cluster_view_routes_version(self->cluster);
 
-    self->routes_version = roster_routes_version(self->roster);
+    self->routes_version = cluster_view_routes_version(self->cluster);
     if (TAILQ_EMPTY(&self->all)) {
         self->scan_at_us = NEVER;
         return;

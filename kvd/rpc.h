@@ -38,7 +38,7 @@ struct rpc {
 
 struct rpc_table;
 
-struct rpc_table *rpc_table_create(struct host *host, struct roster *roster);
+struct rpc_table *rpc_table_create(struct host *host, struct cluster_view *cluster);
 
 /* Calls no callbacks. */
 void rpc_table_destroy(struct rpc_table *self);

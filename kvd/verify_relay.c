@@ -5,13 +5,13 @@
 #include "kvd/diagnosis.h"
 
 enum {
-    ERRANDS_MAX = 16
+    PENDING_RPCS_MAX = 16
 };
 
 /* Twice what a leader waits for its replicas. */
 #define PATIENCE_US SECOND_US
 
-struct errand {
+struct pending_rpc {
     uint64_t call;
     peer_id client;
     uint64_t client_call;
@@ -21,18 +21,18 @@ struct errand {
 
 struct verify_relay {
     struct host *host;
-    struct roster *roster;
+    struct cluster_view *cluster;
     uint64_t last_call;
-    struct errand errands[ERRANDS_MAX];
-    size_t errand_count;
+    struct pending_rpc pending_rpcs[PENDING_RPCS_MAX];
+    size_t pending_rpc_count;
 };
 
-struct verify_relay *verify_relay_create(struct host *host, struct roster *roster)
+struct verify_relay *verify_relay_create(struct host *host, struct cluster_view *cluster)
 {
     struct verify_relay *self = memory_zeroed(1, sizeof(*self));
 
     self->host = host;
-    self->roster = roster;
+    self->cluster = cluster;
     self->last_call = host->random(host) >> 1;
     return self;
 }
@@ -42,21 +42,21 @@ void verify_relay_destroy(struct verify_relay *self)
     free(self);
 }
 
-static void tell_obstacle(struct verify_relay *self, const struct errand *errand,
-                          const char *obstacle)
+static void tell_error(struct verify_relay *self, const struct pending_rpc *pending,
+                       const char *error)
 {
     VerifyReport report = VERIFY_REPORT__INIT;
 
-    report.call = errand->client_call;
-    report.obstacle = (char *)obstacle;
-    self->host->send(self->host, errand->client, MESSAGE_VERIFY_REPORT, &report);
+    report.call = pending->client_call;
+    report.error = (char *)error;
+    self->host->send(self->host, pending->client, MESSAGE_VERIFY_REPORT, &report);
 }
 
 void verify_relay_ask(struct verify_relay *self, const struct envelope *envelope)
 {
     VerifyReq *request = envelope->body;
-    const Map *map = roster_map(self->roster);
-    struct errand errand = {
+    const Map *map = cluster_view_map(self->cluster);
+    struct pending_rpc pending = {
         .call = ++self->last_call,
         .client = envelope->from,
         .client_call = request->call,
@@ -64,19 +64,19 @@ void verify_relay_ask(struct verify_relay *self, const struct envelope *envelope
     };
 
     if (map == NULL || request->shard >= map->n_shards) {
-        tell_obstacle(self, &errand, "this node knows of no such shard");
+        tell_error(self, &pending, "this node knows of no such shard");
         return;
     }
 
-    errand.leader = roster_shard_leader(self->roster, request->shard).peer;
-    if (errand.leader == PEER_NONE) {
-        tell_obstacle(self, &errand, diagnose_shard(self->roster, request->shard, envelope->arena));
-    } else if (self->errand_count == ERRANDS_MAX) {
-        tell_obstacle(self, &errand, "this node is busy with other comparisons");
+    pending.leader = cluster_view_shard_leader(self->cluster, request->shard).peer;
+    if (pending.leader == PEER_NONE) {
+        tell_error(self, &pending, diagnose_shard(self->cluster, request->shard, envelope->arena));
+    } else if (self->pending_rpc_count == PENDING_RPCS_MAX) {
+        tell_error(self, &pending, "this node is busy with other comparisons");
     } else {
-        self->errands[self->errand_count++] = errand;
-        request->call = errand.call;
-        self->host->send(self->host, errand.leader, MESSAGE_VERIFY_REQ, request);
+        self->pending_rpcs[self->pending_rpc_count++] = pending;
+        request->call = pending.call;
+        self->host->send(self->host, pending.leader, MESSAGE_VERIFY_REQ, request);
     }
 }
 
@@ -84,30 +84,31 @@ void verify_relay_on_report(struct verify_relay *self, const struct envelope *en
 {
     VerifyReport *report = envelope->body;
 
-    for (size_t i = 0; i < self->errand_count; i++) {
-        if (self->errands[i].call == report->call) {
-            report->call = self->errands[i].client_call;
-            self->host->send(self->host, self->errands[i].client, MESSAGE_VERIFY_REPORT, report);
-            self->errands[i] = self->errands[--self->errand_count];
+    for (size_t i = 0; i < self->pending_rpc_count; i++) {
+        if (self->pending_rpcs[i].call == report->call) {
+            report->call = self->pending_rpcs[i].client_call;
+            self->host->send(self->host, self->pending_rpcs[i].client, MESSAGE_VERIFY_REPORT,
+                             report);
+            self->pending_rpcs[i] = self->pending_rpcs[--self->pending_rpc_count];
             return;
         }
     }
 }
 
-/* A change of leader does not end an errand, since the old one may still report. */
+/* A change of leader does not end a pending RPC, since the old one may still report. */
 uint64_t verify_relay_end_turn(struct verify_relay *self)
 {
     uint64_t deadline_us = NEVER;
 
-    for (size_t i = self->errand_count; i-- > 0;) {
-        struct errand *errand = &self->errands[i];
+    for (size_t i = self->pending_rpc_count; i-- > 0;) {
+        struct pending_rpc *pending = &self->pending_rpcs[i];
 
-        if (self->host->now_us(self->host) >= errand->give_up_at_us ||
-            !roster_is_up(self->roster, errand->leader)) {
-            tell_obstacle(self, errand, "its leader did not answer");
-            *errand = self->errands[--self->errand_count];
+        if (self->host->now_us(self->host) >= pending->give_up_at_us ||
+            !cluster_view_is_up(self->cluster, pending->leader)) {
+            tell_error(self, pending, "its leader did not answer");
+            *pending = self->pending_rpcs[--self->pending_rpc_count];
         } else {
-            deadline_us = min_u64(deadline_us, errand->give_up_at_us);
+            deadline_us = min_u64(deadline_us, pending->give_up_at_us);
         }
     }
     return deadline_us;

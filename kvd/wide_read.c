@@ -12,7 +12,7 @@ enum {
 struct wide_read {
     struct rpc_table *rpcs;
     struct host *host;
-    const struct roster *roster;
+    const struct cluster_view *cluster;
     struct rpc *model;
     struct split *split;
     struct arena *arena;
@@ -193,7 +193,7 @@ static int64_t choose_time(const struct wide_read *self)
     if (self->model->request.time_ms != 0 || self->is_unchecked || self->tries >= UNLOCKED_TRIES) {
         return self->model->request.time_ms;
     }
-    return (int64_t)(roster_time_us(self->roster) / MILLISECOND_US);
+    return (int64_t)(cluster_view_time_us(self->cluster) / MILLISECOND_US);
 }
 
 static void read_all(struct wide_read *self)
@@ -218,7 +218,7 @@ static void read_all(struct wide_read *self)
 }
 
 struct wide_read *wide_read_start(struct rpc_table *rpcs, struct host *host,
-                                  const struct roster *roster, struct rpc *model,
+                                  const struct cluster_view *cluster, struct rpc *model,
                                   struct split *split, bool is_unchecked, struct arena *arena)
 {
     struct wide_read *self = arena_allocate(arena, sizeof(*self));
@@ -226,7 +226,7 @@ struct wide_read *wide_read_start(struct rpc_table *rpcs, struct host *host,
     *self = (struct wide_read){
         .rpcs = rpcs,
         .host = host,
-        .roster = roster,
+        .cluster = cluster,
         .model = model,
         .split = split,
         .arena = arena,

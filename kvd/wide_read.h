@@ -14,7 +14,7 @@ struct wide_read;
  * for each part, or RETRY if the request needs locks. It and the split must stay in place until
  * then; the read lives in the arena. With Request.reserve, the first try reserves too. */
 struct wide_read *wide_read_start(struct rpc_table *rpcs, struct host *host,
-                                  const struct roster *roster, struct rpc *model,
+                                  const struct cluster_view *cluster, struct rpc *model,
                                   struct split *split, bool is_unchecked, struct arena *arena);
 
 /* Whether the read has ended or not; if not, only when the table of RPCs is gone. */

@@ -8,13 +8,13 @@ FUZZ_SECONDS ?= 60
 
 # Only what the targets reach, which builds much sooner than the whole tree.
 FUZZED_SOURCES := $(call sources_in,lib/base lib/client lib/history lib/types lib/command lib/net lib/ring proto) \
-                  $(wildcard lib/daemon/config*.c) lib/daemon/map_file.c \
+                  $(wildcard lib/config/config*.c) lib/store/map_file.c \
                   lib/cluster/settings.c \
-                  lib/store/alarm.c lib/store/directory.c lib/store/identity.c \
+                  lib/store/fatal_handler.c lib/store/directory.c lib/store/identity.c \
                   kvd/resp/parser.c \
-                  cli/number.c cli/output.c cli/script.c cli/words.c \
-                  cli/profile.c cli/deploy/cells.c cli/deploy/roster.c cli/bulk/redis_status.c \
-                  cli/bulk/archive.c cli/bulk/json_line.c cli/resp_reply.c \
+                  cli/number.c cli/output.c cli/commands/data/script.c cli/words.c \
+                  cli/profile.c cli/commands/deploy/cells.c cli/commands/deploy/node_list.c cli/commands/bulk/redis_status.c \
+                  cli/commands/bulk/archive.c cli/commands/bulk/json_line.c cli/resp_reply.c \
                   tests/fuzz/target.c tests/history/history_file.c
 
 $(BUILD)/fuzzed.a: $(call objects_of,$(FUZZED_SOURCES)) $(GENERATED_OBJECTS) $(STAMPS)/link

@@ -53,7 +53,7 @@ static const struct message_kind kinds[MESSAGE_TYPE_LIMIT] = {
     [MESSAGE_REPLICA_LOST] = {"REPLICA-LOST", &replica_lost__descriptor, SENDER_REPLICA},
 
     [MESSAGE_JOIN] = {"JOIN", &join__descriptor, SENDER_GUEST | SENDER_DAEMON},
-    [MESSAGE_PULSE] = {"PULSE", &pulse__descriptor, SENDER_DAEMON},
+    [MESSAGE_GOSSIP] = {"GOSSIP", &gossip__descriptor, SENDER_DAEMON},
     [MESSAGE_MAP_REQ] = {"MAP-REQ", &question__descriptor, SENDER_DAEMON | SENDER_SEED},
     [MESSAGE_MAP] = {"MAP", &map__descriptor, SENDER_DAEMON | SENDER_SEED | SENDER_GUEST},
     [MESSAGE_DAEMON_REPORT] = {"DAEMON-REPORT", &daemon_report__descriptor, SENDER_DAEMON},

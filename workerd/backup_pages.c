@@ -3,7 +3,7 @@
 #include "workerd/backup_pages.h"
 
 #include "base/memory.h"
-#include "commit/cut.h"
+#include "shard/backup_snapshot.h"
 
 #define TURN_COPY_MAX_BYTES MIB
 #define TURN_COPY_MAX_PAGES 4
@@ -84,8 +84,8 @@ static Page *read_pin(const struct backup_pages *self, const struct shard_pages 
 {
     Page *page = message_create(&page__descriptor, arena);
 
-    cut_read_page(shard->pin, arena_copy_bytes(arena, buffer_bytes(&shard->from)), self->time_ms,
-                  page, arena);
+    backup_snapshot_read_page(shard->pin, arena_copy_bytes(arena, buffer_bytes(&shard->from)),
+                              self->time_ms, page, arena);
     return page;
 }
 

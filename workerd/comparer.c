@@ -58,12 +58,12 @@ void comparer_destroy(struct comparer *self)
     free(self);
 }
 
-static void report_obstacle(struct comparison_client client, uint64_t call, const char *obstacle)
+static void report_error(struct comparison_client client, uint64_t call, const char *error)
 {
     VerifyReport report = VERIFY_REPORT__INIT;
 
     report.call = call;
-    report.obstacle = (char *)obstacle;
+    report.error = (char *)error;
     client.callback(client.context, client.asker, &report);
 }
 
@@ -89,7 +89,7 @@ static void ask_voter(struct comparer *self, struct comparison *comparison,
     VerifyReport *report = &comparison->report;
     peer_id peer = replica_peer(replica, member);
     uint64_t now_us = self->host->now_us(self->host);
-    bool is_up = roster_is_up(groups_roster(self->groups), peer);
+    bool is_up = cluster_view_is_up(groups_cluster_view(self->groups), peer);
 
     finding->member = member;
     finding->state = is_up ? FINDING__STATE__BEHIND : FINDING__STATE__SILENT;
@@ -137,11 +137,11 @@ void comparer_start(struct comparer *self, const VerifyReq *request,
     struct comparison *comparison = free_slot_for(self, request->shard);
 
     if (!row_position_is_valid(request->from)) {
-        report_obstacle(client, request->call, "the request names no valid place among its rows");
+        report_error(client, request->call, "the request names no valid place among its rows");
     } else if (replica == NULL || !replica_is_serving(replica)) {
-        report_obstacle(client, request->call, "its leader is changing");
+        report_error(client, request->call, "its leader is changing");
     } else if (comparison == NULL) {
-        report_obstacle(client, request->call, "its leader is busy with other comparisons");
+        report_error(client, request->call, "its leader is busy with other comparisons");
     } else {
         *comparison = (struct comparison){
             .arena = arena_create(),
@@ -194,7 +194,7 @@ static void condemn(struct comparer *self, const struct comparison *comparison,
 
     log_error("shard %u: the replica on %s differs from the majority in its %s at index %" PRIu64,
               comparison->question.shard,
-              map_node_name(roster_map(groups_roster(self->groups)), node),
+              map_node_name(cluster_view_map(groups_cluster_view(self->groups)), node),
               finding->journal_differs ? "journal" : "rows", comparison->report.index);
 
     condemnation.shard = comparison->question.shard;
@@ -211,7 +211,7 @@ static void judge(struct comparer *self, struct comparison *comparison)
     size_t commonest = digests_judge(comparison->digests, report->findings, report->n_findings);
 
     if (commonest == report->n_findings) {
-        report->obstacle = "none of its replicas answered in time";
+        report->error = "none of its replicas answered in time";
         return;
     }
     report->next = comparison->digests[commonest]->next;
@@ -245,8 +245,8 @@ static bool advance(struct comparer *self, struct comparison *comparison, uint64
     struct replica *replica = groups_replica(self->groups, comparison->question.shard);
 
     if (!still_leads(comparison, replica)) {
-        report_obstacle(comparison->client, comparison->report.call,
-                        "its leader or its replicas are changing");
+        report_error(comparison->client, comparison->report.call,
+                     "its leader or its replicas are changing");
         return true;
     }
     if (comparison->awaited_count == 0 || now_us >= comparison->give_up_at_us) {

@@ -152,7 +152,7 @@ static bool is_locked(const struct envelope *read, const struct held_locks *held
 /* With no replica, all are refused. */
 static void finish(struct follower_reads *self, struct batch *batch, const struct replica *replica)
 {
-    const struct roster *roster = groups_roster(self->groups);
+    const struct cluster_view *cluster = groups_cluster_view(self->groups);
     struct held_locks held = {0};
     bool can_answer = replica != NULL && load_locks(replica, &held, batch->arena);
 
@@ -161,7 +161,7 @@ static void finish(struct follower_reads *self, struct batch *batch, const struc
         bool has_room = self->host->backlog(self->host, read->from) <= HOST_BACKLOG_BYTES;
 
         if (can_answer && has_room && !is_locked(read, &held) &&
-            request_read_current(read, replica, roster, self->host)) {
+            request_read_current(read, replica, cluster, self->host)) {
             self->host->counters[COUNTER_FOLLOWER_READS]++;
         } else {
             request_refuse(read, self->host, REPLY__STATUS__RETRY, "");

@@ -22,7 +22,7 @@ struct integrity {
     struct comparer *comparer;
     struct scrubber *scrubber;
 
-    struct agenda condemned;
+    struct ready_set condemned;
     struct sentence sentences[SHARDS_MAX];
 };
 
@@ -72,7 +72,7 @@ static void on_condemn(struct integrity *self, const Condemnation *condemnation)
         return;
     }
     self->sentences[condemnation->shard] = sentence;
-    agenda_add(&self->condemned, condemnation->shard);
+    ready_set_add(&self->condemned, condemnation->shard);
 
     if (replica_status(replica)->role == RAFT_LEADER) {
         raft_transfer(replica_raft(replica), condemnation->successor, now_us);
@@ -107,7 +107,7 @@ bool integrity_is_condemned(const struct integrity *self, uint32_t shard)
 static uint64_t carry_out_sentences(struct integrity *self)
 {
     uint16_t shards[SHARDS_MAX];
-    size_t count = agenda_take(&self->condemned, shards);
+    size_t count = ready_set_take(&self->condemned, shards);
     uint64_t deadline_us = NEVER;
 
     for (size_t i = 0; i < count; i++) {
@@ -119,7 +119,7 @@ static uint64_t carry_out_sentences(struct integrity *self)
 
         if (replica_status(replica)->role == RAFT_LEADER &&
             self->host->now_us(self->host) < sentence->latest_us) {
-            agenda_add(&self->condemned, shards[i]);
+            ready_set_add(&self->condemned, shards[i]);
             deadline_us = min_u64(deadline_us, sentence->latest_us);
         } else if (sentence->journal_differs) {
             log_error("shard %u: the replica here has applied other entries than the majority: it "

@@ -2,8 +2,8 @@
 #include "workerd/pins.h"
 
 #include "base/memory.h"
-#include "commit/cut.h"
 #include "ring/restore.h"
+#include "shard/backup_snapshot.h"
 #include "workerd/backup_pages.h"
 
 /* kvd has given up on a barrier after this long and so many round trips. */
@@ -132,21 +132,20 @@ static void acknowledge(struct pins *self, const struct backup *backup, Barrier_
     self->host->send(self->host, backup->driver, MESSAGE_BARRIER_ACK, &ack);
 }
 
-static void give_up(struct pins *self, struct backup *backup, Barrier__Step step,
-                    const char *obstacle)
+static void give_up(struct pins *self, struct backup *backup, Barrier__Step step, const char *error)
 {
     BarrierAck ack = BARRIER_ACK__INIT;
 
-    ack.obstacle = (char *)obstacle;
+    ack.error = (char *)error;
     acknowledge(self, backup, step, ack);
     drop(self, backup);
 }
 
-/* Returns the obstacle, or NULL. */
+/* Returns the error, or NULL. */
 static const char *note_log_ends(const struct pins *self, struct backup *backup,
                                  const Barrier *barrier)
 {
-    const Map *map = roster_map(groups_roster(self->groups));
+    const Map *map = cluster_view_map(groups_cluster_view(self->groups));
 
     backup->shards = memory_zeroed(barrier->n_shards, sizeof(*backup->shards));
     for (size_t i = 0; i < barrier->n_shards; i++) {
@@ -177,13 +176,12 @@ static void on_pause(struct pins *self, const Barrier *barrier, peer_id driver)
         .round_us = min_u64(barrier->round_us, UNSEALED_MAX_US),
         .used_us = now_us(self),
     };
-    const char *obstacle = note_log_ends(self, &fresh, barrier);
+    const char *error = note_log_ends(self, &fresh, barrier);
     bool has_rested = self->pausing == NULL && fresh.used_us >= self->rested_at_us;
-    struct backup *place = obstacle == NULL && has_rested ? make_room(self) : NULL;
+    struct backup *place = error == NULL && has_rested ? make_room(self) : NULL;
 
     if (place == NULL) {
-        give_up(self, &fresh, barrier->step,
-                obstacle != NULL ? obstacle : "other backups are under way");
+        give_up(self, &fresh, barrier->step, error != NULL ? error : "other backups are under way");
         return;
     }
     *place = fresh;
@@ -239,7 +237,7 @@ static void report_pins(struct pins *self, struct backup *backup)
         const struct pinned_shard *shard = &backup->shards[i];
         const struct replica *replica = leader_of(self, shard);
 
-        cut_list_votes(shard->pin, &ack, arena);
+        backup_snapshot_list_votes(shard->pin, &ack, arena);
         ack.key_count += replica_applied(replica)->key_count;
         ack.highest_version =
             max_u64(ack.highest_version, replica_version_at(replica, shard->last_index));
@@ -275,7 +273,7 @@ static void on_seal(struct pins *self, struct backup *backup, const Barrier *bar
 {
     backup->pages = backup_pages_create(groups_storage(self->groups), barrier->time_ms);
     for (size_t i = 0; i < backup->shard_count; i++) {
-        cut_apply(backup->shards[i].pin, barrier);
+        backup_snapshot_apply(backup->shards[i].pin, barrier);
         backup_pages_add(backup->pages, backup->shards[i].shard, backup->shards[i].pin);
         backup->shards[i].pin = NULL;
     }
@@ -323,8 +321,8 @@ static void on_page_req(struct pins *self, const struct envelope *envelope)
     }
     if (page == NULL) {
         page = &empty;
-        page->obstacle = "its view of the instant is gone: its workerd restarted, its disk filled, "
-                         "or the backup stalled for too long";
+        page->error = "its view of the instant is gone: its workerd restarted, its disk filled, "
+                      "or the backup stalled for too long";
     }
     page->call = request->call;
     page->is_final = true;

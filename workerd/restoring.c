@@ -12,7 +12,7 @@ static bool is_news(const Map *map, const Applied *applied)
 
 void restoring_tick(struct restoring *self)
 {
-    const Map *map = roster_map(self->roster);
+    const Map *map = cluster_view_map(self->cluster);
     const struct replica *replica = shard_leader_replica(self->leader);
     const Applied *applied = replica_applied(replica);
 

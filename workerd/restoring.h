@@ -10,7 +10,7 @@
 /* Set the first two; the rest starts as zero. */
 struct restoring {
     struct shard_leader *leader;
-    const struct roster *roster;
+    const struct cluster_view *cluster;
     uint64_t proposed_index;
 };
 

@@ -65,7 +65,7 @@ static void on_compared(void *context, peer_id asker, const VerifyReport *report
     uint64_t cost_bytes = SLICE_OVERHEAD_BYTES + digest_cost_bytes(report->rows, report->bytes);
 
     (void)asker;
-    if (report->obstacle[0] == '\0') {
+    if (report->error[0] == '\0') {
         move_on(self, report->next);
     }
     self->due_at_us =

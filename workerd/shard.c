@@ -16,16 +16,16 @@ struct shard {
     struct restoring restoring;
 };
 
-struct shard *shard_create(struct host *host, struct roster *roster, struct replica *replica,
+struct shard *shard_create(struct host *host, struct cluster_view *cluster, struct replica *replica,
                            struct coordinator *stand_in)
 {
     struct shard *self = memory_zeroed(1, sizeof(*self));
 
-    self->leader = shard_leader_create(host, roster, replica);
-    self->participant = participant_create(self->leader, roster, stand_in);
+    self->leader = shard_leader_create(host, cluster, replica);
+    self->participant = participant_create(self->leader, cluster, stand_in);
     requests_init(&self->requests, self->leader);
     self->sweeper.leader = self->leader;
-    self->restoring = (struct restoring){.leader = self->leader, .roster = roster};
+    self->restoring = (struct restoring){.leader = self->leader, .cluster = cluster};
     return self;
 }
 

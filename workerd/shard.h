@@ -1,4 +1,4 @@
-/* A shard that this worker leads, for one term: its requests, its votes and its upkeep. */
+/* A shard that this worker leads, for one term: its requests, its votes and its maintenance. */
 #ifndef WORKERD_SHARD_H
 #define WORKERD_SHARD_H
 
@@ -6,7 +6,7 @@
 
 struct shard;
 
-struct shard *shard_create(struct host *host, struct roster *roster, struct replica *replica,
+struct shard *shard_create(struct host *host, struct cluster_view *cluster, struct replica *replica,
                            struct coordinator *stand_in);
 void shard_destroy(struct shard *self);
 
@@ -25,7 +25,7 @@ void shard_answer_read_index(struct shard *self, const struct envelope *envelope
 /* After the log has moved on. */
 void shard_advance(struct shard *self);
 
-/* Once each heartbeat. `sweep_limit` is the number of rows that upkeep may look at. */
+/* Once each heartbeat. `sweep_limit` is the number of rows that maintenance may look at. */
 void shard_tick(struct shard *self, size_t sweep_limit, uint64_t now_us);
 
 void shard_report(const struct shard *self, ReplicaReport *replica, DaemonReport *daemon,

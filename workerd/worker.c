@@ -3,12 +3,12 @@
 
 #include "base/log.h"
 #include "base/memory.h"
-#include "cluster/survey.h"
 #include "command/budgets.h"
 #include "command/op.h"
 #include "replica/groups.h"
 #include "ring/map.h"
 #include "shard/requests.h"
+#include "status/survey.h"
 #include "workerd/follower_reads.h"
 #include "workerd/intake.h"
 #include "workerd/integrity.h"
@@ -16,7 +16,8 @@
 #include "workerd/restoring.h"
 #include "workerd/shard.h"
 
-/* The rows that upkeep may look at in one heartbeat: in all, and at the least in each shard. */
+/* The rows that maintenance may look at in one heartbeat: in all, and at the least in each shard.
+ */
 enum {
     SWEEP_ROWS = 4096,
     SWEEP_ROWS_MIN = 16
@@ -26,7 +27,7 @@ struct worker {
     struct logic logic;
     struct host *host;
     struct groups *groups;
-    struct roster *roster;
+    struct cluster_view *cluster;
     struct coordinator *stand_in;
     struct intake intake;
     struct follower_reads *follower_reads;
@@ -43,7 +44,7 @@ static void start_serving(void *context, struct replica *replica)
     struct worker *self = context;
 
     self->led[replica_group(replica)] =
-        shard_create(self->host, self->roster, replica, self->stand_in);
+        shard_create(self->host, self->cluster, replica, self->stand_in);
     self->led_count++;
 }
 
@@ -104,8 +105,9 @@ static bool can_take(struct worker *self, const struct shard *shard,
     return !pins_hold_requests(self->pins) &&
            (!delivery->adds_work ||
             (keeps_up(self) && shard_takes_writes(shard) &&
-             roster_announce_work(self->roster, max_u64(delivery->envelope.size_bytes,
-                                                        delivery->budget.of[COST_WRITTEN]))));
+             cluster_view_announce_work(
+                 self->cluster,
+                 max_u64(delivery->envelope.size_bytes, delivery->budget.of[COST_WRITTEN]))));
 }
 
 /* Returns false for a message that must wait. A coordinator that asks a replica which does not lead
@@ -118,14 +120,14 @@ static bool deliver(void *context, const struct delivery *delivery)
     bool is_sound = replica != NULL && replica_applied(replica)->index > 0 &&
                     groups_is_sound(self->groups, replica) &&
                     !integrity_is_condemned(self->integrity, delivery->shard) &&
-                    restoring_admits(roster_map(self->roster), replica, &delivery->envelope);
+                    restoring_admits(cluster_view_map(self->cluster), replica, &delivery->envelope);
 
     if (delivery->is_bulky && replies_pile_up(self, delivery)) {
         return false;
     }
 
     if (is_sound && read_mode_of(delivery) == REQUEST__READ__STALE) {
-        request_read_stale(&delivery->envelope, replica, self->roster, self->host);
+        request_read_stale(&delivery->envelope, replica, self->cluster, self->host);
     } else if (is_sound && shard == NULL && read_mode_of(delivery) == REQUEST__READ__QUORUM) {
         follower_reads_add(self->follower_reads, delivery->shard, &delivery->envelope);
     } else if (!is_sound || shard == NULL) {
@@ -140,7 +142,7 @@ static bool deliver(void *context, const struct delivery *delivery)
 
 static void on_shard_message(struct worker *self, const struct envelope *envelope)
 {
-    const Map *map = roster_map(self->roster);
+    const Map *map = cluster_view_map(self->cluster);
     struct delivery delivery;
     struct error error;
 
@@ -154,7 +156,7 @@ static void on_shard_message(struct worker *self, const struct envelope *envelop
         request_refuse(envelope, self->host, REPLY__STATUS__BAD_REQUEST, error.text);
         return;
     }
-    if (delivery.adds_work && roster_has_just_thawed(self->roster)) {
+    if (delivery.adds_work && cluster_view_has_just_thawed(self->cluster)) {
         request_refuse(envelope, self->host, REPLY__STATUS__RETRY, "");
         return;
     }
@@ -181,9 +183,9 @@ static void on_read_index_req(struct worker *self, const struct envelope *envelo
     }
 }
 
-static const struct roster *roster_of(struct logic *logic)
+static const struct cluster_view *cluster_view_of(struct logic *logic)
 {
-    return ((struct worker *)logic)->roster;
+    return ((struct worker *)logic)->cluster;
 }
 
 static DaemonReport *make_report(struct logic *logic, struct arena *arena)
@@ -324,12 +326,12 @@ struct logic *worker_create(const struct settings *settings, struct host *host, 
         .stop = stop,
         .destroy = destroy,
         .report = make_report,
-        .roster = roster_of,
+        .cluster = cluster_view_of,
     };
     self->host = host;
     self->groups = groups_create(settings, host, disk, PEER_WORKERD, hooks);
-    self->roster = groups_roster(self->groups);
-    self->stand_in = coordinator_create(host, self->roster, (struct coordinator_journal){0});
+    self->cluster = groups_cluster_view(self->groups);
+    self->stand_in = coordinator_create(host, self->cluster, (struct coordinator_journal){0});
     intake_init(&self->intake);
     self->follower_reads = follower_reads_create(host, self->groups);
     self->integrity = integrity_create(settings, host, self->groups);

@@ -3,7 +3,7 @@
 #define WORKERD_WORKER_H
 
 #include "cluster/host.h"
-#include "replica/disk.h"
+#include "engine/disk.h"
 
 /* Recovers from the disk. The three arguments must outlive the logic. */
 struct logic *worker_create(const struct settings *settings, struct host *host, struct disk *disk);

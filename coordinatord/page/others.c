@@ -26,9 +26,9 @@ const char *page_own_address(const struct config *config, struct arena *arena)
     return !http_host_is_loopback(text) || http_host_is_loopback(node_text) ? text : NULL;
 }
 
-json_t *page_others_json(const struct roster *roster)
+json_t *page_others_json(const struct cluster_view *cluster)
 {
-    const struct peers *peers = roster_peers(roster);
+    const struct peers *peers = cluster_view_peers(cluster);
     json_t *pages = json_array();
 
     for (size_t i = 0; i < peers->count; i++) {
@@ -42,10 +42,10 @@ json_t *page_others_json(const struct roster *roster)
 
         bool is_known =
             peer->page_address != NULL && address_parse(peer->page_address, &address, &ignored);
-        json_array_append_new(pages,
-                              json_pack("{ss ss?}", "node",
-                                        map_node_name(roster_map(roster), peer_node(peer->id)),
-                                        "address", is_known ? peer->page_address : NULL));
+        json_array_append_new(
+            pages, json_pack("{ss ss?}", "node",
+                             map_node_name(cluster_view_map(cluster), peer_node(peer->id)),
+                             "address", is_known ? peer->page_address : NULL));
     }
     return pages;
 }

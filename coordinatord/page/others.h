@@ -4,13 +4,13 @@
 
 #include <jansson.h>
 
-#include "cluster/roster.h"
-#include "daemon/config.h"
+#include "cluster/cluster_view.h"
+#include "config/config.h"
 
 /* HOST:PORT of this coordinator's page. NULL if nobody who can reach the node could open it. */
 const char *page_own_address(const struct config *config, struct arena *arena);
 
 /* A new array: the `node` of each other coordinator, and its page's `address` if that was heard. */
-json_t *page_others_json(const struct roster *roster);
+json_t *page_others_json(const struct cluster_view *cluster);
 
 #endif

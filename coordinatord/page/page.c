@@ -16,7 +16,7 @@ enum {
 #define STATE_KEPT_US (400 * MILLISECOND_US)
 
 struct page {
-    const struct observed *daemon;
+    const struct monitored *daemon;
     struct arena *arena; /* holds the host's page_address */
 
     char *state; /* JSON; NULL if the last survey found no cluster */
@@ -26,7 +26,7 @@ struct page {
     size_t waiting_count;
 };
 
-static void *create(const struct observed *daemon)
+static void *create(const struct monitored *daemon)
 {
     struct page *self = memory_zeroed(1, sizeof(*self));
 
@@ -41,7 +41,7 @@ static void answer_with_state(const struct page *self, struct evhttp_request *re
     if (self->state != NULL) {
         http_answer(request, HTTP_STATUS_OK, HTTP_TYPE_JSON, bytes_of_text(self->state));
     } else {
-        observed_answer_not_joined(self->daemon, request);
+        monitored_answer_not_joined(self->daemon, request);
     }
 }
 
@@ -56,7 +56,7 @@ static void on_surveyed(void *context, peer_id asker, ClusterReport *report)
 {
     struct page *self = context;
     struct host *host = self->daemon->host;
-    json_t *state = page_state(report, self->daemon->logic->roster(self->daemon->logic),
+    json_t *state = page_state(report, self->daemon->logic->cluster(self->daemon->logic),
                                &self->daemon->config->settings, host->wall_us(host) / SECOND_US);
 
     (void)asker;
@@ -87,9 +87,9 @@ static void serve_state(struct page *self, struct evhttp_request *request)
 /* The query is the key. This tells where it would be, and nothing of whether it is there. */
 static void serve_place(const struct page *self, struct evhttp_request *request)
 {
-    const Map *map = roster_map(self->daemon->logic->roster(self->daemon->logic));
+    const Map *map = cluster_view_map(self->daemon->logic->cluster(self->daemon->logic));
     if (map == NULL) {
-        observed_answer_not_joined(self->daemon, request);
+        monitored_answer_not_joined(self->daemon, request);
         return;
     }
 

@@ -2,7 +2,7 @@
 #ifndef COORDINATORD_PAGE_PAGE_H
 #define COORDINATORD_PAGE_PAGE_H
 
-#include "daemon/monitor.h"
+#include "status/monitor.h"
 
 extern const struct pages status_page;
 

@@ -1,10 +1,10 @@
 /* What the status page shows, as JSON. */
 #include "coordinatord/page/state.h"
 
-#include "cluster/health.h"
-#include "cluster/txn_list.h"
 #include "coordinatord/page/others.h"
 #include "ring/map.h"
+#include "status/health.h"
+#include "status/txn_list.h"
 
 enum {
     OPEN_TXNS_SHOWN = 4,
@@ -82,10 +82,10 @@ static json_t *describe_cluster(const ClusterReport *report, uint64_t now_s, str
 }
 
 /* Nobody talks to such a coordinator, so whatever it said of the cluster would be wrong. */
-static json_t *describe_dismissal(const struct atlas *atlas)
+static json_t *describe_dismissal(const struct map_cache *map_cache)
 {
     const char *summary =
-        atlas_is_removed(atlas)
+        map_cache_is_removed(map_cache)
             ? "This node was removed from the cluster, and knows nothing of its state. You can "
               "stop its daemons."
             : "This node's coordinator was removed from the cluster, and knows nothing of its "
@@ -94,18 +94,18 @@ static json_t *describe_dismissal(const struct atlas *atlas)
     return json_pack("{ss sb sb}", "summary", summary, "healthy", false, "removed", true);
 }
 
-json_t *page_state(const ClusterReport *report, const struct roster *roster,
+json_t *page_state(const ClusterReport *report, const struct cluster_view *cluster,
                    const struct settings *settings, uint64_t now_s)
 {
     struct arena *arena = arena_create();
-    json_t *state = atlas_is_dismissed(roster_atlas(roster))
-                        ? describe_dismissal(roster_atlas(roster))
+    json_t *state = map_cache_is_dismissed(cluster_view_map_cache(cluster))
+                        ? describe_dismissal(cluster_view_map_cache(cluster))
                         : describe_cluster(report, now_s, arena);
 
     if (state != NULL) {
         json_object_set_new(state, "cluster", json_string(settings->cluster_name));
         json_object_set_new(state, "served_by", json_string(settings->node.name));
-        json_object_set_new(state, "pages", page_others_json(roster));
+        json_object_set_new(state, "pages", page_others_json(cluster));
     }
     arena_release(arena);
     return state;

@@ -4,10 +4,10 @@
 
 #include <jansson.h>
 
-#include "cluster/roster.h"
+#include "cluster/cluster_view.h"
 
 /* All that `ringvote status --json` prints, and more. A new reference; NULL without a cluster. */
-json_t *page_state(const ClusterReport *report, const struct roster *roster,
+json_t *page_state(const ClusterReport *report, const struct cluster_view *cluster,
                    const struct settings *settings, uint64_t now_s);
 
 #endif

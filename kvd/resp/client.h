@@ -4,7 +4,7 @@
 
 #include "base/table.h"
 #include "command/table.h"
-#include "kvd/guard.h"
+#include "kvd/authenticate.h"
 #include "kvd/resp/transaction.h"
 #include "kvd/router.h"
 
@@ -15,7 +15,7 @@ struct resp_shared {
     const struct settings *settings;
     struct host *host;
     struct router *router;
-    struct guard *guard;
+    struct authenticator *authenticator;
 
     struct command_table commands;
     struct table clients;  /* by peer */

@@ -37,17 +37,18 @@ static bool find_in_auth(struct args args, struct credentials *out)
 
 bool permission_is_anyone(const struct resp_client *client, Bytes name)
 {
-    const struct guard *guard = client->shared->guard;
+    const struct authenticator *authenticator = client->shared->authenticator;
 
-    return bytes_equal(name, bytes_of_text(DEFAULT_USER)) && !guard_requires_login(guard) &&
-           user_named(guard_access(guard), name) == NULL;
+    return bytes_equal(name, bytes_of_text(DEFAULT_USER)) &&
+           !authenticator_requires_login(authenticator) &&
+           user_named(authenticator_access(authenticator), name) == NULL;
 }
 
 /* Whether the command is an AUTH, or a HELLO with one, whose password must be checked. */
 static bool find_credentials(const struct resp_client *client, struct args args,
                              struct credentials *out)
 {
-    if (args.count < 2 || !guard_takes_logins(client->shared->guard)) {
+    if (args.count < 2 || !authenticator_takes_logins(client->shared->authenticator)) {
         return false;
     }
 
@@ -103,8 +104,9 @@ bool permission_log_in(struct call *call, Bytes name)
     case PASSWORD_WRONG:
         return call_fail(call, "WRONGPASS invalid username-password pair or user is disabled.");
     default:
-        return call_fail(call, "UNAVAILABLE %s",
-                         guard_explain_unchecked(call->client->shared->guard, call->arena));
+        return call_fail(
+            call, "UNAVAILABLE %s",
+            authenticator_explain_unchecked(call->client->shared->authenticator, call->arena));
     }
 }
 
@@ -169,7 +171,8 @@ void permission_check(struct call *call)
         }
     } else if (user == NULL) {
         call->error = ERROR_NO_AUTH;
-    } else if ((flags & COMMAND_UPDATES) && guard_is_undecided(client->shared->guard)) {
+    } else if ((flags & COMMAND_UPDATES) &&
+               authenticator_is_undecided(client->shared->authenticator)) {
         call->error = ERROR_NOT_JOINED;
     } else if (user->role != USER__ROLE__ADMIN && check_call(user, call) &&
                (flags & COMMAND_EXECUTES) && client->transaction.open) {

@@ -58,14 +58,14 @@ static struct resp_server *server_of(const struct session *session)
 }
 
 struct resp_server *resp_server_create(const struct settings *settings, struct host *host,
-                                       struct router *router, struct guard *guard)
+                                       struct router *router, struct authenticator *authenticator)
 {
     struct resp_server *self = memory_zeroed(1, sizeof(*self));
 
     self->shared = (struct resp_shared){.settings = settings,
                                         .host = host,
                                         .router = router,
-                                        .guard = guard,
+                                        .authenticator = authenticator,
                                         .started_us = host->now_us(host)};
     self->shared.commands = *command_table();
     command_table_add(&self->shared.commands, own_groups);
@@ -320,7 +320,7 @@ static struct session *open_session(struct resp_server *self, peer_id client)
         session = memory_zeroed(1, sizeof(*session));
         session->client.shared = &self->shared;
         session->client.peer = client;
-        session->client.caller = caller_create(self->shared.guard, client);
+        session->client.caller = caller_create(self->shared.authenticator, client);
         session->client.connected_us = self->shared.host->now_us(self->shared.host);
         session->intake.client = &session->client;
         session->intake.on_password_checked = on_password_checked;

@@ -2,13 +2,13 @@
 #ifndef KVD_RESP_SERVER_H
 #define KVD_RESP_SERVER_H
 
-#include "kvd/guard.h"
+#include "kvd/authenticate.h"
 #include "kvd/router.h"
 
 struct resp_server;
 
 struct resp_server *resp_server_create(const struct settings *settings, struct host *host,
-                                       struct router *router, struct guard *guard);
+                                       struct router *router, struct authenticator *authenticator);
 
 /* After router_destroy(), so that no callback is still to come. */
 void resp_server_destroy(struct resp_server *self);

@@ -9,7 +9,7 @@
 #include "base/table.h"
 #include "client/call.h"
 #include "client/links.h"
-#include "client/reply.h"
+#include "client/reply_check.h"
 #include "client/routes.h"
 #include "command/op.h"
 #include "command/sessions.h"

@@ -7,7 +7,7 @@
 
 #include "base/invariant.h"
 #include "base/memory.h"
-#include "client/connection.h"
+#include "client/kvd_connection.h"
 #include "net/address.h"
 
 /* After the program has been away this long, the sockets are read before anything is decided: an

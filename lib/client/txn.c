@@ -5,7 +5,7 @@
 #include "base/invariant.h"
 #include "base/memory.h"
 #include "client/client.h"
-#include "client/reply.h"
+#include "client/reply_check.h"
 #include "client/token.h"
 #include "command/op.h"
 

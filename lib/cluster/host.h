@@ -1,4 +1,4 @@
-/* All that a daemon's logic knows of the world, other than its disk (replica/disk.h).
+/* All that a daemon's logic knows of the world, other than its disk (engine/disk.h).
  *
  * lib/daemon implements it with sockets and real clocks, and tests/sim with a seed. Everything here
  * runs on one thread, and no call into the host calls back into the logic. */
@@ -57,7 +57,7 @@ struct host {
 
     /* For logins, and called only if there are users or a login is required. Whether the client has
      * shown a valid client certificate; lifting or restoring the limits on one that has not logged
-     * in; and a check off the event loop, as daemon/password_checker.h describes. */
+     * in; and a check off the event loop, as transport/password_checker.h describes. */
     bool (*certificate)(struct host *self, peer_id client, struct client_certificate *out);
     void (*set_logged_in)(struct host *self, peer_id client, bool logged_in);
     bool (*check_password)(struct host *self, const struct password_check *check);
@@ -88,7 +88,7 @@ struct envelope {
     struct arena *arena; /* holds this body alone; retain it to keep the body */
 };
 
-struct roster;
+struct cluster_view;
 
 /* A daemon, as its host sees it. A turn is any number of events and then one end_turn(). */
 struct logic {
@@ -116,7 +116,7 @@ struct logic {
     /* For the metrics: what the daemon would answer to STATUS-REQ, valid until its next event, and
      * what it knows of the others. */
     DaemonReport *(*report)(struct logic *self, struct arena *arena);
-    const struct roster *(*roster)(struct logic *self);
+    const struct cluster_view *(*cluster)(struct logic *self);
 };
 
 /* Senders that can wait do so while a peer's backlog is above this. */

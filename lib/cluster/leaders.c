@@ -3,7 +3,7 @@
 
 #include "base/memory.h"
 
-/* More pulses than a deposed leader sends, as a rule, before it steps down. */
+/* More gossip messages than a deposed leader sends, as a rule, before it steps down. */
 enum {
     OLDER_CLAIMS_MAX = 4
 };
@@ -63,18 +63,18 @@ static bool hear_claim(struct leaders *self, uint32_t group, uint32_t node, uint
     return leaders_claim(self, group, node, term);
 }
 
-bool leaders_hear(struct leaders *self, uint32_t node, const Pulse *pulse)
+bool leaders_hear(struct leaders *self, uint32_t node, const Gossip *gossip)
 {
-    size_t count = min_u64(pulse->n_led_groups, pulse->n_led_terms);
+    size_t count = min_u64(gossip->n_led_groups, gossip->n_led_terms);
     bool changed = false;
 
     for (size_t i = 0; i < count; i++) {
-        changed |= hear_claim(self, pulse->led_groups[i], node, pulse->led_terms[i]);
+        changed |= hear_claim(self, gossip->led_groups[i], node, gossip->led_terms[i]);
     }
 
     size_t next = 0;
     for (uint32_t group = 0; group < self->count; group++) {
-        if (next < count && pulse->led_groups[next] == group) {
+        if (next < count && gossip->led_groups[next] == group) {
             next++;
         } else {
             changed |= leaders_resign(self, group, node);
@@ -83,12 +83,13 @@ bool leaders_hear(struct leaders *self, uint32_t node, const Pulse *pulse)
     return changed;
 }
 
-void leaders_describe(const struct leaders *self, uint32_t node, Pulse *pulse, struct arena *arena)
+void leaders_describe(const struct leaders *self, uint32_t node, Gossip *gossip,
+                      struct arena *arena)
 {
     for (uint32_t group = 0; group < self->count; group++) {
         if (self->by_group[group].node == node) {
-            ARENA_APPEND(arena, pulse->led_groups, pulse->n_led_groups, group);
-            ARENA_APPEND(arena, pulse->led_terms, pulse->n_led_terms, self->by_group[group].term);
+            ARENA_APPEND(arena, gossip->led_groups, gossip->n_led_groups, group);
+            ARENA_APPEND(arena, gossip->led_terms, gossip->n_led_terms, self->by_group[group].term);
         }
     }
 }

@@ -26,13 +26,14 @@ bool leaders_resign(struct leaders *self, uint32_t group, uint32_t node);
 /* This daemon's own claim, which holds whatever the term. */
 void leaders_claim_own(struct leaders *self, uint32_t group, uint32_t node, uint64_t term);
 
-/* The node leads the groups in its pulse, which ascend, and no others. A claim for an older term is
- * believed once it has lasted with no word from the newer: a group whose stores went back to an
- * earlier image has gone back in its terms too. */
-bool leaders_hear(struct leaders *self, uint32_t node, const Pulse *pulse);
+/* The node leads the groups in its gossip message, which ascend, and no others. A claim for an
+ * older term is believed once it has lasted with no word from the newer: a group whose stores went
+ * back to an earlier image has gone back in its terms too. */
+bool leaders_hear(struct leaders *self, uint32_t node, const Gossip *gossip);
 
-/* Lists the node's groups in a pulse. */
-void leaders_describe(const struct leaders *self, uint32_t node, Pulse *pulse, struct arena *arena);
+/* Lists the node's groups in a gossip message. */
+void leaders_describe(const struct leaders *self, uint32_t node, Gossip *gossip,
+                      struct arena *arena);
 
 void leaders_release(struct leaders *self);
 

@@ -3,7 +3,7 @@
 
 #include "base/memory.h"
 
-#define SILENCE_US (5 * PULSE_INTERVAL_US / 2)
+#define SILENCE_US (5 * GOSSIP_INTERVAL_US / 2)
 
 static bool are_linked(peer_id a, peer_id b)
 {
@@ -56,39 +56,40 @@ void peer_link_changed(struct peer *self, bool up)
     self->version = 0;
 }
 
-static void keep_for_status(struct peer *self, const Pulse *pulse)
+static void keep_for_status(struct peer *self, const Gossip *gossip)
 {
-    bool has_page = *pulse->page_address != '\0';
+    bool has_page = *gossip->page_address != '\0';
 
     arena_release(self->arena);
-    self->arena = has_page || pulse->failed_links != NULL ? arena_create() : NULL;
-    self->page_address = has_page ? arena_print(self->arena, "%s", pulse->page_address) : NULL;
+    self->arena = has_page || gossip->failed_links != NULL ? arena_create() : NULL;
+    self->page_address = has_page ? arena_print(self->arena, "%s", gossip->page_address) : NULL;
     self->failed_links =
-        pulse->failed_links != NULL ? message_copy(pulse->failed_links, self->arena) : NULL;
+        gossip->failed_links != NULL ? message_copy(gossip->failed_links, self->arena) : NULL;
 }
 
-bool peer_hear(struct peer *self, const Pulse *pulse, uint64_t now_us)
+bool peer_hear(struct peer *self, const Gossip *gossip, uint64_t now_us)
 {
-    if (self->up && pulse->serial <= self->pulse_serial) {
+    if (self->up && gossip->serial <= self->gossip_serial) {
         return false;
     }
 
     self->up_since_us = self->up ? self->up_since_us : now_us;
     self->up = self->linked;
     self->heard_us = now_us;
-    self->busy_until_us = pulse->busy_ms > 0 ? now_us + pulse->busy_ms * MILLISECOND_US : 0;
-    self->pulse_serial = pulse->serial;
-    self->map_epoch = pulse->map_epoch;
-    self->version = pulse->version;
+    self->busy_until_us = gossip->busy_ms > 0 ? now_us + gossip->busy_ms * MILLISECOND_US : 0;
+    self->gossip_serial = gossip->serial;
+    self->map_epoch = gossip->map_epoch;
+    self->version = gossip->version;
     self->version_heard_us = now_us;
-    self->login_required = pulse->login_required;
-    self->disk_full = pulse->disk_full;
-    self->fitness = pulse->fitness;
-    self->expiry = pulse->expiry != NULL ? *pulse->expiry : (Expiry)EXPIRY__INIT;
-    keep_for_status(self, pulse);
+    self->login_required = gossip->login_required;
+    self->disk_full = gossip->disk_full;
+    self->fitness = gossip->fitness;
+    self->expiry = gossip->expiry != NULL ? *gossip->expiry : (Expiry)EXPIRY__INIT;
+    keep_for_status(self, gossip);
     self->unheard.size = 0;
-    if (pulse->n_unheard > 0) {
-        buffer_append(&self->unheard, bytes_of(pulse->unheard, pulse->n_unheard * sizeof(peer_id)));
+    if (gossip->n_unheard > 0) {
+        buffer_append(&self->unheard,
+                      bytes_of(gossip->unheard, gossip->n_unheard * sizeof(peer_id)));
     }
     return true;
 }

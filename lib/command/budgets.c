@@ -48,7 +48,7 @@ static uint64_t least_of(const struct budgets *self, size_t part, enum cost_kind
     return self->least != NULL ? self->least[part].of[kind] : 0;
 }
 
-/* Cuts the wishes in `granted` down until their sum is within the limit, sparing what each part
+/* Cuts the options in `granted` down until their sum is within the limit, sparing what each part
  * needs at least. False if that alone is too much. */
 static bool fit_sum(struct budgets *self, enum cost_kind kind)
 {

@@ -55,7 +55,7 @@ TAILQ_HEAD(txn_list, txn);
 
 struct coordinator {
     struct host *host;
-    struct roster *roster;
+    struct cluster_view *cluster;
     struct coordinator_journal journal;
 
     struct table by_id;
@@ -68,12 +68,12 @@ struct coordinator {
     uint64_t scan_at_us;
 };
 
-struct coordinator *coordinator_create(struct host *host, struct roster *roster,
+struct coordinator *coordinator_create(struct host *host, struct cluster_view *cluster,
                                        struct coordinator_journal journal)
 {
     struct coordinator *self = memory_allocate(sizeof(*self));
 
-    *self = (struct coordinator){.host = host, .roster = roster, .journal = journal};
+    *self = (struct coordinator){.host = host, .cluster = cluster, .journal = journal};
     TAILQ_INIT(&self->open);
     TAILQ_INIT(&self->ended);
     return self;
@@ -179,7 +179,7 @@ static void send_awaited(struct coordinator *self, struct txn *txn, bool to_all)
             continue;
         }
 
-        struct route route = roster_shard_leader(self->roster, txn->participants[i]);
+        struct route route = cluster_view_shard_leader(self->cluster, txn->participants[i]);
         bool is_due = to_all || !route_equal(route, part->route);
         part->route = route;
         if (is_due && route.peer != PEER_NONE) {
@@ -421,7 +421,7 @@ uint64_t coordinator_end_turn(struct coordinator *self)
     }
 
     uint64_t now_us = self->host->now_us(self->host);
-    bool rerouted = self->routes_version != roster_routes_version(self->roster);
+    bool rerouted = self->routes_version != cluster_view_routes_version(self->cluster);
     if (rerouted || now_us >= self->scan_at_us) {
         struct txn *txn;
         TAILQ_FOREACH (txn, &self->open, link) {
@@ -431,11 +431,11 @@ uint64_t coordinator_end_turn(struct coordinator *self)
                 send_awaited(self, txn, false);
             }
         }
-        self->routes_version = roster_routes_version(self->roster);
+        self->routes_version = cluster_view_routes_version(self->cluster);
         self->scan_at_us = now_us + SCAN_INTERVAL_US;
     }
     return min_u64(self->scan_at_us,
-                   forgetting_end_turn(&self->forgetting, self->host, self->roster, now_us));
+                   forgetting_end_turn(&self->forgetting, self->host, self->cluster, now_us));
 }
 
 static TxnReport *report_txn(const struct txn *txn, uint64_t now_us, struct arena *arena)

@@ -7,7 +7,7 @@
 #ifndef COMMIT_COORDINATOR_H
 #define COMMIT_COORDINATOR_H
 
-#include "cluster/roster.h"
+#include "cluster/cluster_view.h"
 
 struct coordinator;
 struct txn;
@@ -35,7 +35,7 @@ struct txn_observer {
 };
 
 /* `journal.write` may be NULL. */
-struct coordinator *coordinator_create(struct host *host, struct roster *roster,
+struct coordinator *coordinator_create(struct host *host, struct cluster_view *cluster,
                                        struct coordinator_journal journal);
 void coordinator_destroy(struct coordinator *self);
 

@@ -24,7 +24,7 @@ void forgetting_add(struct forgetting *self, const TxnId *txn, const uint32_t *p
 }
 
 uint64_t forgetting_end_turn(struct forgetting *self, struct host *host,
-                             const struct roster *roster, uint64_t now_us)
+                             const struct cluster_view *cluster, uint64_t now_us)
 {
     if (self->arena == NULL) {
         return NEVER;
@@ -35,7 +35,7 @@ uint64_t forgetting_end_turn(struct forgetting *self, struct host *host,
 
     size_t position = 0;
     for (const Forget *forget; (forget = table_next(&self->by_shard, &position)) != NULL;) {
-        peer_id leader = roster_shard_leader(roster, forget->shard).peer;
+        peer_id leader = cluster_view_shard_leader(cluster, forget->shard).peer;
         if (leader != PEER_NONE) {
             host->send(host, leader, MESSAGE_FORGET, forget);
         }

@@ -4,7 +4,7 @@
 #define COMMIT_FORGETTING_H
 
 #include "base/table.h"
-#include "cluster/roster.h"
+#include "cluster/cluster_view.h"
 
 /* A zeroed struct is empty. */
 struct forgetting {
@@ -18,7 +18,7 @@ void forgetting_add(struct forgetting *self, const TxnId *txn, const uint32_t *p
 
 /* Sends them if it is time, and returns the next deadline. */
 uint64_t forgetting_end_turn(struct forgetting *self, struct host *host,
-                             const struct roster *roster, uint64_t now_us);
+                             const struct cluster_view *cluster, uint64_t now_us);
 
 void forgetting_release(struct forgetting *self);
 

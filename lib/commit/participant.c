@@ -19,16 +19,16 @@ enum {
 struct participant {
     struct votes votes;
     struct shard_leader *leader;
-    struct roster *roster;
+    struct cluster_view *cluster;
     struct coordinator *stand_in;
 };
 
-struct participant *participant_create(struct shard_leader *leader, struct roster *roster,
+struct participant *participant_create(struct shard_leader *leader, struct cluster_view *cluster,
                                        struct coordinator *stand_in)
 {
     struct participant *self = memory_allocate(sizeof(*self));
 
-    *self = (struct participant){.leader = leader, .roster = roster, .stand_in = stand_in};
+    *self = (struct participant){.leader = leader, .cluster = cluster, .stand_in = stand_in};
     votes_load(&self->votes, leader);
     return self;
 }
@@ -375,7 +375,7 @@ static bool is_overdue(const struct participant *self, const struct vote *vote, 
 {
     return now_us >= vote->overdue_at_us ||
            (vote->state == VOTE_READY &&
-            !roster_is_linked(self->roster, txn_id_coordinator(&vote->txn)));
+            !cluster_view_is_linked(self->cluster, txn_id_coordinator(&vote->txn)));
 }
 
 void participant_tick(struct participant *self, uint64_t now_us)

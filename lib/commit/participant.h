@@ -8,7 +8,7 @@
 struct participant;
 
 /* Transactions whose own coordinator falls silent are handed to `stand_in`. */
-struct participant *participant_create(struct shard_leader *leader, struct roster *roster,
+struct participant *participant_create(struct shard_leader *leader, struct cluster_view *cluster,
                                        struct coordinator *stand_in);
 void participant_destroy(struct participant *self);
 

@@ -11,7 +11,7 @@ enum {
 static char *name_of(const struct trace *self, peer_id daemon)
 {
     return arena_print(self->arena, "%s.%s",
-                       map_node_name(roster_map(self->roster), peer_node(daemon)),
+                       map_node_name(cluster_view_map(self->cluster), peer_node(daemon)),
                        peer_kind_name(peer_kind(daemon)));
 }
 
@@ -22,7 +22,7 @@ void trace_add(struct trace *self, struct traced_message message, uint64_t now_u
     }
 
     TraceEvent *event = message_create(&trace_event__descriptor, self->arena);
-    peer_id own = roster_self(self->roster);
+    peer_id own = cluster_view_self(self->cluster);
     event->message = (char *)message_kind(message.type)->name;
     event->shard = message.shard;
     event->from = name_of(self, message.received ? message.other : own);

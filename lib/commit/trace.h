@@ -2,11 +2,11 @@
 #ifndef COMMIT_TRACE_H
 #define COMMIT_TRACE_H
 
-#include "cluster/roster.h"
+#include "cluster/cluster_view.h"
 
 /* Set the first three fields and zero the rest. */
 struct trace {
-    const struct roster *roster;
+    const struct cluster_view *cluster;
     struct arena *arena;
     uint64_t started_us;
 

@@ -9,13 +9,13 @@
 #include <unistd.h>
 
 #include "base/invariant.h"
-#include "daemon/arguments.h"
-#include "daemon/exposure.h"
-#include "daemon/home.h"
+#include "config/arguments.h"
+#include "config/exposure.h"
+#include "config/tls_files.h"
+#include "daemon/data_dir.h"
 #include "daemon/log_output.h"
-#include "daemon/monitor.h"
-#include "daemon/security.h"
-#include "daemon/socket_host.h"
+#include "status/monitor.h"
+#include "transport/socket_host.h"
 
 /* Far less than REPLY_KEPT_MS less TIMEOUT_MAX_MS, the time that a request has to spare. */
 #define STALL_LIMIT_US (60 * SECOND_US)
@@ -37,7 +37,7 @@ struct daemon {
 
     struct listener *listener;
     struct listener *http_listener; /* NULL without `http` */
-    struct home home;
+    struct data_dir data_dir;
     struct loop *loop;
     struct crash_trigger trigger;
 
@@ -86,7 +86,7 @@ static void on_signal(int descriptor, short what, void *context)
         } else if (signal.ssi_signo != CRASH_POINT_SIGNAL) {
             self->stop_asked = true;
         } else if (self->fault_injection) {
-            crash_trigger_arm_from(&self->trigger, self->home.directory, self->kind->role);
+            crash_trigger_arm_from(&self->trigger, self->data_dir.directory, self->kind->role);
         } else {
             log_warning("not arming a crash point: started without --fault-injection");
         }
@@ -106,8 +106,8 @@ static void feed_watchdog(int descriptor, short what, void *context)
 
     (void)descriptor;
     (void)what;
-    if (self->home.store == NULL ||
-        !store_is_stuck(self->home.store, self->watchdog_us / FEEDS_PER_WATCHDOG)) {
+    if (self->data_dir.store == NULL ||
+        !store_is_stuck(self->data_dir.store, self->watchdog_us / FEEDS_PER_WATCHDOG)) {
         sd_notify(0, "WATCHDOG=1");
     }
 }
@@ -116,7 +116,7 @@ static void run_turns(struct daemon *self, struct socket_host *host, struct logi
 {
     while (!self->stop_asked) {
         socket_host_turn(host, NEVER);
-        if (self->reload_asked && security_reload(self->config, self->tls)) {
+        if (self->reload_asked && tls_files_reload(self->config, self->tls)) {
             socket_host_follow_reload(host);
         }
         self->reload_asked = false;
@@ -136,7 +136,7 @@ static void run_turns(struct daemon *self, struct socket_host *host, struct logi
 static void watch_and_run(struct daemon *self, int signals, struct socket_host *host,
                           struct logic *logic)
 {
-    struct store *store = self->home.store;
+    struct store *store = self->data_dir.store;
     struct event *signalled =
         loop_new_event(self->loop, signals, EV_READ | EV_PERSIST, on_signal, self);
     struct event *watchdog = loop_new_event(self->loop, -1, EV_PERSIST, feed_watchdog, self);
@@ -153,7 +153,7 @@ static void watch_and_run(struct daemon *self, int signals, struct socket_host *
     }
 
     log_info("Ringvote " RINGVOTE_VERSION " listens on %s, with its files in %s",
-             self->config->listen[self->kind->role], self->home.directory);
+             self->config->listen[self->kind->role], self->data_dir.directory);
     sd_notify(0, "READY=1");
     run_turns(self, host, logic);
 
@@ -165,12 +165,12 @@ static void watch_and_run(struct daemon *self, int signals, struct socket_host *
 static struct monitor *start_monitor(const struct daemon *self, struct host *host,
                                      struct logic *logic)
 {
-    struct observed observed = {
+    struct monitored monitored = {
         .role = self->kind->role,
         .config = self->config,
         .host = host,
         .logic = logic,
-        .store = self->home.store,
+        .store = self->data_dir.store,
         .tls = self->tls,
         .started_wall_us = host->wall_us(host),
     };
@@ -180,7 +180,7 @@ static struct monitor *start_monitor(const struct daemon *self, struct host *hos
     }
     log_info("monitoring is at %s://%s/%s", self->tls != NULL ? "https" : "http",
              self->config->http[self->kind->role], self->kind->pages != NULL ? "" : "metrics");
-    return monitor_create(self->loop, self->http_listener, observed, self->kind->pages);
+    return monitor_create(self->loop, self->http_listener, monitored, self->kind->pages);
 }
 
 static void serve(struct daemon *self, int signals)
@@ -193,16 +193,16 @@ static void serve(struct daemon *self, int signals)
         .listener = self->listener,
         .tls = self->tls,
         .trigger = &self->trigger,
-        .map_file = self->home.map_file,
-        .store = self->home.store,
+        .map_file = self->data_dir.map_file,
+        .store = self->data_dir.store,
         .client_memory_bytes = config->client_memory_bytes,
         .max_clients = config->max_clients,
         .max_descriptors = raise_descriptor_limit(),
     });
 
-    struct logic *logic =
-        self->kind->create_logic(&config->settings, socket_host_interface(host),
-                                 self->home.store != NULL ? store_disk(self->home.store) : NULL);
+    struct logic *logic = self->kind->create_logic(
+        &config->settings, socket_host_interface(host),
+        self->data_dir.store != NULL ? store_disk(self->data_dir.store) : NULL);
     socket_host_start(host, logic);
     struct monitor *monitor = start_monitor(self, socket_host_interface(host), logic);
     watch_and_run(self, signals, host, logic);
@@ -210,8 +210,8 @@ static void serve(struct daemon *self, int signals)
 
     /* The store's threads may be writing rows that the logic owns, and the store cannot close while
      * the logic holds readers, so neither can go first. All that was acknowledged is on disk. */
-    if (self->home.store != NULL) {
-        home_remove_pid(&self->home);
+    if (self->data_dir.store != NULL) {
+        data_dir_remove_pid(&self->data_dir);
         log_info("stopped");
         _exit(DAEMON_STOPPED);
     }
@@ -250,9 +250,10 @@ static enum daemon_status run(struct daemon *self, char **arguments)
     } else {
         struct crash_trigger *trigger = self->fault_injection ? &self->trigger : NULL;
 
-        if (home_open(&self->home, self->config, self->kind->role, arguments, trigger, &status)) {
+        if (data_dir_open(&self->data_dir, self->config, self->kind->role, arguments, trigger,
+                          &status)) {
             serve(self, signals);
-            home_close(&self->home);
+            data_dir_close(&self->data_dir);
             log_info("stopped");
         }
         loop_destroy(self->loop);
@@ -281,8 +282,8 @@ static enum daemon_status status_of_refusal(const struct config *config, enum ex
     if (exposure == EXPOSURE_UNKNOWN) {
         return DAEMON_NO_PORT;
     }
-    return exposure == EXPOSURE_ALLOWED && security_has_expired(config) ? DAEMON_FAILED
-                                                                        : DAEMON_MISUSED;
+    return exposure == EXPOSURE_ALLOWED && tls_files_has_expired(config) ? DAEMON_FAILED
+                                                                         : DAEMON_MISUSED;
 }
 
 static enum daemon_status use_config(const struct daemon_kind *kind, struct config *config,
@@ -298,26 +299,26 @@ static enum daemon_status use_config(const struct daemon_kind *kind, struct conf
                   parsed->config_path, name);
         return DAEMON_MISUSED;
     }
-    if (!parsed->check_config && !security_await_clock(config)) {
+    if (!parsed->check_config && !tls_files_await_clock(config)) {
         return DAEMON_STOPPED;
     }
 
     enum exposure exposure = exposure_check(config, kind->role, &error);
-    if (exposure != EXPOSURE_ALLOWED || !security_load(config, &self.tls, &error)) {
+    if (exposure != EXPOSURE_ALLOWED || !tls_files_load(config, &self.tls, &error)) {
         log_error("%s: %s: %s", name, parsed->config_path, error.text);
         return parsed->check_config ? DAEMON_MISUSED : status_of_refusal(config, exposure);
     }
 
     enum daemon_status status = DAEMON_STOPPED;
     if (parsed->check_config) {
-        security_advise(config, self.tls);
+        tls_files_advise(config, self.tls);
         config_print(config, stdout);
     } else {
         if (kind->role == PEER_KVD) {
             add_own_worker_to_seeds(config);
         }
         log_output_start(config->settings.node.name, name, config->log_level);
-        security_advise(config, self.tls);
+        tls_files_advise(config, self.tls);
         status = run(&self, arguments);
     }
     tls_context_destroy(self.tls);

@@ -3,7 +3,7 @@
 #define DAEMON_DAEMON_H
 
 #include "cluster/host.h"
-#include "replica/disk.h"
+#include "engine/disk.h"
 
 struct pages;
 

@@ -3,7 +3,7 @@
 
 #include "base/memory.h"
 #include "history/graph.h"
-#include "history/record.h"
+#include "history/recorded.h"
 
 enum dependency {
     DEPENDENCY_WRITE_WRITE,

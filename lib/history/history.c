@@ -7,7 +7,7 @@
 
 #include "base/invariant.h"
 #include "base/memory.h"
-#include "history/record.h"
+#include "history/recorded.h"
 
 /* Leaves the graph's 32-bit numbers room for its junctions. */
 #define TRANSACTIONS_MAX (UINT32_MAX / 4)

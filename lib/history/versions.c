@@ -2,7 +2,7 @@
 #include <inttypes.h>
 
 #include "base/memory.h"
-#include "history/record.h"
+#include "history/recorded.h"
 
 static bool bad_element(const struct recorded_list *list, uint64_t element,
                         enum history_anomaly anomaly, const char *remark,

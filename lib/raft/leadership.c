@@ -161,21 +161,21 @@ static uint64_t quorum_lost_us(const struct raft_leadership *self)
     return majority_of(self, NEVER, give_up_time_of);
 }
 
-enum raft_tenure raft_leadership_review(struct raft_leadership *self, uint64_t now_us)
+enum raft_lead_status raft_leadership_review(struct raft_leadership *self, uint64_t now_us)
 {
     if (!raft_state_is_voter(self->state) && raft_state_membership_is_committed(self->state)) {
         take_leave(self);
-        return RAFT_TENURE_ENDS;
+        return RAFT_LEAD_STATUS_ENDS;
     }
     if (now_us >= quorum_lost_us(self)) {
-        return RAFT_TENURE_ENDS;
+        return RAFT_LEAD_STATUS_ENDS;
     }
 
     if (self->transferee != 0 && now_us >= self->transfer_end_us) {
         self->transferee = 0;
-        return self->sent_timeout_now ? RAFT_TENURE_NEEDS_NEW_TERM : RAFT_TENURE_GOES_ON;
+        return self->sent_timeout_now ? RAFT_LEAD_STATUS_NEEDS_NEW_TERM : RAFT_LEAD_STATUS_GOES_ON;
     }
-    return RAFT_TENURE_GOES_ON;
+    return RAFT_LEAD_STATUS_GOES_ON;
 }
 
 uint64_t raft_leadership_deadline_us(const struct raft_leadership *self)

@@ -42,14 +42,14 @@ void raft_leadership_transfer(struct raft_leadership *self, uint64_t member, uin
  * then: with a longer log than the heir's, it would refuse its vote. */
 uint64_t raft_leadership_heir(const struct raft_leadership *self);
 
-enum raft_tenure {
-    RAFT_TENURE_GOES_ON,
-    RAFT_TENURE_ENDS,
-    RAFT_TENURE_NEEDS_NEW_TERM, /* step down, and campaign at once */
+enum raft_lead_status {
+    RAFT_LEAD_STATUS_GOES_ON,
+    RAFT_LEAD_STATUS_ENDS,
+    RAFT_LEAD_STATUS_NEEDS_NEW_TERM, /* step down, and campaign at once */
 };
 
 /* Acts on timeouts and on this replica's own removal. */
-enum raft_tenure raft_leadership_review(struct raft_leadership *self, uint64_t now_us);
+enum raft_lead_status raft_leadership_review(struct raft_leadership *self, uint64_t now_us);
 uint64_t raft_leadership_deadline_us(const struct raft_leadership *self);
 
 /* Sends the heartbeats that are due. `now_us` may be behind, which only shortens the lease. */

@@ -55,12 +55,13 @@ static void publish_status(struct raft *self)
     publish_log(self);
 }
 
-static void review_tenure(struct raft *self)
+static void review_lead_status(struct raft *self)
 {
-    enum raft_tenure tenure = raft_leadership_review(&self->leadership, self->now_us);
+    enum raft_lead_status lead_status = raft_leadership_review(&self->leadership, self->now_us);
 
-    if (tenure != RAFT_TENURE_GOES_ON) {
-        enum raft_wait wait = tenure == RAFT_TENURE_ENDS ? RAFT_WAIT_RETRY : RAFT_WAIT_NOTHING;
+    if (lead_status != RAFT_LEAD_STATUS_GOES_ON) {
+        enum raft_wait wait =
+            lead_status == RAFT_LEAD_STATUS_ENDS ? RAFT_WAIT_RETRY : RAFT_WAIT_NOTHING;
 
         raft_election_step_down(&self->election, wait, self->now_us);
     }
@@ -75,7 +76,7 @@ static void begin_event(struct raft *self, uint64_t now_us)
 static void end_event(struct raft *self)
 {
     if (leads(self)) {
-        review_tenure(self);
+        review_lead_status(self);
     } else if (raft_election_win(&self->election)) {
         raft_replication_begin(&self->replication, self->now_us);
         raft_leadership_begin(&self->leadership);
@@ -247,7 +248,7 @@ void raft_tick(struct raft *self, uint64_t now_us)
     }
 
     if (leads(self)) {
-        review_tenure(self);
+        review_lead_status(self);
     }
     if (!leads(self)) {
         raft_election_tick(&self->election, self->now_us);

@@ -2,7 +2,7 @@
 #ifndef REPLICA_DIGEST_H
 #define REPLICA_DIGEST_H
 
-#include "replica/view.h"
+#include "engine/view.h"
 
 /* A slice ends with the row that takes its cost to this, so that it fits into one turn. Replicas
  * must cut alike: these numbers are part of the protocol. */

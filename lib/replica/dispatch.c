@@ -2,30 +2,30 @@
  */
 #include "replica/dispatch.h"
 
-#include "replica/outbox.h"
+#include "replica/raft_batcher.h"
 #include "replica/standing.h"
 
 /* Entries that nobody waits for rest, in the hope of leaving with their group's next. After half of
  * this time they join any group's flush, and at its end they get their own. */
 #define REST_US (50 * MILLISECOND_US)
 
-static void wake_all(struct dispatch *self, struct agenda *agenda)
+static void wake_all(struct dispatch *self, struct ready_set *ready_set)
 {
     uint16_t groups[SHARDS_MAX];
-    size_t count = agenda_take(agenda, groups);
+    size_t count = ready_set_take(ready_set, groups);
 
     for (size_t i = 0; i < count; i++) {
-        agenda_add(self->services->awake, groups[i]);
+        ready_set_add(self->services->awake, groups[i]);
     }
 }
 
-static bool is_any_in_haste(const struct dispatch *self)
+static bool is_any_urgent(const struct dispatch *self)
 {
-    const struct agenda *awake = self->services->awake;
+    const struct ready_set *awake = self->services->awake;
 
     for (size_t i = 0; i < awake->count; i++) {
         const struct replica *replica = self->replicas[awake->groups[i]];
-        if (replica != NULL && replica_haste(replica) == HASTE_NOW) {
+        if (replica != NULL && replica_flush_priority(replica) == FLUSH_PRIORITY_NOW) {
             return true;
         }
     }
@@ -36,7 +36,7 @@ static bool rest_is_over(const struct dispatch *self, uint64_t now_us)
 {
     uint64_t end_us = dispatch_deadline_us(self);
 
-    return now_us >= end_us || (now_us + REST_US / 2 >= end_us && is_any_in_haste(self));
+    return now_us >= end_us || (now_us + REST_US / 2 >= end_us && is_any_urgent(self));
 }
 
 static void let_rest(struct dispatch *self, uint32_t group, uint64_t now_us)
@@ -44,31 +44,32 @@ static void let_rest(struct dispatch *self, uint32_t group, uint64_t now_us)
     if (self->resting.count == 0) {
         self->rest_ends_us = now_us + REST_US;
     }
-    agenda_add(&self->resting, group);
+    ready_set_add(&self->resting, group);
 }
 
-static void take_output(struct dispatch *self, struct replica *replica, struct outbox *outbox)
+static void take_output(struct dispatch *self, struct replica *replica, struct raft_batcher *outbox)
 {
     const struct raft_status *status = replica_status(replica);
     uint64_t confirmed_round = status->confirmed_round;
     uint32_t group = replica_group(replica);
 
     outbox->throttled = false;
-    struct raft_ready ready = replica_take_output(replica, outbox_throttle(outbox), outbox->arena);
+    struct raft_ready ready =
+        replica_take_output(replica, raft_batcher_throttle(outbox), outbox->arena);
     for (size_t i = 0; i < ready.message_count; i++) {
-        outbox_add(outbox, ready.messages[i]);
+        raft_batcher_add(outbox, ready.messages[i]);
     }
 
     if (ready.store) {
         standing_note_stored(self->services->standing, replica);
         self->last_record[group] = journal_next_record(self->services->journal);
-        agenda_add(&self->unflushed, group);
+        ready_set_add(&self->unflushed, group);
     }
     if (outbox->throttled) {
-        agenda_add(&self->throttled, group);
+        ready_set_add(&self->throttled, group);
     }
     if (status->confirmed_round != confirmed_round) {
-        agenda_add(self->services->awake, group);
+        ready_set_add(self->services->awake, group);
     }
 }
 
@@ -85,9 +86,9 @@ uint64_t dispatch_output(struct dispatch *self, bool leaves_none, uint64_t now_u
     }
 
     uint16_t groups[SHARDS_MAX];
-    size_t count = agenda_take(self->services->awake, groups);
+    size_t count = ready_set_take(self->services->awake, groups);
     uint64_t timeout_at_us = NEVER;
-    struct outbox outbox = {
+    struct raft_batcher outbox = {
         .host = self->services->host,
         .role = self->services->role,
         .mark = lineages_own_mark(standing_lineages(self->services->standing)),
@@ -99,14 +100,14 @@ uint64_t dispatch_output(struct dispatch *self, bool leaves_none, uint64_t now_u
             continue;
         }
 
-        if (may_rest && replica_haste(replica) == HASTE_LATER) {
+        if (may_rest && replica_flush_priority(replica) == FLUSH_PRIORITY_LATER) {
             let_rest(self, groups[i], now_us);
         } else {
             take_output(self, replica, &outbox);
         }
         timeout_at_us = min_u64(timeout_at_us, replica_status(replica)->deadline_us);
     }
-    outbox_send(&outbox);
+    raft_batcher_send(&outbox);
     arena_release(outbox.arena);
     return timeout_at_us;
 }
@@ -120,7 +121,7 @@ void dispatch_note_flushes(struct dispatch *self, uint64_t now_us)
 {
     uint64_t durable_record = journal_durable_record(self->services->journal);
     uint16_t groups[SHARDS_MAX];
-    size_t count = agenda_take(&self->unflushed, groups);
+    size_t count = ready_set_take(&self->unflushed, groups);
 
     for (size_t i = 0; i < count; i++) {
         struct replica *replica = self->replicas[groups[i]];
@@ -130,7 +131,7 @@ void dispatch_note_flushes(struct dispatch *self, uint64_t now_us)
         raft_flushed(replica_raft(replica), durable_record, now_us);
         replica_settle(replica);
         if (self->last_record[groups[i]] > durable_record) {
-            agenda_add(&self->unflushed, groups[i]);
+            ready_set_add(&self->unflushed, groups[i]);
         }
     }
 }

@@ -10,10 +10,10 @@ struct dispatch {
     const struct replica_services *services;
     struct replica *const *replicas; /* by group */
 
-    struct agenda unflushed; /* waiting for the journal */
-    struct agenda throttled; /* waiting for room on a link */
-    struct agenda resting;   /* with entries that nobody waits for */
-    uint64_t rest_ends_us;   /* while any group rests */
+    struct ready_set unflushed; /* waiting for the journal */
+    struct ready_set throttled; /* waiting for room on a link */
+    struct ready_set resting;   /* with entries that nobody waits for */
+    uint64_t rest_ends_us;      /* while any group rests */
     uint64_t last_record[SHARDS_MAX];
 };
 

@@ -3,16 +3,16 @@
 
 #include "base/memory.h"
 #include "replica/dispatch.h"
+#include "replica/diverged_dump.h"
 #include "replica/hosting.h"
-#include "replica/leadership.h"
+#include "replica/known_fields.h"
+#include "replica/leader_placement.h"
 #include "replica/member_links.h"
 #include "replica/mover.h"
-#include "replica/report.h"
+#include "replica/replica_report.h"
 #include "replica/retention.h"
-#include "replica/set_aside.h"
 #include "replica/snapshot_receiver.h"
 #include "replica/standing.h"
-#include "replica/understood.h"
 #include "ring/map.h"
 
 #define MAP_KEY "map"
@@ -31,10 +31,10 @@ struct groups {
     struct retention retention;
     struct mover mover;
     struct lineages *lineages;
-    struct set_aside set_aside;
+    struct diverged_dump set_aside;
     struct commit_ages commit_ages;
 
-    struct agenda awake;
+    struct ready_set awake;
     struct dispatch dispatch;
     bool has_beaten; /* in this turn */
 
@@ -68,14 +68,14 @@ struct groups *groups_create(const struct settings *settings, struct host *host,
     self->services = (struct replica_services){
         .settings = settings,
         .host = host,
-        .roster = roster_create(settings, host, role, disk->store_id, map),
+        .cluster = cluster_view_create(settings, host, role, disk->store_id, map),
         .role = role,
         .tree = storage_tree(self->storage),
         .journal = storage_journal(self->storage),
         .awake = &self->awake,
         .hooks = hooks,
     };
-    self->stored_epoch = atlas_epoch(roster_atlas(self->services.roster));
+    self->stored_epoch = map_cache_epoch(cluster_view_map_cache(self->services.cluster));
     self->snapshot_sender = snapshot_sender_create(&self->services);
     self->snapshot_receiver = snapshot_receiver_create(&self->services);
     self->services.standing =
@@ -96,17 +96,17 @@ void groups_destroy(struct groups *self)
 {
     snapshot_sender_destroy(self->snapshot_sender);
     snapshot_receiver_destroy(self->snapshot_receiver);
-    set_aside_cancel(&self->set_aside);
+    diverged_dump_cancel(&self->set_aside);
     standing_destroy(self->services.standing);
     hosting_release(&self->hosting);
-    roster_destroy(self->services.roster);
+    cluster_view_destroy(self->services.cluster);
     storage_destroy(self->storage);
     free(self);
 }
 
-struct roster *groups_roster(const struct groups *self)
+struct cluster_view *groups_cluster_view(const struct groups *self)
 {
-    return self->services.roster;
+    return self->services.cluster;
 }
 
 struct storage *groups_storage(const struct groups *self)
@@ -142,7 +142,7 @@ void groups_retire(struct groups *self, struct replica *replica)
     snapshot_sender_cancel(self->snapshot_sender, replica);
     snapshot_receiver_cancel(self->snapshot_receiver, replica);
     if (self->set_aside.replica == replica) {
-        set_aside_cancel(&self->set_aside);
+        diverged_dump_cancel(&self->set_aside);
     }
     hosting_retire(&self->hosting, replica);
 }
@@ -169,12 +169,12 @@ uint64_t groups_rollback_id(const struct groups *self)
 
 static void follow_map(struct groups *self)
 {
-    const Map *map = roster_take_new_map(self->services.roster);
+    const Map *map = cluster_view_take_new_map(self->services.cluster);
 
     if (map == NULL && !self->map_is_due) {
         return;
     }
-    map = roster_map(self->services.roster);
+    map = cluster_view_map(self->services.cluster);
     self->map_is_due = false;
     if (map->epoch > self->stored_epoch) {
         groups_store_map(self, map);
@@ -284,14 +284,14 @@ void groups_receive(struct groups *self, const struct envelope *envelope)
         standing_on_report(self->services.standing, envelope);
         break;
     default:
-        roster_receive(self->services.roster, envelope);
+        cluster_view_receive(self->services.cluster, envelope);
         break;
     }
 }
 
 void groups_link_changed(struct groups *self, peer_id peer, bool up)
 {
-    roster_link_changed(self->services.roster, peer, up);
+    cluster_view_link_changed(self->services.cluster, peer, up);
     lineages_link_changed(self->lineages, peer);
     tell_groups_of_link(self, peer, up);
 }
@@ -321,7 +321,7 @@ static void beat(struct groups *self, uint64_t now_us)
     size_t handovers_left = unfit ? SHARDS_MAX : HANDOVERS_PER_HEARTBEAT;
 
     self->has_beaten = true;
-    roster_announce_condition(services->roster, storage_is_full(self->storage), unfit);
+    cluster_view_announce_condition(services->cluster, storage_is_full(self->storage), unfit);
     standing_beat(services->standing, now_us);
     for (uint32_t group = 0; group < groups_limit(self); group++) {
         struct replica *replica = groups_replica(self, group);
@@ -330,9 +330,9 @@ static void beat(struct groups *self, uint64_t now_us)
         }
 
         if (self->set_aside.replica == NULL && hosting_may_set_aside(&self->hosting, replica)) {
-            set_aside_begin(&self->set_aside, replica);
+            diverged_dump_begin(&self->set_aside, replica);
         }
-        leadership_time_campaign(services, replica);
+        leader_placement_time_campaign(services, replica);
         if (replica_status(replica)->role == RAFT_LEADER) {
             raft_heartbeat(replica_raft(replica), now_us);
             replica_settle(replica);
@@ -341,7 +341,8 @@ static void beat(struct groups *self, uint64_t now_us)
             snapshot_sender_offer(self->snapshot_sender, replica, now_us);
         }
         if (replica_is_serving(replica)) {
-            handovers_left -= handovers_left > 0 && leadership_hand_over(services, replica, now_us);
+            handovers_left -=
+                handovers_left > 0 && leader_placement_hand_over(services, replica, now_us);
         }
     }
     report_age_commits(&self->commit_ages, self->hosting.replicas, groups_limit(self), now_us);
@@ -360,7 +361,7 @@ bool groups_catch_up(struct groups *self)
     }
     snapshot_receiver_advance(self->snapshot_receiver, now_us);
 
-    struct replica *saved = set_aside_advance(&self->set_aside, now_us);
+    struct replica *saved = diverged_dump_advance(&self->set_aside, now_us);
     if (saved != NULL) {
         groups_retire(self, saved);
         self->map_is_due = true;
@@ -368,12 +369,12 @@ bool groups_catch_up(struct groups *self)
     follow_map(self);
 
     /* The groups must hear that this daemon is about to be busy, before it is. */
-    struct roster *roster = self->services.roster;
-    uint64_t busy_until_us = roster_busy_until_us(roster, roster_self(roster));
+    struct cluster_view *cluster = self->services.cluster;
+    uint64_t busy_until_us = cluster_view_busy_until_us(cluster, cluster_view_self(cluster));
 
     /* The reserve of a full disk would not last until the next heartbeat. */
-    bool has_filled =
-        storage_is_full(self->storage) && !roster_disk_is_full(roster, roster_self(roster));
+    bool has_filled = storage_is_full(self->storage) &&
+                      !cluster_view_disk_is_full(cluster, cluster_view_self(cluster));
 
     bool beats =
         now_us >= self->heartbeat_at_us || has_filled || busy_until_us != self->busy_until_us;
@@ -389,7 +390,7 @@ bool groups_catch_up(struct groups *self)
     return beats;
 }
 
-/* A hook may wake further groups, which join the end of the agenda. */
+/* A hook may wake further groups, which join the end of the ready set. */
 static void advance_leaders(struct groups *self)
 {
     const struct replica_hooks *hooks = &self->services.hooks;
@@ -422,12 +423,12 @@ uint64_t groups_end_turn(struct groups *self)
     advance_leaders(self);
     follow_map(self);
 
-    /* Pulses go first: whoever hears from a new leader has then heard its clock too. */
-    uint64_t deadline_us = roster_end_turn(self->services.roster);
+    /* Gossip messages go first: whoever hears from a new leader has then heard its clock too. */
+    uint64_t deadline_us = cluster_view_end_turn(self->services.cluster);
 
     uint64_t now_us = clock_us(self);
     deadline_us = min_u64(deadline_us, lineages_end_turn(self->lineages, now_us));
-    deadline_us = min_u64(deadline_us, set_aside_deadline_us(&self->set_aside));
+    deadline_us = min_u64(deadline_us, diverged_dump_deadline_us(&self->set_aside));
 
     bool checkpoints = storage_checkpoint_is_due(self->storage, now_us);
     uint64_t timeout_at_us =
@@ -455,7 +456,7 @@ bool groups_stop(struct groups *self)
     for (uint32_t group = 0; group < groups_limit(self); group++) {
         const struct replica *replica = groups_replica(self, group);
         if (replica != NULL && replica_is_serving(replica) &&
-            leadership_has_successor(&self->services, replica)) {
+            leader_placement_has_successor(&self->services, replica)) {
             return false;
         }
     }

@@ -1,4 +1,5 @@
-/* All the Raft groups of one daemon, on one journal and one tree, with the roster that they need.
+/* All the Raft groups of one daemon, on one journal and one tree, with the cluster view that they
+ * need.
  *
  * workerd holds shards in it, and coordinatord the directory. In one turn, all groups together cost
  * one frame to each peer and one journal record. */
@@ -17,7 +18,7 @@ struct groups *groups_create(const struct settings *settings, struct host *host,
 /* Calls no hooks. */
 void groups_destroy(struct groups *self);
 
-struct roster *groups_roster(const struct groups *self);
+struct cluster_view *groups_cluster_view(const struct groups *self);
 struct storage *groups_storage(const struct groups *self);
 
 /* Makes this the map that a restart finds, and returns the journal record that holds it. */
@@ -42,7 +43,7 @@ bool groups_agree_with(const struct groups *self, peer_id peer);
 /* Differs after each rollback of this store; 0 before the first. */
 uint64_t groups_rollback_id(const struct groups *self);
 
-/* Takes Raft's messages and snapshots, and passes all others to the roster. */
+/* Takes Raft's messages and snapshots, and passes all others to the cluster view. */
 void groups_receive(struct groups *self, const struct envelope *envelope);
 void groups_link_changed(struct groups *self, peer_id peer, bool up);
 

@@ -2,10 +2,10 @@
 #include "replica/hosting.h"
 
 #include "base/log.h"
-#include "replica/leadership.h"
+#include "replica/leader_placement.h"
 #include "replica/standing.h"
+#include "ring/forced_recovery.h"
 #include "ring/map.h"
-#include "ring/rescue.h"
 
 static void add_replica(struct hosting *self, const GroupUpdate *stored, struct overlay *overlay)
 {
@@ -60,7 +60,7 @@ static bool is_unwanted(const struct hosting *self, const struct replica *replic
 
     return !is_placed(placement, replica_member(replica)) &&
            (placement->membership->plan_epoch >= placement->target_epoch ||
-            atlas_is_dismissed(roster_atlas(self->services->roster)));
+            map_cache_is_dismissed(cluster_view_map_cache(self->services->cluster)));
 }
 
 static bool has_diverged(const struct hosting *self, const struct replica *replica)
@@ -74,23 +74,23 @@ bool hosting_may_delete(const struct hosting *self, const struct replica *replic
 {
     return is_unwanted(self, replica) && !has_diverged(self, replica) &&
            (lineages_were_compared(standing_lineages(self->services->standing)) ||
-            atlas_is_dismissed(roster_atlas(self->services->roster)));
+            map_cache_is_dismissed(cluster_view_map_cache(self->services->cluster)));
 }
 
 /* Until another leads, a forced recovery may still have a use for it. */
 bool hosting_may_set_aside(const struct hosting *self, const struct replica *replica)
 {
-    const struct roster *roster = self->services->roster;
+    const struct cluster_view *cluster = self->services->cluster;
 
     if (!has_diverged(self, replica)) {
         return false;
     }
 
     struct route leader = self->services->role == PEER_WORKERD
-                              ? roster_shard_leader(roster, replica_group(replica))
-                              : roster_directory_leader(roster);
+                              ? cluster_view_shard_leader(cluster, replica_group(replica))
+                              : cluster_view_directory_leader(cluster);
     return is_unwanted(self, replica) ||
-           (leader.peer != PEER_NONE && leader.peer != roster_self(roster));
+           (leader.peer != PEER_NONE && leader.peer != cluster_view_self(cluster));
 }
 
 void hosting_retire(struct hosting *self, struct replica *replica)
@@ -114,7 +114,7 @@ void hosting_retire(struct hosting *self, struct replica *replica)
 void hosting_report_loss(const struct replica_services *services, uint32_t group, uint64_t member)
 {
     const Placement *placement = placement_of(services, group);
-    peer_id directory = roster_directory_leader(services->roster).peer;
+    peer_id directory = cluster_view_directory_leader(services->cluster).peer;
     ReplicaLost lost = REPLICA_LOST__INIT;
 
     lost.shard = group;
@@ -126,7 +126,7 @@ void hosting_report_loss(const struct replica_services *services, uint32_t group
 
 void hosting_report_losses(const struct hosting *self)
 {
-    const Map *map = roster_map(self->services->roster);
+    const Map *map = cluster_view_map(self->services->cluster);
 
     for (uint32_t group = 0; map != NULL && group < map->n_shards; group++) {
         if (self->retired[group] != 0) {
@@ -143,7 +143,7 @@ static uint64_t own_member(const struct hosting *self, uint32_t group, const uin
 
     for (size_t i = 0; i < count; i++) {
         if (members[i] > self->retired[group] &&
-            atlas_owns(roster_atlas(self->services->roster), members[i])) {
+            map_cache_owns(cluster_view_map_cache(self->services->cluster), members[i])) {
             own = max_u64(own, members[i]);
         }
     }
@@ -208,7 +208,7 @@ void hosting_rescue(struct hosting *self, uint32_t group)
 
     log_warning("forced recovery: group %u goes on from this replica alone, after entry %ju", group,
                 (uintmax_t)replica_status(replica)->last_index);
-    raft_force_membership(replica_raft(replica), &alone, rescue_first_term(placement),
+    raft_force_membership(replica_raft(replica), &alone, forced_recovery_first_term(placement),
                           host->now_us(host));
     replica_settle(replica);
 }

@@ -3,7 +3,7 @@
 #define REPLICA_JOURNAL_H
 
 #include "cluster/host.h"
-#include "replica/disk.h"
+#include "engine/disk.h"
 
 struct journal;
 

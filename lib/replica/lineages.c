@@ -153,7 +153,7 @@ static void begin_run(struct lineages *self, uint64_t id)
 
 static void forget_departed(struct lineages *self)
 {
-    const Map *map = roster_map(self->services->roster);
+    const Map *map = cluster_view_map(self->services->cluster);
     size_t position = 0;
 
     for (struct remembered *other; (other = table_next(&self->others, &position)) != NULL;) {
@@ -214,7 +214,7 @@ static void judge_own(struct lineages *self, peer_id witness, const Lineage *rem
     log_warning(
         "this store has gone back to an earlier image: %s.%s remembers writes of it that are "
         "not here. Its replicas stop voting until they are rebuilt or have caught up",
-        map_node_name(roster_map(self->services->roster), peer_node(witness)),
+        map_node_name(cluster_view_map(self->services->cluster), peer_node(witness)),
         peer_kind_name(peer_kind(witness)));
     self->services->host->counters[COUNTER_ROLLBACKS]++;
 
@@ -233,7 +233,8 @@ static void judge_own(struct lineages *self, peer_id witness, const Lineage *rem
 
 static bool is_in_map(const struct lineages *self, const Lineage *lineage)
 {
-    const Node *node = map_node(roster_map(self->services->roster), peer_node(lineage->daemon));
+    const Node *node =
+        map_node(cluster_view_map(self->services->cluster), peer_node(lineage->daemon));
 
     if (node == NULL || lineage->store == 0) {
         return false;
@@ -276,7 +277,7 @@ static void send_lineages(struct lineages *self, peer_id to, uint64_t call, bool
     Lineages message = LINEAGES__INIT;
     size_t position = 0;
 
-    self->own->daemon = roster_self(self->services->roster);
+    self->own->daemon = cluster_view_self(self->services->cluster);
     lineage_latest(self->own)->last_record = lineages_own_mark(self).record;
     message.call = call;
     message.is_answer = is_answer;
@@ -301,7 +302,7 @@ static peer_id compare(struct lineages *self, peer_id from, const Lineages *mess
         if (!lineage_is_valid(theirs)) {
             continue;
         }
-        if (theirs->daemon != roster_self(self->services->roster)) {
+        if (theirs->daemon != cluster_view_self(self->services->cluster)) {
             disputed = is_in_map(self, theirs) && !merge(self, theirs) ? theirs->daemon : disputed;
         } else if (theirs->store == self->own->store) {
             judge_own(self, from, theirs);
@@ -365,7 +366,7 @@ bool lineages_were_compared(const struct lineages *self)
 
 bool lineages_awaits_peers(const struct lineages *self, uint64_t now_us)
 {
-    const struct peers *peers = roster_peers(self->services->roster);
+    const struct peers *peers = cluster_view_peers(self->services->cluster);
 
     if (self->own->n_runs <= 1 || now_us >= self->started_us + self->services->settings->lease_us) {
         return false;
@@ -389,7 +390,7 @@ static void ask_and_answer(struct lineages *self, uint64_t now_us)
             send_lineages(self, other->daemon, other->unanswered_call, true);
             other->unanswered_call = 0;
         }
-        if (other->agrees || !roster_is_linked(self->services->roster, other->daemon)) {
+        if (other->agrees || !cluster_view_is_linked(self->services->cluster, other->daemon)) {
             continue;
         }
         if (now_us >= other->ask_at_us) {
@@ -436,7 +437,7 @@ uint64_t lineages_end_turn(struct lineages *self, uint64_t now_us)
 {
     StoreMark mark = lineages_own_mark(self);
 
-    if (mark.run == 0 || roster_self(self->services->roster) == PEER_NONE) {
+    if (mark.run == 0 || cluster_view_self(self->services->cluster) == PEER_NONE) {
         return NEVER;
     }
     if (now_us >= self->ask_at_us) {
@@ -447,7 +448,7 @@ uint64_t lineages_end_turn(struct lineages *self, uint64_t now_us)
         save_marks(self);
     }
     if (mark.record > self->announced_record && now_us >= self->announce_at_us) {
-        self->announce_at_us = now_us + PULSE_INTERVAL_US;
+        self->announce_at_us = now_us + GOSSIP_INTERVAL_US;
         announce(self, &mark);
     }
     return min_u64(self->ask_at_us, self->has_unsaved_marks ? self->save_at_us : NEVER);

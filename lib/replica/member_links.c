@@ -1,7 +1,7 @@
 /* Tells a replica's Raft core about the links to the daemons of its members. */
 #include "replica/member_links.h"
 
-#include "replica/leadership.h"
+#include "replica/leader_placement.h"
 #include "ring/map.h"
 
 static void tell_of_link(struct replica *replica, const uint64_t *members, size_t count,

@@ -1,7 +1,7 @@
 /* Moves the groups that this daemon leads towards their targets, and tells the directory. */
 #include "replica/mover.h"
 
-#include "replica/leadership.h"
+#include "replica/leader_placement.h"
 #include "replica/reconcile.h"
 #include "ring/moves.h"
 
@@ -27,7 +27,7 @@ static void note_broken_links(const struct replica_services *services, struct re
 {
     for (size_t i = 0; i < count; i++) {
         if (members[i] != replica_member(replica) &&
-            !roster_is_linked(services->roster, replica_peer(replica, members[i]))) {
+            !cluster_view_is_linked(services->cluster, replica_peer(replica, members[i]))) {
             raft_link_changed(replica_raft(replica), members[i], false, now_us);
         }
     }
@@ -82,7 +82,7 @@ static void take_step(const struct replica_services *services, struct replica *r
     Membership next;
     enum reconcile_step step = reconcile(&situation, round->arena, &next);
     if (step == RECONCILE_STEP_ASIDE && round->steps_aside < STEPS_ASIDE_MAX) {
-        round->steps_aside += leadership_step_aside(services, replica, now_us);
+        round->steps_aside += leader_placement_step_aside(services, replica, now_us);
     } else if (step == RECONCILE_PROPOSE && raft_propose_membership(replica_raft(replica), &next)) {
         replica_settle(replica);
     }
@@ -129,7 +129,7 @@ void mover_beat(struct mover *self, const struct replica_services *services,
         }
     }
 
-    peer_id directory = roster_directory_leader(services->roster).peer;
+    peer_id directory = cluster_view_directory_leader(services->cluster).peer;
     if (round.reports.n_groups > 0 && directory != PEER_NONE) {
         services->host->send(services->host, directory, MESSAGE_MEMBERSHIPS, &round.reports);
     }

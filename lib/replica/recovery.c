@@ -3,7 +3,7 @@
 
 #include "base/invariant.h"
 #include "base/unsupported.h"
-#include "replica/understood.h"
+#include "replica/known_fields.h"
 
 /* In the local table, this space holds a GroupUpdate under each group's number. */
 #define GROUPS_SPACE ROW__SPACE__KEYS

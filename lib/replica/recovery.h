@@ -6,7 +6,7 @@
 #ifndef REPLICA_RECOVERY_H
 #define REPLICA_RECOVERY_H
 
-#include "replica/tree.h"
+#include "engine/tree.h"
 
 void recovery_save_group(struct overlay *local, const GroupUpdate *group);
 void recovery_save_position(struct overlay *local, uint64_t last_record);

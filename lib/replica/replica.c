@@ -4,7 +4,7 @@
 #include "base/checksum.h"
 #include "base/invariant.h"
 #include "base/memory.h"
-#include "replica/understood.h"
+#include "replica/known_fields.h"
 #include "ring/map.h"
 
 #define APPEND_BYTES (256 * KIB)
@@ -27,8 +27,8 @@ struct replica {
     struct arena *membership_arena;
     struct watch watch;
 
-    struct tenure *tenure; /* NULL unless serving */
-    bool changed;          /* since the last checkpoint */
+    struct leader_state *leader_state; /* NULL unless serving */
+    bool changed;                      /* since the last checkpoint */
 };
 
 static uint64_t now_us(const struct replica *self)
@@ -101,7 +101,7 @@ struct overlay *replica_destroy(struct replica *self)
 {
     struct overlay *overlay = self->overlay;
 
-    tenure_destroy(self->tenure);
+    leader_state_destroy(self->leader_state);
     raft_destroy(self->raft);
     arena_release(self->membership_arena);
     free(self);
@@ -190,8 +190,8 @@ static void apply_effects(struct replica *self, const Effects *effects, uint64_t
         self->applied.restoring = effects->restoring;
     }
 
-    if (self->tenure != NULL) {
-        tenure_note_applied(self->tenure, effects, index);
+    if (self->leader_state != NULL) {
+        leader_state_note_applied(self->leader_state, effects, index);
     }
 }
 
@@ -258,9 +258,10 @@ static void start_serving(struct replica *self)
 {
     const struct replica_services *services = self->services;
 
-    self->tenure = tenure_create(replica_status(self)->term, &self->applied, now_us(self));
+    self->leader_state =
+        leader_state_create(replica_status(self)->term, &self->applied, now_us(self));
     services->host->counters[COUNTER_ELECTIONS_WON]++;
-    roster_announce_leading(services->roster, self->group, self->tenure->term);
+    cluster_view_announce_leading(services->cluster, self->group, self->leader_state->term);
     services->hooks.start_serving(services->hooks.context, self);
 }
 
@@ -268,11 +269,11 @@ void replica_stop_serving(struct replica *self)
 {
     const struct replica_services *services = self->services;
 
-    if (self->tenure != NULL) {
+    if (self->leader_state != NULL) {
         services->hooks.stop_serving(services->hooks.context, self);
-        roster_announce_following(services->roster, self->group);
-        tenure_destroy(self->tenure);
-        self->tenure = NULL;
+        cluster_view_announce_following(services->cluster, self->group);
+        leader_state_destroy(self->leader_state);
+        self->leader_state = NULL;
     }
 }
 
@@ -282,47 +283,47 @@ void replica_settle(struct replica *self)
     bool leads = status->role == RAFT_LEADER;
 
     /* First, because the entries to apply may be another leader's, at indexes that we had used. */
-    if (self->tenure != NULL && (!leads || status->term != self->tenure->term)) {
+    if (self->leader_state != NULL && (!leads || status->term != self->leader_state->term)) {
         replica_stop_serving(self);
     }
     apply_committed(self);
-    if (self->tenure == NULL && leads && self->applied.index >= status->term_start) {
+    if (self->leader_state == NULL && leads && self->applied.index >= status->term_start) {
         start_serving(self);
     }
-    agenda_add(self->services->awake, self->group);
+    ready_set_add(self->services->awake, self->group);
 }
 
 bool replica_is_serving(const struct replica *self)
 {
-    return self->tenure != NULL;
+    return self->leader_state != NULL;
 }
 
 struct view replica_pending_view(const struct replica *self)
 {
-    return overlay_view(self->overlay, &self->tenure->pending);
+    return overlay_view(self->overlay, &self->leader_state->pending);
 }
 
 struct pin *replica_pending_pin(const struct replica *self)
 {
     struct pin *pin = overlay_pin(self->overlay);
 
-    layer_add(pin_layer(pin), &self->tenure->pending);
+    layer_add(pin_layer(pin), &self->leader_state->pending);
     return pin;
 }
 
 uint64_t replica_pending_key_count(const struct replica *self)
 {
-    return self->tenure->key_count;
+    return self->leader_state->key_count;
 }
 
 size_t replica_pending_bytes(const struct replica *self)
 {
-    return layer_size_bytes(&self->tenure->pending);
+    return layer_size_bytes(&self->leader_state->pending);
 }
 
 uint64_t replica_uptime_ms(const struct replica *self)
 {
-    return tenure_uptime_ms(self->tenure, now_us(self));
+    return leader_state_uptime_ms(self->leader_state, now_us(self));
 }
 
 static uint64_t append_in_pieces(struct replica *self, Bytes data)
@@ -340,38 +341,38 @@ uint64_t replica_propose(struct replica *self, const Changes *changes, enum step
 {
     struct buffer packed = {0};
 
-    INVARIANT(self->tenure != NULL);
-    Effects effects = tenure_effects_of(self->tenure, changes, now_us(self));
+    INVARIANT(self->leader_state != NULL);
+    Effects effects = leader_state_effects_of(self->leader_state, changes, now_us(self));
     message_append(&effects, &packed);
     uint64_t index = append_in_pieces(self, buffer_bytes(&packed));
     buffer_release(&packed);
 
-    tenure_note_proposed(self->tenure, &effects, index, step);
+    leader_state_note_proposed(self->leader_state, &effects, index, step);
 
     /* A successor needs every entry, and writes wait until it has taken over. */
     if (replica_status(self)->transferee != 0) {
         replica_hurry(self);
     }
-    agenda_add(self->services->awake, self->group);
+    ready_set_add(self->services->awake, self->group);
     return index;
 }
 
 void replica_hurry(struct replica *self)
 {
-    if (replica_haste(self) == HASTE_LATER) {
-        self->tenure->haste = HASTE_NOW;
-        agenda_add(self->services->awake, self->group);
+    if (replica_flush_priority(self) == FLUSH_PRIORITY_LATER) {
+        self->leader_state->priority = FLUSH_PRIORITY_NOW;
+        ready_set_add(self->services->awake, self->group);
     }
 }
 
-enum haste replica_haste(const struct replica *self)
+enum flush_priority replica_flush_priority(const struct replica *self)
 {
-    return self->tenure != NULL ? self->tenure->haste : HASTE_NONE;
+    return self->leader_state != NULL ? self->leader_state->priority : FLUSH_PRIORITY_NONE;
 }
 
 uint64_t replica_durable_index(const struct replica *self)
 {
-    uint32_t copies = roster_map(self->services->roster)->write_quorum;
+    uint32_t copies = cluster_view_map(self->services->cluster)->write_quorum;
 
     return copies > 0 ? min_u64(self->applied.index, raft_replicated_index(self->raft, copies))
                       : self->applied.index;
@@ -385,15 +386,16 @@ bool replica_quorum_awaits_snapshot(const struct replica *self)
 
 void replica_limit_log(struct replica *self, uint64_t offset)
 {
-    if (self->tenure != NULL) {
-        self->tenure->log_limit = offset;
+    if (self->leader_state != NULL) {
+        self->leader_state->log_limit = offset;
     }
 }
 
 bool replica_log_is_at_limit(const struct replica *self)
 {
-    return self->tenure != NULL && self->tenure->log_limit != 0 &&
-           raft_offset(self->raft, replica_status(self)->last_index) >= self->tenure->log_limit;
+    return self->leader_state != NULL && self->leader_state->log_limit != 0 &&
+           raft_offset(self->raft, replica_status(self)->last_index) >=
+               self->leader_state->log_limit;
 }
 
 uint64_t replica_confirm_leadership(struct replica *self, bool may_use_lease)
@@ -405,10 +407,10 @@ uint64_t replica_confirm_leadership(struct replica *self, bool may_use_lease)
 
     /* A group that rests sends nothing, and an outcome may yet come before the turn ends. */
     uint64_t round = raft_start_round(self->raft);
-    if (self->tenure != NULL && round > replica_status(self)->confirmed_round) {
-        self->tenure->haste = HASTE_NOW;
+    if (self->leader_state != NULL && round > replica_status(self)->confirmed_round) {
+        self->leader_state->priority = FLUSH_PRIORITY_NOW;
     }
-    agenda_add(self->services->awake, self->group);
+    ready_set_add(self->services->awake, self->group);
     return round;
 }
 
@@ -453,8 +455,8 @@ struct raft_ready replica_take_output(struct replica *self, struct raft_throttle
     struct journal *journal = self->services->journal;
     struct raft_ready ready;
 
-    if (self->tenure != NULL) {
-        tenure_note_journaled(self->tenure, journal);
+    if (self->leader_state != NULL) {
+        leader_state_note_journaled(self->leader_state, journal);
     }
     raft_ready(self->raft, journal_next_record(journal), throttle, arena, &ready);
     if (ready.store) {

@@ -2,12 +2,12 @@
 #ifndef REPLICA_REPLICA_H
 #define REPLICA_REPLICA_H
 
-#include "cluster/roster.h"
+#include "cluster/cluster_view.h"
+#include "engine/tree.h"
 #include "raft/raft.h"
-#include "replica/agenda.h"
 #include "replica/journal.h"
-#include "replica/tenure.h"
-#include "replica/tree.h"
+#include "replica/leader_state.h"
+#include "replica/ready_set.h"
 
 struct replica;
 struct standing_table;
@@ -27,12 +27,12 @@ struct replica_hooks {
 struct replica_services {
     const struct settings *settings;
     struct host *host;
-    struct roster *roster;
+    struct cluster_view *cluster;
     enum peer_kind role;
     struct tree *tree;
     struct journal *journal;
     struct standing_table *standing;
-    struct agenda *awake; /* groups that had an event in this turn */
+    struct ready_set *awake; /* groups that had an event in this turn */
     struct replica_hooks hooks;
 };
 
@@ -83,13 +83,13 @@ size_t replica_pending_bytes(const struct replica *self);
 /* The time that this group's leaders have counted. It never runs ahead of real time. */
 uint64_t replica_uptime_ms(const struct replica *self);
 
-/* Appends the changes to the log and returns their index. The step sets their haste, and the crash
- * points that their journal record passes. */
+/* Appends the changes to the log and returns their index. The step sets their flush priority, and
+ * the crash points that their journal record passes. */
 uint64_t replica_propose(struct replica *self, const Changes *changes, enum step step);
 
 /* Somebody has begun to wait for the entries so far. */
 void replica_hurry(struct replica *self);
-enum haste replica_haste(const struct replica *self);
+enum flush_priority replica_flush_priority(const struct replica *self);
 
 /* The highest index that is applied here and flushed by a write quorum. */
 uint64_t replica_durable_index(const struct replica *self);

@@ -17,7 +17,7 @@ static uint64_t passed_by(const struct retention *self, const struct replica_ser
     if (replica_status(replica)->role == RAFT_LEADER) {
         return raft_progress(replica_raft(replica), member, now_us).match_index;
     }
-    return roster_is_up(services->roster, replica_peer(replica, member))
+    return cluster_view_is_up(services->cluster, replica_peer(replica, member))
                ? self->aged_index[replica_group(replica)]
                : 0;
 }

@@ -4,7 +4,7 @@
 #include <sys/queue.h>
 
 #include "base/memory.h"
-#include "replica/understood.h"
+#include "replica/known_fields.h"
 
 /* A snapshot's rows go to the tree in steps of this size, which bounds the memory that it takes. */
 #define STAGED_MAX_BYTES (4 * MIB)
@@ -151,8 +151,8 @@ void snapshot_receiver_on_chunk(struct snapshot_receiver *self, struct replica *
                                        chunk->applied->index, now_us);
     replica_settle(replica);
 
-    struct roster *roster = self->services->roster;
-    bool has_room = !roster_disk_is_full(roster, roster_self(roster));
+    struct cluster_view *cluster = self->services->cluster;
+    bool has_room = !cluster_view_disk_is_full(cluster, cluster_view_self(cluster));
     struct arrival *arrival = wanted && has_room ? arrival_for(self, replica, chunk) : NULL;
     if (arrival == NULL) {
         SnapshotAck refusal = ack_for(chunk);

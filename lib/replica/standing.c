@@ -6,8 +6,8 @@
 #include "replica/hosting.h"
 #include "replica/lineage.h"
 #include "replica/numbered_rows.h"
-#include "replica/report.h"
-#include "replica/roll_call.h"
+#include "replica/replica_poll.h"
+#include "replica/replica_report.h"
 #include "ring/map.h"
 
 #define STANDING_PREFIX "standing/"
@@ -26,7 +26,7 @@ struct standing_table {
     struct storage *storage;
     struct replica *const *replicas;
     struct lineages *lineages;
-    struct roll_call roll_call;
+    struct replica_poll replica_poll;
     uint32_t groups_set_back;
     struct group groups[SHARDS_MAX];
 };
@@ -49,7 +49,7 @@ static void save(struct standing_table *self, uint32_t group)
 /* NULL until the map shows this store's latest rollback. */
 static const Rollback *rollback_in_map(const struct standing_table *self)
 {
-    const Node *node = atlas_own_node(roster_atlas(self->services->roster));
+    const Node *node = map_cache_own_node(cluster_view_map_cache(self->services->cluster));
     const Rollback *rollback = NULL;
 
     if (node != NULL) {
@@ -191,7 +191,7 @@ static void went_back(void *context, uint64_t first_run, uint64_t rollback_id, L
 
     own->continued = NULL;
     own->n_continued = 0;
-    roll_call_end(&self->roll_call);
+    replica_poll_end(&self->replica_poll);
 
     for (uint32_t number = 0; number < SHARDS_MAX; number++) {
         struct replica *replica = self->replicas[number];
@@ -254,7 +254,7 @@ static void review(struct standing_table *self, struct replica *replica, uint64_
     own.membership = (Membership *)replica_status(replica)->membership;
     own.standing = REPLICA_REPORT__STANDING__ROLLED_BACK;
 
-    struct attendance attendance = roll_call_count(&self->roll_call, &own);
+    struct attendance attendance = replica_poll_count(&self->replica_poll, &own);
     bool is_catching_up = self->groups[own.group].catching_up == own.member;
 
     if (attendance.all_answered && (is_catching_up || !attendance.has_sound_majority)) {
@@ -266,13 +266,13 @@ static void review(struct standing_table *self, struct replica *replica, uint64_
 
 static void tell_directory(const struct standing_table *self)
 {
-    const struct roster *roster = self->services->roster;
-    peer_id directory = roster_directory_leader(roster).peer;
+    const struct cluster_view *cluster = self->services->cluster;
+    peer_id directory = cluster_view_directory_leader(cluster).peer;
     RollbackNotice notice = ROLLBACK_NOTICE__INIT;
 
     notice.store = lineages_own(self->lineages)->store;
     notice.rollback_id = lineages_own(self->lineages)->rollback_id;
-    notice.map_epoch = atlas_epoch(roster_atlas(roster));
+    notice.map_epoch = map_cache_epoch(cluster_view_map_cache(cluster));
     if (directory != PEER_NONE) {
         self->services->host->send(self->services->host, directory, MESSAGE_ROLLBACK_NOTICE,
                                    &notice);
@@ -301,15 +301,15 @@ void standing_beat(struct standing_table *self, uint64_t now_us)
         }
     }
     if (any_went_back) {
-        roll_call_ask(&self->roll_call, self->services, now_us);
+        replica_poll_ask(&self->replica_poll, self->services, now_us);
     } else {
-        roll_call_end(&self->roll_call);
+        replica_poll_end(&self->replica_poll);
     }
 }
 
 void standing_on_report(struct standing_table *self, const struct envelope *envelope)
 {
-    roll_call_on_report(&self->roll_call, envelope);
+    replica_poll_on_report(&self->replica_poll, envelope);
 }
 
 /* Another store went back */
@@ -359,7 +359,8 @@ static void saw_lost_part(void *context, const Lineage *theirs)
             log_error("group %u went on from an old image of %s, without entries that the replica "
                       "here has: it will be set aside",
                       continued->group,
-                      map_node_name(roster_map(self->services->roster), peer_node(theirs->daemon)));
+                      map_node_name(cluster_view_map(self->services->cluster),
+                                    peer_node(theirs->daemon)));
             standing_mark_diverged(self, replica);
         }
     }
@@ -407,7 +408,7 @@ struct standing_table *standing_create(const struct replica_services *services,
 
 void standing_destroy(struct standing_table *self)
 {
-    roll_call_end(&self->roll_call);
+    replica_poll_end(&self->replica_poll);
     lineages_destroy(self->lineages);
     free(self);
 }

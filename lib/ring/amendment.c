@@ -3,9 +3,9 @@
 
 #include "base/memory.h"
 #include "ring/admission.h"
+#include "ring/forced_recovery.h"
 #include "ring/map.h"
 #include "ring/plan.h"
-#include "ring/rescue.h"
 #include "ring/restore.h"
 #include "ring/upgrade.h"
 
@@ -188,7 +188,7 @@ AdminReply__Status amendment_make(const Map *map, const AdminRequest *request,
 {
     if (request->kind == ADMIN_REQUEST__KIND__RECOVER) {
         *amended = message_copy(map, arena);
-        return rescue_amend(*amended, request, false, liveness, arena, reason);
+        return forced_recovery_amend(*amended, request, false, liveness, arena, reason);
     }
     if (request->kind == ADMIN_REQUEST__KIND__CLUSTER_UPGRADE) {
         *amended = message_copy(map, arena);

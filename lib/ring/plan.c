@@ -2,7 +2,7 @@
 #include "ring/plan.h"
 
 #include "ring/map.h"
-#include "ring/seating.h"
+#include "ring/placement.h"
 
 struct members {
     uint64_t *ids;
@@ -95,7 +95,7 @@ bool plan_shards(Map *map, struct arena *arena)
         before[shard] = present_seats(map->shards[shard], nodes, node_count);
     }
     const struct seats *after =
-        seating_plan(nodes, node_count, before, map->n_shards, map->replicas, scratch);
+        placement_plan(nodes, node_count, before, map->n_shards, map->replicas, scratch);
 
     bool changed = false;
     for (size_t shard = 0; shard < map->n_shards; shard++) {

@@ -1,7 +1,7 @@
 /* A restore from a backup, as the map records it. */
 #include "ring/restore.h"
 
-#include "ring/rescue.h"
+#include "ring/forced_recovery.h"
 
 /* The source may have gone through forced recoveries after the backup: fewer than this many. */
 enum {

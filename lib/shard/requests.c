@@ -240,7 +240,7 @@ void requests_receive(struct requests *self, const struct envelope *envelope)
 
 /* Sets `met_expired` if a key that it saw as expired is still stored. */
 static Reply *read_applied(const struct envelope *envelope, const struct replica *replica,
-                           const struct roster *roster, bool *met_expired)
+                           const struct cluster_view *cluster, bool *met_expired)
 {
     const Request *request = envelope->body;
     struct cost limit = cost_limit(replica_settings(replica)->transaction_max_bytes);
@@ -249,7 +249,7 @@ static Reply *read_applied(const struct envelope *envelope, const struct replica
     struct kv_txn txn;
 
     source.key_count = replica_applied(replica)->key_count;
-    source.now_ms = (int64_t)(roster_time_us(roster) / MILLISECOND_US);
+    source.now_ms = (int64_t)(cluster_view_time_us(cluster) / MILLISECOND_US);
     source.seed = request->age->tie_break;
     kv_txn_begin(&txn, &source, cost_at(request->budgets, request->n_budgets, 0, limit),
                  envelope->arena);
@@ -264,22 +264,22 @@ static Reply *read_applied(const struct envelope *envelope, const struct replica
 }
 
 void request_read_stale(const struct envelope *envelope, const struct replica *replica,
-                        const struct roster *roster, struct host *host)
+                        const struct cluster_view *cluster, struct host *host)
 {
     bool met_expired = false;
 
     /* No stamps: a transaction that is prepared here has a version below the applied index, so a
      * stamp taken past its lock would hide its write. */
     host->send(host, envelope->from, MESSAGE_REPLY,
-               read_applied(envelope, replica, roster, &met_expired));
+               read_applied(envelope, replica, cluster, &met_expired));
 }
 
 bool request_read_current(const struct envelope *envelope, const struct replica *replica,
-                          const struct roster *roster, struct host *host)
+                          const struct cluster_view *cluster, struct host *host)
 {
     const Applied *applied = replica_applied(replica);
     bool met_expired = false;
-    Reply *reply = read_applied(envelope, replica, roster, &met_expired);
+    Reply *reply = read_applied(envelope, replica, cluster, &met_expired);
 
     if (met_expired || applied->restoring) {
         return false;

@@ -22,13 +22,13 @@ void requests_tick(struct requests *self, uint64_t now_us);
 
 /* Answers a valid read from what any replica has applied, heeding no locks. */
 void request_read_stale(const struct envelope *envelope, const struct replica *replica,
-                        const struct roster *roster, struct host *host);
+                        const struct cluster_view *cluster, struct host *host);
 
 /* Answers a valid read from a replica that is known to be current, with no lock in the read's way.
  * Returns false, having sent nothing, if it finds an expired key, which only the leader can delete,
  * or if a restore has begun meanwhile. */
 bool request_read_current(const struct envelope *envelope, const struct replica *replica,
-                          const struct roster *roster, struct host *host);
+                          const struct cluster_view *cluster, struct host *host);
 
 /* Does nothing for a message other than REQUEST. */
 void request_refuse(const struct envelope *envelope, struct host *host, Reply__Status status,

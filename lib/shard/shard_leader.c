@@ -29,7 +29,7 @@ struct held_answer {
 
 struct shard_leader {
     struct host *host;
-    struct roster *roster;
+    struct cluster_view *cluster;
     struct replica *replica;
     struct locks *locks;
     struct recent_changes recent;
@@ -40,14 +40,14 @@ struct shard_leader {
     uint64_t ticked_us;
 };
 
-struct shard_leader *shard_leader_create(struct host *host, struct roster *roster,
+struct shard_leader *shard_leader_create(struct host *host, struct cluster_view *cluster,
                                          struct replica *replica)
 {
     struct shard_leader *self = memory_allocate(sizeof(*self));
 
     *self = (struct shard_leader){
         .host = host,
-        .roster = roster,
+        .cluster = cluster,
         .replica = replica,
         .locks = locks_create(),
         .cursors.salt = host->random(host),
@@ -121,7 +121,8 @@ static bool is_any_disk_full(const struct shard_leader *self)
     const Membership *membership = replica_status(self->replica)->membership;
 
     for (size_t i = 0; i < membership->n_voters; i++) {
-        if (roster_disk_is_full(self->roster, replica_peer(self->replica, membership->voters[i]))) {
+        if (cluster_view_disk_is_full(self->cluster,
+                                      replica_peer(self->replica, membership->voters[i]))) {
             return true;
         }
     }
@@ -138,7 +139,7 @@ struct kv_source shard_leader_source(struct shard_leader *self, struct view_sour
     struct kv_source source = view_source_open(rows);
     source.key_count = replica_pending_key_count(self->replica);
     source.version = shard_leader_version_at(self, replica_status(self->replica)->last_index + 1);
-    source.now_ms = (int64_t)(roster_time_us(self->roster) / MILLISECOND_US);
+    source.now_ms = (int64_t)(cluster_view_time_us(self->cluster) / MILLISECOND_US);
     if (self->recent.expired_ms > source.now_ms &&
         self->recent.expired_ms <= source.now_ms + EXPIRED_AHEAD_MAX_MS) {
         source.now_ms = self->recent.expired_ms;

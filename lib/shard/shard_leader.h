@@ -13,7 +13,7 @@
 struct shard_leader;
 
 /* The replica serves for as long as this lives. */
-struct shard_leader *shard_leader_create(struct host *host, struct roster *roster,
+struct shard_leader *shard_leader_create(struct host *host, struct cluster_view *cluster,
                                          struct replica *replica);
 
 /* Unsent answers are dropped: those who wait ask the next leader. */

@@ -2,7 +2,7 @@
 #ifndef SHARD_VIEW_SOURCE_H
 #define SHARD_VIEW_SOURCE_H
 
-#include "replica/view.h"
+#include "engine/view.h"
 #include "shard/recent_changes.h"
 #include "types/kv_source.h"
 

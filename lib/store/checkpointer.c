@@ -6,7 +6,7 @@
 
 #include "base/memory.h"
 #include "store/pages.h"
-#include "store/tree.h"
+#include "store/tables.h"
 #include "store/writer.h"
 
 #define DROP_STEP_BYTES (2 * MIB)
@@ -32,7 +32,7 @@ struct doomed_table {
 
 struct checkpointer {
     struct environment *file;
-    struct room *room;
+    struct disk_reserve *reserve;
     struct journal_file *journal;
     struct writer writer;
 
@@ -106,7 +106,7 @@ static bool commit(struct checkpointer *self, environment_change *change, uint64
     } else {
         self->scrub = (struct scrub){0}; /* its sum has followed changes that were undone */
     }
-    self->room->data.starved = !written;
+    self->reserve->data.starved = !written;
     return written;
 }
 
@@ -116,8 +116,8 @@ static void review_room(struct checkpointer *self)
 {
     self->pinned_bytes =
         pages_freed_bytes(self->file, environment_oldest_view(self->file), self->last_commit - 1);
-    self->room->data.live_bytes = pages_live_bytes(self->file) + self->pinned_bytes;
-    room_review(self->room);
+    self->reserve->data.live_bytes = pages_live_bytes(self->file) + self->pinned_bytes;
+    disk_reserve_review(self->reserve);
 }
 
 static void drop_some(struct checkpointer *self)
@@ -174,12 +174,12 @@ static void write_batch(struct checkpointer *self, struct queued_batch *queued)
      * between, the file needs room for two copies of what a batch changes, not three. */
     if (pages_freed_bytes(self->file, self->last_commit, UINT64_MAX) > RELEASE_THRESHOLD_BYTES) {
         commit(self, change_nothing, 0);
-        self->room->data.starved = false;
+        self->reserve->data.starved = false;
     }
 
     doom_tables(self, self->batch);
     journal_file_trim(self->journal, self->batch->trim_through);
-    self->room->checkpointed_bytes = queued->journaled_bytes;
+    self->reserve->checkpointed_bytes = queued->journaled_bytes;
     review_room(self);
 
     pthread_mutex_lock(&self->writer.mutex);
@@ -188,7 +188,7 @@ static void write_batch(struct checkpointer *self, struct queued_batch *queued)
     free(queued);
 
     self->durable_batches++;
-    eventfd_write(self->room->wake_fd, 1);
+    eventfd_write(self->reserve->wake_fd, 1);
 }
 
 static uint64_t verify(struct checkpointer *self, uint64_t limit_bytes)
@@ -231,11 +231,11 @@ static void scrub_if_due(struct checkpointer *self)
 static bool await_work(struct checkpointer *self, struct queued_batch **next)
 {
     struct writer *writer = &self->writer;
-    bool starved = self->room->data.starved;
+    bool starved = self->reserve->data.starved;
     uint64_t poll_us = NEVER;
 
-    if (starved || self->room->full || self->pinned_bytes > 0) {
-        poll_us = writer_now_us() + (starved ? STARVED_RETRY_US : ROOM_POLL_US);
+    if (starved || self->reserve->full || self->pinned_bytes > 0) {
+        poll_us = writer_now_us() + (starved ? STARVED_RETRY_US : RESERVE_POLL_US);
     }
 
     pthread_mutex_lock(&writer->mutex);
@@ -261,8 +261,8 @@ static void *run(void *context)
 
     while (await_work(self, &next)) {
         /* Dropping goes first when the batch would be caught up in it, or needs the room. */
-        bool must_drop =
-            self->room->data.starved || (next != NULL && writes_to_doomed_table(self, next->batch));
+        bool must_drop = self->reserve->data.starved ||
+                         (next != NULL && writes_to_doomed_table(self, next->batch));
 
         if (self->doomed != NULL && (next == NULL || must_drop)) {
             drop_some(self);
@@ -272,18 +272,18 @@ static void *run(void *context)
 
         review_room(self);
         scrub_if_due(self);
-        writer_ask_to_shed_if_due(&self->writer, self->room->wake_fd);
+        writer_ask_to_shed_if_due(&self->writer, self->reserve->wake_fd);
     }
     return NULL;
 }
 
-struct checkpointer *checkpointer_create(struct environment *file, struct room *room,
+struct checkpointer *checkpointer_create(struct environment *file, struct disk_reserve *reserve,
                                          struct journal_file *journal)
 {
     struct checkpointer *self = memory_zeroed(1, sizeof(*self));
 
     self->file = file;
-    self->room = room;
+    self->reserve = reserve;
     self->journal = journal;
     self->scrub_due_us = NEVER;
     writer_init(&self->writer);
@@ -299,7 +299,7 @@ void checkpointer_load(struct checkpointer *self, bool blank)
 
     uint64_t live_bytes = pages_live_bytes(self->file);
     verify(self, live_bytes <= VERIFIED_AT_OPEN_BYTES ? UINT64_MAX : 0);
-    self->room->data.live_bytes = live_bytes;
+    self->reserve->data.live_bytes = live_bytes;
     pages_witness(self->file);
 }
 
@@ -332,7 +332,8 @@ void checkpointer_write(struct checkpointer *self, const struct disk_batch *batc
     struct queued_batch *queued = memory_allocate(sizeof(*queued));
     struct queued_batch **end = &self->queue;
 
-    *queued = (struct queued_batch){.batch = batch, .journaled_bytes = self->room->journaled_bytes};
+    *queued =
+        (struct queued_batch){.batch = batch, .journaled_bytes = self->reserve->journaled_bytes};
 
     pthread_mutex_lock(&self->writer.mutex);
     while (*end != NULL) {

@@ -2,12 +2,12 @@
 #ifndef STORE_CHECKPOINTER_H
 #define STORE_CHECKPOINTER_H
 
-#include "store/journal.h"
+#include "store/journal_file.h"
 
 struct checkpointer;
 
 /* Does nothing that can fail. The arguments stay the caller's, and may be opened later. */
-struct checkpointer *checkpointer_create(struct environment *file, struct room *room,
+struct checkpointer *checkpointer_create(struct environment *file, struct disk_reserve *reserve,
                                          struct journal_file *journal);
 
 /* Gives a new file its first commit, or checks an old one's last. Then the thread may start. */

@@ -56,9 +56,9 @@ static int copy_to_draft(int from_fd, int directory_fd, const char *draft)
     return cause;
 }
 
-void copy_on_write_convert(const struct alarm *alarm, const char *name)
+void copy_on_write_convert(const struct fatal_handler *fatal, const char *name)
 {
-    int directory_fd = alarm->directory_fd;
+    int directory_fd = fatal->directory_fd;
     char draft[NAME_MAX];
     int flags = 0;
 
@@ -77,13 +77,14 @@ void copy_on_write_convert(const struct alarm *alarm, const char *name)
         unlinkat(directory_fd, draft, 0);
         log_warning("cannot turn off copy-on-write for %s/%s: %s; make room and restart, or a full "
                     "disk will stop this node",
-                    alarm->directory, name, strerror(cause));
+                    fatal->directory, name, strerror(cause));
         return;
     }
 
     /* An earlier run may have died between its rename and its flush. */
     if (is_needed ? !durable_rename(directory_fd, draft, name)
                   : !durable_flush_parent(directory_fd, name)) {
-        alarm_raise(alarm, STORE_IO, name, "cannot flush its directory: %s", strerror(errno));
+        fatal_handler_raise(fatal, STORE_IO, name, "cannot flush its directory: %s",
+                            strerror(errno));
     }
 }

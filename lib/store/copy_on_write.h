@@ -3,12 +3,12 @@
 #ifndef STORE_COPY_ON_WRITE_H
 #define STORE_COPY_ON_WRITE_H
 
-#include "store/alarm.h"
+#include "store/fatal_handler.h"
 
 /* For a file that is still empty. Returns whether it took effect. */
 bool copy_on_write_forbid(int fd);
 
 /* For one that has contents, and is not open: puts a copy in its place, if there is room. */
-void copy_on_write_convert(const struct alarm *alarm, const char *name);
+void copy_on_write_convert(const struct fatal_handler *fatal, const char *name);
 
 #endif

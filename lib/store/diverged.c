@@ -13,7 +13,7 @@
 #define DIRECTORY "diverged"
 #define UNFINISHED_FILE ".unfinished"
 
-static int open_directory(const struct alarm *store)
+static int open_directory(const struct fatal_handler *store)
 {
     return openat(store->directory_fd, DIRECTORY, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
 }
@@ -35,7 +35,7 @@ static bool write_part(int directory_fd, uint64_t offset, Bytes part)
     return written;
 }
 
-bool diverged_save(const struct alarm *store, const char *name, uint64_t offset, Bytes part,
+bool diverged_save(const struct fatal_handler *store, const char *name, uint64_t offset, Bytes part,
                    bool is_last)
 {
     bool is_made = mkdirat(store->directory_fd, DIRECTORY, S_IRWXU) == 0 || errno == EEXIST;
@@ -60,7 +60,7 @@ bool diverged_save(const struct alarm *store, const char *name, uint64_t offset,
     return saved;
 }
 
-uint32_t diverged_count(const struct alarm *store)
+uint32_t diverged_count(const struct fatal_handler *store)
 {
     int fd = open_directory(store);
     DIR *directory = fd >= 0 ? fdopendir(fd) : NULL;

@@ -28,7 +28,7 @@ enum {
 
 void environment_damaged(const struct environment *self, const char *cause)
 {
-    alarm_raise(self->alarm, STORE_DAMAGED, self->name, "%s", cause);
+    fatal_handler_raise(self->fatal, STORE_DAMAGED, self->name, "%s", cause);
 }
 
 void environment_require(const struct environment *self, int status, const char *action)
@@ -56,7 +56,8 @@ void environment_require(const struct environment *self, int status, const char 
     default:
         break;
     }
-    alarm_raise(self->alarm, failure, self->name, "cannot %s: %s", action, mdb_strerror(status));
+    fatal_handler_raise(self->fatal, failure, self->name, "cannot %s: %s", action,
+                        mdb_strerror(status));
 }
 
 static void on_assertion(MDB_env *lmdb, const char *message)
@@ -76,7 +77,7 @@ static void open_lmdb(struct environment *self)
 {
     char path[PATH_MAX];
 
-    snprintf(path, sizeof(path), "%s/%s", self->alarm->directory, self->name);
+    snprintf(path, sizeof(path), "%s/%s", self->fatal->directory, self->name);
     environment_require(self, mdb_env_create(&self->lmdb), "open");
     mdb_env_set_userctx(self->lmdb, self);
     mdb_env_set_assert(self->lmdb, on_assertion);
@@ -102,7 +103,7 @@ static int open_file(const struct environment *self, const char *suffix, int fla
     char name[NAME_MAX];
 
     snprintf(name, sizeof(name), "%s%s", self->name, suffix);
-    int fd = openat(self->alarm->directory_fd, name, O_RDWR | O_CLOEXEC | flags, FILE_MODE);
+    int fd = openat(self->fatal->directory_fd, name, O_RDWR | O_CLOEXEC | flags, FILE_MODE);
     if (fd < 0 && errno == ENOENT) {
         environment_damaged(self, "it is missing");
     }
@@ -110,9 +111,9 @@ static int open_file(const struct environment *self, const char *suffix, int fla
     return fd;
 }
 
-void environment_init(struct environment *self, const struct alarm *alarm, const char *name)
+void environment_init(struct environment *self, const struct fatal_handler *fatal, const char *name)
 {
-    *self = (struct environment){.alarm = alarm, .name = name, .fd = -1, .witness_fd = -1};
+    *self = (struct environment){.fatal = fatal, .name = name, .fd = -1, .witness_fd = -1};
     pthread_mutex_init(&self->views_mutex, NULL);
 }
 
@@ -156,10 +157,10 @@ static void begin_view(struct environment *self, struct view *view)
 {
     MDB_txn *transaction = NULL;
 
-    alarm_arm(self->alarm, self->name);
+    fatal_handler_arm(self->fatal, self->name);
     environment_require(self, mdb_txn_begin(self->lmdb, NULL, MDB_RDONLY, &transaction), "read");
     environment_require(self, mdb_cursor_open(transaction, MAIN_DATABASE, &view->cursor), "read");
-    alarm_disarm();
+    fatal_handler_disarm();
     view->commit = mdb_txn_id(transaction);
 }
 
@@ -234,7 +235,7 @@ uint64_t environment_oldest_view(struct environment *self)
  * write as EIO, but then no system call has failed. A real EIO is never taken for lack of room. */
 static bool ran_out_of_room(const struct environment *self, int status, const char *action)
 {
-    alarm_disarm();
+    fatal_handler_disarm();
     if (status == EDQUOT || status == MDB_MAP_FULL) {
         return true;
     }
@@ -251,7 +252,7 @@ static bool ran_out_of_room(const struct environment *self, int status, const ch
 static void prepare_to_write(const struct environment *self)
 {
     errno = 0;
-    alarm_arm(self->alarm, self->name);
+    fatal_handler_arm(self->fatal, self->name);
 }
 
 static bool try_change(struct environment *self, MDB_cursor *cursor, environment_change *change,
@@ -269,10 +270,10 @@ bool environment_write(struct environment *self, environment_change *change, voi
     MDB_txn *transaction = NULL;
     MDB_cursor *cursor = NULL;
 
-    alarm_arm(self->alarm, self->name);
+    fatal_handler_arm(self->fatal, self->name);
     environment_require(self, mdb_txn_begin(self->lmdb, NULL, 0, &transaction), "write");
     environment_require(self, mdb_cursor_open(transaction, MAIN_DATABASE, &cursor), "write");
-    alarm_disarm();
+    fatal_handler_disarm();
 
     if (!try_change(self, cursor, change, context)) {
         mdb_txn_abort(transaction);
@@ -298,7 +299,7 @@ bool environment_move(struct environment *self, MDB_cursor *cursor, MDB_cursor_o
     MDB_val found_key = {key.len, key.data};
     MDB_val value = {0};
 
-    alarm_arm(self->alarm, self->name);
+    fatal_handler_arm(self->fatal, self->name);
     int status = mdb_cursor_get(cursor, &found_key, &value, operation);
     if (status != MDB_NOTFOUND) {
         environment_require(self, status, "read");
@@ -308,7 +309,7 @@ bool environment_move(struct environment *self, MDB_cursor *cursor, MDB_cursor_o
         touch_both_ends(found_key);
         touch_both_ends(value);
     }
-    alarm_disarm();
+    fatal_handler_disarm();
 
     found->key = bytes_of(found_key.mv_data, found_key.mv_size);
     found->value = bytes_of(value.mv_data, value.mv_size);

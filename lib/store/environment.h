@@ -6,7 +6,7 @@
 #include <lmdb.h>
 #include <pthread.h>
 
-#include "store/alarm.h"
+#include "store/fatal_handler.h"
 
 enum {
     MAIN_DATABASE = 1,
@@ -33,7 +33,7 @@ struct view {
 };
 
 struct environment {
-    const struct alarm *alarm;
+    const struct fatal_handler *fatal;
     const char *name;
     uint64_t store_id;
     MDB_env *lmdb;
@@ -55,7 +55,8 @@ struct environment {
     struct view *oldest_view;
 };
 
-void environment_init(struct environment *self, const struct alarm *alarm, const char *name);
+void environment_init(struct environment *self, const struct fatal_handler *fatal,
+                      const char *name);
 void environment_open(struct environment *self, uint64_t store_id, bool create);
 
 /* Also closes any views. The environment need not have opened. */

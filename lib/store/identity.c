@@ -62,76 +62,80 @@ static struct field field_of(const char *text, const char *name)
     return field;
 }
 
-static void check_owner(const struct alarm *alarm, const char *text, const char *kind,
+static void check_owner(const struct fatal_handler *fatal, const char *text, const char *kind,
                         const char *expected)
 {
     struct field owner = field_of(text, kind);
 
     if (strcmp(owner.text, expected) != 0) {
-        alarm_raise(alarm, STORE_MISUSED, IDENTITY_FILE,
-                    "this data directory belongs to %s \"%s\", not to %s \"%s\". Nothing was "
-                    "changed. Correct the configuration, or use an empty directory.",
-                    kind, owner.text, kind, expected);
+        fatal_handler_raise(
+            fatal, STORE_MISUSED, IDENTITY_FILE,
+            "this data directory belongs to %s \"%s\", not to %s \"%s\". Nothing was "
+            "changed. Correct the configuration, or use an empty directory.",
+            kind, owner.text, kind, expected);
     }
 }
 
-static struct identity check_text(const struct alarm *alarm, const struct store_options *options,
-                                  const char *text)
+static struct identity check_text(const struct fatal_handler *fatal,
+                                  const struct store_options *options, const char *text)
 {
     if (!checksum_holds(text)) {
-        alarm_raise(alarm, STORE_DAMAGED, IDENTITY_FILE, "its checksum is wrong");
+        fatal_handler_raise(fatal, STORE_DAMAGED, IDENTITY_FILE, "its checksum is wrong");
     }
 
     struct field format = field_of(text, "format");
     uint64_t number = strtoull(format.text, NULL, DECIMAL);
     if (number < VERSION_FIRST || number > VERSION_NEWEST) {
-        alarm_raise(alarm, STORE_MISUSED, IDENTITY_FILE,
-                    "the store has format %s, and this version of Ringvote reads only formats "
-                    "%d to %d. Nothing was changed. Run a newer version: after `ringvote cluster "
-                    "upgrade` there is no way back.",
-                    format.text, VERSION_FIRST, VERSION_NEWEST);
+        fatal_handler_raise(
+            fatal, STORE_MISUSED, IDENTITY_FILE,
+            "the store has format %s, and this version of Ringvote reads only formats "
+            "%d to %d. Nothing was changed. Run a newer version: after `ringvote cluster "
+            "upgrade` there is no way back.",
+            format.text, VERSION_FIRST, VERSION_NEWEST);
     }
 
-    check_owner(alarm, text, "cluster", options->cluster_name);
-    check_owner(alarm, text, "node", options->node_name);
-    check_owner(alarm, text, "daemon", options->daemon_name);
+    check_owner(fatal, text, "cluster", options->cluster_name);
+    check_owner(fatal, text, "node", options->node_name);
+    check_owner(fatal, text, "daemon", options->daemon_name);
 
     /* 0 would pass for a blank store, and the directory would be cleared. */
     struct field field = field_of(text, "id");
     uint64_t id = strtoull(field.text, NULL, HEXADECIMAL);
     if (id == 0) {
-        alarm_raise(alarm, STORE_DAMAGED, IDENTITY_FILE, "it has no id");
+        fatal_handler_raise(fatal, STORE_DAMAGED, IDENTITY_FILE, "it has no id");
     }
     return (struct identity){id, (uint32_t)number};
 }
 
-struct identity identity_check(const struct alarm *alarm, const struct store_options *options)
+struct identity identity_check(const struct fatal_handler *fatal,
+                               const struct store_options *options)
 {
-    int fd = alarm->directory_fd;
+    int fd = fatal->directory_fd;
     char text[TEXT_BYTES];
 
     if (directory_read(fd, IDENTITY_FILE, text, sizeof(text))) {
-        return check_text(alarm, options, text);
+        return check_text(fatal, options, text);
     }
     if (errno != ENOENT) {
-        alarm_raise(alarm, errno == EIO ? STORE_IO : STORE_MISUSED, IDENTITY_FILE,
-                    "cannot read: %s", strerror(errno));
+        fatal_handler_raise(fatal, errno == EIO ? STORE_IO : STORE_MISUSED, IDENTITY_FILE,
+                            "cannot read: %s", strerror(errno));
     }
 
     bool has_data = directory_has(fd, JOURNAL_FILE) || directory_has(fd, DATA_FILE);
     if (has_data && !directory_has(fd, DRAFT_FILE)) {
-        alarm_raise(alarm, STORE_DAMAGED, IDENTITY_FILE, "it is missing");
+        fatal_handler_raise(fatal, STORE_DAMAGED, IDENTITY_FILE, "it is missing");
     }
     return (struct identity){.format = VERSION_OLDEST};
 }
 
-uint64_t identity_draft(const struct alarm *alarm, const struct store_options *options)
+uint64_t identity_draft(const struct fatal_handler *fatal, const struct store_options *options)
 {
     uint64_t id = 0;
 
     while (id == 0) {
         if (getrandom(&id, sizeof(id), 0) < 0 && errno != EINTR) {
-            alarm_raise(alarm, STORE_IO, DRAFT_FILE, "cannot draw an id: %s", strerror(errno));
+            fatal_handler_raise(fatal, STORE_IO, DRAFT_FILE, "cannot draw an id: %s",
+                                strerror(errno));
         }
     }
 
@@ -142,37 +146,37 @@ uint64_t identity_draft(const struct alarm *alarm, const struct store_options *o
                  options->node_name, options->daemon_name);
     buffer_print(&text, CHECKSUM_LINE, checksum_of(buffer_bytes(&text)));
 
-    directory_clear(alarm->directory_fd);
-    bool written = directory_write_durably(alarm->directory_fd, DRAFT_FILE, buffer_bytes(&text));
+    directory_clear(fatal->directory_fd);
+    bool written = directory_write_durably(fatal->directory_fd, DRAFT_FILE, buffer_bytes(&text));
     buffer_release(&text);
     if (!written) {
-        alarm_raise(alarm, errno == EACCES || errno == EROFS ? STORE_MISUSED : STORE_IO, DRAFT_FILE,
-                    "cannot write: %s", strerror(errno));
+        fatal_handler_raise(fatal, errno == EACCES || errno == EROFS ? STORE_MISUSED : STORE_IO,
+                            DRAFT_FILE, "cannot write: %s", strerror(errno));
     }
     return id;
 }
 
-void identity_confirm(const struct alarm *alarm)
+void identity_confirm(const struct fatal_handler *fatal)
 {
-    int fd = alarm->directory_fd;
+    int fd = fatal->directory_fd;
 
     if (fsync(fd) != 0 || !durable_rename(fd, DRAFT_FILE, IDENTITY_FILE)) {
-        alarm_raise(alarm, STORE_IO, IDENTITY_FILE, "cannot write: %s", strerror(errno));
+        fatal_handler_raise(fatal, STORE_IO, IDENTITY_FILE, "cannot write: %s", strerror(errno));
     }
 }
 
 /* The present text, with another format. */
-static void compose(const struct alarm *alarm, uint32_t format, struct buffer *next)
+static void compose(const struct fatal_handler *fatal, uint32_t format, struct buffer *next)
 {
     char text[TEXT_BYTES];
 
-    if (!directory_read(alarm->directory_fd, IDENTITY_FILE, text, sizeof(text))) {
-        alarm_raise(alarm, STORE_IO, IDENTITY_FILE, "cannot read: %s", strerror(errno));
+    if (!directory_read(fatal->directory_fd, IDENTITY_FILE, text, sizeof(text))) {
+        fatal_handler_raise(fatal, STORE_IO, IDENTITY_FILE, "cannot read: %s", strerror(errno));
     }
     const char *line = strstr(text, "\nformat ");
     const char *rest = line != NULL ? strchr(line + 1, '\n') : NULL;
     if (rest == NULL || !checksum_holds(text) || strlen(rest) < CHECKSUM_LINE_BYTES) {
-        alarm_raise(alarm, STORE_DAMAGED, IDENTITY_FILE, "its checksum is wrong");
+        fatal_handler_raise(fatal, STORE_DAMAGED, IDENTITY_FILE, "its checksum is wrong");
     }
 
     buffer_print(next, "%.*s\nformat %u%.*s", (int)(line - text), text, format,
@@ -180,25 +184,26 @@ static void compose(const struct alarm *alarm, uint32_t format, struct buffer *n
     buffer_print(next, CHECKSUM_LINE, checksum_of(buffer_bytes(next)));
 }
 
-static _Noreturn void fail_to_migrate(const struct alarm *alarm, const char *file, int cause)
+static _Noreturn void fail_to_migrate(const struct fatal_handler *fatal, const char *file,
+                                      int cause)
 {
-    alarm_raise(alarm, cause == EACCES || cause == EROFS ? STORE_MISUSED : STORE_IO, file,
-                "cannot write the store's new format: %s", strerror(cause));
+    fatal_handler_raise(fatal, cause == EACCES || cause == EROFS ? STORE_MISUSED : STORE_IO, file,
+                        "cannot write the store's new format: %s", strerror(cause));
 }
 
-bool identity_draft_format(const struct alarm *alarm, uint32_t format)
+bool identity_draft_format(const struct fatal_handler *fatal, uint32_t format)
 {
     struct buffer text = {0};
 
-    compose(alarm, format, &text);
-    bool written = directory_write_durably(alarm->directory_fd, NEXT_FILE, buffer_bytes(&text));
+    compose(fatal, format, &text);
+    bool written = directory_write_durably(fatal->directory_fd, NEXT_FILE, buffer_bytes(&text));
     int cause = errno;
     buffer_release(&text);
 
     if (!written) {
-        unlinkat(alarm->directory_fd, NEXT_FILE, 0);
+        unlinkat(fatal->directory_fd, NEXT_FILE, 0);
         if (cause != ENOSPC && cause != EDQUOT) {
-            fail_to_migrate(alarm, NEXT_FILE, cause);
+            fail_to_migrate(fatal, NEXT_FILE, cause);
         }
     }
     return written;
@@ -206,13 +211,13 @@ bool identity_draft_format(const struct alarm *alarm, uint32_t format)
 
 /* A full disk must not keep a daemon from starting, since deletes are the way out. A disk writes
  * one sector whole or not at all, and the text does not get shorter. */
-static bool overwrite(const struct alarm *alarm, uint32_t format)
+static bool overwrite(const struct fatal_handler *fatal, uint32_t format)
 {
     struct buffer text = {0};
 
-    compose(alarm, format, &text);
+    compose(fatal, format, &text);
     errno = ENOSPC;
-    int fd = openat(alarm->directory_fd, IDENTITY_FILE, O_WRONLY | O_CLOEXEC);
+    int fd = openat(fatal->directory_fd, IDENTITY_FILE, O_WRONLY | O_CLOEXEC);
     bool written = fd >= 0 && text.size <= SECTOR_BYTES &&
                    write(fd, text.data, text.size) == (ssize_t)text.size && fsync(fd) == 0;
 
@@ -223,18 +228,18 @@ static bool overwrite(const struct alarm *alarm, uint32_t format)
     return written;
 }
 
-void identity_commit_format(const struct alarm *alarm, uint32_t format, bool is_drafted)
+void identity_commit_format(const struct fatal_handler *fatal, uint32_t format, bool is_drafted)
 {
-    int fd = alarm->directory_fd;
+    int fd = fatal->directory_fd;
 
-    if (is_drafted ? !durable_rename(fd, NEXT_FILE, IDENTITY_FILE) : !overwrite(alarm, format)) {
-        fail_to_migrate(alarm, IDENTITY_FILE, errno);
+    if (is_drafted ? !durable_rename(fd, NEXT_FILE, IDENTITY_FILE) : !overwrite(fatal, format)) {
+        fail_to_migrate(fatal, IDENTITY_FILE, errno);
     }
 }
 
-void identity_flush(const struct alarm *alarm)
+void identity_flush(const struct fatal_handler *fatal)
 {
-    if (fsync(alarm->directory_fd) != 0) {
-        alarm_raise(alarm, STORE_IO, IDENTITY_FILE, "cannot flush: %s", strerror(errno));
+    if (fsync(fatal->directory_fd) != 0) {
+        fatal_handler_raise(fatal, STORE_IO, IDENTITY_FILE, "cannot flush: %s", strerror(errno));
     }
 }

@@ -46,12 +46,12 @@ void migration_run(const struct migration *self, uint32_t from_format, uint32_t 
         }
     }
 
-    bool is_drafted = identity_draft_format(self->alarm, to_format);
+    bool is_drafted = identity_draft_format(self->fatal, to_format);
     reach(self, STEP_MIGRATION_COMMIT, MOMENT_BEFORE);
-    identity_commit_format(self->alarm, to_format, is_drafted);
+    identity_commit_format(self->fatal, to_format, is_drafted);
     reach(self, STEP_MIGRATION_COMMIT, MOMENT_AFTER);
 
     log_info("migrated the store in %s from format %u to format %u; older releases cannot open it",
-             self->alarm->directory, from_format, to_format);
+             self->fatal->directory, from_format, to_format);
     reach(self, STEP_MIGRATION, MOMENT_AFTER);
 }

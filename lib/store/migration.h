@@ -5,7 +5,7 @@
 #include "store/environment.h"
 
 struct migration {
-    const struct alarm *alarm;
+    const struct fatal_handler *fatal;
 
     /* Open, and checked. */
     struct environment *journal_file;

@@ -153,7 +153,7 @@ static struct free_pages count_free_pages(struct environment *file, size_t first
     mdb_cursor_close(view->cursor);
     view->cursor = cursor;
 
-    alarm_arm(file->alarm, file->name);
+    fatal_handler_arm(file->fatal, file->name);
     while (status == 0 && (status = mdb_cursor_get(cursor, &commit, &list, MDB_NEXT)) == 0) {
         if (word_at(commit, 0) < first || word_at(commit, 0) >= end) {
             continue;
@@ -164,7 +164,7 @@ static struct free_pages count_free_pages(struct environment *file, size_t first
             status = MDB_CORRUPTED;
         }
     }
-    alarm_disarm();
+    fatal_handler_disarm();
 
     environment_close_view(file, view);
     environment_require(file, status == MDB_NOTFOUND ? 0 : status, "read the free pages");

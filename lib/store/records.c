@@ -96,8 +96,8 @@ void records_read(struct records self, uint64_t number, struct buffer *record)
 
         piece = read_piece(self, MDB_SET_RANGE, key_of(number, index, key));
         if (piece.number != number || piece.index != index) {
-            alarm_raise(self.file->alarm, STORE_DAMAGED, self.file->name,
-                        "record %" PRIu64 " is missing, in whole or in part", number);
+            fatal_handler_raise(self.file->fatal, STORE_DAMAGED, self.file->name,
+                                "record %" PRIu64 " is missing, in whole or in part", number);
         }
         buffer_append(record, piece.chunk);
         index++;

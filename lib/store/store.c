@@ -17,14 +17,14 @@
 #include "store/map_sizes.h"
 #include "store/migration.h"
 #include "store/pages.h"
-#include "store/tree.h"
+#include "store/tables.h"
 
 struct store {
     struct disk disk; /* first, so that it converts back */
-    struct alarm alarm;
+    struct fatal_handler fatal;
     struct environment journal_file;
     struct environment data_file;
-    struct room room;
+    struct disk_reserve reserve;
     struct journal_file *journal;
     struct checkpointer *checkpointer;
     int wake_fd;
@@ -67,14 +67,14 @@ static struct disk_progress progress(struct disk *disk)
     return (struct disk_progress){
         .durable_record = journal_file_durable_record(self->journal),
         .durable_batches = checkpointer_durable_batches(self->checkpointer),
-        .tree_bytes = self->room.data.live_bytes,
-        .full = self->room.full,
+        .tree_bytes = self->reserve.data.live_bytes,
+        .full = self->reserve.full,
     };
 }
 
 static bool is_nearly_full(struct disk *disk)
 {
-    return !room_can_grow(&store_of(disk)->room);
+    return !disk_reserve_can_grow(&store_of(disk)->reserve);
 }
 
 static struct disk_reader *open_reader(struct disk *disk)
@@ -134,13 +134,13 @@ static bool save_diverged(struct disk *disk, const char *name, uint64_t offset, 
                           bool is_last)
 {
     store_of(disk)->may_have_diverged = true;
-    return diverged_save(&store_of(disk)->alarm, name, offset, part, is_last);
+    return diverged_save(&store_of(disk)->fatal, name, offset, part, is_last);
 }
 
 static uint32_t count_diverged(struct disk *disk)
 {
     struct store *self = store_of(disk);
-    uint32_t count = self->may_have_diverged ? diverged_count(&self->alarm) : 0;
+    uint32_t count = self->may_have_diverged ? diverged_count(&self->fatal) : 0;
 
     self->may_have_diverged = count > 0;
     return count;
@@ -165,7 +165,7 @@ static struct store *create(const struct store_options *options, int directory_f
         .save_diverged = save_diverged,
         .count_diverged = count_diverged,
     };
-    self->alarm = (struct alarm){
+    self->fatal = (struct fatal_handler){
         .directory_fd = directory_fd,
         .directory = memory_copy_text(options->directory),
         .on_fatal = options->on_fatal,
@@ -173,25 +173,26 @@ static struct store *create(const struct store_options *options, int directory_f
     };
     self->wake_fd = -1;
     self->migration = (struct migration){
-        .alarm = &self->alarm,
+        .fatal = &self->fatal,
         .journal_file = &self->journal_file,
         .data_file = &self->data_file,
         .reach = options->reach,
         .reach_context = options->context,
     };
-    self->may_have_diverged = diverged_count(&self->alarm) > 0;
+    self->may_have_diverged = diverged_count(&self->fatal) > 0;
 
-    environment_init(&self->journal_file, &self->alarm, JOURNAL_FILE);
-    environment_init(&self->data_file, &self->alarm, DATA_FILE);
+    environment_init(&self->journal_file, &self->fatal, JOURNAL_FILE);
+    environment_init(&self->data_file, &self->fatal, DATA_FILE);
     self->data_file.is_read_at_random = true;
-    self->journal = journal_file_create(&self->journal_file, &self->room, options->flush_pause_us);
-    self->checkpointer = checkpointer_create(&self->data_file, &self->room, self->journal);
+    self->journal =
+        journal_file_create(&self->journal_file, &self->reserve, options->flush_pause_us);
+    self->checkpointer = checkpointer_create(&self->data_file, &self->reserve, self->journal);
     return self;
 }
 
 static void size_maps(struct store *self)
 {
-    struct map_sizes sizes = map_sizes_choose(self->alarm.directory_fd, self->alarm.directory);
+    struct map_sizes sizes = map_sizes_choose(self->fatal.directory_fd, self->fatal.directory);
 
     self->journal_file.map_bytes = sizes.journal_bytes;
     self->data_file.map_bytes = sizes.data_bytes;
@@ -217,19 +218,20 @@ static void check_spaces(struct store *self, uint8_t known_spaces)
     environment_close_view(file, &file->own_view);
 
     if (found) {
-        alarm_raise(&self->alarm, STORE_MISUSED, DATA_FILE,
-                    "table %u has a row with the unknown space %u, which a later release wrote. "
-                    "Nothing was changed. Run a newer version.",
-                    place.table, place.space);
+        fatal_handler_raise(
+            &self->fatal, STORE_MISUSED, DATA_FILE,
+            "table %u has a row with the unknown space %u, which a later release wrote. "
+            "Nothing was changed. Run a newer version.",
+            place.table, place.space);
     }
 }
 
 static bool load(struct store *self, const struct store_options *options, struct store_error *error)
 {
-    struct identity identity = identity_check(&self->alarm, options);
+    struct identity identity = identity_check(&self->fatal, options);
     bool blank = identity.id == 0;
 
-    if (directory_is_marked(self->alarm.directory_fd, &error->reason)) {
+    if (directory_is_marked(self->fatal.directory_fd, &error->reason)) {
         error->failure = STORE_DAMAGED;
         return false;
     }
@@ -237,8 +239,8 @@ static bool load(struct store *self, const struct store_options *options, struct
     self->wake_fd = eventfd(0, EFD_NONBLOCK | EFD_CLOEXEC);
     environment_require(&self->journal_file, self->wake_fd < 0 ? errno : 0, "make an eventfd");
 
-    self->disk.store_id = blank ? identity_draft(&self->alarm, options) : identity.id;
-    copy_on_write_convert(&self->alarm, JOURNAL_FILE); /* the data would take too long */
+    self->disk.store_id = blank ? identity_draft(&self->fatal, options) : identity.id;
+    copy_on_write_convert(&self->fatal, JOURNAL_FILE); /* the data would take too long */
     size_maps(self);
     environment_open(&self->journal_file, self->disk.store_id, blank);
     environment_open(&self->data_file, self->disk.store_id, blank);
@@ -246,13 +248,13 @@ static bool load(struct store *self, const struct store_options *options, struct
     journal_file_load(self->journal, blank);
     checkpointer_load(self->checkpointer, blank);
     if (blank) {
-        identity_confirm(&self->alarm);
+        identity_confirm(&self->fatal);
     }
 
     if (options->known_spaces != 0) {
         check_spaces(self, options->known_spaces);
     }
-    identity_flush(&self->alarm);
+    identity_flush(&self->fatal);
     self->format = identity.format;
     store_follow_version(self, VERSION_OLDEST);
     return true;
@@ -264,15 +266,15 @@ static bool try_load(struct store *self, const struct store_options *options,
 {
     sigjmp_buf way_back;
 
-    self->alarm.error = error;
-    self->alarm.way_back = &way_back;
+    self->fatal.error = error;
+    self->fatal.way_back = &way_back;
     if (sigsetjmp(way_back, true) != 0) {
-        self->alarm.way_back = NULL;
+        self->fatal.way_back = NULL;
         return false;
     }
 
     bool loaded = load(self, options, error);
-    self->alarm.way_back = NULL;
+    self->fatal.way_back = NULL;
     return loaded;
 }
 
@@ -285,14 +287,14 @@ struct store *store_open(const struct store_options *options, struct store_error
     }
 
     struct store *self = create(options, directory_fd);
-    alarm_install();
+    fatal_handler_install();
     if (!try_load(self, options, error)) {
         store_close(self);
         return NULL;
     }
 
-    room_init(&self->room, &self->journal_file, &self->data_file, self->wake_fd);
-    room_review(&self->room);
+    disk_reserve_init(&self->reserve, &self->journal_file, &self->data_file, self->wake_fd);
+    disk_reserve_review(&self->reserve);
     journal_file_start(self->journal);
     checkpointer_start(self->checkpointer);
     return self;
@@ -338,14 +340,14 @@ struct store_stats store_stats(const struct store *self)
         .data_bytes = size_of(&self->data_file),
     };
 
-    if (fstatvfs(self->alarm.directory_fd, &file_system) == 0) {
+    if (fstatvfs(self->fatal.directory_fd, &file_system) == 0) {
         stats.free_bytes = file_system.f_bavail * file_system.f_frsize;
         stats.size_bytes = file_system.f_blocks * file_system.f_frsize;
     }
 
     uint64_t map_bytes = self->data_file.map_bytes;
     if (map_bytes < stats.size_bytes) {
-        uint64_t live_bytes = min_u64(self->room.data.live_bytes, map_bytes);
+        uint64_t live_bytes = min_u64(self->reserve.data.live_bytes, map_bytes);
 
         stats.free_bytes = min_u64(stats.free_bytes, map_bytes - live_bytes);
         stats.size_bytes = map_bytes;
@@ -374,7 +376,7 @@ void store_close(struct store *self)
     if (self->wake_fd >= 0) {
         close(self->wake_fd);
     }
-    close(self->alarm.directory_fd);
-    free(self->alarm.directory);
+    close(self->fatal.directory_fd);
+    free(self->fatal.directory);
     free(self);
 }

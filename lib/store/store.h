@@ -1,4 +1,4 @@
-/* A daemon's data directory: the `struct disk` of replica/disk.h, on LMDB.
+/* A daemon's data directory: the `struct disk` of engine/disk.h, on LMDB.
  *
  * Unless it says otherwise, each function here and in the disk is for the thread that opened the
  * store. docs/storage.md describes the files. */
@@ -8,7 +8,7 @@
 #include "base/durations.h"
 #include "base/error.h"
 #include "cluster/host.h"
-#include "replica/disk.h"
+#include "engine/disk.h"
 
 enum store_failure {
     STORE_MISUSED, /* locked, someone else's, too new or out of reach; nothing was changed */

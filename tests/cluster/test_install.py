@@ -123,7 +123,7 @@ def test_the_manual_has_every_option_of_a_daemon(prefix, daemon):
 
 
 def test_the_manual_has_every_configuration_key(prefix):
-    table = (ROOT / "lib/daemon/config_keys.c").read_text()
+    table = (ROOT / "lib/config/config_keys.c").read_text()
     keys = re.findall(r'\{"(\w+)", "(\w+)",\s+CONFIG_', table)
     assert ("node", "data") in keys
 

@@ -3,7 +3,7 @@
 #include "base/checksum.h"
 #include "base/limits.h"
 #include "base/memory.h"
-#include "cli/bulk/archive.h"
+#include "cli/commands/bulk/archive.h"
 #include "tests/fuzz/target.h"
 
 enum {

@@ -2,7 +2,7 @@
  * same. */
 #include <stdlib.h>
 
-#include "daemon/config.h"
+#include "config/config.h"
 #include "tests/fuzz/target.h"
 
 static bool read_and_print(Bytes contents, Bytes *printed, struct arena *arena)

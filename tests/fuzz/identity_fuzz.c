@@ -17,7 +17,7 @@ static bool is_accepted(Bytes contents, struct arena *arena)
     };
     sigjmp_buf way_back;
     struct store_error error;
-    struct alarm alarm = {
+    struct fatal_handler fatal = {
         .directory_fd = open(fuzz_directory(), O_RDONLY | O_DIRECTORY),
         .directory = "store",
         .way_back = &way_back,
@@ -26,11 +26,11 @@ static bool is_accepted(Bytes contents, struct arena *arena)
 
     fuzz_write_file(IDENTITY_FILE, contents, arena);
     if (sigsetjmp(way_back, 0) != 0) {
-        close(alarm.directory_fd);
+        close(fatal.directory_fd);
         return false;
     }
-    INVARIANT(identity_check(&alarm, &options).id != 0);
-    close(alarm.directory_fd);
+    INVARIANT(identity_check(&fatal, &options).id != 0);
+    close(fatal.directory_fd);
     return true;
 }
 

@@ -1,7 +1,7 @@
 /* A line for import: any bytes give an entry or an error of one line, what export prints is read
  * back, and a value that is read in pieces comes out as Jansson reads it whole. */
 #include "base/checksum.h"
-#include "cli/bulk/json_line.h"
+#include "cli/commands/bulk/json_line.h"
 #include "cli/output.h"
 #include "tests/fuzz/target.h"
 

@@ -4,7 +4,7 @@
 
 #include "base/checksum.h"
 #include "base/units.h"
-#include "daemon/map_file.h"
+#include "store/map_file.h"
 #include "tests/fuzz/target.h"
 
 enum {

@@ -4,7 +4,7 @@
 #include "base/memory.h"
 #include "command/op.h"
 #include "tests/fuzz/target.h"
-#include "tests/unit/memory_shard.h"
+#include "tests/support/memory_shard.h"
 #include "types/record.h"
 
 enum {

@@ -3,7 +3,7 @@
 #include "base/checksum.h"
 #include "command/op.h"
 #include "tests/fuzz/target.h"
-#include "tests/unit/memory_shard.h"
+#include "tests/support/memory_shard.h"
 #include "types/record.h"
 
 static Failure__Reason append_to(Bytes stored, struct arena *arena)

@@ -1,7 +1,7 @@
 /* Replies to INFO and CLUSTER NODES: what is taken from them is safe to print and to dial. */
 #include <ctype.h>
 
-#include "cli/bulk/redis_status.h"
+#include "cli/commands/bulk/redis_status.h"
 #include "tests/fuzz/target.h"
 
 void fuzz_one(Bytes input, struct arena *arena)

@@ -1,6 +1,6 @@
 /* The text of a transaction: it gives a valid request or an error that names the line, and any
  * bytes can be written as one word. */
-#include "cli/script.h"
+#include "cli/commands/data/script.h"
 #include "cli/words.h"
 #include "client/txn.h"
 #include "command/op.h"

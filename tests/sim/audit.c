@@ -171,7 +171,7 @@ static void audit_daemon(struct audit *self, struct daemon *daemon)
 void audit_world(struct world *world, const struct applied_indexes *indexes)
 {
     struct timeline *timeline = world->around.timeline;
-    const Map *map = world->around.chronicle->map;
+    const Map *map = world->around.map_tracker->map;
     struct audit shards = {
         .timeline = timeline,
         .backup_tables = world->around.shape->with_backups ? PINS_BACKUPS_MAX : 0,

@@ -3,7 +3,7 @@
 
 #include "base/invariant.h"
 #include "base/memory.h"
-#include "tests/sim/alarm.h"
+#include "tests/sim/timer.h"
 
 struct connection {
     struct client *client;
@@ -19,7 +19,7 @@ struct client {
     struct client_core *core;
     struct connection **connections;
     size_t connection_count;
-    struct alarm alarm;
+    struct timer timer;
     bool halted;
 };
 
@@ -28,7 +28,7 @@ static void take_turn(void *context)
     struct client *self = context;
 
     if (!self->halted) {
-        alarm_set(&self->alarm, client_core_end_turn(self->core));
+        timer_set(&self->timer, client_core_end_turn(self->core));
     }
 }
 
@@ -52,7 +52,7 @@ static void receive(void *context, struct packet *packet)
         arena_release(arena);
     }
     free(packet);
-    alarm_set(&self->alarm, 0);
+    timer_set(&self->timer, 0);
 }
 
 static void dial(struct client_host *host, link_id link, const char *address)
@@ -113,7 +113,7 @@ struct client *client_create(const struct surroundings *surroundings)
         .host = {dial, send_message, backlog, hang_up, now_us, draw_random},
         .around = *surroundings,
         .arena = arena_create(),
-        .alarm = alarm_of(surroundings->timeline, take_turn, self),
+        .timer = timer_of(surroundings->timeline, take_turn, self),
     };
 
     const char *servers[SHAPE_NODES_MAX];
@@ -135,7 +135,7 @@ void client_destroy(struct client *self)
 
 struct client_core *client_use(struct client *self)
 {
-    alarm_set(&self->alarm, 0);
+    timer_set(&self->timer, 0);
     return self->core;
 }
 

@@ -5,7 +5,7 @@
 #include "tests/sim/job.h"
 #include "tests/sim/shape.h"
 
-/* The jobs are as for readings_check(), which judges the conditions on lists. */
+/* The jobs are as for read_checks_check(), which judges the conditions on lists. */
 void conditions_check(struct timeline *timeline, const struct shape *shape, struct job *const *jobs,
                       size_t job_count);
 

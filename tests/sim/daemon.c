@@ -5,7 +5,7 @@
 #include "base/memory.h"
 #include "coordinatord/service.h"
 #include "kvd/gateway.h"
-#include "tests/sim/alarm.h"
+#include "tests/sim/timer.h"
 #include "workerd/worker.h"
 
 #define TURN_GAP_MAX_US 150
@@ -25,7 +25,7 @@ struct daemon {
     uint64_t plan; /* grows with each start and death, and so outdates their events */
 
     struct packet_queue inbox;
-    struct alarm alarm;
+    struct timer timer;
     uint64_t paused_until_us;
 
     struct crash_point trap;
@@ -43,7 +43,7 @@ static void ask_for_turn(struct daemon *self)
 {
     struct timeline *timeline = self->port.around.timeline;
 
-    alarm_set(&self->alarm, timeline->now_us + timeline_between(timeline, 1, TURN_GAP_MAX_US));
+    timer_set(&self->timer, timeline->now_us + timeline_between(timeline, 1, TURN_GAP_MAX_US));
 }
 
 static void post(void *context, struct packet *packet)
@@ -152,7 +152,7 @@ static void take_turn(struct daemon *self)
     if (self->drive != NULL) {
         drive_work(self->drive);
     }
-    alarm_set(&self->alarm, clocks_when(&self->port.clocks, deadline_us));
+    timer_set(&self->timer, clocks_when(&self->port.clocks, deadline_us));
 }
 
 static void on_alarm(void *context)
@@ -160,7 +160,7 @@ static void on_alarm(void *context)
     struct daemon *self = context;
 
     if (self->port.around.timeline->now_us < self->paused_until_us) {
-        alarm_set(&self->alarm, self->paused_until_us);
+        timer_set(&self->timer, self->paused_until_us);
     } else if (self->port.running) {
         take_turn(self);
     }
@@ -239,7 +239,7 @@ struct daemon *daemon_create(const struct surroundings *surroundings, unsigned s
                  .owner = self,
                  .post = post,
                  .pass_point = pass_point},
-        .alarm = alarm_of(timeline, on_alarm, self),
+        .timer = timer_of(timeline, on_alarm, self),
     };
     self->settings = shape_settings(shape, station_node(station), self->port.arena);
     if (station_kind(station) == PEER_COORDINATORD) {

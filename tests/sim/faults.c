@@ -134,7 +134,7 @@ static bool outlives_a_loss(const Placement *placement)
 /* The map counts on a store that went back until it has planned new members in its place. */
 static bool counts_on_old_image(const struct faults *self, enum peer_kind kind)
 {
-    const Map *map = self->world->around.chronicle->map;
+    const Map *map = self->world->around.map_tracker->map;
     unsigned station = self->rollbacks[kind].station;
     const Node *node = map_node_named(map, shape_node_name(station_node(station)));
     uint64_t epoch = image_rollback_in_map(self->world, station).epoch;
@@ -156,7 +156,7 @@ static bool counts_on_old_image(const struct faults *self, enum peer_kind kind)
 /* Whether every group of this kind is whole again, and can lose any one replica. */
 static bool is_rebuilt(const struct faults *self, enum peer_kind kind)
 {
-    const Map *map = self->world->around.chronicle->map;
+    const Map *map = self->world->around.map_tracker->map;
 
     if (map == NULL || !world_stores_are_known(self->world) || counts_on_old_image(self, kind)) {
         return false;
@@ -224,7 +224,7 @@ static void try_image(void *context, uint64_t down_us)
     self->wiped_nodes[kind] = station_node(station);
     self->rolled_back |= 1U << station;
     self->rollbacks[kind].station = station;
-    self->rollbacks[kind].epoch = self->world->around.chronicle->map->epoch;
+    self->rollbacks[kind].epoch = self->world->around.map_tracker->map->epoch;
     image_put_back(&self->image, self->world, down_us);
 
     /* The others must then rely on what they have stored. */
@@ -455,7 +455,8 @@ void faults_begin(struct faults *self, struct world *world, event_handler *heral
 
 bool faults_spared_the_time(const struct faults *self)
 {
-    uint64_t settled_us = referee_time_unsettled_us(self->world->around.referee) + SETTLING_US;
+    uint64_t settled_us =
+        protocol_checker_time_unsettled_us(self->world->around.protocol_checker) + SETTLING_US;
 
     return self->first_jump_us == NEVER ||
            (self->shape->nodes >= 3 && self->shape->ring_changes == 0 &&

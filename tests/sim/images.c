@@ -103,7 +103,7 @@ void image_release(struct image *self)
 
 static const Node *node_at(const struct world *world, unsigned station)
 {
-    const Map *map = world->around.chronicle->map;
+    const Map *map = world->around.map_tracker->map;
 
     return map != NULL ? map_node_named(map, shape_node_name(station_node(station))) : NULL;
 }

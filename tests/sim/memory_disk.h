@@ -1,12 +1,12 @@
 /* A `struct disk` in memory, whose owner decides when writes become durable and what a crash loses.
  *
- * A caller that breaks the contract in replica/disk.h breaks an invariant here, and memory that
+ * A caller that breaks the contract in engine/disk.h breaks an invariant here, and memory that
  * the disk returned is wiped as soon as its validity ends. */
 #ifndef SIM_MEMORY_DISK_H
 #define SIM_MEMORY_DISK_H
 
 #include "base/prng.h"
-#include "replica/disk.h"
+#include "engine/disk.h"
 
 struct memory_disk;
 

@@ -4,7 +4,7 @@
 
 #include "base/arena.h"
 #include "base/prng.h"
-#include "replica/disk.h"
+#include "engine/disk.h"
 
 struct memory_row {
     struct disk_place place;

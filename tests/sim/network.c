@@ -251,7 +251,7 @@ static void arrive(void *context, struct packet *packet)
 
     if (to->receiver == NULL || to->life != packet->receiver_life ||
         (needs_link && !reverse_of(link)->up) ||
-        (!from_same_life && link->connected && packet->type == MESSAGE_PULSE)) {
+        (!from_same_life && link->connected && packet->type == MESSAGE_GOSSIP)) {
         free(packet);
         return;
     }

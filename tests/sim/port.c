@@ -68,10 +68,11 @@ static void send_message(struct host *host, peer_id to, enum message_type type, 
     self->pass_point(self->owner, CRASH_BEFORE_SEND, type);
     send_packet(self, to, packet);
     if (self->running) {
-        referee_watch(self->around.referee, station_kind(self->station), type, message);
+        protocol_checker_watch(self->around.protocol_checker, station_kind(self->station), type,
+                               message);
     }
     if (self->running && type == MESSAGE_SNAPSHOT_CHUNK) {
-        chronicle_note_chunk(self->around.chronicle, message);
+        map_tracker_note_chunk(self->around.map_tracker, message);
     }
     self->pass_point(self->owner, CRASH_AFTER_SEND, type);
 }
@@ -106,7 +107,7 @@ static void connect_to(struct host *host, const Map *map, uint32_t own_node)
         return;
     }
     network_connect(self->around.network, self->station, map, own_node);
-    chronicle_note_map(self->around.chronicle, map);
+    map_tracker_note_map(self->around.map_tracker, map);
     self->map_epoch = map->epoch;
     self->knows_quorum_since_us =
         map->write_quorum == self->around.shape->write_quorum

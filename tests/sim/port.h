@@ -4,11 +4,11 @@
 #define SIM_PORT_H
 
 #include "cluster/host.h"
-#include "daemon/crash_points.h"
-#include "tests/sim/chronicle.h"
 #include "tests/sim/clocks.h"
-#include "tests/sim/referee.h"
+#include "tests/sim/map_tracker.h"
+#include "tests/sim/protocol_checker.h"
 #include "tests/sim/streams.h"
+#include "transport/crash_points.h"
 
 /* What all daemons share. */
 struct surroundings {
@@ -16,8 +16,8 @@ struct surroundings {
     const struct shape *shape;
     struct network *network;
     struct streams *streams;
-    struct referee *referee;
-    struct chronicle *chronicle;
+    struct protocol_checker *protocol_checker;
+    struct map_tracker *map_tracker;
 };
 
 struct port {

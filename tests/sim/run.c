@@ -4,9 +4,9 @@
 #include "base/log.h"
 #include "tests/sim/audit.h"
 #include "tests/sim/faults.h"
-#include "tests/sim/inspector.h"
 #include "tests/sim/operator.h"
 #include "tests/sim/scenarios.h"
+#include "tests/sim/status_client.h"
 #include "tests/sim/users.h"
 
 #define FOUNDING_PATIENCE_US (2 * SECOND_US)
@@ -85,27 +85,27 @@ static void await_load(struct timeline *timeline, uint64_t calm_since_us, const 
 }
 
 static void await_rest(struct timeline *timeline, uint64_t calm_since_us,
-                       const struct inspector *inspector)
+                       const struct status_client *status_client)
 {
-    while (inspector->unfinished != NULL) {
-        step_in_calm(timeline, calm_since_us, inspector->unfinished);
+    while (status_client->unfinished != NULL) {
+        step_in_calm(timeline, calm_since_us, status_client->unfinished);
     }
 }
 
 /* Unlike the library, a Redis client does not try again. So its commands must succeed only now,
  * when the cluster has come to rest. */
 static void finish_redis_clients(struct timeline *timeline, const struct load *load,
-                                 struct inspector *inspector)
+                                 struct status_client *status_client)
 {
     uint64_t since_us = timeline->now_us;
 
-    redis_clients_enter_calm(load->redis_clients, inspector->with_directory);
+    redis_clients_enter_calm(load->redis_clients, status_client->with_directory);
     await_load(timeline, since_us, load);
     redis_clients_read_everything(load->redis_clients);
     await_load(timeline, since_us, load);
 
-    inspector_look_again(inspector);
-    await_rest(timeline, since_us, inspector);
+    status_client_look_again(status_client);
+    await_rest(timeline, since_us, status_client);
 }
 
 uint64_t run_seed(uint64_t seed, bool tracing, struct tally *tally)
@@ -143,11 +143,11 @@ uint64_t run_seed(uint64_t seed, bool tracing, struct tally *tally)
         step_in_calm(&timeline, calm_since_us, "the operator still waits");
     }
 
-    struct inspector inspector;
-    inspector_begin(&inspector, &world, !faults.coordinators_gone);
-    await_rest(&timeline, calm_since_us, &inspector);
+    struct status_client status_client;
+    status_client_begin(&status_client, &world, !faults.coordinators_gone);
+    await_rest(&timeline, calm_since_us, &status_client);
     if (shape.redis_clients > 0) {
-        finish_redis_clients(&timeline, &load, &inspector);
+        finish_redis_clients(&timeline, &load, &status_client);
         redis_clients_check(load.redis_clients, faults_spared_the_time(&faults),
                             tally->redis_counts);
     }
@@ -155,13 +155,13 @@ uint64_t run_seed(uint64_t seed, bool tracing, struct tally *tally)
     faults_check_alarms(&faults);
     tally->simulated_us += timeline.now_us;
     tally->calls_done += users_halt(users);
-    client_halt(inspector.client);
+    client_halt(status_client.client);
     operator_halt(&changes);
-    audit_world(&world, &inspector.indexes);
+    audit_world(&world, &status_client.indexes);
 
     while (timeline_step(&timeline)) {
     }
-    client_destroy(inspector.client);
+    client_destroy(status_client.client);
     operator_release(&changes);
     users_destroy(users);
     redis_clients_destroy(load.redis_clients);

@@ -6,7 +6,7 @@
 #include <stdint.h>
 
 #include "cluster/counters.h"
-#include "tests/sim/chronicle.h"
+#include "tests/sim/map_tracker.h"
 #include "tests/sim/redis/redis_counts.h"
 
 /* The sums over any number of runs. */

@@ -5,9 +5,9 @@
 
 #include "base/memory.h"
 #include "command/op.h"
-#include "tests/sim/archivist.h"
+#include "tests/sim/backup_client.h"
 #include "tests/sim/describe.h"
-#include "tests/sim/diary.h"
+#include "tests/sim/history_recorder.h"
 #include "tests/sim/renamer.h"
 #include "tests/sim/workload.h"
 
@@ -41,9 +41,9 @@ struct users {
     struct timeline *timeline;
     const struct shape *shape;
     struct workload *workload;
-    struct diary *diary;
+    struct history_recorder *recorder;
     struct renamer *renamer;
-    struct archivist *archivist;
+    struct backup_client *backup_client;
     struct user all[SHAPE_USERS_MAX];
 
     bool in_calm;
@@ -67,9 +67,9 @@ struct users *users_create(const struct world *world)
         .with_coordinators = true,
     };
     self->workload = workload_create(self->timeline, self->shape);
-    self->diary = diary_create(self->timeline, self->shape);
+    self->recorder = history_recorder_create(self->timeline, self->shape);
     self->renamer = renamer_create(surroundings);
-    self->archivist = archivist_create(surroundings, self->workload, self->diary);
+    self->backup_client = backup_client_create(surroundings, self->workload, self->recorder);
     for (unsigned i = 0; i < self->shape->users; i++) {
         self->all[i] = (struct user){.users = self, .client = client_create(surroundings)};
     }
@@ -81,9 +81,9 @@ void users_destroy(struct users *self)
     for (unsigned i = 0; i < self->shape->users; i++) {
         client_destroy(self->all[i].client);
     }
-    archivist_destroy(self->archivist);
+    backup_client_destroy(self->backup_client);
     renamer_destroy(self->renamer);
-    diary_destroy(self->diary);
+    history_recorder_destroy(self->recorder);
     workload_destroy(self->workload);
     free(self);
 }
@@ -134,10 +134,10 @@ static void on_reply(void *context, const struct client_outcome *outcome)
                       call->job->number);
     }
 
-    diary_on_reply(self->diary, call->job, call->request, reply, outcome->arena);
+    history_recorder_on_reply(self->recorder, call->job, call->request, reply, outcome->arena);
     workload_learn(self->workload, call->job);
     if (call->job == self->last_job) {
-        diary_close(self->diary, self->time_was_right);
+        history_recorder_close(self->recorder, self->time_was_right);
     }
 
     self->calls_done += reply->status == REPLY__STATUS__DONE;
@@ -162,7 +162,7 @@ static void begin_call(struct user *user, struct job *job, uint64_t jobs_to_foll
     user->open_calls++;
 
     trace_call(call, "calls", call->request);
-    diary_on_call(self->diary, job);
+    history_recorder_on_call(self->recorder, job);
     client_core_submit(client_use(user->client), call->request, arena, on_reply, call);
     arena_release(arena);
 }
@@ -201,7 +201,7 @@ void users_stir(struct users *self)
     if (self->shape->with_renamer) {
         renamer_stir(self->renamer);
     }
-    archivist_stir(self->archivist);
+    backup_client_stir(self->backup_client);
 }
 
 void users_enter_calm(struct users *self, bool with_coordinators)
@@ -217,7 +217,7 @@ void users_enter_calm(struct users *self, bool with_coordinators)
 bool users_are_idle(const struct users *self)
 {
     return self->bursts == 0 && renamer_is_idle(self->renamer) &&
-           archivist_is_idle(self->archivist);
+           backup_client_is_idle(self->backup_client);
 }
 
 void users_read_everything(struct users *self, bool time_was_right)
@@ -235,6 +235,6 @@ uint64_t users_halt(struct users *self)
     for (unsigned i = 0; i < self->shape->users; i++) {
         client_halt(self->all[i].client);
     }
-    archivist_halt(self->archivist);
+    backup_client_halt(self->backup_client);
     return self->calls_done;
 }

@@ -1,4 +1,4 @@
-/* The users of a simulated cluster: they run jobs in bursts, and tell the diary. */
+/* The users of a simulated cluster: they run jobs in bursts, and tell the history recorder. */
 #ifndef SIM_USERS_H
 #define SIM_USERS_H
 
@@ -20,8 +20,8 @@ void users_enter_calm(struct users *self, bool with_coordinators);
 
 bool users_are_idle(const struct users *self);
 
-/* When they are idle: begins the read of everything, whose reply closes the diary. When keys
- * expired is judged only if `time_was_right`. */
+/* When they are idle: begins the read of everything, whose reply closes the history recorder. When
+ * keys expired is judged only if `time_was_right`. */
 void users_read_everything(struct users *self, bool time_was_right);
 
 /* Returns how many calls were DONE. */

@@ -32,11 +32,11 @@ struct world world_create(struct timeline *timeline, const struct shape *shape)
                    .shape = shape,
                    .network = network_create(timeline, shape),
                    .streams = streams_create(timeline, shape),
-                   .referee = referee_create(timeline),
-                   .chronicle = memory_allocate(sizeof(struct chronicle))},
+                   .protocol_checker = protocol_checker_create(timeline),
+                   .map_tracker = memory_allocate(sizeof(struct map_tracker))},
     };
 
-    *self.around.chronicle = (struct chronicle){.timeline = timeline, .founders = shape->nodes};
+    *self.around.map_tracker = (struct map_tracker){.timeline = timeline, .founders = shape->nodes};
     while (self.node_count < shape->nodes) {
         world_add_node(&self);
     }
@@ -45,7 +45,7 @@ struct world world_create(struct timeline *timeline, const struct shape *shape)
 
 static const Node *node_at(const struct world *self, unsigned station)
 {
-    const Map *map = self->around.chronicle->map;
+    const Map *map = self->around.map_tracker->map;
 
     return map != NULL ? map_node_named(map, shape_node_name(station_node(station))) : NULL;
 }
@@ -134,12 +134,12 @@ void world_destroy(struct world *self, uint64_t counters[COUNTER_COUNT],
         daemon_destroy(self->daemons[station]);
     }
     for (size_t i = 0; i < MILESTONE_COUNT; i++) {
-        milestones[i] += self->around.chronicle->counts[i];
+        milestones[i] += self->around.map_tracker->counts[i];
     }
 
-    arena_release(self->around.chronicle->arena);
-    free(self->around.chronicle);
-    referee_destroy(self->around.referee);
+    arena_release(self->around.map_tracker->arena);
+    free(self->around.map_tracker);
+    protocol_checker_destroy(self->around.protocol_checker);
     streams_destroy(self->around.streams);
     network_destroy(self->around.network);
 }

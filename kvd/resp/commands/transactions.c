@@ -1,4 +1,5 @@
-/* The commands that begin, guard and end a transaction. batch.c queues the others and runs them. */
+/* The commands that begin, authenticator and end a transaction. batch.c queues the others and runs
+ * them. */
 #include "kvd/resp/commands.h"
 
 enum {

@@ -14,7 +14,8 @@ enum {
     HANG_UP_ODDS = 100,
     CALM_BURST = 2,
 
-    /* How far the cluster's time may be off while its clocks drift and its pulses come late. */
+    /* How far the cluster's time may be off while its clocks drift and its gossip messages come
+     * late. */
     CLOCK_ERROR_MS = 1000,
     WRONG_CLOCK_ERROR_MS = 3 * 3600 * 1000,
 };

@@ -17,9 +17,9 @@
     __typeof__(function) later_##function __asm__("__wrap_" #function)
 
 WRAP(message_kind);
-WRAP(roster_create);
-WRAP(roster_receive);
-WRAP(roster_end_turn);
+WRAP(cluster_view_create);
+WRAP(cluster_view_receive);
+WRAP(cluster_view_end_turn);
 WRAP(replica_propose);
 
 #define MESSAGE_LATER ((enum message_type)103)
@@ -27,7 +27,7 @@ WRAP(replica_propose);
 
 /* A daemon has one of each. */
 static struct host *own_host;
-static struct roster *own_roster;
+static struct cluster_view *own_cluster_view;
 
 const struct message_kind *later_message_kind(unsigned type)
 {
@@ -37,30 +37,31 @@ const struct message_kind *later_message_kind(unsigned type)
     return type == MESSAGE_LATER ? &kind : real_message_kind(type);
 }
 
-struct roster *later_roster_create(const struct settings *settings, struct host *host,
-                                   enum peer_kind role, uint64_t store_id, Bytes saved_map)
+struct cluster_view *later_cluster_view_create(const struct settings *settings, struct host *host,
+                                               enum peer_kind role, uint64_t store_id,
+                                               Bytes saved_map)
 {
     own_host = host;
-    own_roster = real_roster_create(settings, host, role, store_id, saved_map);
-    return own_roster;
+    own_cluster_view = real_cluster_view_create(settings, host, role, store_id, saved_map);
+    return own_cluster_view;
 }
 
-void later_roster_receive(struct roster *self, const struct envelope *envelope)
+void later_cluster_view_receive(struct cluster_view *self, const struct envelope *envelope)
 {
     static bool has_heard;
 
     if (envelope->type != MESSAGE_LATER) {
-        real_roster_receive(self, envelope);
+        real_cluster_view_receive(self, envelope);
     } else if (!has_heard) {
         has_heard = true;
         log_info("received the later version's message");
     }
 }
 
-uint64_t later_roster_end_turn(struct roster *self)
+uint64_t later_cluster_view_end_turn(struct cluster_view *self)
 {
     static uint64_t next_us;
-    const struct peers *peers = roster_peers(self);
+    const struct peers *peers = cluster_view_peers(self);
     uint64_t now_us = own_host->now_us(own_host);
 
     if (versions_may_use(self, VERSION_NEWEST) && now_us >= next_us) {
@@ -69,12 +70,12 @@ uint64_t later_roster_end_turn(struct roster *self)
             own_host->send(own_host, peers->all[i]->id, MESSAGE_LATER, &(Question)QUESTION__INIT);
         }
     }
-    return real_roster_end_turn(self);
+    return real_cluster_view_end_turn(self);
 }
 
 uint64_t later_replica_propose(struct replica *self, const Changes *changes, enum step step)
 {
-    if (!versions_may_use(own_roster, VERSION_NEWEST) &&
+    if (!versions_may_use(own_cluster_view, VERSION_NEWEST) &&
         getenv("RINGVOTE_LATER_IMPATIENT") == NULL) {
         return real_replica_propose(self, changes, step);
     }

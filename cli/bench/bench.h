@@ -1,9 +1,0 @@
-/* The command that measures a cluster. */
-#ifndef CLI_BENCH_BENCH_H
-#define CLI_BENCH_BENCH_H
-
-#include "cli/command.h"
-
-extern const struct command *const bench_commands[];
-
-#endif

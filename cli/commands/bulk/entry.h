@@ -1,0 +1,14 @@
+/* A key with its value, on its way into or out of a cluster. */
+#ifndef CLI_COMMANDS_BULK_ENTRY_H
+#define CLI_COMMANDS_BULK_ENTRY_H
+
+#include "base/bytes.h"
+
+struct entry {
+    Bytes key;
+    Bytes value;
+    int64_t expiry_ms;       /* from 1970; 0: none */
+    bool expiry_is_relative; /* it counts from when the key is written */
+};
+
+#endif

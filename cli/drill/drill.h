@@ -1,9 +1,0 @@
-/* ringvote local drill. */
-#ifndef CLI_DRILL_DRILL_H
-#define CLI_DRILL_DRILL_H
-
-#include "cli/command.h"
-
-extern const struct command drill_command;
-
-#endif

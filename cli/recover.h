@@ -1,9 +1,0 @@
-/* ringvote recover. */
-#ifndef CLI_RECOVER_H
-#define CLI_RECOVER_H
-
-#include "cli/command.h"
-
-extern const struct command recover_command;
-
-#endif

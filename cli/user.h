@@ -1,9 +1,0 @@
-/* The commands on users. */
-#ifndef CLI_USER_H
-#define CLI_USER_H
-
-#include "cli/command.h"
-
-extern const struct command *const user_commands[];
-
-#endif

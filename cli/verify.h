@@ -1,9 +1,0 @@
-/* ringvote verify. */
-#ifndef CLI_VERIFY_H
-#define CLI_VERIFY_H
-
-#include "cli/command.h"
-
-extern const struct command verify_command;
-
-#endif

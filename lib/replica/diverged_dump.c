@@ -1,0 +1,189 @@
+/* Writes the keys of a replica that has diverged to a file. */
+#include "replica/diverged_dump.h"
+
+#include <jansson.h>
+#include <openssl/evp.h>
+#include <stdio.h>
+
+#include "types/record.h"
+
+/* The event loop waits for each part's flush. */
+#define PART_BYTES MIB
+#define PAUSE_US (10 * MILLISECOND_US)
+#define RETRY_US (5 * SECOND_US)
+
+enum {
+    FILE_NAME_BYTES = 80
+};
+
+static void apply(struct layer *layer, Bytes packed)
+{
+    struct arena *arena = arena_create();
+    const Effects *effects = message_unpack_stored(&effects__descriptor, packed, arena);
+
+    if (effects->clear) {
+        layer_clear_keys(layer, 0);
+    }
+    for (size_t i = 0; i < effects->n_rows; i++) {
+        layer_put(layer, effects->rows[i], 0);
+    }
+    arena_release(arena);
+}
+
+/* After a restart, entries that were acknowledged are among the unapplied ones. */
+static struct pin *pin_whole_log(const struct replica *replica)
+{
+    struct pin *pin = replica_pin(replica);
+    struct buffer data = {0};
+
+    for (uint64_t index = replica_applied(replica)->index + 1;
+         index <= replica_status(replica)->last_index; index++) {
+        const RaftEntry *entry = raft_entry(replica_raft(replica), index);
+
+        buffer_append(&data, entry->data);
+        if (entry->kind == RAFT_ENTRY__KIND__EFFECTS) {
+            apply(pin_layer(pin), buffer_bytes(&data));
+        }
+        if (entry->kind != RAFT_ENTRY__KIND__FRAGMENT) {
+            data.size = 0;
+        }
+    }
+    buffer_release(&data);
+    return pin;
+}
+
+void diverged_dump_begin(struct diverged_dump *self, struct replica *replica)
+{
+    bool is_shard = self->services->role == PEER_WORKERD;
+
+    self->replica = replica;
+    self->pin = pin_whole_log(replica);
+    self->cursor.space = is_shard ? ROW__SPACE__KEYS : ROW__SPACE__SETTINGS;
+}
+
+void diverged_dump_cancel(struct diverged_dump *self)
+{
+    if (self->replica != NULL) {
+        pin_release(self->pin);
+        buffer_release(&self->cursor.key);
+        self->replica = NULL;
+        self->offset = 0;
+    }
+}
+
+static void print_field(struct buffer *text, const char *name, Bytes bytes)
+{
+    json_t *string = json_stringn(bytes.len > 0 ? (const char *)bytes.data : "", bytes.len);
+
+    if (string != NULL) {
+        char *quoted = json_dumps(string, JSON_ENCODE_ANY);
+        buffer_print(text, "\"%s\": %s", name, quoted);
+        free(quoted);
+        json_decref(string);
+        return;
+    }
+
+    buffer_print(text, "\"%s_base64\": \"", name);
+    uint8_t *encoded = buffer_reserve(text, 2 * bytes.len + sizeof("===="));
+    text->size += (size_t)EVP_EncodeBlock(encoded, bytes.data, (int)bytes.len);
+    buffer_print(text, "\"");
+}
+
+/* A row that is no string's record is kept as it is stored, under a name that `import` refuses. */
+static void print_row(struct buffer *text, const Row *row)
+{
+    struct record record;
+
+    buffer_print(text, "{");
+    print_field(text, "key", row->key);
+    buffer_print(text, ", ");
+    if (row->value.len == 0) {
+        buffer_print(text, "\"deleted\": true");
+    } else if (row->space != ROW__SPACE__KEYS ||
+               record_decode(row->value, &record) != FAILURE__REASON__NONE) {
+        print_field(text, "stored", row->value);
+    } else {
+        print_field(text, "value", record.value);
+        if (record.expiry_ms != 0) {
+            buffer_print(text, ", \"expiry_ms\": %jd", (intmax_t)record.expiry_ms);
+        }
+    }
+    buffer_print(text, "}\n");
+}
+
+static void print_vote(struct buffer *text, const Row *row)
+{
+    struct arena *arena = arena_create();
+    const Prepared *vote = message_unpack_stored(&prepared__descriptor, row->value, arena);
+
+    for (size_t i = 0; vote->changes != NULL && i < vote->changes->n_rows; i++) {
+        if (vote->changes->rows[i]->space == ROW__SPACE__KEYS) {
+            print_row(text, vote->changes->rows[i]);
+        }
+    }
+    arena_release(arena);
+}
+
+/* Returns whether the space has ended. */
+static bool print_part(struct diverged_dump *self, struct buffer *text)
+{
+    Row row;
+
+    while (text->size < PART_BYTES) {
+        if (!view_next_in_space(pin_view(self->pin), &self->cursor, &row)) {
+            return true;
+        }
+        (row.space == ROW__SPACE__PREPARED ? print_vote : print_row)(text, &row);
+    }
+    return false;
+}
+
+static void name_file(const struct diverged_dump *self, char name[FILE_NAME_BYTES])
+{
+    uintmax_t member = replica_member(self->replica);
+
+    if (self->services->role != PEER_WORKERD) {
+        snprintf(name, FILE_NAME_BYTES, "directory-member-%ju.jsonl", member);
+    } else {
+        snprintf(name, FILE_NAME_BYTES, "shard-%u-member-%ju%s.jsonl", replica_group(self->replica),
+                 member, self->cursor.space == ROW__SPACE__PREPARED ? "-in-doubt" : "");
+    }
+}
+
+struct replica *diverged_dump_advance(struct diverged_dump *self, uint64_t now_us)
+{
+    struct replica *replica = self->replica;
+    struct buffer text = {0};
+    char name[FILE_NAME_BYTES];
+
+    if (replica == NULL || now_us < self->write_at_us) {
+        return NULL;
+    }
+
+    name_file(self, name);
+    bool is_last = print_part(self, &text);
+    bool is_needless = self->cursor.space == ROW__SPACE__PREPARED && self->offset + text.size == 0;
+    bool is_written = is_needless || self->disk->save_diverged(self->disk, name, self->offset,
+                                                               buffer_bytes(&text), is_last);
+
+    self->offset += text.size;
+    self->write_at_us = now_us + (is_written ? PAUSE_US : RETRY_US);
+    buffer_release(&text);
+    if (is_written && !is_last) {
+        return NULL;
+    }
+
+    if (is_written && self->cursor.space == ROW__SPACE__KEYS) {
+        buffer_release(&self->cursor.key);
+        self->cursor = (struct view_cursor){.space = ROW__SPACE__PREPARED};
+        self->offset = 0;
+        return NULL;
+    }
+    diverged_dump_cancel(self);
+    return is_written ? replica : NULL;
+}
+
+uint64_t diverged_dump_deadline_us(const struct diverged_dump *self)
+{
+    return self->replica != NULL ? self->write_at_us : NEVER;
+}

@@ -1,0 +1,275 @@
+/* Views, overlays, checkpoints and pins, compared with plain arrays. */
+#include "engine/tree.h"
+#include "tests/sim/memory_disk.h"
+#include "tests/support/suite.h"
+
+enum {
+    SEEDS = 8,
+    STEPS = 600,
+    KEYS = 12,
+    TABLE = 1,
+};
+
+/* Each row's one byte, or 0 if there is no row. */
+struct model {
+    uint8_t values[SPACE_COUNT][KEYS];
+};
+
+static struct memory_disk *disk;
+static struct tree *tree;
+static struct overlay *overlay;
+static struct pin *pin;
+static struct prng prng;
+
+static struct model current, being_written, durable, pinned;
+
+static void open_tree(void)
+{
+    tree = tree_create(memory_disk_open(disk));
+    overlay = tree_open_table(tree, TABLE);
+    tree_drop_unopened(tree);
+}
+
+static void drop_pin(void)
+{
+    if (pin != NULL) {
+        pin_release(pin);
+    }
+    pin = NULL;
+}
+
+static void crash(void)
+{
+    drop_pin();
+    memory_disk_crash(disk);
+    tree_destroy(tree);
+}
+
+static void set_up(void)
+{
+    disk = memory_disk_create(1);
+    open_tree();
+}
+
+static void tear_down(void)
+{
+    crash();
+    memory_disk_destroy(disk);
+}
+
+/* The keys are runs of zeros, so the empty one is there, and each is the next one's prefix. */
+static Bytes key_of(size_t number)
+{
+    static const uint8_t zeros[KEYS];
+
+    return bytes_of(zeros, number);
+}
+
+/* Hands each key back to the view as it got it. */
+static bool shows_backward(struct view view, const struct model *model)
+{
+    struct model seen = {0};
+    bool is_ordered = true;
+
+    for (Row__Space space = 0; space < (Row__Space)SPACE_COUNT; space++) {
+        size_t later = KEYS;
+        Bytes key;
+        Bytes value;
+
+        for (const Bytes *before = NULL;
+             is_ordered && view_seek_back(&view, space, before, &key, &value); before = &key) {
+            is_ordered = key.len < later;
+            later = key.len;
+            seen.values[space][key.len] = *value.data;
+        }
+    }
+    return is_ordered && memcmp(&seen, model, sizeof(*model)) == 0;
+}
+
+static bool shows(struct view view, const struct model *model)
+{
+    struct model by_get = {0};
+    struct model by_walk = {0};
+    struct view_cursor cursor = {0};
+    bool is_sound = true;
+    Row row;
+
+    for (Row__Space space = 0; space < (Row__Space)SPACE_COUNT; space++) {
+        for (size_t key = 0; key < KEYS; key++) {
+            Bytes value;
+            by_get.values[space][key] =
+                view_get(&view, space, key_of(key), &value) ? *value.data : 0;
+        }
+    }
+    while (view_next(&view, &cursor, &row)) {
+        is_sound &= by_walk.values[row.space][row.key.len] == 0;
+        by_walk.values[row.space][row.key.len] = *row.value.data;
+    }
+    buffer_release(&cursor.key);
+
+    return is_sound && shows_backward(view, model) && memcmp(&by_get, model, sizeof(*model)) == 0 &&
+           memcmp(&by_walk, model, sizeof(*model)) == 0;
+}
+
+static Row draw_change(struct model *model)
+{
+    Row__Space space = (Row__Space)prng_below(&prng, SPACE_COUNT);
+    size_t key = prng_below(&prng, KEYS);
+    uint8_t *value = &model->values[space][key];
+
+    /* A transaction's rows are never overwritten. */
+    bool is_written_once = space == ROW__SPACE__PREPARED || space == ROW__SPACE__OUTCOMES;
+    bool deletes = (is_written_once && *value != 0) || prng_below(&prng, 3) == 0;
+
+    *value = deletes ? 0 : (uint8_t)(1 + prng_below(&prng, UINT8_MAX));
+    return row_of(space, key_of(key), bytes_of(value, !deletes));
+}
+
+static void clear_keys(struct model *model)
+{
+    memset(model->values[ROW__SPACE__KEYS], 0, KEYS);
+    memset(model->values[ROW__SPACE__EXPIRIES], 0, KEYS);
+}
+
+static void advance_checkpoint(void)
+{
+    if (!tree_checkpoint_is_running(tree)) {
+        tree_start_checkpoint(tree, 0);
+        being_written = current;
+    } else if (memory_disk_queued_batches(disk) > 0) {
+        memory_disk_settle(disk);
+        durable = being_written;
+    } else {
+        tree_finish_checkpoint(tree);
+    }
+}
+
+/* A transaction's row, once deleted, never comes back; so the model's come back only when no layer
+ * can still hold their earlier life. */
+static void change_row(void)
+{
+    struct model before = current;
+    Row row = draw_change(&current);
+    bool is_written_once = row.space == ROW__SPACE__PREPARED || row.space == ROW__SPACE__OUTCOMES;
+
+    if (is_written_once && row.value.len > 0 && being_written.values[row.space][row.key.len] != 0) {
+        current = before;
+    } else {
+        overlay_put(overlay, &row);
+    }
+}
+
+static void take_step(void)
+{
+    uint64_t choice = prng_below(&prng, 100);
+
+    if (choice < 75) {
+        change_row();
+    } else if (choice < 92) {
+        advance_checkpoint();
+    } else if (choice < 96) {
+        drop_pin();
+        pin = overlay_pin(overlay);
+        pinned = current;
+    } else if (choice < 98) {
+        overlay_clear_keys(overlay);
+        clear_keys(&current);
+    } else {
+        crash();
+        open_tree();
+        current = being_written = durable;
+    }
+}
+
+static bool shows_pending_changes(void)
+{
+    struct model model = current;
+    struct layer pending = {0};
+
+    if (prng_below(&prng, 8) == 0) {
+        layer_clear_keys(&pending, 1);
+        clear_keys(&model);
+    }
+    for (int i = 0; i < KEYS; i++) {
+        Row row = draw_change(&model);
+        layer_put(&pending, &row, 1);
+    }
+
+    bool holds = shows(overlay_view(overlay, &pending), &model);
+    layer_release(&pending);
+    return holds;
+}
+
+START_TEST(through_checkpoints_and_crashes_views_and_pins_agree_with_the_model)
+{
+    prng.state = (uint64_t)_i;
+
+    for (int step = 0; step < STEPS; step++) {
+        take_step();
+        if (!shows(overlay_view(overlay, NULL), &current) || !shows_pending_changes() ||
+            (pin != NULL && !shows(*pin_view(pin), &pinned)) ||
+            tree_size_bytes(tree) != overlay_size_bytes(overlay)) {
+            ck_abort_msg("they differ after step %d", step);
+        }
+    }
+}
+END_TEST
+
+START_TEST(a_view_remembers_the_newest_pending_change_that_it_has_relied_on)
+{
+    struct layer pending = {0};
+    Row deletion = row_of(ROW__SPACE__KEYS, key_of(1), bytes_of(NULL, 0));
+    struct view view = overlay_view(overlay, &pending);
+    Bytes value;
+
+    layer_put(&pending, &deletion, 7);
+    view_get(&view, ROW__SPACE__KEYS, key_of(2), &value);
+    ck_assert_uint_eq(view.newest_mark, 0);
+    view_get(&view, ROW__SPACE__KEYS, key_of(1), &value);
+    ck_assert_uint_eq(view.newest_mark, 7);
+
+    layer_clear_keys(&pending, 9);
+    view_get(&view, ROW__SPACE__KEYS, key_of(2), &value);
+    ck_assert_uint_eq(view.newest_mark, 9);
+    layer_release(&pending);
+}
+END_TEST
+
+START_TEST(a_checkpoint_that_is_already_running_does_not_count_for_a_request)
+{
+    ck_assert_uint_eq(tree_request_checkpoint(tree), 1);
+    advance_checkpoint();
+    ck_assert_uint_eq(tree_request_checkpoint(tree), 2);
+}
+END_TEST
+
+START_TEST(a_table_that_nothing_names_after_a_crash_is_dropped_and_its_number_not_reused)
+{
+    struct overlay *orphan = tree_new_table(tree);
+    uint32_t number = overlay_table(orphan);
+    Row row = row_of(ROW__SPACE__KEYS, key_of(1), bytes_of_text("v"));
+
+    overlay_put(orphan, &row);
+    advance_checkpoint();
+    advance_checkpoint();
+    crash();
+    open_tree();
+    ck_assert_uint_gt(overlay_table(tree_new_table(tree)), number);
+
+    do {
+        advance_checkpoint();
+    } while (tree_checkpoint_is_running(tree));
+    ck_assert(shows(overlay_view(tree_open_table(tree, number), NULL), &(struct model){0}));
+}
+END_TEST
+
+void add_tests(TCase *tests)
+{
+    tcase_add_checked_fixture(tests, set_up, tear_down);
+    tcase_add_loop_test(tests, through_checkpoints_and_crashes_views_and_pins_agree_with_the_model,
+                        0, SEEDS);
+    tcase_add_test(tests, a_view_remembers_the_newest_pending_change_that_it_has_relied_on);
+    tcase_add_test(tests, a_checkpoint_that_is_already_running_does_not_count_for_a_request);
+    tcase_add_test(tests,
+                   a_table_that_nothing_names_after_a_crash_is_dropped_and_its_number_not_reused);
+}
