@@ -3,6 +3,7 @@
 
 #include <sys/queue.h>
 
+#include "base/invariant.h"
 #include "base/memory.h"
 #include "base/table.h"
 #include "shard/lock_set.h"
@@ -156,6 +157,9 @@ static void finish(struct follower_reads *self, struct batch *batch, const struc
     struct held_locks held = {0};
     bool can_answer = replica != NULL && load_locks(replica, &held, batch->arena);
 
+    INVARIANT(replica == NULL || (batch->question.index > 0 &&
+                                  replica_applied(replica)->index >= batch->question.index));
+    INVARIANT(self->waiting_bytes >= batch->size_bytes);
     for (size_t i = 0; i < batch->read_count; i++) {
         const struct envelope *read = &batch->reads[i];
         bool has_room = self->host->backlog(self->host, read->from) <= HOST_BACKLOG_BYTES;
@@ -176,6 +180,7 @@ static void finish(struct follower_reads *self, struct batch *batch, const struc
 
 static void ask(struct follower_reads *self, struct batch *batch, const struct replica *replica)
 {
+    INVARIANT(batch->leader == 0 && self->unasked[batch->question.group] != batch);
     batch->leader = replica_status(replica)->leader;
     table_put(&self->asked, batch->question.call, batch);
     self->host->send(self->host, replica_peer(replica, batch->leader), MESSAGE_READ_INDEX_REQ,

@@ -1,6 +1,7 @@
 /* Checks the messages that are addressed to a shard, and holds some back. */
 #include "workerd/intake.h"
 
+#include "base/invariant.h"
 #include "command/budgets.h"
 #include "command/op.h"
 #include "command/split.h"
@@ -164,6 +165,7 @@ static void let_go(struct intake *self, struct held_delivery *held)
     if (envelope->type == MESSAGE_REQUEST) {
         table_remove(&self->by_call, call_of(envelope));
     }
+    INVARIANT(self->held_bytes >= held->size_bytes && self->bulky_count >= held->delivery.is_bulky);
     TAILQ_REMOVE(&self->held, held, link);
     self->held_bytes -= held->size_bytes;
     self->bulky_count -= held->delivery.is_bulky;

@@ -1,6 +1,7 @@
 /* A worker's part in backups. */
 #include "workerd/pins.h"
 
+#include "base/invariant.h"
 #include "base/memory.h"
 #include "ring/restore.h"
 #include "shard/backup_snapshot.h"
@@ -184,6 +185,7 @@ static void on_pause(struct pins *self, const Barrier *barrier, peer_id driver)
         give_up(self, &fresh, barrier->step, error != NULL ? error : "other backups are under way");
         return;
     }
+    INVARIANT(place->stage == STAGE_FREE && self->pausing == NULL);
     *place = fresh;
     self->pausing = place;
     acknowledge(self, place, barrier->step, (BarrierAck)BARRIER_ACK__INIT);
@@ -207,6 +209,7 @@ static void on_pin(struct pins *self, struct backup *backup)
 {
     bool has_run_out = self->pausing != backup;
 
+    INVARIANT(backup->stage == STAGE_PAUSED);
     for (size_t i = 0; i < backup->shard_count; i++) {
         struct pinned_shard *shard = &backup->shards[i];
         struct replica *replica = leader_of(self, shard);
@@ -237,6 +240,7 @@ static void report_pins(struct pins *self, struct backup *backup)
         const struct pinned_shard *shard = &backup->shards[i];
         const struct replica *replica = leader_of(self, shard);
 
+        INVARIANT(replica != NULL && replica_applied(replica)->index >= shard->last_index);
         backup_snapshot_list_votes(shard->pin, &ack, arena);
         ack.key_count += replica_applied(replica)->key_count;
         ack.highest_version =
@@ -271,6 +275,7 @@ static void confirm(struct pins *self, struct backup *backup)
 
 static void on_seal(struct pins *self, struct backup *backup, const Barrier *barrier)
 {
+    INVARIANT(backup->stage == STAGE_CONFIRMED && backup->pages == NULL);
     backup->pages = backup_pages_create(groups_storage(self->groups), barrier->time_ms);
     for (size_t i = 0; i < backup->shard_count; i++) {
         backup_snapshot_apply(backup->shards[i].pin, barrier);

@@ -1,6 +1,7 @@
 /* A shard that this worker leads. */
 #include "workerd/shard.h"
 
+#include "base/invariant.h"
 #include "base/memory.h"
 #include "shard/requests.h"
 #include "shard/sweeper.h"
@@ -53,6 +54,7 @@ size_t shard_held_read_bytes(const struct shard *self)
 
 void shard_receive(struct shard *self, const struct envelope *envelope)
 {
+    INVARIANT(replica_is_serving(shard_leader_replica(self->leader)));
     if (envelope->type == MESSAGE_REQUEST) {
         requests_receive(&self->requests, envelope);
     } else {
@@ -66,6 +68,7 @@ void shard_answer_read_index(struct shard *self, const struct envelope *envelope
 {
     ReadIndex *answer = envelope->body;
 
+    INVARIANT(replica_is_serving(shard_leader_replica(self->leader)));
     answer->index = replica_applied(shard_leader_replica(self->leader))->index;
     shard_leader_answer_read(
         self->leader, (struct answer){envelope->from, MESSAGE_READ_INDEX, answer, envelope->arena},

@@ -1,6 +1,7 @@
 /* The logic of workerd: hands each message to the replica or shard that it concerns. */
 #include "workerd/worker.h"
 
+#include "base/invariant.h"
 #include "base/log.h"
 #include "base/memory.h"
 #include "command/budgets.h"
@@ -43,6 +44,7 @@ static void start_serving(void *context, struct replica *replica)
 {
     struct worker *self = context;
 
+    INVARIANT(replica_is_serving(replica) && self->led[replica_group(replica)] == NULL);
     self->led[replica_group(replica)] =
         shard_create(self->host, self->cluster, replica, self->stand_in);
     self->led_count++;
@@ -52,6 +54,7 @@ static void stop_serving(void *context, struct replica *replica)
 {
     struct worker *self = context;
 
+    INVARIANT(self->led[replica_group(replica)] != NULL && self->led_count > 0);
     shard_destroy(self->led[replica_group(replica)]);
     self->led[replica_group(replica)] = NULL;
     self->led_count--;
@@ -61,6 +64,7 @@ static void advance(void *context, struct replica *replica)
 {
     struct worker *self = context;
 
+    INVARIANT(self->led[replica_group(replica)] != NULL);
     shard_advance(self->led[replica_group(replica)]);
 }
 
@@ -122,6 +126,7 @@ static bool deliver(void *context, const struct delivery *delivery)
                     !integrity_is_condemned(self->integrity, delivery->shard) &&
                     restoring_admits(cluster_view_map(self->cluster), replica, &delivery->envelope);
 
+    INVARIANT((shard != NULL) == (replica != NULL && replica_is_serving(replica)));
     if (delivery->is_bulky && replies_pile_up(self, delivery)) {
         return false;
     }

@@ -245,6 +245,16 @@ bool coordinator_adopt(struct coordinator *self, const TxnId *id, const uint32_t
     return true;
 }
 
+static bool have_all_voted_yes(const struct txn *txn)
+{
+    for (size_t i = 0; i < txn->count; i++) {
+        if (txn->parts[i].vote != DECISION__STATE__READY) {
+            return false;
+        }
+    }
+    return true;
+}
+
 static void decide(struct coordinator *self, struct txn *txn, Decision__State decision)
 {
     INVARIANT(txn->decision == DECISION__STATE__INVALID && decision != DECISION__STATE__READY);
@@ -274,9 +284,11 @@ static void on_vote(struct coordinator *self, struct txn *txn, struct part *part
         return;
     }
 
+    INVARIANT(vote != DECISION__STATE__INVALID && txn->awaited > 0);
     if (vote != DECISION__STATE__READY) {
         decide(self, txn, vote);
     } else if (is_news && --txn->awaited == 0) {
+        INVARIANT(have_all_voted_yes(txn));
         decide(self, txn, DECISION__STATE__COMMIT);
     }
 }

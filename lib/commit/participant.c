@@ -159,6 +159,7 @@ static void vote_no(struct vote *vote, Vote__Reason reason, const struct executi
         vote->execution.arena != NULL ? arena_retain(vote->execution.arena) : arena_create();
     Vote *message = create_vote(vote, reason, arena);
 
+    INVARIANT(reason != VOTE__REASON__NONE && (result != NULL || !saves_failure));
     if (result != NULL) {
         explain_no(message, result, arena);
     }
@@ -174,6 +175,7 @@ static void try_to_vote(struct lock_owner *owner)
     struct vote *vote = (struct vote *)owner;
     struct execution_result result;
 
+    INVARIANT(vote->state == VOTE_INIT);
     switch (executor_attempt(&vote->execution, &result)) {
     case EXECUTION_WAITING:
         return;
@@ -269,10 +271,13 @@ static void on_decision_req(struct participant *self, const struct envelope *env
                     vote != NULL ? state_of(vote) : DECISION__STATE__TOO_OLD);
 }
 
-static void acknowledge(struct participant *self, const struct envelope *envelope)
+/* An ACK lets the others forget the outcome, so this shard must have it, or have forgotten it. */
+static void acknowledge(struct participant *self, const struct envelope *envelope,
+                        const struct vote *vote)
 {
     TxnNote *ack = envelope->body;
 
+    INVARIANT(vote == NULL || vote->state == VOTE_COMMIT || vote->state == VOTE_ABORT);
     ack->n_participants = 0;
     if (ack->awaited) {
         replica_hurry(shard_leader_replica(self->leader));
@@ -313,7 +318,7 @@ static void on_global_commit(struct participant *self, const struct envelope *en
     if (vote != NULL && vote->state == VOTE_ABORT) {
         report_contradiction(self, vote);
     }
-    acknowledge(self, envelope);
+    acknowledge(self, envelope, vote);
 }
 
 /* With `too_old`, the transaction may have committed and been forgotten somewhere. Then every
@@ -329,7 +334,7 @@ static void on_global_abort(struct participant *self, const struct envelope *env
     if (vote != NULL && vote->state == VOTE_COMMIT && !note->too_old) {
         report_contradiction(self, vote);
     }
-    acknowledge(self, envelope);
+    acknowledge(self, envelope, vote);
 }
 
 /* Whoever speaks of a transaction that has no place yet will ask again. */
@@ -391,8 +396,7 @@ void participant_tick(struct participant *self, uint64_t now_us)
             continue;
         }
 
-        /* Even this shard's own state is asked for, since what is here may not be replicated yet.
-         */
+        /* It asks this shard too, since the state here may not be replicated yet. */
         if (coordinator_adopt(self->stand_in, &vote->txn, vote->participants,
                               vote->participant_count, DECISION__STATE__INVALID)) {
             count(self->leader, COUNTER_TERMINATIONS);

@@ -149,8 +149,11 @@ bool votes_is_fenced(const struct votes *self, const TxnId *txn)
     struct txn_key key = txn_key_of(txn);
     Bytes fence;
 
-    return shard_leader_get(self->leader, ROW__SPACE__FENCES, fence_key(&key), &fence) &&
-           txn->sequence <= bytes_read_u64(fence.data);
+    if (!shard_leader_get(self->leader, ROW__SPACE__FENCES, fence_key(&key), &fence)) {
+        return false;
+    }
+    INVARIANT(fence.len == sizeof(uint64_t));
+    return txn->sequence <= bytes_read_u64(fence.data);
 }
 
 static Prepared *prepare(struct vote *self, const struct execution_result *result)
@@ -208,6 +211,7 @@ static void replicate_end(struct vote *self, bool committed, const Bytes *sessio
     Row *rows = arena_allocate(arena, (2 + count) * sizeof(*rows));
     size_t row_count = 0;
 
+    INVARIANT(self->state == VOTE_READY || (self->state == VOTE_INIT && !committed));
     outcome.participants = self->participants;
     outcome.n_participants = self->participant_count;
     outcome.committed = committed;
