@@ -1,5 +1,5 @@
 # `make deb` builds the Debian packages in build/deb, and `make check-deb` runs lintian on them.
-# `make test-guest` tries them under a real systemd: see docs/install.md.
+# `make test-guest` tries them under a real systemd: see docs/internals/testing.md.
 
 DEB := build/deb
 DEB_TREE := $(DEB)/ringvote

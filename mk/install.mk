@@ -12,9 +12,12 @@ ZSHDIR ?= $(PREFIX)/share/zsh/site-functions
 
 DAEMONS := kvd workerd coordinatord
 UNITS := $(notdir $(wildcard systemd/*.service systemd/*.target))
-GUIDES := $(wildcard docs/*.md docs/*.png docs/*.svg)
 ALERTS := monitoring/alerts.yml
 MANUALS := $(patsubst %.scd,$(BUILD)/%,$(wildcard man/*.scd))
+
+# They keep their paths under DOCDIR, so that their links work there too. Inner folders come first.
+GUIDE_FOLDERS := docs/internals docs examples
+GUIDES := README.md $(wildcard $(GUIDE_FOLDERS:%=%/*.*))
 
 # Further names for a page.
 DAEMON_MANUALS := workerd.8 coordinatord.8
@@ -39,7 +42,7 @@ install:
 
 install-files: $(PROGRAMS) $(MANUALS) install-library
 	install -D -t '$(DESTDIR)$(BINDIR)' $(PROGRAMS)
-	install -D -m 644 -t '$(DESTDIR)$(DOCDIR)' $(GUIDES)
+	for file in $(GUIDES); do install -D -m 644 $$file '$(DESTDIR)$(DOCDIR)'/$$file || exit 1; done
 	install -D -m 644 -t '$(DESTDIR)$(DATADIR)' $(ALERTS)
 	$(foreach page,$(MANUALS),install -D -m 644 $(page) $(call installed_manual,$(page)) &&) true
 	$(foreach page,$(DAEMON_MANUALS),ln -sf kvd.8 $(call installed_manual,$(page)) &&) true
@@ -54,12 +57,14 @@ install-files: $(PROGRAMS) $(MANUALS) install-library
 # Configuration, keys, data and the user stay.
 uninstall: uninstall-library
 	@rm -f $(call installed_in,$(BINDIR),$(PROGRAMS)) \
-	    $(call installed_in,$(DOCDIR),$(GUIDES)) \
+	    $(foreach file,$(GUIDES),'$(DESTDIR)$(DOCDIR)/$(file)') \
 	    $(call installed_in,$(DATADIR),$(ALERTS)) \
 	    $(foreach page,$(MANUALS) $(DAEMON_MANUALS) $(FUNCTION_MANUALS),$(call installed_manual,$(page))) \
 	    $(call installed_in,$(ZSHDIR),_ringvote) \
 	    $(call installed_in,$(BASHDIR),ringvote $(DAEMONS)) \
 	    $(call installed_in,$(SYSUSERSDIR),ringvote.conf) \
 	    $(call installed_in,$(UNITDIR),$(UNITS))
-	@[ ! -d '$(DESTDIR)$(DOCDIR)' ] || rmdir --ignore-fail-on-non-empty '$(DESTDIR)$(DOCDIR)'
-	@[ ! -d '$(DESTDIR)$(DATADIR)' ] || rmdir --ignore-fail-on-non-empty '$(DESTDIR)$(DATADIR)'
+	@for folder in $(foreach name,$(GUIDE_FOLDERS),'$(DESTDIR)$(DOCDIR)/$(name)') \
+	    '$(DESTDIR)$(DOCDIR)' '$(DESTDIR)$(DATADIR)'; do \
+	    [ ! -d "$$folder" ] || rmdir --ignore-fail-on-non-empty "$$folder" || exit 1; \
+	done

@@ -1,4 +1,4 @@
-# The deterministic simulator: see docs/simulator.md.
+# The deterministic simulator: see docs/internals/simulator.md.
 
 SIM := $(BUILD)/tests/sim
 SIM_JOBS ?= $(shell nproc)

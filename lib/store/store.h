@@ -1,7 +1,7 @@
 /* A daemon's data directory: the `struct disk` of engine/disk.h, on LMDB.
  *
  * Unless it says otherwise, each function here and in the disk is for the thread that opened the
- * store. docs/storage.md describes the files. */
+ * store. docs/internals/storage.md describes the files. */
 #ifndef STORE_STORE_H
 #define STORE_STORE_H
 

@@ -1,4 +1,4 @@
-"""Machines on which the commands in docs/deploy.md and docs/runbook.md run as they are written.
+"""Machines on which the commands of the manual run as they are written.
 
 Each has its own network namespace, /etc, /var/lib and home directory. Four commands are played by
 this file: sudo, scp, apt, and systemctl, which starts and reloads what the units in systemd/ say.

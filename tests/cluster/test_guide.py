@@ -1,4 +1,4 @@
-"""Follows docs/deploy.md and docs/runbook.md on machines of their own, with TLS and users."""
+"""Follows the manual's procedures on machines of their own, with TLS and users."""
 
 import re
 import signal
@@ -17,11 +17,15 @@ FOUNDERS = ["n1", "n2", "n3"]
 
 
 def guide(heading):
-    return blocks("deploy.md", heading)
+    return blocks("install.md", heading)
 
 
 def runbook(heading):
     return blocks("runbook.md", heading)
+
+
+def security(heading):
+    return blocks("security.md", heading)
 
 
 def set_up(cluster, *nodes):
@@ -49,7 +53,7 @@ def wait_for_nodes(cluster, *nodes):
 
 
 def hand_out_files(cluster):
-    (send,), install, take_up = runbook("Handing out the files")
+    (send,), install, take_up = security("Handing out the files")
     for node in FOUNDERS:
         cluster.follow([send.replace("n1", node).replace(cluster.hosts["n1"], cluster.hosts[node])])
     cluster.follow(install, *FOUNDERS)
@@ -92,7 +96,7 @@ def test_the_guide_gives_a_secured_cluster_that_survives_faults_and_grows(cluste
         cluster.start("n1")
         wait_for_nodes(cluster, *FOUNDERS)
 
-        make_bundle, await_joining = guide("Adding a node")
+        make_bundle, await_joining = runbook("Adding a node")
         cluster.follow(make_bundle)
         set_up(cluster, "n4")
         cluster.follow(await_joining)
@@ -104,11 +108,11 @@ def test_the_guide_gives_a_secured_cluster_that_survives_faults_and_grows(cluste
 
 
 @pytest.mark.soak
-def test_the_runbook_renews_certificates_and_replaces_the_authority(cluster):
+def test_the_manual_renews_certificates_and_replaces_the_ca(cluster):
     cluster.shell(DESK, "cp -r shop/users/admin old")
     with_old_key = ["get", "app:greeting", "--cert", "old/user.pem", "--key", "old/user.key"]
 
-    for step in runbook("Renewing certificates") + runbook("Replacing the authority"):
+    for step in security("Renewing certificates") + security("Replacing the CA"):
         assert cluster.run(*with_old_key).stdout == "hello"
         cluster.follow(step)
         hand_out_files(cluster)

@@ -12,6 +12,7 @@ import pytest
 
 from harness import BIN, PATIENCE_S, ROOT, run_program
 from machines import DAEMONS
+from pages import broken_links, pages_in
 
 EXPOSURE_LIMIT = 2.0
 UNITS = [f"ringvote-{daemon}.service" for daemon in DAEMONS]
@@ -97,6 +98,13 @@ def test_uninstall_removes_what_install_staged_and_nothing_else(tmp_path):
 
     make("uninstall", f"DESTDIR={stage}", "PREFIX=/opt/rv")
     assert sorted(path for path in stage.rglob("*") if not path.is_dir()) == others
+    assert not (stage / "opt/rv/share/doc/ringvote").exists()
+
+
+def test_the_installed_guides_are_complete_and_their_links_work(prefix):
+    guides = prefix / "share/doc/ringvote"
+    assert len(pages_in(guides)) == len(pages_in(ROOT))
+    assert broken_links(guides) == []
 
 
 def manual(prefix, name):

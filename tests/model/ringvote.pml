@@ -1,4 +1,4 @@
-/* Ringvote's commit protocol, with termination and forgetting (docs/commit.md, lib/commit).
+/* The commit protocol, with termination and forgetting (docs/internals/commit.md, lib/commit).
  * Each #ifdef takes out one rule; check.py shows which property then breaks. */
 #include "world.pml"
 

@@ -1,4 +1,4 @@
-/* A backup's file: a chain of checksummed blocks. docs/formats.md has the layout. */
+/* A backup's file: a chain of checksummed blocks. docs/internals/formats.md has the layout. */
 #ifndef CLI_COMMANDS_BULK_ARCHIVE_H
 #define CLI_COMMANDS_BULK_ARCHIVE_H
 
