@@ -38,6 +38,15 @@ def test_each_counted_increment_is_in_the_store(shared_cluster, options):
     assert int(shared_cluster.redis().get(f"ringvote-bench/{name}/n{0:09}")) == row["operations"]
 
 
+@pytest.mark.parametrize("workload", ["tally", "tally-multi"])
+def test_each_counted_tally_is_in_the_shared_counter(shared_cluster, workload):
+    options = ["--dataset", workload, "--protocol", "resp", "--pipeline", 2, "--wait"]
+    [row] = bench(shared_cluster, workload, *options)
+
+    counter = shared_cluster.redis().get(f"ringvote-bench/{workload}/n{0:09}")
+    assert int(counter) == row["operations"] > 0
+
+
 @pytest.mark.parametrize("protocol", PROTOCOLS)
 def test_contended_transfers_move_money_and_keep_the_total(shared_cluster, protocol):
     bench(shared_cluster, "load", "transfer", "--dataset", protocol, "--protocol", protocol)

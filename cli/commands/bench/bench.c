@@ -138,7 +138,9 @@ static enum exit_code run_workloads(struct bench *self)
 static bool uses(const struct bench *self, enum key_family family)
 {
     for (size_t i = 0; i < self->request.workload_count; i++) {
-        if (self->request.workloads[i]->family == family) {
+        const struct workload *workload = self->request.workloads[i];
+
+        if (workload->family == family || task_is_tally(workload->kind)) {
             return true;
         }
     }
@@ -220,17 +222,19 @@ static const struct command bench_command = {
     .name = "bench",
     .arguments = "[WORKLOAD...]",
     .summary = "Measure throughput and latency",
-    .details = "Workloads (default: put get):\n"
-               "  put, get         one key, drawn evenly\n"
-               "  incr, incr-hot   add 1 to scattered counters, or to a single one\n"
-               "  pair             put two keys in two shards, atomically\n"
-               "  transfer         read two keys in two shards; write both if neither changed\n"
-               "  ycsb-a, ycsb-b   50% or 95% gets, and the rest puts, on Zipfian keys\n"
-               "  ycsb-c, ycsb-f   only gets; or half gets, and half a get and then a put\n"
-               "  load, erase, erase-counters   with --dataset: write or delete each key once\n"
-               "\n"
-               "It loads keys that start with " DATASET_PREFIX ", and deletes them afterwards.\n"
-               "Ctrl-C ends it early. Exits 1 if any operation failed.",
+    .details =
+        "Workloads (default: put get):\n"
+        "  put, get         one key, drawn evenly\n"
+        "  incr, incr-hot   add 1 to scattered counters, or to a single one\n"
+        "  pair             put two keys in two shards, atomically\n"
+        "  transfer         read two keys in two shards; write both if neither changed\n"
+        "  tally, tally-multi   over RESP: SET, and INCR of one shared key; or both in MULTI\n"
+        "  ycsb-a, ycsb-b   50% or 95% gets, and the rest puts, on Zipfian keys\n"
+        "  ycsb-c, ycsb-f   only gets; or half gets, and half a get and then a put\n"
+        "  load, erase, erase-counters   with --dataset: write or delete each key once\n"
+        "\n"
+        "It loads keys that start with " DATASET_PREFIX ", and deletes them afterwards.\n"
+        "Ctrl-C ends it early. Exits 1 if any operation failed.",
     .max_arguments = ANY_NUMBER,
     .options = bench_options,
     .uses_cluster = true,

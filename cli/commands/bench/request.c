@@ -43,7 +43,7 @@ const struct command_option bench_options[] = {
     {"read", "MODE", "strong (the default), quorum or stale"},
     {"protocol", "NAME", "native (libringvote; the default), resp, or redis for a real Redis"},
     {"pipeline", "N", "over RESP: commands that each client sends at once (default: 1)"},
-    {"wait", NULL, "over RESP: follow each write with WAIT 1"},
+    {"wait", NULL, "over RESP: follow each write, or each pipeline, with WAIT 1"},
     {"dataset", "NAME", "use these keys, and neither load nor delete them unless told to"},
     {0},
 };
@@ -78,6 +78,9 @@ static bool add_workload(struct bench_request *self, const char *name, struct ar
     if (self->pipeline > 1 && task_has_two_steps(workload->kind)) {
         return error_set(error, "%s writes what it has read, so it cannot be pipelined",
                          workload->name);
+    }
+    if (self->protocol == PROTOCOL_NATIVE && task_is_tally(workload->kind)) {
+        return error_set(error, "%s needs --protocol resp or redis", workload->name);
     }
     if ((size_t)self->keys < task_key_count(workload->kind)) {
         return error_set(error, "%s needs at least two --keys", workload->name);

@@ -160,9 +160,26 @@ static void dial(struct resp_load *self, struct caller *caller)
     resp_task_write_greeting(self->plan->read, &caller->output);
 }
 
+/* WAIT holds up the commands behind it, so only the last write of a pipeline has one. */
+static bool waits_after(const struct resp_load *self, const struct caller *caller,
+                        const struct task *task)
+{
+    const struct task *end = caller->tasks + caller->task_count;
+
+    if (!self->target->waits) {
+        return false;
+    }
+    for (const struct task *later = task + 1; later < end; later++) {
+        if (!later->is_reading) {
+            return false;
+        }
+    }
+    return true;
+}
+
 static void write_step(struct resp_load *self, struct caller *caller, const struct task *task)
 {
-    resp_task_write(task, self->plan->dataset, self->target->waits, &caller->output);
+    resp_task_write(task, self->plan->dataset, waits_after(self, caller, task), &caller->output);
     caller->asked_us = driver_now_us();
 }
 
@@ -173,9 +190,12 @@ static void start_tasks(struct resp_load *self, struct caller *caller)
 
     while (caller->task_count < self->plan->pipeline &&
            trial_next(self->trial, &caller->tasks[caller->task_count])) {
-        write_step(self, caller, &caller->tasks[caller->task_count++]);
-        self->in_flight++;
+        caller->task_count++;
     }
+    for (size_t i = 0; i < caller->task_count; i++) {
+        write_step(self, caller, &caller->tasks[i]);
+    }
+    self->in_flight += caller->task_count;
 }
 
 static void on_reply(struct resp_load *self, struct caller *caller, const struct resp_reply *reply)
@@ -199,7 +219,8 @@ static void on_reply(struct resp_load *self, struct caller *caller, const struct
     }
 
     struct task *task = &caller->tasks[caller->answered];
-    if (!resp_task_take(task, self->target->waits, reply, &caller->step, &caller->step_error)) {
+    if (!resp_task_take(task, waits_after(self, caller, task), reply, &caller->step,
+                        &caller->step_error)) {
         return;
     }
 

@@ -66,6 +66,13 @@ static void write_set(const struct task *task, size_t first, size_t count, struc
     }
 }
 
+static void write_tally(const struct task *task, struct dataset *dataset, struct buffer *output)
+{
+    write_set(task, 0, 1, dataset, output);
+    write_on_keys("INCR", &(struct task){.kind = TASK_INCR, .family = KEY_COUNTER}, dataset,
+                  output);
+}
+
 void resp_task_write_login(Bytes name, Bytes password, struct buffer *output)
 {
     write_name("AUTH", 2, output);
@@ -91,6 +98,12 @@ void resp_task_write(const struct task *task, struct dataset *dataset, bool wait
         write_set(task, 0, 1, dataset, output);
         write_set(task, 1, 1, dataset, output);
         write_name("EXEC", 0, output);
+    } else if (task->kind == TASK_TALLY) {
+        write_tally(task, dataset, output);
+    } else if (task->kind == TASK_TALLY_MULTI) {
+        write_name("MULTI", 0, output);
+        write_tally(task, dataset, output);
+        write_name("EXEC", 0, output);
     } else if (task->kind == TASK_DEL || task->kind == TASK_INCR) {
         write_on_keys(task->kind == TASK_DEL ? "DEL" : "INCR", task, dataset, output);
     } else {
@@ -113,9 +126,14 @@ static const enum expectation *expectations_of(const struct task *task)
                                              EXPECT_EXEC,   EXPECT_REPLICA, EXPECT_END};
     static const enum expectation count[] = {EXPECT_INTEGER, EXPECT_REPLICA, EXPECT_END};
     static const enum expectation set[] = {EXPECT_STATUS, EXPECT_REPLICA, EXPECT_END};
+    static const enum expectation tally[] = {EXPECT_STATUS, EXPECT_INTEGER, EXPECT_REPLICA,
+                                             EXPECT_END};
 
     if (task->kind == TASK_TRANSFER) {
         return task->is_reading ? watch : multi;
+    }
+    if (task_is_tally(task->kind)) {
+        return task->kind == TASK_TALLY ? tally : multi;
     }
     if (task->is_reading) {
         return get;

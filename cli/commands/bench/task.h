@@ -16,6 +16,8 @@ enum task_kind {
     TASK_MODIFY,   /* a get, and then a put of the same key */
     TASK_PUT_PAIR, /* atomic */
     TASK_TRANSFER, /* reads two keys, and writes both unless either has changed */
+    TASK_TALLY,    /* a put, and an increment of the first counter, sent together */
+    TASK_TALLY_MULTI,
 };
 
 struct task {
@@ -36,6 +38,11 @@ static inline size_t task_key_count(enum task_kind kind)
 static inline bool task_has_two_steps(enum task_kind kind)
 {
     return kind == TASK_MODIFY || kind == TASK_TRANSFER;
+}
+
+static inline bool task_is_tally(enum task_kind kind)
+{
+    return kind == TASK_TALLY || kind == TASK_TALLY_MULTI;
 }
 
 #endif

@@ -20,6 +20,8 @@ static const struct workload *const workloads[] = {
     &(const struct workload){"incr-hot", ORDER_ONE_KEY, KEY_COUNTER, 0, TASK_INCR},
     &(const struct workload){"pair", ORDER_UNIFORM, KEY_VALUE, 0, TASK_PUT_PAIR},
     &(const struct workload){"transfer", ORDER_UNIFORM, KEY_VALUE, 0, TASK_TRANSFER},
+    &(const struct workload){"tally", ORDER_UNIFORM, KEY_VALUE, 0, TASK_TALLY},
+    &(const struct workload){"tally-multi", ORDER_UNIFORM, KEY_VALUE, 0, TASK_TALLY_MULTI},
     &(const struct workload){"ycsb-a", ORDER_ZIPFIAN, KEY_VALUE, 50, TASK_PUT},
     &(const struct workload){"ycsb-b", ORDER_ZIPFIAN, KEY_VALUE, 95, TASK_PUT},
     &(const struct workload){"ycsb-c", ORDER_ZIPFIAN, KEY_VALUE, 100, TASK_GET},

@@ -44,7 +44,9 @@ class Sample:
     conflicts: int
     errors: int
     first_error: str = ""
+    operations: int = 0
     by_second: tuple[int, ...] = ()
+    cpu_us: float = 0  # of the whole machine, for one operation; measured here
 
 
 class Generator:

@@ -44,6 +44,21 @@ def on_all(work: Work, peers: tuple[str, ...] = ("Redis", "etcd")) -> list[Serie
     return series + [Series(peer, peer.lower(), work) for peer in peers]
 
 
+# The work of the rows that `make bench-cost` counts too.
+WORKS = {
+    "put-1": Work("put", 1),
+    "put-64": Work("put", 64),
+    "put-512": Work("put", 512),
+    "pipelined-put": Work("put", 64, pipeline=16),
+    "bulk-put": Work("put", 1, pipeline=256),
+    "get-64": Work("get", 64),
+    "pipelined-get": Work("get", 64, pipeline=16),
+    "pair": Work("pair", 64),
+    "transfer": Work("transfer", 64),
+    "hot-pipeline": Work("tally", 64),
+    "hot-multi": Work("tally-multi", 64),
+}
+
 # The row that kills a node comes last, so that no other runs on a cluster that is recovering.
 ROWS = [
     Row("put-1", "put, 1 client, p50", LATENCY, on_all(Work("put", 1)), {"Redis": 1.25}),

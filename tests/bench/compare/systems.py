@@ -37,6 +37,7 @@ class System(ABC):
 
     def __init__(self, setup: Setup) -> None:
         self.setup = setup
+        self.environment: dict[str, str] = {}  # added for the programs that it runs
 
     def __enter__(self) -> Self:
         with ExitStack() as self._cleanup:
@@ -69,7 +70,10 @@ class System(ABC):
 
     def _spawn(self, name: str, command: list[str]) -> "subprocess.Popen[bytes]":
         with open(self.dir / f"{name}.log", "wb") as log:
-            process = subprocess.Popen(command, stdout=log, stderr=log, cwd=self.dir)
+            # A session each, as `ringvote local` gives: the kernel shares the cores out by session.
+            process = subprocess.Popen(
+                command, stdout=log, stderr=log, cwd=self.dir, start_new_session=True
+            )
         self._cleanup.callback(process.wait)
         self._cleanup.callback(process.kill)
         return process
@@ -138,7 +142,8 @@ class Ringvote(System):
 
     def _run(self, *words: str, allowed: tuple[int, ...] = (0,)) -> str:
         command = [str(self.setup.build / "bin/ringvote"), *words]
-        result = subprocess.run(command, capture_output=True, text=True)
+        environment = os.environ | self.environment
+        result = subprocess.run(command, capture_output=True, text=True, env=environment)
         if result.returncode not in allowed:
             raise BenchError(f"{' '.join(command)} exited {result.returncode}: {result.stderr}")
         return result.stdout
