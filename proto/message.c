@@ -2,6 +2,7 @@
 #include "proto/message.h"
 
 #include "base/unsupported.h"
+#include "proto/codec.h"
 
 enum {
     SENDER_REPLICA = SENDER_WORKERD | SENDER_COORDINATORD,
@@ -9,8 +10,8 @@ enum {
     SENDER_ANY = SENDER_DAEMON | SENDER_CLIENT | SENDER_GUEST | SENDER_SEED,
 };
 
-/* Unpacking may take this much, on top of twice the packed size. It leaves each operation of the
- * largest transaction room for its structures, but not a frame packed with empty ones. */
+/* Unpacking may take this much, on top of three times the packed size. It leaves each operation of
+ * the largest transaction room for its structures, but not a frame packed with empty ones. */
 #define STRUCTURE_BUDGET_BYTES (TRANSACTION_MAX_OPS * KIB)
 
 static const struct message_kind kinds[MESSAGE_TYPE_LIMIT] = {
@@ -156,20 +157,37 @@ static bool can_be_packed_again(const ProtobufCMessage *message)
     return true;
 }
 
+/* One copy of the whole serves all its `bytes` fields. */
+static void *unpack_quickly(const ProtobufCMessageDescriptor *descriptor, Bytes packed,
+                            size_t max_bytes, struct arena *arena)
+{
+    return codec_unpack(descriptor, arena_copy_bytes(arena, packed), max_bytes, arena);
+}
+
 void *message_unpack(const ProtobufCMessageDescriptor *descriptor, Bytes packed,
                      struct arena *arena)
 {
-    void *message =
-        unpack(descriptor, packed, (struct budget){arena, 2 * packed.len + STRUCTURE_BUDGET_BYTES});
+    size_t size_before = arena_size(arena);
+    void *message = unpack_quickly(descriptor, packed, STRUCTURE_BUDGET_BYTES, arena);
 
+    if (message != NULL) {
+        return message;
+    }
+
+    size_t left_bytes = 3 * packed.len + STRUCTURE_BUDGET_BYTES;
+    left_bytes -= min_u64(arena_size(arena) - size_before, left_bytes);
+    message = unpack(descriptor, packed, (struct budget){arena, left_bytes});
     return message != NULL && can_be_packed_again(message) ? message : NULL;
 }
 
 void *message_unpack_stored(const ProtobufCMessageDescriptor *descriptor, Bytes packed,
                             struct arena *arena)
 {
-    void *message = unpack(descriptor, packed, (struct budget){arena, SIZE_MAX});
+    void *message = unpack_quickly(descriptor, packed, SIZE_MAX, arena);
 
+    if (message == NULL) {
+        message = unpack(descriptor, packed, (struct budget){arena, SIZE_MAX});
+    }
     if (message == NULL) {
         unsupported_stop("a stored %s cannot be decoded", descriptor->short_name);
     }
@@ -185,8 +203,7 @@ Bytes message_pack(const void *message, struct arena *arena)
 
 void message_append(const void *message, struct buffer *buffer)
 {
-    protobuf_c_message_pack(message,
-                            buffer_extend(buffer, protobuf_c_message_get_packed_size(message)));
+    codec_pack(message, buffer);
 }
 
 void *message_copy(const void *message, struct arena *arena)

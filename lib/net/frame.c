@@ -18,21 +18,17 @@ static uint32_t frame_checksum(enum message_type type, Bytes payload)
 
 void frame_append(struct buffer *out, enum message_type type, const void *message)
 {
-    frame_append_sized(out, type, message, protobuf_c_message_get_packed_size(message));
-}
-
-void frame_append_sized(struct buffer *out, enum message_type type, const void *message,
-                        size_t payload_bytes)
-{
     const struct message_kind *kind = message_kind(type);
+    size_t start = out->size;
 
     INVARIANT(kind != NULL && kind->descriptor == ((const ProtobufCMessage *)message)->descriptor);
-    INVARIANT(payload_bytes <= UINT32_MAX);
+    buffer_extend(out, FRAME_HEADER_BYTES);
+    message_append(message, out);
 
-    uint8_t *header = buffer_extend(out, FRAME_HEADER_BYTES + payload_bytes);
-    uint8_t *payload = header + FRAME_HEADER_BYTES;
-    size_t packed_bytes = protobuf_c_message_pack(message, payload);
-    INVARIANT(packed_bytes == payload_bytes);
+    size_t payload_bytes = out->size - start - FRAME_HEADER_BYTES;
+    uint8_t *header = out->data + start;
+    const uint8_t *payload = header + FRAME_HEADER_BYTES;
+    INVARIANT(payload_bytes <= UINT32_MAX);
 
     header[0] = FRAME_MAGIC;
     header[RESERVED_OFFSET] = 0;

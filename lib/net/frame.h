@@ -24,10 +24,6 @@ struct frame_header {
 /* Appends one frame. `message` is the structure that message_kind(type) describes. */
 void frame_append(struct buffer *out, enum message_type type, const void *message);
 
-/* The same, for a caller that has asked protobuf-c for the packed size already. */
-void frame_append_sized(struct buffer *out, enum message_type type, const void *message,
-                        size_t payload_bytes);
-
 /* Tells garbage from a frame before a whole header has come. */
 bool frame_check_first_byte(uint8_t byte, struct error *error);
 
