@@ -10,13 +10,16 @@
 
 enum {
     ALIGNMENT = 8,
-    FIRST_BLOCK_BYTES = 960, /* with the header, the most that malloc serves from its fast cache */
+    CHUNK_BYTES = 2048,       /* an arena with its first block, or one of its next few blocks */
+    CHUNKED_MAX_BYTES = 8192, /* a larger arena gets larger blocks */
+    SPARE_CHUNKS_MAX = 512,
     BLOCK_MAX_BYTES = 64 * 1024,
     FIRST_ARRAY_CAPACITY = 4,
 };
 
 struct block {
     struct block *next;
+    size_t size; /* with this header */
     uint8_t room[];
 };
 
@@ -32,17 +35,61 @@ struct arena {
     size_t unused_bytes;
     struct block *blocks;
     struct dependency *dependencies;
-    uint8_t first_block[FIRST_BLOCK_BYTES];
+    uint8_t first_block[];
 };
+
+/* Every message and request makes and frees an arena, and malloc is slow at that in a heap that is
+ * full of rows. Only the thread that has asked for them keeps spare chunks. */
+static _Thread_local struct {
+    bool is_kept;
+    struct block *first;
+    size_t count;
+} spares;
+
+void arena_keep_spares(bool is_kept)
+{
+#ifdef __SANITIZE_ADDRESS__
+    is_kept = false; /* they would hide a use after free */
+#endif
+    spares.is_kept = is_kept;
+    for (; !is_kept && spares.count > 0; spares.count--) {
+        struct block *chunk = spares.first;
+        spares.first = chunk->next;
+        free(chunk);
+    }
+}
+
+static void *take_memory(size_t size)
+{
+    struct block *chunk = spares.first;
+
+    if (size != CHUNK_BYTES || chunk == NULL) {
+        return memory_allocate(size);
+    }
+    spares.first = chunk->next;
+    spares.count--;
+    return chunk;
+}
+
+static void give_back(void *memory, size_t size)
+{
+    if (size != CHUNK_BYTES || !spares.is_kept || spares.count == SPARE_CHUNKS_MAX) {
+        free(memory);
+        return;
+    }
+    *(struct block *)memory = (struct block){.next = spares.first};
+    spares.first = memory;
+    spares.count++;
+}
 
 struct arena *arena_create(void)
 {
-    struct arena *self = memory_allocate(sizeof(*self));
+    struct arena *self = take_memory(CHUNK_BYTES);
 
     self->references = 1;
     self->size = 0;
     self->unused = self->first_block;
-    self->unused_bytes = sizeof(self->first_block);
+    self->unused_bytes = CHUNK_BYTES - sizeof(*self);
     self->blocks = NULL;
     self->dependencies = NULL;
     return self;
@@ -66,9 +113,9 @@ void arena_release(struct arena *self)
     while (self->blocks != NULL) {
         struct block *block = self->blocks;
         self->blocks = block->next;
-        free(block);
+        give_back(block, block->size);
     }
-    free(self);
+    give_back(self, CHUNK_BYTES);
 }
 
 void arena_depend_on(struct arena *self, struct arena *other)
@@ -81,8 +128,9 @@ void arena_depend_on(struct arena *self, struct arena *other)
 
 static uint8_t *add_block(struct arena *self, size_t size)
 {
-    struct block *block = memory_allocate(sizeof(*block) + size);
+    struct block *block = take_memory(sizeof(*block) + size);
 
+    block->size = sizeof(*block) + size;
     block->next = self->blocks;
     self->blocks = block;
     return block->room;
@@ -95,8 +143,10 @@ void *arena_allocate(struct arena *self, size_t size)
     self->size += size;
 
     if (size > self->unused_bytes) {
-        size_t block_bytes = min_u64(self->size, BLOCK_MAX_BYTES);
-        if (size > block_bytes / 2) {
+        bool is_chunked = self->size <= CHUNKED_MAX_BYTES;
+        size_t block_bytes =
+            is_chunked ? CHUNK_BYTES - sizeof(struct block) : min_u64(self->size, BLOCK_MAX_BYTES);
+        if (size > (is_chunked ? block_bytes : block_bytes / 2)) {
             return add_block(self, size);
         }
         self->unused = add_block(self, block_bytes);

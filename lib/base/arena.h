@@ -40,6 +40,9 @@ __attribute__((returns_nonnull)) void *arena_grow(struct arena *self, void *arra
         (count)++;                                                   \
     } while (0)
 
+/* Lets this thread keep a little freed memory for its next arenas, or makes it give that back. */
+void arena_keep_spares(bool is_kept);
+
 /* The bytes handed out so far. */
 size_t arena_size(const struct arena *self);
 

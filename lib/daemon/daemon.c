@@ -114,6 +114,7 @@ static void feed_watchdog(int descriptor, short what, void *context)
 
 static void run_turns(struct daemon *self, struct socket_host *host, struct logic *logic)
 {
+    arena_keep_spares(true);
     while (!self->stop_asked) {
         socket_host_turn(host, NEVER);
         if (self->reload_asked && tls_files_reload(self->config, self->tls)) {
@@ -131,6 +132,7 @@ static void run_turns(struct daemon *self, struct socket_host *host, struct logi
         socket_host_turn(host, latest_us);
     }
     socket_host_flush(host);
+    arena_keep_spares(false);
 }
 
 static void watch_and_run(struct daemon *self, int signals, struct socket_host *host,
