@@ -19,6 +19,12 @@ enum {
 #define RESEND_FIRST_US (250 * MILLISECOND_US)
 #define RESEND_MAX_US SECOND_US
 #define SCAN_INTERVAL_US (50 * MILLISECOND_US)
+
+/* The journal only saves the workers a takeover, which is not worth a flush for a transaction that
+ * ends within milliseconds. So one in this time is written at once, and others once they are as
+ * old.
+ */
+#define JOURNAL_INTERVAL_US (100 * MILLISECOND_US)
 #define STUCK_US (500 * MILLISECOND_US)
 
 /* One participant. */
@@ -34,6 +40,7 @@ struct txn {
     TxnId id;
     Decision__State decision; /* INVALID in WAIT */
     struct txn_observer observer;
+    bool is_journaled;
 
     uint32_t *participants;
     struct part *parts;
@@ -66,6 +73,7 @@ struct coordinator {
 
     uint64_t routes_version;
     uint64_t scan_at_us;
+    uint64_t journal_at_once_us; /* from when the next new transaction is */
 };
 
 struct coordinator *coordinator_create(struct host *host, struct cluster_view *cluster,
@@ -128,9 +136,17 @@ static void write_journal(struct coordinator *self, const struct txn *txn, enum 
     open.participants = txn->participants;
     open.n_participants = txn->count;
     open.decision = txn->decision;
-    if (self->journal.write != NULL) {
+    if (self->journal.write != NULL && txn->is_journaled) {
         self->journal.write(self->journal.context, step, &txn->id, &open);
     }
+}
+
+static void start_journaling(struct coordinator *self, struct txn *txn)
+{
+    txn->is_journaled = true;
+    write_journal(self, txn,
+                  txn->decision == DECISION__STATE__INVALID ? STEP_JOURNAL_START
+                                                            : STEP_JOURNAL_DECISION);
 }
 
 static void observe(struct txn *txn, enum message_type type, size_t position, peer_id worker,
@@ -227,7 +243,10 @@ struct txn *coordinator_begin(struct coordinator *self, VoteReq *requests, struc
     txn->requests = requests;
     txn->request_arena = arena_retain(arena);
     txn->observer = observer;
-    write_journal(self, txn, STEP_JOURNAL_START);
+    if (txn->begun_us >= self->journal_at_once_us) {
+        self->journal_at_once_us = txn->begun_us + JOURNAL_INTERVAL_US;
+        start_journaling(self, txn);
+    }
     start_phase(self, txn, requests->patience_ms * MILLISECOND_US / 2);
     return txn;
 }
@@ -241,6 +260,7 @@ bool coordinator_adopt(struct coordinator *self, const TxnId *id, const uint32_t
 
     struct txn *txn = open_txn(self, id, participants, count);
     txn->decision = decision;
+    txn->is_journaled = true;
     start_phase(self, txn, RESEND_FIRST_US);
     return true;
 }
@@ -437,6 +457,9 @@ uint64_t coordinator_end_turn(struct coordinator *self)
     if (rerouted || now_us >= self->scan_at_us) {
         struct txn *txn;
         TAILQ_FOREACH (txn, &self->open, link) {
+            if (!txn->is_journaled && now_us >= txn->begun_us + JOURNAL_INTERVAL_US) {
+                start_journaling(self, txn);
+            }
             if (now_us >= txn->resend_at_us) {
                 resend(self, txn, now_us);
             } else if (rerouted) {
