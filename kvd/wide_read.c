@@ -7,6 +7,7 @@
 enum {
     OPTIMISTIC_TRIES = 2,
     UNLOCKED_TRIES = 4,
+    DRIFT_DIVISOR = 4, /* a leader's clock may run this much faster than ours */
 };
 
 struct wide_read {
@@ -25,6 +26,8 @@ struct wide_read {
     struct arena *round_arena;
     struct rpc *round;
     size_t awaited;
+    uint64_t started_us;
+    uint64_t unchanged_us; /* the least that a shard has said */
     bool must_start_again;
     bool is_over_budget;
     Reply *setback; /* the first reply that ends the read */
@@ -39,6 +42,8 @@ static void start_round(struct wide_read *self, rpc_callback *callback)
     self->round = arena_allocate(self->round_arena, self->split->count * sizeof(*self->round));
     self->awaited = self->split->count;
     self->must_start_again = false;
+    self->started_us = self->host->now_us(self->host);
+    self->unchanged_us = NEVER;
 
     for (size_t i = 0; i < self->split->count; i++) {
         self->round[i] = (struct rpc){
@@ -161,6 +166,17 @@ static bool is_late(const struct wide_read *self, const Reply *reply)
            reply->failure->reason == FAILURE__REASON__LATE && self->model->request.time_ms == 0;
 }
 
+/* Each shard was read at some instant of the round. If its keys had stood still by then for longer
+ * than the whole round took, all had these values when the round began. Like a lease, this rests on
+ * clocks that drift little. A reservation still needs its second round, to end it. */
+static bool stood_still(const struct wide_read *self)
+{
+    uint64_t took_us = self->host->now_us(self->host) - self->started_us;
+
+    return self->model->request.read == REQUEST__READ__STRONG && !self->round->request.reserve &&
+           self->unchanged_us > took_us + took_us / DRIFT_DIVISOR;
+}
+
 /* A condition that fails needs no second round: it was false at an instant within the request. */
 static void on_read(struct rpc *rpc, Reply *reply, struct arena *arena)
 {
@@ -168,6 +184,7 @@ static void on_read(struct rpc *rpc, Reply *reply, struct arena *arena)
     size_t position = (size_t)(rpc - self->round);
 
     self->costs[position] = budgets_sum(reply->costs, reply->n_costs);
+    self->unchanged_us = min_u64(self->unchanged_us, reply->unchanged_us);
     if (reply->status == REPLY__STATUS__DONE) {
         split_set_results(self->split, position, reply->results, reply->n_results, arena);
     } else if (reply->status == REPLY__STATUS__OVER_BUDGET) {
@@ -181,7 +198,7 @@ static void on_read(struct rpc *rpc, Reply *reply, struct arena *arena)
         return;
     }
 
-    if (self->is_unchecked) {
+    if (self->is_unchecked || stood_still(self)) {
         succeed(self);
     } else {
         check_all(self);

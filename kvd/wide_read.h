@@ -1,8 +1,9 @@
 /* Reads several shards at one instant, without a coordinator and without a journal write.
  *
  * It reads every shard, and then has each check that its keys are unchanged: if all are, the values
- * stood together between the two rounds. After two tries the first round reserves the keys, and
- * after two more it leaves the request to a coordinator, if one is up. */
+ * stood together between the two rounds. Keys that nobody has written lately need no check. After
+ * two tries the first round reserves the keys, and after two more it leaves the request to a
+ * coordinator, if one is up. */
 #ifndef KVD_WIDE_READ_H
 #define KVD_WIDE_READ_H
 

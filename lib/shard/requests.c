@@ -116,6 +116,10 @@ static void answer_read(struct request_job *job, Reply *reply, uint64_t read_ind
     struct shard_leader *leader = job->execution.leader;
 
     stamp(reply, shard_leader_version_at(leader, read_index));
+    if (job->request->time_ms != 0 && replica_settings(shard_leader_replica(leader))->lease_reads) {
+        reply->unchanged_us =
+            shard_leader_unchanged_us(leader, job->request->ops, job->request->n_ops);
+    }
     shard_leader_answer_read(leader, answer_with(job, reply), read_index,
                              job->request->read == REQUEST__READ__STRONG);
 }

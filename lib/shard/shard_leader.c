@@ -3,6 +3,7 @@
 
 #include "base/memory.h"
 #include "command/scan_cursors.h"
+#include "shard/write_times.h"
 
 /* Whoever still wants an answer after this long has asked again. */
 #define ANSWER_KEPT_US (10 * SECOND_US)
@@ -33,6 +34,7 @@ struct shard_leader {
     struct replica *replica;
     struct locks *locks;
     struct recent_changes recent;
+    struct write_times write_times;
     struct scan_cursors cursors;
     struct prng prng;
     TAILQ_HEAD(, held_answer) answers;
@@ -61,6 +63,7 @@ struct shard_leader *shard_leader_create(struct host *host, struct cluster_view 
     self->recent =
         recent_changes_after(shard_leader_version_at(self, replica_applied(replica)->index),
                              has_expired ? (int64_t)bytes_read_u64(expired.data) : 0);
+    write_times_init(&self->write_times, replica_applied(replica)->index, self->ticked_us);
     TAILQ_INIT(&self->answers);
     return self;
 }
@@ -80,6 +83,7 @@ void shard_leader_destroy(struct shard_leader *self)
 {
     drop_answers_before(self, NEVER);
     recent_changes_release(&self->recent);
+    write_times_release(&self->write_times);
     scan_cursors_release(&self->cursors);
     locks_destroy(self->locks);
     free(self);
@@ -173,6 +177,7 @@ void shard_leader_replicate(struct shard_leader *self, const Changes *changes, R
     all.rows = joined;
 
     uint64_t index = replica_propose(self->replica, &all, step);
+    write_times_note_proposed(&self->write_times, &all, index);
     recent_changes_note(&self->recent, &all, shard_leader_version_at(self, index));
     free(joined);
 }
@@ -253,6 +258,14 @@ size_t shard_leader_held_read_bytes(const struct shard_leader *self)
     return self->held_read_bytes;
 }
 
+uint64_t shard_leader_unchanged_us(struct shard_leader *self, Op *const *ops, size_t op_count)
+{
+    uint64_t now_us = self->host->now_us(self->host);
+
+    write_times_note_applied(&self->write_times, replica_applied(self->replica)->index, now_us);
+    return write_times_unchanged_us(&self->write_times, ops, op_count, now_us);
+}
+
 void shard_leader_advance(struct shard_leader *self)
 {
     uint64_t durable_index = replica_durable_index(self->replica);
@@ -271,6 +284,7 @@ void shard_leader_advance(struct shard_leader *self)
 void shard_leader_tick(struct shard_leader *self, uint64_t now_us)
 {
     self->ticked_us = now_us;
+    write_times_note_applied(&self->write_times, replica_applied(self->replica)->index, now_us);
     locks_expire_reservations(self->locks, now_us);
     if (now_us > ANSWER_KEPT_US) {
         drop_answers_before(self, now_us - ANSWER_KEPT_US);

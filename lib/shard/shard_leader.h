@@ -65,6 +65,9 @@ void shard_leader_answer_read(struct shard_leader *self, struct answer answer, u
 /* The memory of those that shard_leader_answer_read() has not sent yet. */
 size_t shard_leader_held_read_bytes(const struct shard_leader *self);
 
+/* For how long the keys of these operations have had their present values, at the least. */
+uint64_t shard_leader_unchanged_us(struct shard_leader *self, Op *const *ops, size_t op_count);
+
 /* Sends the answers that are due. */
 void shard_leader_advance(struct shard_leader *self);
 

@@ -171,6 +171,7 @@ END_TEST
 
 START_TEST(a_read_of_several_shards_starts_again_if_a_key_comes_and_goes_meanwhile)
 {
+    ask_worker(op_add(1, 1));
     const Request *read = begin_wide_read();
 
     ask_worker(op_add(0, 1));
@@ -180,6 +181,26 @@ START_TEST(a_read_of_several_shards_starts_again_if_a_key_comes_and_goes_meanwhi
 
     /* Two reads and two checks. */
     ck_assert_uint_eq(stage_count(MESSAGE_REQUEST, 1), 4);
+}
+END_TEST
+
+START_TEST(keys_that_have_stood_still_for_longer_than_the_read_takes_need_no_second_round)
+{
+    ask_worker(op_add(0, 1));
+    stage_run(SECOND_US);
+    const Request *quick = begin_wide_read();
+    finish_wide_read();
+    ck_assert_int_eq(status_of(quick), REPLY__STATUS__DONE);
+    ck_assert_uint_eq(stage_count(MESSAGE_REQUEST, 1), 1);
+
+    /* Both keys change while this one is on its way, and it must not see only the later change. */
+    const Request *slow = begin_wide_read();
+    ask_worker(op_add(0, 1));
+    stage_post(STAGE_KVD, STAGE_COORDINATOR, MESSAGE_REQUEST, request_of(op_add(1, 1), NULL));
+    stage_run(500 * MILLISECOND_US);
+    finish_wide_read();
+    ck_assert(reply_to(slow)->results[1]->found);
+    ck_assert(bytes_equal(reply_to(slow)->results[0]->value, bytes_of_text("2")));
 }
 END_TEST
 
@@ -236,6 +257,8 @@ void add_tests(TCase *tests)
     tcase_add_test(tests, a_read_of_several_shards_needs_no_coordinator_and_no_flush);
     tcase_add_test(tests, a_read_of_several_shards_starts_again_if_a_key_changes_meanwhile);
     tcase_add_test(tests, a_read_of_several_shards_starts_again_if_a_key_comes_and_goes_meanwhile);
+    tcase_add_test(tests,
+                   keys_that_have_stood_still_for_longer_than_the_read_takes_need_no_second_round);
     tcase_add_test(tests, a_client_whose_reads_of_several_shards_are_large_runs_few_at_once);
     tcase_add_test(tests, reads_that_wait_for_a_commit_take_only_so_much_memory);
 }
