@@ -179,8 +179,8 @@ START_TEST(a_read_of_several_shards_starts_again_if_a_key_comes_and_goes_meanwhi
     finish_wide_read();
     ck_assert_int_eq(status_of(read), REPLY__STATUS__DONE);
 
-    /* Two reads and two checks. */
-    ck_assert_uint_eq(stage_count(MESSAGE_REQUEST, 1), 4);
+    /* That write, and then two reads and two checks. */
+    ck_assert_uint_eq(stage_count(MESSAGE_REQUEST, 1), 1 + 4);
 }
 END_TEST
 
@@ -193,10 +193,9 @@ START_TEST(keys_that_have_stood_still_for_longer_than_the_read_takes_need_no_sec
     ck_assert_int_eq(status_of(quick), REPLY__STATUS__DONE);
     ck_assert_uint_eq(stage_count(MESSAGE_REQUEST, 1), 1);
 
-    /* Both keys change while this one is on its way, and it must not see only the later change. */
+    /* Both keys change while this one is on its way, and it must not see only one change. */
     const Request *slow = begin_wide_read();
-    ask_worker(op_add(0, 1));
-    stage_post(STAGE_KVD, STAGE_COORDINATOR, MESSAGE_REQUEST, request_of(op_add(1, 1), NULL));
+    submit(request_of(op_add(0, 1), op_add(1, 1)));
     stage_run(500 * MILLISECOND_US);
     finish_wide_read();
     ck_assert(reply_to(slow)->results[1]->found);
