@@ -1,6 +1,7 @@
 /* Runs commands whose data flows between shards, on copies of their keys. */
 #include "command/remote_txn.h"
 
+#include "base/checksum.h"
 #include "command/evaluate.h"
 #include "command/op.h"
 
@@ -86,6 +87,25 @@ static void preload(struct kv_txn *txn, const Op *fetch, const Result *result,
     add_op(run, check, SIZE_MAX, txn->arena);
 }
 
+/* A key that came and went must change for those who watch it. DEL would find nothing to do, so it
+ * is put with an expiry that has passed. */
+static Op *write_for(struct kv_txn *txn, const struct kv_key *key)
+{
+    if (!key->present && key->stored) {
+        return op_create(OP__KIND__DEL, key->name, txn->arena);
+    }
+
+    Op *put = op_create(OP__KIND__PUT, key->name, txn->arena);
+    put->flags = OP__FLAG__EXPIRY_ABSOLUTE;
+    put->checksum = checksum_of(put->value);
+    put->expiry_ms = 1;
+    if (key->present) {
+        put->value = kv_read(txn, key, &put->checksum);
+        put->expiry_ms = key->record.expiry_ms;
+    }
+    return put;
+}
+
 /* Adds an operation for each key that has been written since the last call. */
 static void add_writes(struct kv_txn *txn, struct remote_run *run)
 {
@@ -95,14 +115,8 @@ static void add_writes(struct kv_txn *txn, struct remote_run *run)
             continue;
         }
 
-        Op *op = op_create(key->present ? OP__KIND__PUT : OP__KIND__DEL, key->name, txn->arena);
-        if (key->present) {
-            op->flags = OP__FLAG__EXPIRY_ABSOLUTE;
-            op->value = kv_read(txn, key, &op->checksum);
-            op->expiry_ms = key->record.expiry_ms;
-        }
         key->dirty = false;
-        add_op(run, op, SIZE_MAX, txn->arena);
+        add_op(run, write_for(txn, key), SIZE_MAX, txn->arena);
     }
 }
 

@@ -1,6 +1,7 @@
 /* One node's three daemons, and the messages between them. */
 #include "tests/support/stage.h"
 
+#include "base/buffer.h"
 #include "base/invariant.h"
 #include "command/split.h"
 #include "coordinatord/service.h"
@@ -40,6 +41,7 @@ static struct {
     size_t letter_count;
     size_t first_undelivered;
     enum fate fates[MESSAGE_TYPE_LIMIT][ANY_SHARD + 1];
+    struct buffer written[STAGE_REDIS_CLIENTS];
 } stage;
 
 static struct actor *actor_of(peer_id daemon)
@@ -81,6 +83,38 @@ struct arena *stage_post(peer_id from, peer_id to, enum message_type type, const
 static void on_send(peer_id from, peer_id to, enum message_type type, const void *message)
 {
     stage_post(from, to, type, message);
+}
+
+static peer_id redis_peer(unsigned client)
+{
+    INVARIANT(client < STAGE_REDIS_CLIENTS);
+    return peer_of(PEER_CLIENT, 2 + client);
+}
+
+static void on_write(struct host *host, peer_id to, Bytes bytes)
+{
+    unsigned client = 0;
+
+    (void)host;
+    while (redis_peer(client) != to) {
+        client++;
+    }
+    buffer_append(&stage.written[client], bytes);
+}
+
+void stage_send_bytes(unsigned client, Bytes bytes)
+{
+    struct logic *kvd = actor_of(STAGE_KVD)->logic;
+
+    kvd->receive_bytes(kvd, redis_peer(client), bytes);
+}
+
+Bytes stage_take_bytes(unsigned client)
+{
+    Bytes bytes = arena_copy_bytes(stage.arena, buffer_bytes(&stage.written[client]));
+
+    stage.written[client].size = 0;
+    return bytes;
 }
 
 static enum fate fate_of(const struct letter *letter)
@@ -216,6 +250,7 @@ void stage_open(void)
     for (enum peer_kind role = PEER_KVD; role <= PEER_COORDINATORD; role++) {
         stage.actors[role].host = fake_host_of(peer_of(role, 1));
         stage.actors[role].host.on_send = on_send;
+        stage.actors[role].host.host.write = on_write;
         stage.actors[role].disk = memory_disk_create(role);
         stage.now_us = stage.actors[role].host.now_us;
     }
@@ -234,6 +269,9 @@ void stage_close(void)
     }
     for (size_t i = 0; i < stage.letter_count; i++) {
         arena_release(stage.letters[i]->envelope.arena);
+    }
+    for (size_t i = 0; i < STAGE_REDIS_CLIENTS; i++) {
+        buffer_release(&stage.written[i]);
     }
     arena_release(stage.arena);
 }

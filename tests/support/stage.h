@@ -15,7 +15,8 @@
 
 enum {
     STAGE_SHARDS = 4,
-    ANY_SHARD = STAGE_SHARDS
+    ANY_SHARD = STAGE_SHARDS,
+    STAGE_REDIS_CLIENTS = 4,
 };
 
 /* A fixture for Check. Once the stage is open, every shard has a leader. */
@@ -39,6 +40,13 @@ void stage_pause(peer_id daemon, bool paused);
 void stage_hold_flushes(peer_id daemon, bool held);
 void stage_flush(peer_id daemon);
 uint64_t stage_counter(peer_id daemon, enum counter counter);
+
+/* Redis clients, numbered from 0 */
+
+void stage_send_bytes(unsigned client, Bytes bytes);
+
+/* What kvd has written to it since the last call. */
+Bytes stage_take_bytes(unsigned client);
 
 /* Messages */
 
