@@ -115,8 +115,82 @@ START_TEST(a_turn_comes_exactly_when_no_earlier_one_shares_a_key)
 }
 END_TEST
 
+/* Each word is an entry that writes those keys; `!` after it makes it solo, and `?` only checks.
+ * Returns the groups as they are taken, by position, if each leaves before the next is taken. The
+ * first entry is under way before the others join. */
+static const char *groups_of(const char *words, size_t size_bytes, struct arena *arena)
+{
+    struct queue_entry *entries = arena_zeroed(arena, strlen(words), sizeof(*entries));
+    struct queue_entry *group = NULL;
+    const char *text = "";
+    struct key_queue queue;
+
+    key_queue_init(&queue);
+    for (struct queue_entry *entry = entries; *words != '\0'; entry++) {
+        size_t length = strcspn(words, "!? ");
+
+        *entry = entry_of(words[length] == '?' ? OP__KIND__CHECK_EXISTS : OP__KIND__PUT,
+                          arena_print(arena, "%.*s", (int)length, words), arena);
+        entry->is_solo = words[length] == '!';
+        entry->size_bytes = size_bytes;
+        key_queue_join(&queue, entry);
+        group = group != NULL ? group : key_queue_take(&queue);
+        words += length + strspn(words + length, "!? ");
+    }
+
+    for (; group != NULL; group = key_queue_take(&queue)) {
+        for (struct queue_entry *each = group; each != NULL; each = each->next) {
+            text = arena_print(arena, "%s%td%s", text, each - entries, each->next ? "+" : " ");
+            key_queue_leave(&queue, each);
+        }
+    }
+    ck_assert_uint_eq(queue.last_places.count, 0);
+    key_queue_release(&queue);
+    return text;
+}
+
+START_TEST(those_that_wait_only_for_each_other_are_taken_as_one_group)
+{
+    struct arena *arena = arena_create();
+
+    ck_assert_str_eq(groups_of("a a ab b", 1, arena), "0 1+2+3 ");
+    ck_assert_str_eq(groups_of("a aa aa", 1, arena), "0 1+2 ");
+    ck_assert_str_eq(groups_of("ab a b ab", 1, arena), "0 1 2+3 ");
+    ck_assert_str_eq(groups_of("a a b", 1, arena), "0 2 1 ");
+    arena_release(arena);
+}
+END_TEST
+
+START_TEST(a_solo_entry_is_never_in_a_group_and_keeps_its_turn)
+{
+    struct arena *arena = arena_create();
+
+    ck_assert_str_eq(groups_of("a a a a! a a", 1, arena), "0 1+2 3 4+5 ");
+    ck_assert_str_eq(groups_of("a a a? a", 1, arena), "0 2 1+3 ");
+    arena_release(arena);
+}
+END_TEST
+
+START_TEST(a_group_is_bounded_in_bytes_and_in_entries)
+{
+    struct arena *arena = arena_create();
+    const char *many = "a";
+
+    for (int i = 0; i < 258; i++) {
+        many = arena_print(arena, "%s a", many);
+    }
+    ck_assert_ptr_nonnull(strstr(groups_of(many, 1, arena), "+256 257+258 "));
+    ck_assert_str_eq(groups_of("a a a a a", 3 * MIB, arena), "0 1+2 3+4 ");
+    ck_assert_str_eq(groups_of("a a a", 9 * MIB, arena), "0 1 2 ");
+    arena_release(arena);
+}
+END_TEST
+
 void add_tests(TCase *tests)
 {
+    tcase_add_test(tests, those_that_wait_only_for_each_other_are_taken_as_one_group);
+    tcase_add_test(tests, a_solo_entry_is_never_in_a_group_and_keeps_its_turn);
+    tcase_add_test(tests, a_group_is_bounded_in_bytes_and_in_entries);
     tcase_add_test(tests, a_key_that_is_only_read_holds_nobody_up);
     tcase_add_loop_test(tests, a_turn_comes_exactly_when_no_earlier_one_shares_a_key, 0, 4);
 }
