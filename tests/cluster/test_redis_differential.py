@@ -72,10 +72,8 @@ def test_random_commands_on_two_connections_get_the_replies_of_redis(connect, se
     for wire in pairs[1].wires:
         assert wire.call("HELLO", 3)[0] == b"%7"
 
-    # A flush fails every watch here, even that of an absent key, so a run has one or the other.
-    left_out = ("FLUSHDB", "FLUSHALL") if seed % 2 else ("WATCH",)
     for _ in range(BURSTS):
-        chance.choice(pairs).send([each for each in commands.burst() if each[0] not in left_out])
+        chance.choice(pairs).send(commands.burst())
 
 
 def test_expiries_that_count_from_now_match(connect):
