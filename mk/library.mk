@@ -27,7 +27,7 @@ $(LIBRARY_STATIC): $(LIBRARY_OBJECT)
 $(LIBRARY_SHARED): $(LIBRARY_OBJECT) lib/client/ringvote.map
 	@mkdir -p $(@D)
 	$(LINK) -shared -Wl,-soname,$(LIBRARY_SONAME) -Wl,--version-script=lib/client/ringvote.map \
-	    $(if $(FLAVOR),,-z defs) $< $(shell pkg-config --libs $(LIBRARY_PACKAGES)) -o $@
+	    $(if $(FLAVOR),,-z defs) $< $(shell pkg-config --libs $(LIBRARY_PACKAGES)) -lm -o $@
 	ln -sf $(@F) $(@D)/$(LIBRARY_SONAME)
 	ln -sf $(LIBRARY_SONAME) $(@D)/libringvote.so
 
