@@ -7,14 +7,14 @@ FUZZ_RUNS ?= 5000
 FUZZ_SECONDS ?= 60
 
 # Only what the targets reach, which builds much sooner than the whole tree.
-FUZZED_SOURCES := $(call sources_in,lib/base lib/client lib/history lib/types lib/command lib/net lib/ring proto) \
-                  $(wildcard lib/config/config*.c) lib/store/map_file.c \
-                  lib/cluster/settings.c \
-                  lib/store/fatal_handler.c lib/store/directory.c lib/store/identity.c \
+FUZZED_SOURCES := $(call sources_in,proto lib/base lib/client lib/command lib/history lib/net \
+                                    lib/ring lib/types) \
+                  $(wildcard lib/config/config*.c) lib/cluster/settings.c \
+                  $(addprefix lib/store/,directory.c fatal_handler.c identity.c map_file.c) \
                   kvd/resp/parser.c \
-                  cli/number.c cli/output.c cli/commands/data/script.c cli/words.c \
-                  cli/profile.c cli/commands/deploy/cells.c cli/commands/deploy/node_list.c cli/commands/bulk/redis_status.c \
-                  cli/commands/bulk/archive.c cli/commands/bulk/json_line.c cli/resp_reply.c \
+                  $(addprefix cli/,number.c output.c profile.c resp_reply.c words.c) \
+                  $(addprefix cli/commands/,bulk/archive.c bulk/json_line.c bulk/redis_status.c \
+                                            data/script.c deploy/cells.c deploy/node_list.c) \
                   tests/fuzz/target.c tests/history/history_file.c
 
 $(BUILD)/fuzzed.a: $(call objects_of,$(FUZZED_SOURCES)) $(GENERATED_OBJECTS) $(STAMPS)/link

@@ -5,14 +5,12 @@
 #include "base/memory.h"
 #include "cluster/cert_expiry.h"
 #include "cluster/clock.h"
+#include "cluster/guest_join.h"
 #include "cluster/leaders.h"
 #include "cluster/link_report.h"
+#include "cluster/partition_detector.h"
 #include "cluster/peers.h"
 #include "cluster/versions.h"
-#include "ring/admission.h"
-
-/* Longer than daemons can disagree about one that has just started or died. */
-#define CUT_CONFIRMED_US (4 * GOSSIP_INTERVAL_US)
 
 /* Ample for reading what the sockets took in while the daemon was frozen. */
 #define THAW_US (2 * SECOND_US)
@@ -40,9 +38,7 @@ struct cluster_view {
     bool login_required;
     bool disk_full;
     bool unfit;
-    bool cut_off;
-    bool had_company;
-    uint64_t cut_since_us; /* NEVER unless a cut is suspected */
+    struct partition_detector partition;
 
     uint64_t busy_us;       /* to be announced */
     uint64_t busy_until_us; /* as announced */
@@ -84,7 +80,7 @@ struct cluster_view *cluster_view_create(const struct settings *settings, struct
         .role = role,
         .login_required = settings->login_required,
         .map_cache = map_cache_create(settings, host, role, store_id),
-        .cut_since_us = NEVER,
+        .partition.suspected_since_us = NEVER,
         .frozen_after_us = NEVER,
     };
 
@@ -148,30 +144,6 @@ static void on_gossip(struct cluster_view *self, peer_id from, const Gossip *gos
     self->routes_version += changed;
 }
 
-static void on_guest_join(struct cluster_view *self, peer_id guest, const Join *join)
-{
-    peer_id leader = cluster_view_directory_leader(self).peer;
-    const Map *map = cluster_view_map(self);
-    struct error reason;
-
-    if (map == NULL) {
-        return;
-    }
-    if (join->map_epoch < map->epoch) {
-        map_cache_send_map_to_guest(self->map_cache, guest,
-                                    join->node != NULL ? join->node->name : "");
-    }
-
-    /* The leader has no way back to the guest, so the reason must come from here. */
-    if (join->map_epoch <= map->epoch && !admission_check(map, join, &reason)) {
-        Refusal refusal = REFUSAL__INIT;
-        refusal.message = reason.text;
-        self->host->send(self->host, guest, MESSAGE_REFUSAL, &refusal);
-    } else if (leader != PEER_NONE && join->role != HELLO__ROLE__KVD) {
-        self->host->send(self->host, leader, MESSAGE_JOIN, join);
-    }
-}
-
 void cluster_view_receive(struct cluster_view *self, const struct envelope *envelope)
 {
     switch (envelope->type) {
@@ -188,7 +160,8 @@ void cluster_view_receive(struct cluster_view *self, const struct envelope *enve
         break;
     case MESSAGE_JOIN:
         if (peer_kind(envelope->from) == PEER_GUEST) {
-            on_guest_join(self, envelope->from, envelope->body);
+            guest_join_answer(self->map_cache, self->host, cluster_view_directory_leader(self).peer,
+                              envelope->from, envelope->body);
         }
         break;
     case MESSAGE_FOUNDING:
@@ -215,24 +188,6 @@ void cluster_view_link_changed(struct cluster_view *self, peer_id peer, bool up)
         peer_link_changed(known, up);
         self->routes_version++;
         gossip_soon(self);
-    }
-}
-
-/* A daemon that has lost all other nodes is cut off until its last link is back. Otherwise it would
- * be handed groups with members that it cannot reach yet, and those would take them away again. */
-static void watch_for_cut(struct cluster_view *self, uint64_t now_us)
-{
-    bool alone = peers_are_all_lost(&self->peers, self->own);
-
-    self->had_company |= !alone;
-    if (alone && self->had_company) {
-        self->cut_off = true;
-    } else if (!peers_suggest_cut(&self->peers, self->own)) {
-        self->cut_since_us = NEVER;
-        self->cut_off = false;
-    } else {
-        self->cut_since_us = min_u64(self->cut_since_us, now_us);
-        self->cut_off |= now_us - self->cut_since_us >= CUT_CONFIRMED_US;
     }
 }
 
@@ -320,7 +275,7 @@ uint64_t cluster_view_end_turn(struct cluster_view *self)
     watch_for_freeze(self, now_us);
     if (now_us >= self->gossip_at_us) {
         self->routes_version += peers_notice_silence(&self->peers, now_us);
-        watch_for_cut(self, now_us);
+        partition_detector_update(&self->partition, &self->peers, self->own, now_us);
         send_gossip(self, now_us);
 
         /* On the grid that heartbeats keep to, so that an idle daemon wakes once for both. */
@@ -403,7 +358,7 @@ bool cluster_view_is_in_touch(const struct cluster_view *self, peer_id peer)
 Gossip__Fitness cluster_view_fitness(const struct cluster_view *self, peer_id peer)
 {
     if (peer == self->own && !self->unfit) {
-        return self->cut_off ? GOSSIP__FITNESS__CUT_OFF : GOSSIP__FITNESS__FIT;
+        return self->partition.cut_off ? GOSSIP__FITNESS__CUT_OFF : GOSSIP__FITNESS__FIT;
     }
 
     const struct peer *known = peers_find(&self->peers, peer);
