@@ -13,7 +13,7 @@ enum {
 
 /* Whose a part of a VOTE-REQ is. */
 struct origin {
-    size_t seat;
+    size_t job_index;
     size_t position; /* in that job's split */
 };
 
@@ -29,9 +29,9 @@ struct attempt {
     struct arena *arena;
     struct txn *txn; /* NULL once it has ended */
 
-    struct job **seats; /* NULL for a job that has left */
-    size_t seat_count;
-    size_t seated;
+    struct job **jobs; /* NULL for a job that has left */
+    size_t job_count;
+    size_t waiting_count;
 
     struct participant_parts *participants;
     size_t participant_count;
@@ -53,8 +53,8 @@ void attempt_leave(struct job *job)
         return;
     }
     job->attempt = NULL;
-    self->seats[job->seat] = NULL;
-    if (--self->seated > 0) {
+    self->jobs[job->job_index] = NULL;
+    if (--self->waiting_count > 0) {
         return;
     }
 
@@ -79,8 +79,8 @@ static void hand_back(struct attempt *self)
 {
     struct arena *arena = arena_retain(self->arena);
 
-    for (size_t i = 0; i < self->seat_count; i++) {
-        struct job *job = self->seats[i];
+    for (size_t i = 0; i < self->job_count; i++) {
+        struct job *job = self->jobs[i];
         if (job != NULL && is_over(self, job)) {
             job->was_adjusted |= self->has_exclusions;
             attempt_leave(job);
@@ -120,14 +120,14 @@ static void note_vote(struct attempt *self, struct participant_parts *participan
     self->has_exclusions |= vote->reason == VOTE__REASON__EXCLUDED;
 
     for (size_t i = 0; i < participant->count; i++) {
-        struct job *job = self->seats[participant->origins[i].seat];
+        struct job *job = self->jobs[participant->origins[i].job_index];
         if (job != NULL) {
             job_note_vote(job, participant->origins[i].position, i, envelope);
         }
     }
-    for (size_t i = 0; i < self->seat_count && vote->reason == VOTE__REASON__CONFLICT; i++) {
-        if (self->seats[i] != NULL) {
-            self->seats[i]->lost_a_lock = true;
+    for (size_t i = 0; i < self->job_count && vote->reason == VOTE__REASON__CONFLICT; i++) {
+        if (self->jobs[i] != NULL) {
+            self->jobs[i]->lost_a_lock = true;
         }
     }
 }
@@ -137,7 +137,7 @@ static void on_message(void *context, enum message_type type, size_t position, p
 {
     struct attempt *self = context;
     struct participant_parts *participant = &self->participants[position];
-    struct job *first = self->seats[0];
+    struct job *first = self->jobs[0];
     bool is_no = received != NULL && type == MESSAGE_VOTE_ABORT;
 
     if (first != NULL && first->request->trace) {
@@ -158,8 +158,8 @@ static void on_decided(void *context, Decision__State decision)
     struct attempt *self = context;
 
     self->is_decided = true;
-    for (size_t i = 0; i < self->seat_count; i++) {
-        struct job *job = self->seats[i];
+    for (size_t i = 0; i < self->job_count; i++) {
+        struct job *job = self->jobs[i];
         if (job != NULL && decision == DECISION__STATE__COMMIT) {
             job_note_commit(job);
         }
@@ -202,8 +202,8 @@ static VoteReq common_fields(const struct attempt *self, int64_t now_ms)
     uint64_t size_bytes = 0;
     uint32_t patience_times = 1;
 
-    for (size_t i = 0; i < self->seat_count; i++) {
-        const struct job *job = self->seats[i];
+    for (size_t i = 0; i < self->job_count; i++) {
+        const struct job *job = self->jobs[i];
         int64_t time_ms = job_time_ms(job, now_ms);
 
         if (common.age == NULL || age_is_older(job->request->age, common.age)) {
@@ -214,13 +214,13 @@ static VoteReq common_fields(const struct attempt *self, int64_t now_ms)
         patience_times = (uint32_t)max_u64(patience_times, job->patience_times);
         size_bytes += job->entry.size_bytes;
     }
-    common.combined = self->seat_count > 1;
+    common.combined = self->job_count > 1;
     common.patience_ms =
         patience_times * (PATIENCE_MS + (uint32_t)(size_bytes / PATIENCE_BYTES_PER_MS));
     return common;
 }
 
-/* Every shard gets its parts in the order of the seats, which is thus the order of the requests. */
+/* Every shard gets its parts in the order of `jobs`, which is thus the serial order. */
 static VoteReq *make_vote_reqs(struct attempt *self, size_t most, VoteReq common,
                                struct arena *arena)
 {
@@ -229,8 +229,8 @@ static VoteReq *make_vote_reqs(struct attempt *self, size_t most, VoteReq common
 
     common.participants = arena_allocate(arena, most * sizeof(*common.participants));
     self->participants = arena_zeroed(self->arena, most, sizeof(*self->participants));
-    for (size_t seat = 0; seat < self->seat_count; seat++) {
-        const struct job *job = self->seats[seat];
+    for (size_t job_index = 0; job_index < self->job_count; job_index++) {
+        const struct job *job = self->jobs[job_index];
 
         for (size_t i = 0; i < job->split.count; i++) {
             uint32_t shard = job->split.parts[i].shard;
@@ -245,7 +245,7 @@ static VoteReq *make_vote_reqs(struct attempt *self, size_t most, VoteReq common
             request->shard = participant->shard = shard;
             ARENA_APPEND(arena, request->parts, request->n_parts, part_of(job, i, arena));
             ARENA_APPEND(self->arena, participant->origins, participant->count,
-                         ((struct origin){seat, i}));
+                         ((struct origin){job_index, i}));
         }
     }
     for (size_t i = 0; i < self->participant_count; i++) {
@@ -265,20 +265,20 @@ void attempt_begin(struct attempt_owner *owner, struct job *first, TxnId id, int
     for (struct job *job = first; job != NULL; job = next_in_group(job)) {
         INVARIANT(job->attempt == NULL && job->reply == NULL);
         job->attempt = self;
-        job->seat = self->seat_count;
+        job->job_index = self->job_count;
         job_begin_attempt(job);
-        ARENA_APPEND(own_arena, self->seats, self->seat_count, job);
+        ARENA_APPEND(own_arena, self->jobs, self->job_count, job);
         arena_depend_on(request_arena, job->arena);
         part_count += job->split.count;
     }
-    self->seated = self->seat_count;
+    self->waiting_count = self->job_count;
 
     VoteReq common = common_fields(self, now_ms);
     common.txn = arena_copy(request_arena, &id, sizeof(id));
     VoteReq *requests =
         make_vote_reqs(self, min_u64(part_count, SHARDS_MAX), common, request_arena);
     self->votes_awaited = self->participant_count;
-    owner->host->counters[COUNTER_COMBINED_REQUESTS] += common.combined ? self->seat_count : 0;
+    owner->host->counters[COUNTER_COMBINED_REQUESTS] += common.combined ? self->job_count : 0;
 
     struct txn_observer observer = {on_message, on_decided, on_ended, self, first->request->trace};
     self->txn = coordinator_begin(owner->coordinator, requests, request_arena, observer);

@@ -39,8 +39,8 @@ struct directory {
     struct maintenance maintenance;
 
     struct arena *arena;
-    Map *draft;
-    bool draft_changed;
+    Map *next_map;
+    bool next_map_changed;
     bool awaits_commit;
     uint64_t proposed_index;
 
@@ -77,21 +77,21 @@ static const Map *committed_map(const struct directory *self, struct arena *aren
     return message_unpack_stored(&map__descriptor, packed, arena);
 }
 
-/* `map` may be in the old draft's arena. */
-static void set_draft(struct directory *self, const Map *map)
+/* `map` may be in the old `next_map`'s arena. */
+static void set_next_map(struct directory *self, const Map *map)
 {
     struct arena *arena = arena_create();
 
-    self->draft = message_copy(map, arena);
+    self->next_map = message_copy(map, arena);
     arena_release(self->arena);
     self->arena = arena;
 }
 
-static void start_next_draft(struct directory *self, const Map *map)
+static void start_next_map(struct directory *self, const Map *map)
 {
-    set_draft(self, map);
-    self->draft->epoch++;
-    self->draft_changed = false;
+    set_next_map(self, map);
+    self->next_map->epoch++;
+    self->next_map_changed = false;
 }
 
 void directory_start_leading(struct directory *self, struct replica *replica)
@@ -108,8 +108,8 @@ void directory_start_leading(struct directory *self, struct replica *replica)
     /* The map that rescued the directory is in no log until now. */
     const Map *committed = committed_map(self, arena);
     bool is_rescued = cluster_view_map(self->cluster)->epoch > committed->epoch;
-    start_next_draft(self, is_rescued ? cluster_view_map(self->cluster) : committed);
-    self->draft_changed = is_rescued;
+    start_next_map(self, is_rescued ? cluster_view_map(self->cluster) : committed);
+    self->next_map_changed = is_rescued;
     arena_release(arena);
 
     /* The last leader may have died between committing a map and publishing it. */
@@ -182,9 +182,9 @@ static void publish(struct directory *self)
 static void propose(struct directory *self)
 {
     struct error error;
-    INVARIANT(map_validate(self->draft, &error));
+    INVARIANT(map_validate(self->next_map, &error));
 
-    Bytes packed = message_pack(self->draft, self->arena);
+    Bytes packed = message_pack(self->next_map, self->arena);
     Row row = row_of(ROW__SPACE__SETTINGS, bytes_of_text(MAP_KEY), packed);
     Row *rows[] = {&row};
     Changes changes = CHANGES__INIT;
@@ -193,7 +193,7 @@ static void propose(struct directory *self)
     changes.n_rows = COUNT_OF(rows);
     self->proposed_index = replica_propose(self->replica, &changes, STEP_JOURNAL_WRITE);
     self->awaits_commit = true;
-    start_next_draft(self, self->draft);
+    start_next_map(self, self->next_map);
 }
 
 /* A directory that went back to an earlier image hears of maps that its log has lost. */
@@ -201,9 +201,9 @@ static void follow_newer_map(struct directory *self)
 {
     const Map *known = cluster_view_map(self->cluster);
 
-    if (known->epoch >= self->draft->epoch) {
-        start_next_draft(self, known);
-        self->draft_changed = true;
+    if (known->epoch >= self->next_map->epoch) {
+        start_next_map(self, known);
+        self->next_map_changed = true;
         self->waiter_count = 0;
     }
 }
@@ -213,7 +213,7 @@ static bool awaits_newer_map(const struct directory *self)
     const struct peers *peers = cluster_view_peers(self->cluster);
 
     for (size_t i = 0; i < peers->count; i++) {
-        if (peers->all[i]->up && peers->all[i]->map_epoch >= self->draft->epoch) {
+        if (peers->all[i]->up && peers->all[i]->map_epoch >= self->next_map->epoch) {
             return true;
         }
     }
@@ -226,7 +226,7 @@ void directory_advance(struct directory *self)
     if (self->awaits_commit && replica_applied(self->replica)->index >= self->proposed_index) {
         publish(self);
     }
-    if (!self->awaits_commit && self->draft_changed &&
+    if (!self->awaits_commit && self->next_map_changed &&
         replica_status(self->replica)->transferee == 0 && !awaits_newer_map(self)) {
         propose(self);
     }
@@ -234,14 +234,14 @@ void directory_advance(struct directory *self)
 
 static void plan(struct directory *self)
 {
-    plan_shards(self->draft, self->arena);
-    plan_directory(self->draft, self->arena);
-    self->draft_changed = true;
+    plan_shards(self->next_map, self->arena);
+    plan_directory(self->next_map, self->arena);
+    self->next_map_changed = true;
 }
 
 static void on_join(struct directory *self, const Join *join)
 {
-    if (admission_apply(self->draft, join, self->arena)) {
+    if (admission_apply(self->next_map, join, self->arena)) {
         log_info("accepting %s.%s with store %016jx", join->node->name,
                  peer_kind_name((enum peer_kind)join->role), (uintmax_t)join->store);
         plan(self);
@@ -251,20 +251,21 @@ static void on_join(struct directory *self, const Join *join)
 static void on_memberships(struct directory *self, peer_id from, const Memberships *reports)
 {
     bool is_of_shards = peer_kind(from) == PEER_WORKERD;
-    Placement **placements = is_of_shards ? self->draft->shards : &self->draft->directory;
-    size_t count = is_of_shards ? self->draft->n_shards : 1;
+    Placement **placements = is_of_shards ? self->next_map->shards : &self->next_map->directory;
+    size_t count = is_of_shards ? self->next_map->n_shards : 1;
 
     for (size_t i = 0; i < reports->n_groups; i++) {
         const CommittedMembership *report = reports->groups[i];
         if (report->group < count) {
-            self->draft_changed |= placement_record(placements[report->group], report, self->arena);
+            self->next_map_changed |=
+                placement_record(placements[report->group], report, self->arena);
         }
     }
 }
 
 static void on_replica_lost(struct directory *self, peer_id from, const ReplicaLost *lost)
 {
-    Map *map = self->draft;
+    Map *map = self->next_map;
 
     if (lost->shard >= map->n_shards || member_node(lost->member) != peer_node(from)) {
         return;
@@ -274,11 +275,11 @@ static void on_replica_lost(struct directory *self, peer_id from, const ReplicaL
     if (peer_kind(from) == PEER_COORDINATORD) {
         if (placement_renew(map->directory, lost->member, map->epoch)) {
             log_warning("rebuilding the replica of the directory on %s", name);
-            self->draft_changed = true;
+            self->next_map_changed = true;
         }
     } else if (placement_renew(map->shards[lost->shard], lost->member, map->epoch)) {
         log_warning("rebuilding the replica of shard %u on %s", lost->shard, name);
-        self->draft_changed = true;
+        self->next_map_changed = true;
     }
 }
 
@@ -294,10 +295,10 @@ static AdminReply__Status amend(const struct directory *self, const struct envel
     const AdminRequest *request = envelope->body;
 
     if (!user_change_is_kind(request->kind)) {
-        return amendment_make(self->draft, request, (struct liveness){is_up, self->cluster},
+        return amendment_make(self->next_map, request, (struct liveness){is_up, self->cluster},
                               envelope->arena, amended, reason);
     }
-    *amended = arena_copy(envelope->arena, self->draft, sizeof(*self->draft));
+    *amended = arena_copy(envelope->arena, self->next_map, sizeof(*self->next_map));
     return user_change_apply(*amended, request, envelope->arena, reason)
                ? ADMIN_REPLY__STATUS__DONE
                : ADMIN_REPLY__STATUS__INVALID;
@@ -308,7 +309,7 @@ static AdminReply__Status amend(const struct directory *self, const struct envel
 static void on_admin_req(struct directory *self, const struct envelope *envelope)
 {
     const AdminRequest *request = envelope->body;
-    struct waiter waiter = {envelope->from, request->call, self->draft->epoch,
+    struct waiter waiter = {envelope->from, request->call, self->next_map->epoch,
                             user_change_is_kind(request->kind)};
     struct error reason;
     Map *amended;
@@ -318,15 +319,15 @@ static void on_admin_req(struct directory *self, const struct envelope *envelope
     }
 
     /* An upgrade must not go by the version that a daemon had a heartbeat ago. */
-    self->draft_changed |= versions_record(self->cluster, self->draft);
+    self->next_map_changed |= versions_record(self->cluster, self->next_map);
 
     AdminReply__Status status = amend(self, envelope, &amended, &reason);
     if (status != ADMIN_REPLY__STATUS__DONE) {
         answer(self, waiter, status, reason.text);
         return;
     }
-    set_draft(self, amended);
-    self->draft_changed = true;
+    set_next_map(self, amended);
+    self->next_map_changed = true;
     self->waiters[self->waiter_count++] = waiter;
 }
 
@@ -373,8 +374,8 @@ void directory_receive(struct directory *self, const struct envelope *envelope)
     } else if (envelope->type == MESSAGE_REPLICA_LOST) {
         on_replica_lost(self, envelope->from, envelope->body);
     } else if (envelope->type == MESSAGE_ROLLBACK_NOTICE) {
-        self->draft_changed |=
-            rollback_record(self->draft, peer_node(envelope->from),
+        self->next_map_changed |=
+            rollback_record(self->next_map, peer_node(envelope->from),
                             (Hello__Role)peer_kind(envelope->from), envelope->body, self->arena);
     } else if (envelope->type == MESSAGE_MEMBERSHIPS) {
         on_memberships(self, envelope->from, envelope->body);
@@ -390,14 +391,14 @@ void directory_answer_waiters(struct directory *self)
     }
 }
 
-/* Each heartbeat wakes the replica, so the draft is proposed by the end of this turn. */
+/* Each heartbeat wakes the replica, so the next map is proposed by the end of this turn. */
 void directory_beat(struct directory *self)
 {
     if (self->replica == NULL) {
         return;
     }
-    self->draft_changed |= versions_record(self->cluster, self->draft);
-    if (maintenance_review(&self->maintenance, self->draft, self->arena,
+    self->next_map_changed |= versions_record(self->cluster, self->next_map);
+    if (maintenance_review(&self->maintenance, self->next_map, self->arena,
                            self->host->now_us(self->host))) {
         plan(self);
     }

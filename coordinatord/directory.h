@@ -1,6 +1,6 @@
 /* The directory's leader: the only one that makes new maps.
  *
- * Changes gather in a draft of the next epoch. One epoch at a time goes into the directory's log,
+ * Changes gather in the map of the next epoch. One epoch at a time goes into the directory's log,
  * and nobody sees it before it is committed. The one exception is the map that rescues the
  * directory itself (ring/forced_recovery.h). */
 #ifndef COORDINATORD_DIRECTORY_H

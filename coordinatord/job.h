@@ -22,7 +22,7 @@ struct job {
     Reply *reply; /* once it is known */
 
     struct attempt *attempt; /* the one under way, or NULL */
-    size_t seat;             /* its position there */
+    size_t job_index;        /* its position there */
     uint64_t retry_at_us;
 
     /* What the attempt under way has shown. */

@@ -21,12 +21,10 @@ void authenticator_destroy(struct authenticator *self);
  * unless the user is gone or no longer accepts what it logged in with: then it is revoked. */
 void authenticator_follow_map(struct authenticator *self, const Map *map);
 
-/* Lets it say what a node without a map is waiting for. The map cache must outlive the
- * authenticator. */
+/* Lets its errors say what a node without a map is waiting for. `map_cache` must outlive it. */
 void authenticator_use_map_cache(struct authenticator *self, const struct map_cache *map_cache);
 
-/* Why a login is PASSWORD_UNCHECKED, or the authenticator is undecided. In the arena, or constant.
- */
+/* Why a login is PASSWORD_UNCHECKED, or it is undecided. In the arena, or constant. */
 const char *authenticator_explain_unchecked(const struct authenticator *self, struct arena *arena);
 
 /* NULL until there is a map. */

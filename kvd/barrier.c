@@ -1,4 +1,4 @@
-/* Has every shard pinned as it is at one instant. */
+/* Pins a snapshot of every shard at one instant. */
 #include "kvd/barrier.h"
 
 #include "base/memory.h"

@@ -1,4 +1,4 @@
-/* Has every shard pinned as it is at one instant, for a client that takes a backup.
+/* Pins a snapshot of every shard at one instant, for a client that takes a backup.
  *
  * It takes four rounds with the workers that lead shards: PROBE, PAUSE, PIN and SEAL. Requests are
  * held back only from PAUSE to PIN, and PROBE measures how long that should take. Nothing is sent

@@ -1,4 +1,4 @@
-/* Says, for people, why a request ran out of time. */
+/* Explains why a request timed out. */
 #include "kvd/diagnosis.h"
 
 #include <inttypes.h>

@@ -1,4 +1,4 @@
-/* Says, for people, why a request ran out of time. The text lives in the arena. */
+/* Explains why a request timed out. The text lives in the arena. */
 #ifndef KVD_DIAGNOSIS_H
 #define KVD_DIAGNOSIS_H
 

@@ -1,4 +1,4 @@
-/* Keeps a native client's scans to its user's prefixes. */
+/* Restricts a native client's scans to its user's prefixes. */
 #include "kvd/narrow_scan.h"
 
 static bool is_past(Bytes position, Bytes prefix)

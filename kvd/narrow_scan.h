@@ -1,5 +1,5 @@
-/* Keeps a native client's scans to its user's prefixes. Each page is from one prefix, and the last
- * page of one leads on to the next, so the client needs to know nothing of them. */
+/* Restricts a native client's scans to its user's prefixes. Each page is from one prefix, and the
+ * last page of one leads on to the next, so the client needs to know nothing of them. */
 #ifndef KVD_NARROW_SCAN_H
 #define KVD_NARROW_SCAN_H
 

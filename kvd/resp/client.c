@@ -1,4 +1,4 @@
-/* A connection's state, and the way out for its replies. */
+/* A connection's state, and its output. */
 #include "kvd/resp/client.h"
 
 #include <stdlib.h>

@@ -1,4 +1,4 @@
-/* Takes a Redis client's commands out of its input, as far as they may be taken. */
+/* Takes a Redis client's commands out of its input, until a limit is reached. */
 #include "kvd/resp/intake.h"
 
 #include "kvd/resp/permission.h"

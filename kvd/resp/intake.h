@@ -1,4 +1,4 @@
-/* Takes a Redis client's commands out of its input, as far as they may be taken. */
+/* Takes a Redis client's commands out of its input, until a limit is reached. */
 #ifndef KVD_RESP_INTAKE_H
 #define KVD_RESP_INTAKE_H
 

@@ -1,4 +1,4 @@
-/* Memory for many small things that end together. */
+/* An arena allocator: many small allocations that are freed together. */
 #include "base/arena.h"
 
 #include <stdarg.h>

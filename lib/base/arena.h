@@ -1,4 +1,5 @@
-/* Memory for many small things that end together, such as the parts of one message. */
+/* An arena allocator: many small allocations that are freed together, such as the parts of one
+ * message. */
 #ifndef BASE_ARENA_H
 #define BASE_ARENA_H
 

@@ -1,4 +1,4 @@
-/* A run of bytes that grows. */
+/* A growable byte buffer. */
 #include "base/buffer.h"
 
 #include <stdarg.h>

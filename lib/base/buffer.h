@@ -1,4 +1,4 @@
-/* A run of bytes that grows. A zeroed struct is an empty buffer. */
+/* A growable byte buffer. A zeroed struct is an empty buffer. */
 #ifndef BASE_BUFFER_H
 #define BASE_BUFFER_H
 

@@ -59,24 +59,25 @@ bool durable_write(int base_fd, const char *path, Bytes contents, mode_t mode)
     return fd >= 0 && close_keeping_errno(fd, write_all(fd, contents) && fsync(fd) == 0);
 }
 
-bool durable_rename(int base_fd, const char *draft, const char *path)
+bool durable_rename(int base_fd, const char *temporary, const char *path)
 {
-    return renameat(base_fd, draft, base_fd, path) == 0 && durable_flush_parent(base_fd, path);
+    return renameat(base_fd, temporary, base_fd, path) == 0 && durable_flush_parent(base_fd, path);
 }
 
 bool durable_replace(int base_fd, const char *path, Bytes contents, mode_t mode)
 {
-    char draft[PATH_MAX];
+    char temporary[PATH_MAX];
 
-    if (!join(draft, path, ".new")) {
+    if (!join(temporary, path, ".new")) {
         return false;
     }
-    if (durable_write(base_fd, draft, contents, mode) && durable_rename(base_fd, draft, path)) {
+    if (durable_write(base_fd, temporary, contents, mode) &&
+        durable_rename(base_fd, temporary, path)) {
         return true;
     }
 
     int cause = errno;
-    unlinkat(base_fd, draft, 0);
+    unlinkat(base_fd, temporary, 0);
     errno = cause;
     return false;
 }

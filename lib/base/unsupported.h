@@ -1,4 +1,4 @@
-/* The stop of a daemon that has met something of a later version. */
+/* Stops a daemon that has met a message or a record of a later version. */
 #ifndef BASE_UNSUPPORTED_H
 #define BASE_UNSUPPORTED_H
 

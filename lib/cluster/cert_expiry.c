@@ -1,4 +1,4 @@
-/* When certificates run out. */
+/* When certificates expire. */
 #include "cluster/cert_expiry.h"
 
 #include <time.h>

@@ -1,4 +1,4 @@
-/* When certificates run out, and the warnings that come before. Times are seconds since 1970. */
+/* When certificates expire, and the warnings that come before. Times are seconds since 1970. */
 #ifndef CLUSTER_CERT_EXPIRY_H
 #define CLUSTER_CERT_EXPIRY_H
 

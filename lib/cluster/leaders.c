@@ -3,7 +3,7 @@
 
 #include "base/memory.h"
 
-/* More gossip messages than a deposed leader sends, as a rule, before it steps down. */
+/* More rounds of gossip than a deposed leader sends, as a rule, before it steps down. */
 enum {
     OLDER_CLAIMS_MAX = 4
 };

@@ -1,4 +1,4 @@
-/* Whom a daemon hears, and why it does not hear the rest. */
+/* Which of a daemon's links are up, and why the others are down. */
 #include "cluster/link_report.h"
 
 #include "cluster/peers.h"

@@ -1,4 +1,4 @@
-/* Whom a daemon hears, and why it does not hear the rest, for `ringvote status`. */
+/* Which of a daemon's links are up, and why the others are down, for `ringvote status`. */
 #ifndef CLUSTER_LINK_REPORT_H
 #define CLUSTER_LINK_REPORT_H
 

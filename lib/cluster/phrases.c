@@ -1,4 +1,4 @@
-/* Pieces of the sentences about a cluster. */
+/* Formats names, lists and counts for messages about a cluster. */
 #include "cluster/phrases.h"
 
 enum {

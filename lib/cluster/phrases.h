@@ -1,4 +1,5 @@
-/* Pieces of the sentences about a cluster. Each result is in the arena, or constant. */
+/* Formats names, lists and counts for messages about a cluster. Each result is in the arena, or
+ * constant. */
 #ifndef CLUSTER_PHRASES_H
 #define CLUSTER_PHRASES_H
 

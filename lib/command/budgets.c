@@ -20,27 +20,27 @@ enum {
     GROWTH_MAX = 8,
 };
 
-static struct cost first_wish(const struct split *split, const struct split_part *part,
-                              uint64_t expected_bytes)
+static struct cost first_estimate(const struct split *split, const struct split_part *part,
+                                  uint64_t expected_bytes)
 {
     uint64_t slack_bytes =
         split->count > 1 ? PART_SLACK_BYTES : BUDGET_SMALL_BYTES - OP_SLACK_BYTES;
-    struct cost wish = {{slack_bytes, slack_bytes, FIRST_WORK / split->count}};
+    struct cost estimate = {{slack_bytes, slack_bytes, FIRST_WORK / split->count}};
 
     for (size_t i = 0; i < part->op_count; i++) {
         const Op *op = part->ops[i];
         uint64_t key_count = op_key_count(op);
 
-        wish.of[COST_WRITTEN] += op->key.len + op->value.len + key_count * OP_SLACK_BYTES;
-        wish.of[COST_RETURNED] += expected_bytes + key_count * OP_SLACK_BYTES;
-        wish.of[COST_WORK] += expected_bytes + op->value.len + key_count * OP_SLACK_BYTES;
+        estimate.of[COST_WRITTEN] += op->key.len + op->value.len + key_count * OP_SLACK_BYTES;
+        estimate.of[COST_RETURNED] += expected_bytes + key_count * OP_SLACK_BYTES;
+        estimate.of[COST_WORK] += expected_bytes + op->value.len + key_count * OP_SLACK_BYTES;
         if (op_is_on_whole_shard(op) && !op_writes(op)) {
-            wish.of[COST_RETURNED] +=
+            estimate.of[COST_RETURNED] +=
                 op->kind == OP__KIND__SCAN ? NATIVE_PAGE_BYTES : COMMAND_PAGE_BYTES;
-            wish.of[COST_WORK] += PAGE_WORK;
+            estimate.of[COST_WORK] += PAGE_WORK;
         }
     }
-    return wish;
+    return estimate;
 }
 
 static uint64_t least_of(const struct budgets *self, size_t part, enum cost_kind kind)
@@ -48,7 +48,7 @@ static uint64_t least_of(const struct budgets *self, size_t part, enum cost_kind
     return self->least != NULL ? self->least[part].of[kind] : 0;
 }
 
-/* Cuts the options in `granted` down until their sum is within the limit, sparing what each part
+/* Cuts the estimates in `granted` down until their sum is within the limit, sparing what each part
  * needs at least. False if that alone is too much. */
 static bool fit_sum(struct budgets *self, enum cost_kind kind)
 {
@@ -101,7 +101,7 @@ struct budgets budgets_plan(const struct split *split, struct cost limit, uint64
     };
 
     for (size_t i = 0; i < split->count; i++) {
-        self.granted[i] = first_wish(split, &split->parts[i], expected_bytes);
+        self.granted[i] = first_estimate(split, &split->parts[i], expected_bytes);
     }
     fit(&self);
     return self;
@@ -109,24 +109,24 @@ struct budgets budgets_plan(const struct split *split, struct cost limit, uint64
 
 /* A part that passed its budget stopped there, so it may need much more than it says. If it has
  * one operation and this is its first word, that is most likely one large value. */
-static struct cost next_wish(const struct budgets *self, size_t part, struct cost cost,
-                             bool is_first)
+static struct cost next_estimate(const struct budgets *self, size_t part, struct cost cost,
+                                 bool is_first)
 {
     struct cost granted = self->granted[part];
     bool is_over = !cost_is_within(cost, granted);
     uint64_t growth =
         is_first ? min_u64(self->split->parts[part].op_count, GROWTH_MAX) : GROWTH_MAX;
-    struct cost wish;
+    struct cost estimate;
 
     for (int kind = 0; kind < COST_KINDS; kind++) {
         uint64_t needed = cost.of[kind] * (is_over ? growth : 1);
-        wish.of[kind] = needed + needed / GROWTH_MAX + PART_SLACK_BYTES;
+        estimate.of[kind] = needed + needed / GROWTH_MAX + PART_SLACK_BYTES;
         if (is_over) {
             uint64_t times = cost.of[kind] > granted.of[kind] ? GROWTH_MIN : 1;
-            wish.of[kind] = max_u64(wish.of[kind], times * granted.of[kind]);
+            estimate.of[kind] = max_u64(estimate.of[kind], times * granted.of[kind]);
         }
     }
-    return wish;
+    return estimate;
 }
 
 bool budgets_revise(struct budgets *self, const Reply *reply, struct arena *arena)
@@ -142,10 +142,10 @@ bool budgets_revise(struct budgets *self, const Reply *reply, struct arena *aren
     for (size_t i = 0; i < self->split->count; i++) {
         struct cost cost = cost_at(reply->costs, reply->n_costs, i, nothing);
         if (!cost_is_within(cost, nothing)) {
-            self->granted[i] = next_wish(self, i, cost, is_first);
+            self->granted[i] = next_estimate(self, i, cost, is_first);
             self->least[i] = cost;
         } else if (!is_first) {
-            self->granted[i] = next_wish(self, i, self->granted[i], is_first);
+            self->granted[i] = next_estimate(self, i, self->granted[i], is_first);
         }
     }
     return fit(self);

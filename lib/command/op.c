@@ -1,4 +1,4 @@
-/* What can be said of an operation without running it. */
+/* The static properties of an operation, and its validation. */
 #include "command/op.h"
 
 #include <inttypes.h>

@@ -1,4 +1,4 @@
-/* What can be said of an operation without running it. */
+/* The static properties of an operation, and its validation. */
 #ifndef COMMAND_OP_H
 #define COMMAND_OP_H
 

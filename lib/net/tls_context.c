@@ -13,7 +13,7 @@
 #define KEY_EXCHANGE_GROUPS "X25519:P-256:P-384"
 #define CIPHER_SUITES "TLS_AES_128_GCM_SHA256:TLS_AES_256_GCM_SHA384:TLS_CHACHA20_POLY1305_SHA256"
 
-/* What a stranger can make us keep and check. */
+/* What an unauthenticated peer can make us keep and check. */
 #define CHAIN_MAX_BYTES (16 * KIB)
 #define CHAIN_MAX_DEPTH 4
 

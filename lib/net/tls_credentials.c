@@ -1,4 +1,4 @@
-/* The authorities, the certificate and the key of one side, read from their files and checked. */
+/* The CAs, the certificate and the key of one side, read from their files and checked. */
 #include "net/tls_credentials.h"
 
 #include <openssl/err.h>

@@ -1,4 +1,4 @@
-/* The authorities, the certificate and the key of one side, read from their files and checked. */
+/* The CAs, the certificate and the key of one side, read from their files and checked. */
 #ifndef NET_TLS_CREDENTIALS_H
 #define NET_TLS_CREDENTIALS_H
 

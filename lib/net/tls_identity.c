@@ -1,4 +1,4 @@
-/* Whom a certificate names. */
+/* The identity in a certificate. */
 #include "net/tls_identity.h"
 
 #include <openssl/x509.h>

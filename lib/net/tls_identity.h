@@ -1,4 +1,4 @@
-/* Whom a certificate names: O is the cluster, OU is "node" or "client", and CN is the name. */
+/* The identity in a certificate: O is the cluster, OU is "node" or "client", and CN is the name. */
 #ifndef NET_TLS_IDENTITY_H
 #define NET_TLS_IDENTITY_H
 

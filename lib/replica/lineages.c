@@ -1,4 +1,4 @@
-/* What a daemon remembers of how far each store has come. */
+/* The latest known position of each store. */
 #include "replica/lineages.h"
 
 #include "base/log.h"

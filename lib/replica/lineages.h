@@ -1,4 +1,4 @@
-/* What a daemon remembers of how far each store has come, its own included.
+/* The latest position that a daemon knows of each store, its own included.
  *
  * Raft assumes that a flushed write stays. A store that is put back from an old image breaks that,
  * and cannot tell by itself. So on each new link two daemons compare lineages, and neither takes

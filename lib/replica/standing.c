@@ -1,4 +1,4 @@
-/* Which of a daemon's replicas may take part in their groups, after a store has gone back. */
+/* Which of a daemon's replicas may take part in their groups, after a disk was rolled back. */
 #include "replica/standing.h"
 
 #include "base/log.h"

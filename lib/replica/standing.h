@@ -1,4 +1,4 @@
-/* Which of a daemon's replicas may take part in their groups, after a store has gone back.
+/* Which of a daemon's replicas may take part in their groups, after a disk was rolled back.
  *
  * A replica on the store that went back has forgotten votes and entries, so it falls silent. If the
  * sound voters are a majority, they replace it. Otherwise it waits until every voter has told where

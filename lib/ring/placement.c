@@ -1,5 +1,5 @@
-/* Seats replicas in four steps: keep what may stay, fill the gaps clockwise, even out the replicas,
- * and even out the leaders. */
+/* Places replicas in four steps: keep what may stay, fill the gaps clockwise, even out the
+ * replicas, and even out the leaders. */
 #include "ring/placement.h"
 
 #include "base/invariant.h"
@@ -14,24 +14,24 @@ struct placement {
     size_t node_count;
     size_t shard_count;
     struct shares shares;
-    const struct seats *before;
-    struct seats *after;
+    const struct replica_set *before;
+    struct replica_set *after;
 };
 
-/* `seats->count` if the node has none. */
-static size_t seat_of(const struct seats *seats, size_t node)
+/* `set->count` if the node has none. */
+static size_t position_of(const struct replica_set *set, size_t node)
 {
-    size_t seat = 0;
+    size_t position = 0;
 
-    while (seat < seats->count && seats->nodes[seat] != node) {
-        seat++;
+    while (position < set->count && set->nodes[position] != node) {
+        position++;
     }
-    return seat;
+    return position;
 }
 
-static bool is_seated(const struct seats *seats, size_t node)
+static bool has_replica(const struct replica_set *set, size_t node)
 {
-    return seat_of(seats, node) < seats->count;
+    return position_of(set, node) < set->count;
 }
 
 static bool is_active(const struct placement *self, size_t node)
@@ -42,50 +42,50 @@ static bool is_active(const struct placement *self, size_t node)
 /* Whether the shard is still spread as far as it can be with `node`, and without `leaver`. */
 static bool fits(const struct placement *self, size_t shard, size_t node, size_t leaver)
 {
-    if (is_seated(&self->after[shard], node)) {
+    if (has_replica(&self->after[shard], node)) {
         return false;
     }
 
-    struct seats seats = self->after[shard];
-    size_t seat = seat_of(&seats, leaver);
-    if (seat == self->shares.seats) {
+    struct replica_set set = self->after[shard];
+    size_t position = position_of(&set, leaver);
+    if (position == self->shares.copies) {
         return false;
     }
-    seats.nodes[seat] = node;
-    seats.count += seat == seats.count;
+    set.nodes[position] = node;
+    set.count += position == set.count;
 
     size_t spares_taken = 0;
-    for (size_t i = 0; i < seats.count; i++) {
-        size_t zone = self->shares.zone_of[seats.nodes[i]];
+    for (size_t i = 0; i < set.count; i++) {
+        size_t zone = self->shares.zone_of[set.nodes[i]];
         size_t in_zone = 1;
 
         for (size_t earlier = 0; earlier < i; earlier++) {
-            in_zone += self->shares.zone_of[seats.nodes[earlier]] == zone;
+            in_zone += self->shares.zone_of[set.nodes[earlier]] == zone;
         }
         if (in_zone > self->shares.zones[zone].most) {
             return false;
         }
         spares_taken += in_zone > self->shares.zones[zone].least;
     }
-    return spares_taken <= self->shares.spare_seats;
+    return spares_taken <= self->shares.spare_copies;
 }
 
-static void take_seat(struct placement *self, size_t shard, size_t node, size_t *load)
+static void add_replica(struct placement *self, size_t shard, size_t node, size_t *load)
 {
-    struct seats *seats = &self->after[shard];
+    struct replica_set *set = &self->after[shard];
 
-    seats->nodes[seats->count++] = node;
+    set->nodes[set->count++] = node;
     load[node]++;
 }
 
 static void keep_what_fits(struct placement *self, size_t *load)
 {
     for (size_t shard = 0; shard < self->shard_count; shard++) {
-        const struct seats *before = &self->before[shard];
+        const struct replica_set *before = &self->before[shard];
 
-        for (size_t seat = 0; seat < before->count; seat++) {
-            if (fits(self, shard, before->nodes[seat], NOBODY)) {
-                take_seat(self, shard, before->nodes[seat], load);
+        for (size_t position = 0; position < before->count; position++) {
+            if (fits(self, shard, before->nodes[position], NOBODY)) {
+                add_replica(self, shard, before->nodes[position], load);
             }
         }
     }
@@ -122,7 +122,7 @@ static void fill_gaps(struct placement *self, size_t *load, struct arena *arena)
     size_t order[NODES_MAX];
 
     for (size_t shard = 0; shard < self->shard_count; shard++) {
-        if (self->after[shard].count == self->shares.seats) {
+        if (self->after[shard].count == self->shares.copies) {
             continue;
         }
         if (tokens == NULL) {
@@ -130,8 +130,8 @@ static void fill_gaps(struct placement *self, size_t *load, struct arena *arena)
         }
 
         tokens_clockwise(tokens, shard, self->shard_count, order);
-        while (self->after[shard].count < self->shares.seats) {
-            take_seat(self, shard, next_clockwise(self, shard, order, load), load);
+        while (self->after[shard].count < self->shares.copies) {
+            add_replica(self, shard, next_clockwise(self, shard, order, load), load);
         }
     }
 }
@@ -140,25 +140,26 @@ static bool holds_replica(const void *context, size_t shard, size_t node)
 {
     const struct placement *self = context;
 
-    return is_seated(&self->after[shard], node);
+    return has_replica(&self->after[shard], node);
 }
 
 static enum handover judge_replica(const void *context, size_t shard, size_t holder, size_t taker)
 {
     const struct placement *self = context;
-    const struct seats *before = &self->before[shard];
+    const struct replica_set *before = &self->before[shard];
 
     if (!is_active(self, holder) || !is_active(self, taker) || !fits(self, shard, taker, holder)) {
         return HANDOVER_FORBIDDEN;
     }
-    return is_seated(before, holder) && !is_seated(before, taker) ? HANDOVER_COSTLY : HANDOVER_FREE;
+    return has_replica(before, holder) && !has_replica(before, taker) ? HANDOVER_COSTLY
+                                                                      : HANDOVER_FREE;
 }
 
 static void hand_over_replica(void *context, size_t shard, size_t holder, size_t taker)
 {
-    struct seats *seats = &((struct placement *)context)->after[shard];
+    struct replica_set *set = &((struct placement *)context)->after[shard];
 
-    seats->nodes[seat_of(seats, holder)] = taker;
+    set->nodes[position_of(set, holder)] = taker;
 }
 
 static void balance_replicas(struct placement *self)
@@ -184,9 +185,9 @@ static bool holds_lead(const void *context, size_t shard, size_t node)
 static enum handover judge_lead(const void *context, size_t shard, size_t holder, size_t taker)
 {
     const struct placement *self = context;
-    const struct seats *before = &self->before[shard];
+    const struct replica_set *before = &self->before[shard];
 
-    if (taker == holder || !is_active(self, taker) || !is_seated(&self->after[shard], taker)) {
+    if (taker == holder || !is_active(self, taker) || !has_replica(&self->after[shard], taker)) {
         return HANDOVER_FORBIDDEN;
     }
     return before->count > 0 && before->nodes[0] == holder ? HANDOVER_COSTLY : HANDOVER_FREE;
@@ -194,10 +195,10 @@ static enum handover judge_lead(const void *context, size_t shard, size_t holder
 
 static void hand_over_lead(void *context, size_t shard, size_t holder, size_t taker)
 {
-    struct seats *seats = &((struct placement *)context)->after[shard];
+    struct replica_set *set = &((struct placement *)context)->after[shard];
 
-    seats->nodes[seat_of(seats, taker)] = holder;
-    seats->nodes[0] = taker;
+    set->nodes[position_of(set, taker)] = holder;
+    set->nodes[0] = taker;
 }
 
 /* An active node leads in proportion to the replicas that it holds. */
@@ -208,21 +209,21 @@ static void balance_leaders(struct placement *self)
     double led_shards = 0;
 
     for (size_t shard = 0; shard < self->shard_count; shard++) {
-        const struct seats *seats = &self->after[shard];
+        const struct replica_set *set = &self->after[shard];
 
-        for (size_t seat = 0; seat < seats->count; seat++) {
-            size_t node = seats->nodes[seat];
+        for (size_t position = 0; position < set->count; position++) {
+            size_t node = set->nodes[position];
             if (!is_active(self, node)) {
                 continue;
             }
 
             shares[node]++;
             active_replicas++;
-            if (!is_active(self, seats->nodes[0])) {
-                hand_over_lead(self, shard, seats->nodes[0], node);
+            if (!is_active(self, set->nodes[0])) {
+                hand_over_lead(self, shard, set->nodes[0], node);
             }
         }
-        led_shards += is_active(self, seats->nodes[0]);
+        led_shards += is_active(self, set->nodes[0]);
     }
     if (active_replicas == 0) {
         return;
@@ -242,8 +243,9 @@ static void balance_leaders(struct placement *self)
     });
 }
 
-struct seats *placement_plan(Node *const *nodes, size_t node_count, const struct seats *before,
-                             size_t shard_count, size_t replicas, struct arena *arena)
+struct replica_set *placement_plan(Node *const *nodes, size_t node_count,
+                                   const struct replica_set *before, size_t shard_count,
+                                   size_t replicas, struct arena *arena)
 {
     INVARIANT(node_count >= 1 && node_count <= NODES_MAX);
     INVARIANT(replicas >= 1 && replicas <= REPLICAS_MAX);

@@ -5,14 +5,15 @@
 #include "proto/message.h"
 
 /* The nodes of one shard. The first leads. */
-struct seats {
+struct replica_set {
     size_t nodes[REPLICAS_MAX];
     size_t count;
 };
 
-/* Returns new seats for each shard, in the arena, as near to `before` as shares and zones allow.
- * There is at least one node, and each is ACTIVE or DRAINED. */
-struct seats *placement_plan(Node *const *nodes, size_t node_count, const struct seats *before,
-                             size_t shard_count, size_t replicas, struct arena *arena);
+/* Returns a new replica set for each shard, in the arena, as near to `before` as shares and zones
+ * allow. There is at least one node, and each is ACTIVE or DRAINED. */
+struct replica_set *placement_plan(Node *const *nodes, size_t node_count,
+                                   const struct replica_set *before, size_t shard_count,
+                                   size_t replicas, struct arena *arena);
 
 #endif

@@ -1,4 +1,4 @@
-/* Turns a map's targets into seats, has them planned, and turns the seats back into members. */
+/* Turns a map's targets into replica sets, has those planned, and turns them back into members. */
 #include "ring/plan.h"
 
 #include "ring/map.h"
@@ -47,18 +47,19 @@ static bool set_target(const Map *map, Placement *placement, struct members targ
     return !same_order;
 }
 
-static struct seats present_seats(const Placement *placement, Node *const *nodes, size_t node_count)
+static struct replica_set present_replicas(const Placement *placement, Node *const *nodes,
+                                           size_t node_count)
 {
-    struct seats seats = {0};
+    struct replica_set set = {0};
 
     for (size_t i = 0; i < placement->n_target; i++) {
-        for (size_t node = 0; node < node_count && seats.count < REPLICAS_MAX; node++) {
+        for (size_t node = 0; node < node_count && set.count < REPLICAS_MAX; node++) {
             if (nodes[node]->id == member_node(placement->target[i])) {
-                seats.nodes[seats.count++] = node;
+                set.nodes[set.count++] = node;
             }
         }
     }
-    return seats;
+    return set;
 }
 
 /* A replica on a node that is leaving or has failed is better than none: it may yet answer. */
@@ -90,11 +91,11 @@ bool plan_shards(Map *map, struct arena *arena)
     }
 
     struct arena *scratch = arena_create();
-    struct seats *before = arena_zeroed(scratch, map->n_shards, sizeof(*before));
+    struct replica_set *before = arena_zeroed(scratch, map->n_shards, sizeof(*before));
     for (size_t shard = 0; shard < map->n_shards; shard++) {
-        before[shard] = present_seats(map->shards[shard], nodes, node_count);
+        before[shard] = present_replicas(map->shards[shard], nodes, node_count);
     }
-    const struct seats *after =
+    const struct replica_set *after =
         placement_plan(nodes, node_count, before, map->n_shards, map->replicas, scratch);
 
     bool changed = false;
@@ -102,8 +103,8 @@ bool plan_shards(Map *map, struct arena *arena)
         Placement *placement = map->shards[shard];
         struct members target = {0};
 
-        for (size_t seat = 0; seat < after[shard].count; seat++) {
-            const Node *node = nodes[after[shard].nodes[seat]];
+        for (size_t position = 0; position < after[shard].count; position++) {
+            const Node *node = nodes[after[shard].nodes[position]];
             uint64_t member = member_for(map, placement, node->id, node->worker_since);
             ARENA_APPEND(arena, target.ids, target.count, member);
         }

@@ -1,4 +1,4 @@
-/* The map's record of stores that went back to an earlier image. */
+/* The map's record of stores that were rolled back to an earlier disk image. */
 #include "ring/rollback.h"
 
 #include "ring/map.h"

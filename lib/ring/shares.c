@@ -34,13 +34,13 @@ static void group_into_zones(struct shares *self, Node *const *nodes, size_t nod
     }
 }
 
-/* Deals a shard's seats to the zones in rounds. The last round may not reach them all. */
+/* Deals a shard's replicas to the zones in rounds. The last round may not reach them all. */
 static void bound_zones(struct shares *self)
 {
     size_t dealt = 0;
 
-    while (dealt < self->seats) {
-        self->spare_seats = self->seats - dealt;
+    while (dealt < self->copies) {
+        self->spare_copies = self->copies - dealt;
 
         for (size_t i = 0; i < self->zone_count; i++) {
             struct zone *zone = &self->zones[i];
@@ -117,7 +117,7 @@ struct shares shares_compute(Node *const *nodes, size_t node_count, size_t shard
                              size_t replicas, struct arena *arena)
 {
     struct shares self = {
-        .seats = min_u64(replicas, node_count),
+        .copies = min_u64(replicas, node_count),
         .zones = arena_zeroed(arena, node_count, sizeof(*self.zones)),
         .zone_of = arena_zeroed(arena, node_count, sizeof(*self.zone_of)),
         .replicas = arena_zeroed(arena, node_count, sizeof(*self.replicas)),
@@ -126,7 +126,7 @@ struct shares shares_compute(Node *const *nodes, size_t node_count, size_t shard
     bound_zones(&self);
 
     struct problem problem = {nodes, node_count, (double)shard_count, &self};
-    double cluster_rate = find_rate(&problem, EVERY_ZONE, (double)(shard_count * self.seats));
+    double cluster_rate = find_rate(&problem, EVERY_ZONE, (double)(shard_count * self.copies));
 
     for (size_t zone = 0; zone < self.zone_count; zone++) {
         double rate = find_rate(&problem, zone, bounded_zone_holds(&problem, zone, cluster_rate));

@@ -5,7 +5,7 @@
 #include "proto/message.h"
 
 /* A shard is spread as far as it can be when each zone has `least` of its replicas, and
- * `spare_seats` zones have one more, which only a zone with `most > least` may. */
+ * `spare_copies` zones have one more, which only a zone with `most > least` may. */
 struct zone {
     size_t node_count;
     size_t least;
@@ -13,8 +13,8 @@ struct zone {
 };
 
 struct shares {
-    size_t seats; /* replicas of one shard: as asked, or one on each node */
-    size_t spare_seats;
+    size_t copies; /* replicas of one shard: as asked, or one on each node */
+    size_t spare_copies;
     struct zone *zones;
     size_t zone_count;
 

@@ -1,6 +1,6 @@
-/* Which transactions belong to a cut: the rows of every shard as they were at one instant.
+/* Which transactions belong to a snapshot: the rows of every shard as they were at one instant.
  *
- * A transaction is committed exactly when every participant's vote is yes, so the cut itself tells.
+ * A transaction is committed exactly when every participant's vote is yes, so the rows suffice.
  * One with a yes missing was not committed at that instant, and its locks hid it from everyone. No
  * yes can have been forgotten while another shard is still READY. */
 #ifndef SHARD_BACKUP_SNAPSHOT_H

@@ -1,4 +1,4 @@
-/* A shard as its leader works on it. */
+/* A leader's state for one shard. */
 #include "shard/shard_leader.h"
 
 #include "base/memory.h"

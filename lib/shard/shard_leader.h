@@ -1,4 +1,4 @@
-/* A shard as its leader works on it, for one term.
+/* A leader's state for one shard, for one term.
  *
  * The leader reads its own pending entries, so that writes to one key pipeline. In return nothing
  * that it has seen leaves the daemon until it is replicated: every answer goes through here. */

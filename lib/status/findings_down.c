@@ -1,4 +1,4 @@
-/* Findings about daemons that nobody hears. */
+/* Findings about daemons that are down or unreachable. */
 #include "status/findings.h"
 
 struct absence {

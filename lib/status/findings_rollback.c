@@ -1,4 +1,4 @@
-/* Findings about stores that went back to an earlier image. */
+/* Findings about stores that were rolled back to an earlier disk image. */
 #include "ring/map.h"
 #include "status/findings.h"
 

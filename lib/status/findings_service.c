@@ -1,4 +1,4 @@
-/* Findings about daemons that are heard, but cannot do all of their job. */
+/* Findings about daemons that are up, but degraded. */
 #include "ring/map.h"
 #include "status/findings.h"
 

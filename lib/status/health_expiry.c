@@ -1,4 +1,4 @@
-/* The warnings about certificates and authorities that are about to run out. */
+/* The warnings about certificates and CAs that are about to expire. */
 #include "status/health.h"
 
 #include "cluster/cert_expiry.h"

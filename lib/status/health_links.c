@@ -56,7 +56,7 @@ static bool is_listed(struct link_failures list, peer_id from, peer_id to)
     return false;
 }
 
-/* What a worker passes on for its kvd may be a gossip message old, so that needs the other end's
+/* What a worker passes on for its kvd may be one gossip interval old, so that needs the other end's
  * word. */
 static void note_failures(struct health *self, const Links *links, bool first_hand,
                           struct arena *arena)

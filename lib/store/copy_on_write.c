@@ -39,10 +39,10 @@ bool copy_on_write_forbid(int fd)
 }
 
 /* Not copy_file_range(), which may share the blocks. Returns 0 or an errno. */
-static int copy_to_draft(int from_fd, int directory_fd, const char *draft)
+static int copy_to_temporary(int from_fd, int directory_fd, const char *temporary)
 {
     int fd =
-        openat(directory_fd, draft, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, S_IRUSR | S_IWUSR);
+        openat(directory_fd, temporary, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, S_IRUSR | S_IWUSR);
     if (fd < 0) {
         return errno;
     }
@@ -59,7 +59,7 @@ static int copy_to_draft(int from_fd, int directory_fd, const char *draft)
 void copy_on_write_convert(const struct fatal_handler *fatal, const char *name)
 {
     int directory_fd = fatal->directory_fd;
-    char draft[NAME_MAX];
+    char temporary[NAME_MAX];
     int flags = 0;
 
     int fd = is_on_btrfs(directory_fd) ? openat(directory_fd, name, O_RDONLY | O_CLOEXEC) : -1;
@@ -67,14 +67,14 @@ void copy_on_write_convert(const struct fatal_handler *fatal, const char *name)
         return;
     }
 
-    snprintf(draft, sizeof(draft), "%s.new", name);
-    unlinkat(directory_fd, draft, 0);
+    snprintf(temporary, sizeof(temporary), "%s.new", name);
+    unlinkat(directory_fd, temporary, 0);
     bool is_needed = is_copied_on_write(fd, &flags);
-    int cause = is_needed ? copy_to_draft(fd, directory_fd, draft) : 0;
+    int cause = is_needed ? copy_to_temporary(fd, directory_fd, temporary) : 0;
     close(fd);
 
     if (cause != 0) {
-        unlinkat(directory_fd, draft, 0);
+        unlinkat(directory_fd, temporary, 0);
         log_warning("cannot turn off copy-on-write for %s/%s: %s; make room and restart, or a full "
                     "disk will stop this node",
                     fatal->directory, name, strerror(cause));
@@ -82,7 +82,7 @@ void copy_on_write_convert(const struct fatal_handler *fatal, const char *name)
     }
 
     /* An earlier run may have died between its rename and its flush. */
-    if (is_needed ? !durable_rename(directory_fd, draft, name)
+    if (is_needed ? !durable_rename(directory_fd, temporary, name)
                   : !durable_flush_parent(directory_fd, name)) {
         fatal_handler_raise(fatal, STORE_IO, name, "cannot flush its directory: %s",
                             strerror(errno));

@@ -1,4 +1,4 @@
-/* The reserve of disk space, and the word "full". */
+/* Keeps disk space in reserve, and reports when the disk is full. */
 #include "store/disk_reserve.h"
 
 #include <errno.h>

@@ -1,4 +1,4 @@
-/* The reserve of disk space, and the word "full". For any thread.
+/* Keeps disk space in reserve, and reports when the disk is full. For any thread.
  *
  * The reserve lies in the two files themselves, as free pages and as blocks allocated past their
  * ends, so no other program can take it. The disk is full when it cannot be topped up, or

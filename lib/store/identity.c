@@ -1,4 +1,4 @@
-/* The file that says whose store this is. */
+/* The identity file: the cluster, node and daemon that own this store. */
 #include "store/identity.h"
 
 #include <errno.h>

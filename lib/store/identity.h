@@ -1,5 +1,6 @@
-/* The file that says whose store this is. LMDB takes an empty file for a new database, so only
- * this one can tell a blank store from one that has lost its data. Failures raise the alarm. */
+/* The identity file: the cluster, node and daemon that own this store. LMDB takes an empty file for
+ * a new database, so only this one can tell a blank store from one that has lost its data. Failures
+ * go to the fatal handler. */
 #ifndef STORE_IDENTITY_H
 #define STORE_IDENTITY_H
 

@@ -1,4 +1,4 @@
-/* Takes a store from its format to a later one. Failures raise the alarm. */
+/* Takes a store from its format to a later one. Failures go to the fatal handler. */
 #ifndef STORE_MIGRATION_H
 #define STORE_MIGRATION_H
 

@@ -1,4 +1,4 @@
-/* What the store's two threads have in common: sleeping, waking, and being watched. */
+/* What the store's two threads share: sleep, wake-up and stall detection. */
 #ifndef STORE_WRITER_H
 #define STORE_WRITER_H
 

@@ -1,4 +1,4 @@
-/* Who this daemon is, and whom it accepts at the other end of a connection. */
+/* The HELLO handshake: this daemon's identity, and the checks of its peer's. */
 #include "transport/handshake.h"
 
 #include <stdio.h>

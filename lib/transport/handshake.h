@@ -1,4 +1,4 @@
-/* Who this daemon is, and whom it accepts at the other end of a connection. No I/O. */
+/* The HELLO handshake: this daemon's identity, and the checks of its peer's. No I/O. */
 #ifndef TRANSPORT_HANDSHAKE_H
 #define TRANSPORT_HANDSHAKE_H
 

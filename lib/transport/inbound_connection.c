@@ -20,7 +20,7 @@ struct inbound {
     struct lobby *lobby;
     struct connection *connection;
     char origin[sizeof("a connection from ") + INET6_ADDRSTRLEN + sizeof("[]")];
-    peer_id peer; /* PEER_NONE for a stranger */
+    peer_id peer; /* PEER_NONE until it is identified */
     bool speaks_resp;
     bool has_spoken;
     bool input_ended;

@@ -1,4 +1,4 @@
-/* One connection that a daemon has accepted. It starts as a stranger, and its first bytes make it a
+/* One connection that a daemon has accepted. It starts unidentified, and its first bytes make it a
  * client, a guest, or a link, which is handed on. */
 #ifndef TRANSPORT_INBOUND_CONNECTION_H
 #define TRANSPORT_INBOUND_CONNECTION_H

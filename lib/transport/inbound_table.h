@@ -13,7 +13,7 @@ struct inbound_table *inbound_table_create(const struct link_context *shared, st
 /* Their connections must have been closed and reaped. */
 void inbound_table_destroy(struct inbound_table *self);
 
-/* A listener_accepted, whose owner is the inbound connections. */
+/* A listener_accepted, whose owner is the table. */
 void inbound_table_accept(void *owner, int descriptor, const struct sockaddr *from);
 
 /* The connection of a client or a guest; NULL once its end has been reported. */

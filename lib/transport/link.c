@@ -1,4 +1,4 @@
-/* The connection with one other daemon or one seed, through all its ups and downs.
+/* The connection with one other daemon or one seed, which is redialled when it fails.
  *
  * A peer may call while its link is up, as a new process. Either it has restarted and the old
  * connection died in silence, or two processes claim one identity. So the newcomer waits as a

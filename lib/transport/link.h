@@ -1,4 +1,4 @@
-/* The connection with one other daemon or one seed, through all its ups and downs. */
+/* The connection with one other daemon or one seed, which is redialled when it fails. */
 #ifndef TRANSPORT_LINK_H
 #define TRANSPORT_LINK_H
 

@@ -1,4 +1,4 @@
-/* What a host lends to its links and inbound connections, and the framing that both kinds share. */
+/* The state and the framing that a host's links and inbound connections share. */
 #ifndef TRANSPORT_LINK_CONTEXT_H
 #define TRANSPORT_LINK_CONTEXT_H
 

@@ -1,4 +1,4 @@
-/* Warnings that others can cause at will, kept from flooding the log. */
+/* Rate-limits the warnings that remote peers can cause. */
 #include "transport/log_throttle.h"
 
 #include <stdarg.h>

@@ -1,4 +1,4 @@
-/* Warnings that others can cause at will, kept from flooding the log. A zeroed struct is ready. */
+/* Rate-limits the warnings that remote peers can cause. A zeroed struct is ready. */
 #ifndef TRANSPORT_LOG_THROTTLE_H
 #define TRANSPORT_LOG_THROTTLE_H
 

@@ -1,4 +1,5 @@
-/* What a kv_txn reads from: the rows of a shard at one instant, and the circumstances. */
+/* What a kv_txn reads from: the rows of a shard at one instant, and the context of the transaction.
+ */
 #ifndef TYPES_KV_SOURCE_H
 #define TYPES_KV_SOURCE_H
 

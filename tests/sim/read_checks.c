@@ -7,8 +7,7 @@
 #include "history/history.h"
 #include "types/number.h"
 
-/* How far the cluster's time may be off while its clocks drift and its gossip messages come late.
- */
+/* How far the cluster's time may be off while its clocks drift and its gossip is late. */
 #define EXPIRY_SLACK_US (2 * SECOND_US)
 
 struct read_checks {

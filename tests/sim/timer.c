@@ -1,4 +1,4 @@
-/* An alarm that can be brought forward. */
+/* A timer that can be brought forward. */
 #include "tests/sim/timer.h"
 
 static void on_time(void *context, uint64_t at_us)

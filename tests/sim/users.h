@@ -20,7 +20,7 @@ void users_enter_calm(struct users *self, bool with_coordinators);
 
 bool users_are_idle(const struct users *self);
 
-/* When they are idle: begins the read of everything, whose reply closes the history recorder. When
+/* When they are idle: begins the read of everything, whose reply closes the history. When
  * keys expired is judged only if `time_was_right`. */
 void users_read_everything(struct users *self, bool time_was_right);
 

@@ -51,7 +51,7 @@ static void add_shard(struct network *self, const Map *map, const Placement *pla
     size_t shard = self->vertex_count++;
     size_t first_zone = self->vertex_count;
 
-    add_edge(self, SOURCE, shard, shares->seats, 0);
+    add_edge(self, SOURCE, shard, shares->copies, 0);
     for (size_t zone = 0; zone < shares->zone_count; zone++) {
         add_bounded(self, shard, self->vertex_count++, shares->zones[zone].least,
                     shares->zones[zone].most);

@@ -274,7 +274,7 @@ static enum exit_code run_backup(const struct invocation *invocation)
         return run_check(invocation);
     }
 
-    /* As errors, these still let the pins be released and the draft removed. */
+    /* As errors, these still let the pins be released and the temporary file removed. */
     signal(SIGPIPE, SIG_IGN);
     signal(SIGXFSZ, SIG_IGN);
 

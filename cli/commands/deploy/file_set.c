@@ -1,4 +1,4 @@
-/* Writes sets of files through drafts, which are flushed and then renamed. */
+/* Writes sets of files through temporary ones, which are flushed and then renamed. */
 #include "cli/commands/deploy/file_set.h"
 
 #include <dirent.h>
@@ -45,7 +45,7 @@ static bool fail(struct error *error, const char *verb, const char *path)
     return error_set(error, "cannot %s %s: %s", verb, path, strerror(errno));
 }
 
-/* A signal that comes meanwhile takes effect once the drafts are in place, or gone. */
+/* A signal that comes meanwhile takes effect once the new files are in place, or gone. */
 static sigset_t hold_signals(void)
 {
     sigset_t all;
@@ -115,11 +115,11 @@ static bool flush_folders(const struct file_set *self, const char *directory, st
     return true;
 }
 
-static bool fill_and_rename(const struct file_set *self, const char *draft, const char *directory,
-                            struct error *error)
+static bool fill_and_rename(const struct file_set *self, const char *temporary,
+                            const char *directory, struct error *error)
 {
     for (size_t i = 0; i < self->count; i++) {
-        const char *path = path_of(self, i, draft);
+        const char *path = path_of(self, i, temporary);
         if (!files_make_folders(parent_of(path, self->arena), self->arena, error)) {
             return false;
         }
@@ -127,12 +127,12 @@ static bool fill_and_rename(const struct file_set *self, const char *draft, cons
             return fail(error, "write", path_of(self, i, directory));
         }
     }
-    if (!flush_folders(self, draft, error)) {
+    if (!flush_folders(self, temporary, error)) {
         return false;
     }
 
     /* A directory can take the place of an empty directory, and of nothing else. */
-    if (rename(draft, directory) != 0) {
+    if (rename(temporary, directory) != 0) {
         return errno == ENOTEMPTY || errno == EEXIST || errno == ENOTDIR
                    ? error_set(error, "%s exists already", directory)
                    : fail(error, "make", directory);
@@ -142,21 +142,22 @@ static bool fill_and_rename(const struct file_set *self, const char *draft, cons
 
 bool file_set_create(const struct file_set *self, const char *directory, struct error *error)
 {
-    char *draft = arena_print(self->arena, "%s/.draft-XXXXXX", parent_of(directory, self->arena));
+    char *temporary =
+        arena_print(self->arena, "%s/.draft-XXXXXX", parent_of(directory, self->arena));
     sigset_t signals = hold_signals();
-    bool created = mkdtemp(draft) != NULL;
+    bool created = mkdtemp(temporary) != NULL;
 
     if (!created) {
         fail(error, "make", directory);
-    } else if (!fill_and_rename(self, draft, directory, error)) {
-        files_remove_tree(draft);
+    } else if (!fill_and_rename(self, temporary, directory, error)) {
+        files_remove_tree(temporary);
         created = false;
     }
     pthread_sigmask(SIG_SETMASK, &signals, NULL);
     return created;
 }
 
-static const char *draft_of(const struct file_set *self, size_t index, const char *directory)
+static const char *temporary_of(const struct file_set *self, size_t index, const char *directory)
 {
     const struct planned_file *file = &self->files[index];
 
@@ -169,16 +170,16 @@ bool file_set_replace(const struct file_set *self, const char *directory, struct
     bool good = true;
 
     for (size_t i = 0; good && i < self->count; i++) {
-        const char *draft = draft_of(self, i, directory);
-        good =
-            write_new(draft, &self->files[i]) || fail(error, "write", path_of(self, i, directory));
+        const char *temporary = temporary_of(self, i, directory);
+        good = write_new(temporary, &self->files[i]) ||
+               fail(error, "write", path_of(self, i, directory));
     }
     for (size_t i = 0; good && i < self->count; i++) {
         const char *path = path_of(self, i, directory);
-        good = rename(draft_of(self, i, directory), path) == 0 || fail(error, "replace", path);
+        good = rename(temporary_of(self, i, directory), path) == 0 || fail(error, "replace", path);
     }
     for (size_t i = 0; !good && i < self->count; i++) {
-        unlink(draft_of(self, i, directory));
+        unlink(temporary_of(self, i, directory));
     }
 
     good = good && flush_folders(self, directory, error);

@@ -46,17 +46,17 @@ static bool set_default(const char *home, const char *name, struct arena *arena,
                         struct error *error)
 {
     const char *link = arena_print(arena, "%s/" PROFILE_DEFAULT, home);
-    const char *draft = arena_print(arena, "%s/.draft-%d", home, getpid());
+    const char *temporary = arena_print(arena, "%s/.draft-%d", home, getpid());
 
     if (files_exist(link) && default_name(home, arena)[0] == '\0') {
         return error_set(error, "%s is not a link; give it another name first", link);
     }
     bool is_set = strcmp(name, PROFILE_NONE) == 0
                       ? unlink(link) == 0 || errno == ENOENT
-                      : symlink(name, draft) == 0 && durable_rename(AT_FDCWD, draft, link);
+                      : symlink(name, temporary) == 0 && durable_rename(AT_FDCWD, temporary, link);
     if (!is_set) {
         error_set(error, "cannot change %s: %s", link, strerror(errno));
-        unlink(draft);
+        unlink(temporary);
     }
     return is_set;
 }

@@ -1,5 +1,4 @@
-/* The commands that begin, authenticator and end a transaction. batch.c queues the others and runs
- * them. */
+/* MULTI, WATCH and the other commands around a transaction. batch.c queues and runs the rest. */
 #include "kvd/resp/commands.h"
 
 enum {

@@ -14,8 +14,7 @@ enum {
     HANG_UP_ODDS = 100,
     CALM_BURST = 2,
 
-    /* How far the cluster's time may be off while its clocks drift and its gossip messages come
-     * late. */
+    /* How far the cluster's time may be off while its clocks drift and its gossip is late. */
     CLOCK_ERROR_MS = 1000,
     WRONG_CLOCK_ERROR_MS = 3 * 3600 * 1000,
 };

@@ -29,7 +29,7 @@ static void expect_only(const char *text)
     buffer_release(&contents);
 }
 
-START_TEST(a_draft_that_was_left_behind_lends_the_new_file_nothing)
+START_TEST(a_temporary_file_that_was_left_behind_lends_the_new_file_nothing)
 {
     struct stat status;
 
@@ -77,7 +77,7 @@ END_TEST
 void add_tests(TCase *tests)
 {
     fixture_use_scratch_directory(tests);
-    tcase_add_test(tests, a_draft_that_was_left_behind_lends_the_new_file_nothing);
+    tcase_add_test(tests, a_temporary_file_that_was_left_behind_lends_the_new_file_nothing);
     tcase_add_test(tests, a_write_that_stops_halfway_keeps_the_old_file_and_gives_its_cause);
     tcase_add_test(tests, a_backoff_doubles_up_to_its_limit_and_stays_there);
 }

@@ -151,20 +151,20 @@ static const double *shares_of(const Map *map)
 
 static void require_fair(const Map *map)
 {
-    size_t seats = min_u64(map->replicas, map->n_nodes);
+    size_t copies = min_u64(map->replicas, map->n_nodes);
     const double *shares = shares_of(map);
     struct error error;
 
     REQUIRE(map_validate(map, &error));
     for (size_t shard = 0; shard < map->n_shards; shard++) {
-        REQUIRE(map->shards[shard]->n_target == seats);
+        REQUIRE(map->shards[shard]->n_target == copies);
         require_spread(map, map->shards[shard]);
     }
     for (size_t i = 0; i < map->n_nodes; i++) {
         double held = replicas_on(map, map->nodes[i]->id);
 
         REQUIRE(fabs(held - shares[i]) < 1);
-        REQUIRE(fabs(leads_of(map, map->nodes[i]->id) - held / (double)seats) < 1);
+        REQUIRE(fabs(leads_of(map, map->nodes[i]->id) - held / (double)copies) < 1);
     }
 }
 
