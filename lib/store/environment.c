@@ -14,9 +14,8 @@
 #include "store/lock_file.h"
 #include "store/pages.h"
 
-/* Durability rests on this line. With neither MDB_NOSYNC nor MDB_NOMETASYNC, a commit flushes its
- * pages and then its meta page. MDB_WRITEMAP is left out as well: it would let a stray pointer
- * change the file, and turn a full disk into SIGBUS. */
+/* MDB_WRITEMAP is left out: it would let a stray pointer change the file, and turn a full disk into
+ * SIGBUS. */
 #define OPEN_FLAGS (MDB_NOSUBDIR | MDB_NOTLS)
 
 #define NO_ROOM_BYTES MIB
@@ -117,6 +116,11 @@ void environment_init(struct environment *self, const struct fatal_handler *fata
     pthread_mutex_init(&self->views_mutex, NULL);
 }
 
+static void flush(const struct environment *self)
+{
+    environment_require(self, fdatasync(self->fd) == 0 ? 0 : errno, "flush");
+}
+
 void environment_open(struct environment *self, uint64_t store_id, bool create)
 {
     self->store_id = store_id;
@@ -131,8 +135,11 @@ void environment_open(struct environment *self, uint64_t store_id, bool create)
     }
 
     /* What a killed process left in the page cache is about to be taken as durable. */
-    environment_require(self, fdatasync(self->fd) == 0 ? 0 : errno, "flush");
-    pages_check_meta(self);
+    flush(self);
+    if (self->recover != NULL) {
+        self->recover(self);
+    }
+    pages_read_metas(self);
     open_lmdb(self);
     pages_check_accounts(self);
 }
@@ -279,8 +286,18 @@ bool environment_write(struct environment *self, environment_change *change, voi
         mdb_txn_abort(transaction);
         return false;
     }
+
+    /* Durability rests on these lines. Left to itself, LMDB flushes the pages and then the meta
+     * page. With MDB_NOSYNC it flushes neither. */
+    mdb_env_set_flags(self->lmdb, MDB_NOSYNC, self->flushes_once);
     prepare_to_write(self);
-    return !ran_out_of_room(self, mdb_txn_commit(transaction), "write and flush");
+    if (ran_out_of_room(self, mdb_txn_commit(transaction), "write and flush")) {
+        return false;
+    }
+    if (self->flushes_once) {
+        flush(self);
+    }
+    return true;
 }
 
 static void touch_both_ends(MDB_val value)
@@ -326,6 +343,20 @@ void environment_put(struct environment *self, MDB_cursor *cursor, struct stored
     if (ran_out_of_room(self, mdb_cursor_put(cursor, &key, &value, flags), "write")) {
         longjmp(self->out_of_room, 1);
     }
+}
+
+uint8_t *environment_reserve(struct environment *self, MDB_cursor *cursor, Bytes key,
+                             size_t value_bytes, unsigned flags)
+{
+    MDB_val stored_key = {key.len, key.data};
+    MDB_val value = {value_bytes, NULL};
+
+    prepare_to_write(self);
+    int status = mdb_cursor_put(cursor, &stored_key, &value, flags | MDB_RESERVE);
+    if (ran_out_of_room(self, status, "write")) {
+        longjmp(self->out_of_room, 1);
+    }
+    return value.mv_data;
 }
 
 void environment_delete(struct environment *self, MDB_cursor *cursor)

@@ -44,7 +44,11 @@ struct environment {
     uint64_t map_bytes;     /* a file that fills it is out of room, as on a full disk */
     bool is_read_at_random; /* turns the kernel's read-ahead off */
 
+    /* Runs before LMDB opens a file that exists. Without it, no commit may flush only once. */
+    void (*recover)(struct environment *self);
+
     /* The writer's. */
+    bool flushes_once;   /* the next commit flushes its pages and its meta page together */
     uint64_t used_bytes; /* up to the end of the last page, as of the last witness */
     uint64_t file_bytes;
     jmp_buf out_of_room;
@@ -84,6 +88,11 @@ bool environment_move(struct environment *self, MDB_cursor *cursor, MDB_cursor_o
                       Bytes key, struct stored *found);
 void environment_put(struct environment *self, MDB_cursor *cursor, struct stored row,
                      unsigned flags);
+
+/* A put whose value the caller writes afterwards, at the address returned, before any other call.
+ */
+uint8_t *environment_reserve(struct environment *self, MDB_cursor *cursor, Bytes key,
+                             size_t value_bytes, unsigned flags);
 void environment_delete(struct environment *self, MDB_cursor *cursor);
 
 /* Covers the store's id and the key too, so that a row is valid in its own place only. */

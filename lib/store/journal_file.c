@@ -9,6 +9,7 @@
 #include "base/memory.h"
 #include "store/pages.h"
 #include "store/records.h"
+#include "store/torn_commit.h"
 #include "store/writer.h"
 
 /* A commit trims this much more than twice what it appends, so trimming always catches up. */
@@ -56,7 +57,9 @@ struct journal_file {
     uint64_t last_took_us;
     uint64_t trim_target;
     uint64_t trimmed;
-    bool trim_finishes; /* with the commit under way */
+    uint64_t sum;       /* as in the last seal */
+    uint64_t next_sum;  /* with the commit under way */
+    bool trim_finishes; /* likewise */
 
     _Atomic uint64_t durable_record;
     _Atomic uint64_t flush_total_us;
@@ -97,16 +100,23 @@ static bool can_trim(const struct journal_file *self)
 static void write_group(void *context, MDB_cursor *cursor, uint64_t commit)
 {
     struct journal_file *self = context;
-    struct records records = {self->file, cursor};
+    struct records records = {self->file, cursor, &self->next_sum};
 
+    self->next_sum = self->sum;
     for (struct queued_record *each = self->group.first; each != NULL; each = each->next) {
         records_append(records, each->number, buffer_bytes(&each->contents));
     }
     records_seal(records, last_in_commit(self), commit);
 
-    uint64_t trim_bytes = self->group.first != NULL ? TRIM_ALONG_BYTES + 2 * self->group.size_bytes
-                                                    : TRIM_ALONE_BYTES;
-    self->trim_finishes = can_trim(self) && records_trim(records, self->trim_target, trim_bytes);
+    self->trim_finishes = false;
+    if (can_trim(self)) {
+        uint64_t trim_bytes = self->group.first != NULL
+                                  ? TRIM_ALONG_BYTES + 2 * self->group.size_bytes
+                                  : TRIM_ALONE_BYTES;
+
+        self->trim_finishes = records_trim(records, self->trim_target, trim_bytes);
+        records_seal(records, last_in_commit(self), commit);
+    }
 }
 
 static void count_flush(struct journal_file *self, uint64_t took_us)
@@ -119,9 +129,17 @@ static bool commit_group(struct journal_file *self)
 {
     uint64_t started_us = writer_now_us();
 
-    if (!writer_commit(&self->writer, self->file, write_group, self, self->group.size_bytes)) {
+    bool written =
+        writer_commit(&self->writer, self->file, write_group, self, self->group.size_bytes);
+
+    /* A commit that did not end, here or before the start, may have left all its pages behind. The
+     * next has the same number, so with its meta page alone they would pass for its own: that one
+     * flushes twice. So do those on a full disk, which can then be tried again if a flush fails. */
+    self->file->flushes_once = written && !self->reserve->full;
+    if (!written) {
         return false;
     }
+    self->sum = self->next_sum;
 
     uint64_t ended_us = writer_now_us();
     count_flush(self, ended_us - started_us);
@@ -225,11 +243,17 @@ struct journal_file *journal_file_create(struct environment *file, struct disk_r
 {
     struct journal_file *self = memory_zeroed(1, sizeof(*self));
 
+    file->recover = torn_commit_recover;
     self->file = file;
     self->reserve = reserve;
     self->pause_max_us = pause_max_us;
     writer_init(&self->writer);
     return self;
+}
+
+static struct records replayed_records(struct journal_file *self)
+{
+    return (struct records){self->file, self->replay_view.cursor, &self->sum};
 }
 
 static void end_replay(struct journal_file *self)
@@ -246,8 +270,7 @@ void journal_file_load(struct journal_file *self, bool blank)
     }
 
     environment_open_view(self->file, &self->replay_view);
-    self->last_written = records_read_seal((struct records){self->file, self->replay_view.cursor},
-                                           self->replay_view.commit);
+    self->last_written = records_read_seal(replayed_records(self), self->replay_view.commit);
     end_replay(self);
 
     self->last_appended = self->last_written;
@@ -264,6 +287,7 @@ void journal_file_destroy(struct journal_file *self)
 {
     writer_stop(&self->writer);
     writer_release(&self->writer);
+    pages_flush_witness(self->file);
     end_replay(self);
     queue_release(&self->group);
     queue_release(&self->waiting);
@@ -298,7 +322,7 @@ bool journal_file_replay(struct journal_file *self, uint64_t number, Bytes *reco
         environment_open_view(self->file, &self->replay_view);
     }
 
-    records_read((struct records){self->file, self->replay_view.cursor}, number, &self->replayed);
+    records_read(replayed_records(self), number, &self->replayed);
     self->reserve->journaled_bytes += self->replayed.size;
     *record = buffer_bytes(&self->replayed);
     return true;

@@ -7,7 +7,6 @@
 #define WRITE_AHEAD_BYTES (256 * KIB)
 
 enum {
-    META_PAGES = 2,
     PAGE_MIN_BYTES = 4096,
     PAGE_MAX_BYTES = 32768,
 
@@ -17,23 +16,6 @@ enum {
     WITNESS_FILE_BYTES_AT = 8,
     WITNESS_CHECKSUM_AT = 16,
     WITNESS_BYTES = 20,
-};
-
-/* How a meta page starts in LMDB 0.9, which has no call to show both. */
-struct meta_page {
-    size_t number;
-    uint16_t header[4];
-    uint32_t magic;
-    uint32_t version;
-    size_t map[2];
-    struct {
-        uint32_t page_bytes; /* in the first only */
-        uint16_t flags;
-        uint16_t depth;
-        size_t counts_and_root[5];
-    } databases[2];
-    size_t last_page;
-    size_t commit;
 };
 
 static uint64_t size_of_file(const struct environment *file)
@@ -69,14 +51,15 @@ static uint32_t witness_checksum(const struct environment *file, const uint8_t *
                                 bytes_of(witness, WITNESS_CHECKSUM_AT));
 }
 
-static void check_against_witness(const struct environment *file, uint64_t commit)
+/* Returns whether the witness knows this commit as flushed. */
+static bool check_against_witness(const struct environment *file, uint64_t commit)
 {
     uint8_t witness[WITNESS_BYTES];
 
-    /* It is never flushed, so a bad one proves nothing. */
+    /* It is not flushed after a commit, so a bad one proves nothing. */
     if (pread(file->witness_fd, witness, sizeof(witness), 0) != sizeof(witness) ||
         bytes_read_u32(witness + WITNESS_CHECKSUM_AT) != witness_checksum(file, witness)) {
-        return;
+        return false;
     }
     if (commit < bytes_read_u64(witness)) {
         environment_damaged(file, "it has gone back to an earlier commit");
@@ -84,9 +67,10 @@ static void check_against_witness(const struct environment *file, uint64_t commi
     if (file->file_bytes < bytes_read_u64(witness + WITNESS_FILE_BYTES_AT)) {
         environment_damaged(file, "it is cut short");
     }
+    return commit == bytes_read_u64(witness);
 }
 
-void pages_check_meta(struct environment *file)
+struct metas pages_read_metas(struct environment *file)
 {
     file->file_bytes = size_of_file(file);
 
@@ -99,7 +83,11 @@ void pages_check_meta(struct environment *file)
         even.databases[FREE_DATABASE].flags != odd.databases[FREE_DATABASE].flags) {
         environment_damaged(file, "its meta pages disagree");
     }
-    check_against_witness(file, commit);
+    return (struct metas){
+        .newest = commit == even.commit ? even : odd,
+        .previous = commit == even.commit ? odd : even,
+        .newest_is_witnessed = check_against_witness(file, commit),
+    };
 }
 
 static uint64_t count_pages(const MDB_stat *database)
@@ -203,6 +191,13 @@ void pages_witness(struct environment *file)
     bytes_write_u32(witness + WITNESS_CHECKSUM_AT, witness_checksum(file, witness));
     if (pwrite(file->witness_fd, witness, sizeof(witness), 0) < 0 && errno == EIO) {
         environment_require(file, errno, "write the witness");
+    }
+}
+
+void pages_flush_witness(const struct environment *file)
+{
+    if (file->witness_fd >= 0) {
+        fdatasync(file->witness_fd);
     }
 }
 

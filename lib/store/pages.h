@@ -4,9 +4,17 @@
 #define STORE_PAGES_H
 
 #include "store/environment.h"
+#include "store/lmdb_format.h"
 
-/* Before LMDB opens the file. Given a damaged meta page, it would quietly use the older one. */
-void pages_check_meta(struct environment *file);
+struct metas {
+    struct meta_page newest;
+    struct meta_page previous;
+    bool newest_is_witnessed; /* so its flush is known to have ended */
+};
+
+/* Checks them too, before LMDB opens the file. Given a damaged meta page, LMDB would quietly use
+ * the older one. */
+struct metas pages_read_metas(struct environment *file);
 
 /* After it has: every page must be either in use or free. */
 void pages_check_accounts(struct environment *file);
@@ -14,6 +22,9 @@ void pages_check_accounts(struct environment *file);
 /* After a commit: notes it in a file of its own, which shows up a later roll-back or truncation.
  * The note is not flushed. A power cut may leave it behind the truth, but never ahead. */
 void pages_witness(struct environment *file);
+
+/* When the file will get no more commits. A failure only leaves the note behind. */
+void pages_flush_witness(const struct environment *file);
 
 /* Writes zeros a little ahead of the last page. A flush of blocks that were written before is
  * cheaper, because the file system has nothing of its own to commit. */
