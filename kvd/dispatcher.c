@@ -5,31 +5,29 @@
 #include "command/budgets.h"
 #include "command/op.h"
 #include "command/sessions.h"
+#include "kvd/bulk_queue.h"
 #include "kvd/hot_keys.h"
 #include "kvd/wide_read.h"
 
-/* Requests with a larger budget than the first take turns, so that together they stay within the
- * second. One that is larger still runs by itself. */
-#define LARGE_BYTES MIB
-#define LARGE_TOTAL_MAX_BYTES (64 * MIB)
+/* Nothing tells the logic when clients have read their replies. */
+#define MEMORY_POLL_US (5 * MILLISECOND_US)
 
 struct job {
-    struct rpc rpc; /* for the whole request */
+    struct bulk_entry entry; /* first, so that an entry is a job */
+    struct rpc rpc;          /* for the whole request */
     TAILQ_ENTRY(job) link;
     struct dispatcher *owner;
     struct submission submission;
 
     struct split split;
     struct budgets budgets;
-    uint64_t granted_bytes; /* 0 while it waits */
+    uint64_t timeout_us;
 
     bool borrows_session;
     bool needs_locks; /* it goes to a coordinator */
     struct wide_read *wide_read;
     struct trace trace;
 };
-
-TAILQ_HEAD(job_list, job);
 
 struct dispatcher {
     struct host *host;
@@ -38,10 +36,9 @@ struct dispatcher {
     struct sessions sessions;
     struct hot_keys hot_keys;
 
-    struct job_list running;
-    struct job_list waiting; /* large ones, for their turn */
-    uint64_t granted_bytes;
-    uint64_t large_bytes;
+    TAILQ_HEAD(, job) jobs;
+    struct bulk_queue queue;
+    uint64_t progress_us; /* when a large request last succeeded */
 };
 
 struct dispatcher *dispatcher_create(struct host *host, struct cluster_view *cluster)
@@ -53,8 +50,8 @@ struct dispatcher *dispatcher_create(struct host *host, struct cluster_view *clu
     self->cluster = cluster;
     self->rpcs = rpc_table_create(host, cluster);
     sessions_init(&self->sessions, high, host->random(host));
-    TAILQ_INIT(&self->running);
-    TAILQ_INIT(&self->waiting);
+    TAILQ_INIT(&self->jobs);
+    bulk_queue_init(&self->queue, host);
     return self;
 }
 
@@ -76,8 +73,7 @@ static void free_job(struct job *job)
 void dispatcher_destroy(struct dispatcher *self)
 {
     rpc_table_destroy(self->rpcs);
-    TAILQ_CONCAT(&self->running, &self->waiting, link);
-    for (struct job *job = TAILQ_FIRST(&self->running), *next; job != NULL; job = next) {
+    for (struct job *job = TAILQ_FIRST(&self->jobs), *next; job != NULL; job = next) {
         next = TAILQ_NEXT(job, link);
         free_job(job);
     }
@@ -92,17 +88,12 @@ bool dispatcher_has_coordinator(const struct dispatcher *self)
 
 uint64_t dispatcher_granted_bytes(const struct dispatcher *self)
 {
-    return self->granted_bytes;
+    return self->queue.granted_bytes;
 }
 
 static uint64_t now_us(const struct dispatcher *self)
 {
     return self->host->now_us(self->host);
-}
-
-static uint64_t bytes_to_grant(const struct job *job)
-{
-    return 1 + cost_bytes(budgets_sum(job->budgets.granted->of, job->split.count * COST_KINDS));
 }
 
 static uint32_t session_shard(const struct job *job)
@@ -140,43 +131,16 @@ static void send_request(struct job *job)
     rpc_start(self->rpcs, rpc);
 }
 
-static bool has_room_for(const struct dispatcher *self, uint64_t size_bytes)
-{
-    return self->large_bytes == 0 || self->large_bytes + size_bytes <= LARGE_TOTAL_MAX_BYTES;
-}
-
-static void run(struct job *job)
-{
-    struct dispatcher *self = job->owner;
-
-    job->granted_bytes = bytes_to_grant(job);
-    self->granted_bytes += job->granted_bytes;
-    self->large_bytes += job->granted_bytes > LARGE_BYTES ? job->granted_bytes : 0;
-    TAILQ_INSERT_TAIL(&self->running, job, link);
-    send_request(job);
-}
-
+/* A first budget is mostly slack, unless the request is large itself or its sender's last was. */
 static void run_or_wait(struct job *job)
 {
-    struct dispatcher *self = job->owner;
-    uint64_t size_bytes = bytes_to_grant(job);
-
-    if (size_bytes > LARGE_BYTES &&
-        (!TAILQ_EMPTY(&self->waiting) || !has_room_for(self, size_bytes))) {
-        TAILQ_INSERT_TAIL(&self->waiting, job, link);
-    } else {
-        run(job);
+    job->entry.budget = budgets_sum(job->budgets.granted->of, job->split.count * COST_KINDS);
+    job->entry.is_guess = job->budgets.least == NULL &&
+                          job->rpc.size_bytes < SUBMISSION_BULK_BYTES &&
+                          job->submission.expected_bytes <= BUDGET_SMALL_BYTES;
+    if (bulk_queue_join(&job->owner->queue, &job->entry)) {
+        send_request(job);
     }
-}
-
-static void stop_running(struct job *job)
-{
-    struct dispatcher *self = job->owner;
-
-    TAILQ_REMOVE(&self->running, job, link);
-    self->granted_bytes -= job->granted_bytes;
-    self->large_bytes -= job->granted_bytes > LARGE_BYTES ? job->granted_bytes : 0;
-    job->granted_bytes = 0;
 }
 
 static void conclude(struct job *job, Reply *reply, struct arena *arena)
@@ -199,7 +163,11 @@ static void conclude(struct job *job, Reply *reply, struct arena *arena)
     }
 
     durations_add(&self->host->latencies[kind], now_us(self) - job->trace.started_us);
-    stop_running(job);
+    if (reply->status == REPLY__STATUS__DONE && !job->entry.is_guess) {
+        self->progress_us = now_us(self);
+    }
+    bulk_queue_leave(&self->queue, &job->entry);
+    TAILQ_REMOVE(&self->jobs, job, link);
     if (job->borrows_session) {
         sessions_return(&self->sessions, session_shard(job), rpc->request.id);
     }
@@ -237,7 +205,7 @@ static void on_over_budget(struct job *job, const Reply *reply)
     if (budgets_revise(&job->budgets, reply, arena)) {
         job->owner->host->counters[COUNTER_BUDGET_RAISES]++;
         end_wide_read(job);
-        stop_running(job);
+        bulk_queue_leave(&job->owner->queue, &job->entry);
         run_or_wait(job);
     } else if (job->rpc.writes) {
         save_failure(job, FAILURE__REASON__TRANSACTION_TOO_LARGE, 0);
@@ -354,7 +322,9 @@ void dispatcher_start(struct dispatcher *self, const struct submission *submissi
         .trace = {.cluster = self->cluster, .arena = arena, .started_us = now_us(self)},
     };
     job->rpc.shard = job->split.parts[0].shard;
+    job->timeout_us = deadline_us - min_u64(job->trace.started_us, deadline_us);
     job->needs_locks = needs_locks(job);
+    TAILQ_INSERT_TAIL(&self->jobs, job, link);
     job->budgets = budgets_plan(&job->split, submission->limit, submission->expected_bytes, arena);
     run_or_wait(job);
 }
@@ -364,18 +334,35 @@ void dispatcher_on_reply(struct dispatcher *self, const struct envelope *envelop
     rpc_table_on_reply(self->rpcs, envelope);
 }
 
-/* One whose time is up runs only to be told so: nothing is sent past a deadline. */
-static void run_waiting(struct dispatcher *self)
+/* A client that names no timeout is only slowed by a queue that moves. */
+static uint64_t waiting_deadline_us(const struct job *job)
+{
+    uint64_t extended_us = min_u64(job->owner->progress_us + job->timeout_us,
+                                   job->trace.started_us + QUEUED_MAX_MS * MILLISECOND_US);
+
+    return max_u64(job->rpc.deadline_us,
+                   job->submission.request->timeout_ms == 0 ? extended_us : 0);
+}
+
+static void on_admitted(struct bulk_entry *entry)
+{
+    struct job *job = (struct job *)entry;
+
+    job->rpc.deadline_us = waiting_deadline_us(job);
+    send_request(job);
+}
+
+/* One whose time is up starts only to be told so: nothing is sent past a deadline. */
+static void end_overdue(struct dispatcher *self)
 {
     uint64_t checked_us = now_us(self);
-    bool is_next = true;
 
-    for (struct job *job = TAILQ_FIRST(&self->waiting), *next; job != NULL; job = next) {
-        next = TAILQ_NEXT(job, link);
-        is_next = is_next && has_room_for(self, bytes_to_grant(job));
-        if (is_next || checked_us >= job->rpc.deadline_us) {
-            TAILQ_REMOVE(&self->waiting, job, link);
-            run(job);
+    for (struct bulk_entry *each = TAILQ_FIRST(&self->queue.waiting), *next; each; each = next) {
+        next = TAILQ_NEXT(each, link);
+        if (checked_us >= waiting_deadline_us((struct job *)each)) {
+            bulk_queue_leave(&self->queue, each);
+            *each = (struct bulk_entry){.is_guess = true};
+            send_request((struct job *)each);
         }
     }
 }
@@ -383,18 +370,18 @@ static void run_waiting(struct dispatcher *self)
 void dispatcher_end_turn(struct dispatcher *self)
 {
     rpc_table_end_turn(self->rpcs);
-    if (!TAILQ_EMPTY(&self->waiting)) {
-        run_waiting(self);
+    bulk_queue_admit(&self->queue, on_admitted);
+    if (!TAILQ_EMPTY(&self->queue.waiting)) {
+        end_overdue(self);
     }
 }
 
 uint64_t dispatcher_deadline_us(const struct dispatcher *self)
 {
     uint64_t deadline_us = rpc_table_deadline_us(self->rpcs);
-    const struct job *job;
 
-    TAILQ_FOREACH (job, &self->waiting, link) {
-        deadline_us = min_u64(deadline_us, job->rpc.deadline_us);
+    if (!TAILQ_EMPTY(&self->queue.waiting)) {
+        deadline_us = min_u64(deadline_us, now_us(self) + MEMORY_POLL_US);
     }
     return deadline_us;
 }

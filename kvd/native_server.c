@@ -16,8 +16,9 @@ enum {
     RUNNING_MAX = 1024
 };
 
-/* A client whose replies are large runs only as many requests as make up this much. */
-#define EXPECTED_MAX_BYTES (16 * MIB)
+/* A client whose replies are large runs only as many requests as make up this much, so that it
+ * cannot take the memory and the places in the router that all clients share. */
+#define EXPECTED_MAX_BYTES (4 * MIB)
 
 struct client {
     struct native_server *server;
@@ -189,9 +190,12 @@ static void answer(struct native_server *self, struct question *question)
     }
 }
 
-static bool may_ask(const struct native_server *self, const struct client *client)
+static bool may_ask(const struct native_server *self, const struct question *question)
 {
-    return !router_is_full(self->router) && client->running < RUNNING_MAX &&
+    const struct client *client = question->client;
+
+    return !router_is_full(self->router, arena_size(question->envelope.arena)) &&
+           client->running < RUNNING_MAX &&
            client->running * client->reply_bytes < EXPECTED_MAX_BYTES &&
            self->host->backlog(self->host, client->peer) <= HOST_BACKLOG_BYTES;
 }
@@ -230,7 +234,7 @@ void native_server_receive(struct native_server *self, const struct envelope *en
         question->scan_sequels = narrow_scans(user, envelope->body, envelope->arena);
     }
     if (STAILQ_EMPTY(&client->waiting)) {
-        if (may_ask(self, client)) {
+        if (may_ask(self, question)) {
             answer(self, question);
             return;
         }
@@ -260,7 +264,7 @@ static void resume(struct native_server *self, struct client *client)
 {
     struct question *question;
 
-    while ((question = STAILQ_FIRST(&client->waiting)) != NULL && may_ask(self, client)) {
+    while ((question = STAILQ_FIRST(&client->waiting)) != NULL && may_ask(self, question)) {
         STAILQ_REMOVE_HEAD(&client->waiting, link);
         answer(self, question);
         arena_release(question->envelope.arena);

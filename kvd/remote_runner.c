@@ -14,6 +14,9 @@ enum {
 /* Values are also fetched that the commands only look at, or do not need at all. */
 #define FETCH_MAX_BYTES (2 * TRANSACTION_MAX_BYTES)
 
+/* A run that takes more work than this has a turn of the event loop to itself. */
+#define LIGHT_WORK (2 * MIB)
+
 struct member {
     struct queue_entry entry; /* first, so that an entry is a member */
     LIST_ENTRY(member) link;
@@ -33,6 +36,12 @@ struct group {
     uint32_t conflicts;
     uint32_t late_tries;
     int64_t not_before_ms;
+
+    /* While it waits for a heavy run. */
+    STAILQ_ENTRY(group) heavy_link;
+    Result **fetched;
+    struct arena *fetched_arena;
+
     struct remote_run run; /* while its request is under way, in that one's arena */
 };
 
@@ -45,6 +54,8 @@ struct remote_runner {
     struct key_queue queue;
     LIST_HEAD(, member) members;
     LIST_HEAD(, group) groups;
+    STAILQ_HEAD(, group) heavy;
+    uint64_t heavy_at_us;
 };
 
 struct remote_runner *remote_runner_create(const struct settings *settings, struct host *host,
@@ -56,6 +67,7 @@ struct remote_runner *remote_runner_create(const struct settings *settings, stru
     *self =
         (struct remote_runner){settings, host, cluster, dispatcher, .prng = {host->random(host)}};
     key_queue_init(&self->queue);
+    STAILQ_INIT(&self->heavy);
     return self;
 }
 
@@ -63,6 +75,7 @@ static void free_group(struct group *group)
 {
     LIST_REMOVE(group, link);
     remote_txn_release(&group->txn);
+    arena_release(group->fetched_arena);
     arena_release(group->arena);
 }
 
@@ -231,23 +244,25 @@ static struct kv_source source_for(struct group *group)
     };
 }
 
-static void on_fetched(void *context, Reply *reply, struct arena *fetched_arena)
+/* Returns false, having done nothing, if that takes more work than `most_work`. */
+static bool run_commands(struct group *group, Result **fetched, struct arena *fetched_arena,
+                         uint64_t most_work)
 {
-    struct group *group = context;
-
-    if (reply->status != REPLY__STATUS__DONE) {
-        end_group(group, reply, fetched_arena);
-        return;
-    }
-
     struct arena *arena = arena_create();
     struct kv_source source = source_for(group);
     struct cost limit = group->first->submission.limit;
+    struct cost budget = limit;
+
+    budget.of[COST_WORK] = min_u64(limit.of[COST_WORK], most_work);
     arena_depend_on(arena, fetched_arena);
-    if (!remote_txn_run(&group->txn, reply->results, source, limit, arena, &group->run)) {
+    if (!remote_txn_run(&group->txn, fetched, source, budget, arena, &group->run)) {
         arena_release(arena);
         fetch(group);
-        return;
+        return true;
+    }
+    if (group->run.cost.of[COST_WORK] > most_work) {
+        arena_release(arena);
+        return false;
     }
 
     limit.of[COST_RETURNED] -= min_u64(group->run.cost.of[COST_RETURNED], limit.of[COST_RETURNED]);
@@ -255,6 +270,36 @@ static void on_fetched(void *context, Reply *reply, struct arena *fetched_arena)
     submit(group, group->run.ops, group->run.op_count,
            group->late_tries < LATE_TRIES_MAX ? source.now_ms : 0,
            (struct submission){.arena = arena, .callback = on_committed, .limit = limit});
+    return true;
+}
+
+static void on_fetched(void *context, Reply *reply, struct arena *arena)
+{
+    struct group *group = context;
+
+    if (reply->status != REPLY__STATUS__DONE) {
+        end_group(group, reply, arena);
+    } else if (!run_commands(group, reply->results, arena, LIGHT_WORK)) {
+        group->fetched = reply->results;
+        group->fetched_arena = arena_retain(arena);
+        STAILQ_INSERT_TAIL(&group->owner->heavy, group, heavy_link);
+    }
+}
+
+/* A small request needs several turns, so the next heavy run waits for half as long as this took.
+ */
+static void run_heavy(struct remote_runner *self)
+{
+    struct group *group = STAILQ_FIRST(&self->heavy);
+    uint64_t began_us = now_us(self);
+
+    STAILQ_REMOVE_HEAD(&self->heavy, heavy_link);
+    run_commands(group, group->fetched, group->fetched_arena, UINT64_MAX);
+    arena_release(group->fetched_arena);
+    group->fetched_arena = NULL;
+
+    uint64_t ended_us = now_us(self);
+    self->heavy_at_us = ended_us + (ended_us - began_us) / 2;
 }
 
 static void begin_group(struct remote_runner *self, struct member *first)
@@ -314,9 +359,15 @@ void remote_runner_end_turn(struct remote_runner *self)
     for (struct queue_entry *first; (first = key_queue_take(&self->queue)) != NULL;) {
         begin_group(self, (struct member *)first);
     }
+    if (!STAILQ_EMPTY(&self->heavy) && now_us(self) >= self->heavy_at_us) {
+        run_heavy(self);
+    }
 }
 
-bool remote_runner_is_due(const struct remote_runner *self)
+uint64_t remote_runner_deadline_us(const struct remote_runner *self)
 {
-    return !TAILQ_EMPTY(&self->queue.ready);
+    if (!TAILQ_EMPTY(&self->queue.ready)) {
+        return now_us(self);
+    }
+    return STAILQ_EMPTY(&self->heavy) ? NEVER : max_u64(self->heavy_at_us, now_us(self));
 }

@@ -23,6 +23,6 @@ void remote_runner_start(struct remote_runner *self, const struct submission *su
 void remote_runner_end_turn(struct remote_runner *self);
 
 /* Whether remote_runner_end_turn() has anything to start. */
-bool remote_runner_is_due(const struct remote_runner *self);
+uint64_t remote_runner_deadline_us(const struct remote_runner *self);
 
 #endif

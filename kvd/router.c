@@ -14,7 +14,7 @@
 enum {
     JOBS_MAX = 8192
 };
-#define JOBS_MAX_BYTES (32 * MIB)
+#define JOBS_MAX_BYTES (32 * MIB) /* for bulk, and again for the rest */
 #define GRANTED_MAX_BYTES (384 * MIB)
 
 #define NO_MAP_RETRY_US (20 * MILLISECOND_US)
@@ -44,7 +44,8 @@ struct router {
 
     struct job_list unstarted; /* invalid, or the map is missing or shows a restore */
     size_t job_count;
-    size_t jobs_bytes;
+    size_t small_bytes;
+    size_t bulk_bytes;
 };
 
 struct router *router_create(const struct settings *settings, struct host *host,
@@ -109,15 +110,21 @@ bool router_has_leader(const struct router *self, uint32_t shard)
            cluster_view_shard_leader(self->cluster, shard).peer != PEER_NONE;
 }
 
-bool router_is_full(const struct router *self)
+bool router_is_full(const struct router *self, size_t size_bytes)
 {
-    return self->job_count >= JOBS_MAX || self->jobs_bytes >= JOBS_MAX_BYTES ||
+    return self->job_count >= JOBS_MAX || self->small_bytes >= JOBS_MAX_BYTES ||
+           (size_bytes >= SUBMISSION_BULK_BYTES && self->bulk_bytes >= JOBS_MAX_BYTES) ||
            dispatcher_granted_bytes(self->dispatcher) >= GRANTED_MAX_BYTES;
 }
 
 bool router_is_idle(const struct router *self)
 {
     return self->job_count == 0;
+}
+
+static size_t *total_for(struct router *self, const struct job *job)
+{
+    return job->size_bytes >= SUBMISSION_BULK_BYTES ? &self->bulk_bytes : &self->small_bytes;
 }
 
 static void conclude(void *context, Reply *reply, struct arena *arena)
@@ -129,7 +136,7 @@ static void conclude(void *context, Reply *reply, struct arena *arena)
         self->host->counters[COUNTER_REPLIES_DONE + reply->status - REPLY__STATUS__DONE]++;
     }
     self->job_count--;
-    self->jobs_bytes -= job->size_bytes;
+    *total_for(self, job) -= job->size_bytes;
     job->submission.callback(job->submission.context, reply, arena);
 }
 
@@ -200,7 +207,7 @@ void router_submit(struct router *self, const struct submission *submission)
     self->host->counters[COUNTER_REQUESTS]++;
     self->host->counters[COUNTER_OPERATIONS] += request->n_ops;
     self->job_count++;
-    self->jobs_bytes += job->size_bytes;
+    *total_for(self, job) += job->size_bytes;
 
     struct error error;
     if (is_in_cluster(self) && !is_kept_out(self, request) && is_valid(self, request, &error)) {
@@ -284,14 +291,14 @@ void router_end_turn(struct router *self)
 
 uint64_t router_deadline_us(const struct router *self)
 {
-    uint64_t deadline_us = dispatcher_deadline_us(self->dispatcher);
-    bool is_due = remote_runner_is_due(self->remote_runner);
+    uint64_t deadline_us = min_u64(dispatcher_deadline_us(self->dispatcher),
+                                   remote_runner_deadline_us(self->remote_runner));
 
-    if (!is_due && TAILQ_EMPTY(&self->unstarted)) {
+    if (TAILQ_EMPTY(&self->unstarted)) {
         return deadline_us;
     }
 
     uint64_t now_us = self->host->now_us(self->host);
-    is_due = is_due || !must_wait(self, TAILQ_FIRST(&self->unstarted), now_us);
+    bool is_due = !must_wait(self, TAILQ_FIRST(&self->unstarted), now_us);
     return min_u64(deadline_us, now_us + (is_due ? 0 : NO_MAP_RETRY_US));
 }

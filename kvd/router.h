@@ -34,8 +34,8 @@ int64_t router_time_ms(const struct router *self);
 bool router_has_coordinator(const struct router *self);
 bool router_has_leader(const struct router *self, uint32_t shard);
 
-/* Whether so much is under way that clients should wait. */
-bool router_is_full(const struct router *self);
+/* Whether so much is under way that a request of this size should wait. */
+bool router_is_full(const struct router *self, size_t size_bytes);
 bool router_is_idle(const struct router *self);
 
 void router_on_reply(struct router *self, const struct envelope *envelope);

@@ -22,6 +22,7 @@ enum {
 #define WRITE_QUORUM_PATIENCE_US (2 * SECOND_US)
 
 #define REFUSED_PAUSE_US (2 * MILLISECOND_US)
+#define LINK_POLL_US (5 * MILLISECOND_US)
 #define PAUSE_MAX_US (100 * MILLISECOND_US)
 
 struct rpc_table {
@@ -191,6 +192,13 @@ static void send_rpc(struct rpc_table *self, struct rpc *rpc, uint64_t now_us)
      */
     if (rpc->sends > 0 && host->backlog(host, rpc->route.peer) > HOST_BACKLOG_BYTES) {
         send_later(self, rpc, now_us + PAUSE_MAX_US);
+        return;
+    }
+
+    /* Small requests would wait on the link behind all that is put there. */
+    if (rpc->size_bytes > HOST_BACKLOG_BYTES &&
+        host->backlog(host, rpc->route.peer) > HOST_BACKLOG_BYTES) {
+        send_later(self, rpc, now_us + LINK_POLL_US);
         return;
     }
 

@@ -4,10 +4,13 @@
 #include "command/budgets.h"
 
 /* A sender that has read large values is likely to read more, and is spared the round trip that
- * would find that out. */
+ * would find that out. One that has had much looked at queues with it. */
 uint64_t submission_expect(uint64_t expected_bytes, const Reply *reply, size_t op_count)
 {
-    uint64_t returned_bytes = budgets_sum(reply->costs, reply->n_costs).of[COST_RETURNED];
+    struct cost cost = budgets_sum(reply->costs, reply->n_costs);
+    uint64_t examined_bytes =
+        cost.of[COST_WORK] - min_u64(cost.of[COST_WRITTEN], cost.of[COST_WORK]);
+    uint64_t size_bytes = max_u64(cost.of[COST_RETURNED], min_u64(examined_bytes, VALUE_MAX_BYTES));
 
-    return max_u64(returned_bytes / max_u64(op_count, 1), expected_bytes / 2);
+    return max_u64(size_bytes / max_u64(op_count, 1), expected_bytes / 2);
 }

@@ -5,6 +5,9 @@
 #include "proto/message.h"
 #include "types/cost.h"
 
+/* A request that takes this much memory is bulk: smaller ones do not wait for it. */
+#define SUBMISSION_BULK_BYTES (512 * KIB)
+
 /* Gets the final reply, which is never RETRY or OVER_BUDGET and lives in `arena`: retain that to
  * keep it. May submit further requests. */
 typedef void submission_callback(void *context, Reply *reply, struct arena *arena);

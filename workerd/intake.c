@@ -6,7 +6,15 @@
 #include "command/op.h"
 #include "command/split.h"
 
-#define HELD_MAX_BYTES (32 * MIB)
+static const size_t held_max_bytes[LANE_COUNT] = {
+    [LANE_SMALL] = 32 * MIB,
+    [LANE_BULK] = 2 * TRANSACTION_MAX_BYTES,
+};
+
+/* Bulk is more than this part of the largest transaction: 256 KiB. */
+enum {
+    BULK_PER_TRANSACTION = 256
+};
 
 struct held_delivery {
     TAILQ_ENTRY(held_delivery) link;
@@ -81,8 +89,8 @@ static bool inspect_vote_req(const VoteReq *request, uint32_t shard_count,
     return true;
 }
 
-bool intake_inspect(const struct envelope *envelope, uint32_t shard_count,
-                    struct delivery *delivery, struct error *error)
+static bool inspect_message(const struct envelope *envelope, uint32_t shard_count,
+                            struct delivery *delivery, struct error *error)
 {
     const VoteReq *vote_req = envelope->body;
     const TxnNote *note = envelope->body;
@@ -109,10 +117,50 @@ bool intake_inspect(const struct envelope *envelope, uint32_t shard_count,
     }
 }
 
+/* A first budget has work enough to look at one value, and more only for a page of a scan. */
+static bool is_bulk_work(Op *const *ops, struct cost budget, uint64_t bulk_bytes)
+{
+    return cost_bytes(budget) > bulk_bytes || budget.of[COST_WORK] > 2 * VALUE_MAX_BYTES ||
+           op_is_on_whole_shard(ops[0]);
+}
+
+/* The budgets of a combined transaction are mostly slack, so each part is judged by itself. */
+static bool is_bulk(const struct delivery *delivery, uint64_t bulk_bytes)
+{
+    const struct envelope *envelope = &delivery->envelope;
+    const VoteReq *vote_req = envelope->body;
+
+    if (envelope->type == MESSAGE_REQUEST) {
+        return is_bulk_work(((const Request *)envelope->body)->ops, delivery->budget, bulk_bytes) ||
+               envelope->size_bytes > bulk_bytes;
+    }
+    for (size_t i = 0; envelope->type == MESSAGE_VOTE_REQ && i < vote_req->n_parts; i++) {
+        const Part *part = vote_req->parts[i];
+        if (is_bulk_work(part->ops, budgets_sum(part->budget, part->n_budget), bulk_bytes) ||
+            envelope->size_bytes > bulk_bytes) {
+            return true;
+        }
+    }
+    return false;
+}
+
+bool intake_inspect(const struct envelope *envelope, uint32_t shard_count,
+                    const struct settings *settings, struct delivery *delivery, struct error *error)
+{
+    if (!inspect_message(envelope, shard_count, delivery, error)) {
+        return false;
+    }
+    if (is_bulk(delivery, settings->transaction_max_bytes / BULK_PER_TRANSACTION)) {
+        delivery->lane = LANE_BULK;
+    }
+    return true;
+}
+
 void intake_init(struct intake *self)
 {
     *self = (struct intake){0};
-    TAILQ_INIT(&self->held);
+    TAILQ_INIT(&self->held[LANE_SMALL]);
+    TAILQ_INIT(&self->held[LANE_BULK]);
 }
 
 void intake_release(struct intake *self)
@@ -136,11 +184,16 @@ bool intake_holds_copy(const struct intake *self, const struct envelope *envelop
     return held != NULL && held->delivery.envelope.from == envelope->from;
 }
 
+bool intake_holds_any(const struct intake *self, enum lane lane)
+{
+    return !TAILQ_EMPTY(&self->held[lane]);
+}
+
 void intake_hold(struct intake *self, const struct delivery *delivery, uint64_t now_us)
 {
     struct arena *arena = delivery->envelope.arena;
 
-    if (self->held_bytes >= HELD_MAX_BYTES) {
+    if (self->held_bytes[delivery->lane] >= held_max_bytes[delivery->lane]) {
         return;
     }
 
@@ -150,9 +203,9 @@ void intake_hold(struct intake *self, const struct delivery *delivery, uint64_t 
         .size_bytes = arena_size(arena),
         .drop_at_us = now_us + QUEUED_MAX_MS * MILLISECOND_US,
     };
-    self->held_bytes += held->size_bytes;
-    self->bulky_count += delivery->is_bulky;
-    TAILQ_INSERT_TAIL(&self->held, held, link);
+    self->held_bytes[delivery->lane] += held->size_bytes;
+    self->awaiting_link_count += delivery->awaits_link;
+    TAILQ_INSERT_TAIL(&self->held[delivery->lane], held, link);
     if (delivery->envelope.type == MESSAGE_REQUEST) {
         table_put(&self->by_call, call_of(&delivery->envelope), held);
     }
@@ -161,14 +214,16 @@ void intake_hold(struct intake *self, const struct delivery *delivery, uint64_t 
 static void let_go(struct intake *self, struct held_delivery *held)
 {
     const struct envelope *envelope = &held->delivery.envelope;
+    enum lane lane = held->delivery.lane;
 
     if (envelope->type == MESSAGE_REQUEST) {
         table_remove(&self->by_call, call_of(envelope));
     }
-    INVARIANT(self->held_bytes >= held->size_bytes && self->bulky_count >= held->delivery.is_bulky);
-    TAILQ_REMOVE(&self->held, held, link);
-    self->held_bytes -= held->size_bytes;
-    self->bulky_count -= held->delivery.is_bulky;
+    INVARIANT(self->held_bytes[lane] >= held->size_bytes &&
+              self->awaiting_link_count >= held->delivery.awaits_link);
+    TAILQ_REMOVE(&self->held[lane], held, link);
+    self->held_bytes[lane] -= held->size_bytes;
+    self->awaiting_link_count -= held->delivery.awaits_link;
     arena_release(envelope->arena);
 }
 
@@ -176,15 +231,18 @@ void intake_expire(struct intake *self, uint64_t now_us)
 {
     struct held_delivery *oldest;
 
-    while ((oldest = TAILQ_FIRST(&self->held)) != NULL && oldest->drop_at_us <= now_us) {
-        let_go(self, oldest);
+    for (int lane = 0; lane < LANE_COUNT; lane++) {
+        while ((oldest = TAILQ_FIRST(&self->held[lane])) != NULL && oldest->drop_at_us <= now_us) {
+            let_go(self, oldest);
+        }
     }
 }
 
-void intake_offer(struct intake *self, bool (*take)(void *context, const struct delivery *delivery),
-                  void *context)
+void intake_offer(struct intake *self, enum lane lane,
+                  bool (*take)(void *context, const struct delivery *delivery), void *context)
 {
-    for (struct held_delivery *held = TAILQ_FIRST(&self->held), *next; held != NULL; held = next) {
+    for (struct held_delivery *held = TAILQ_FIRST(&self->held[lane]), *next; held != NULL;
+         held = next) {
         next = TAILQ_NEXT(held, link);
         if (take(context, &held->delivery)) {
             let_go(self, held);

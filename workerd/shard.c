@@ -39,11 +39,21 @@ void shard_destroy(struct shard *self)
     free(self);
 }
 
+bool shard_is_handing_over(const struct shard *self)
+{
+    return replica_status(shard_leader_replica(self->leader))->transferee != 0;
+}
+
+size_t shard_pending_bytes(const struct shard *self)
+{
+    return replica_pending_bytes(shard_leader_replica(self->leader));
+}
+
 bool shard_takes_writes(const struct shard *self)
 {
     const struct replica *replica = shard_leader_replica(self->leader);
 
-    return replica_status(replica)->transferee == 0 && !replica_quorum_awaits_snapshot(replica) &&
+    return !shard_is_handing_over(self) && !replica_quorum_awaits_snapshot(replica) &&
            replica_pending_bytes(replica) < PENDING_MAX_BYTES && !replica_log_is_at_limit(replica);
 }
 
@@ -82,6 +92,9 @@ void shard_advance(struct shard *self)
 
 void shard_tick(struct shard *self, size_t sweep_limit, uint64_t now_us)
 {
+    if (shard_is_handing_over(self)) {
+        return;
+    }
     shard_leader_tick(self->leader, now_us);
     requests_tick(&self->requests, now_us);
     participant_tick(self->participant, now_us);

@@ -10,8 +10,15 @@ struct shard *shard_create(struct host *host, struct cluster_view *cluster, stru
                            struct coordinator *stand_in);
 void shard_destroy(struct shard *self);
 
+/* It must then get no message at all. A successor is elected only with the whole log, so each
+ * further entry could undo the handover. */
+bool shard_is_handing_over(const struct shard *self);
+
 /* False while it hands over, or has too much that is not yet committed. */
 bool shard_takes_writes(const struct shard *self);
+
+/* The size of what is not yet committed. */
+size_t shard_pending_bytes(const struct shard *self);
 
 /* The size of the answers to reads that have not left yet. */
 size_t shard_held_read_bytes(const struct shard *self);

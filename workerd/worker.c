@@ -10,8 +10,8 @@
 #include "ring/map.h"
 #include "shard/requests.h"
 #include "status/survey.h"
+#include "workerd/allowance.h"
 #include "workerd/follower_reads.h"
-#include "workerd/intake.h"
 #include "workerd/integrity.h"
 #include "workerd/pins.h"
 #include "workerd/restoring.h"
@@ -24,13 +24,19 @@ enum {
     SWEEP_ROWS_MIN = 16
 };
 
+/* Bulk that waits for room is offered again in each turn, and at least this often. */
+#define BULK_POLL_US (10 * MILLISECOND_US)
+
 struct worker {
     struct logic logic;
+    const struct settings *settings;
     struct host *host;
     struct groups *groups;
     struct cluster_view *cluster;
     struct coordinator *stand_in;
     struct intake intake;
+    struct allowance allowance;
+    bool small_are_due; /* some were held only because a turn was full */
     struct follower_reads *follower_reads;
     struct integrity *integrity;
     struct pins *pins;
@@ -99,19 +105,65 @@ static bool must_queue_for_link(const struct worker *self, const struct delivery
 {
     return delivery->envelope.type == MESSAGE_REQUEST &&
            delivery->budget.of[COST_RETURNED] > BUDGET_SMALL_BYTES &&
-           (self->intake.bulky_count > 0 || replies_pile_up(self, delivery));
+           (self->intake.awaiting_link_count > 0 || replies_pile_up(self, delivery));
+}
+
+static size_t pending_bytes(const struct worker *self)
+{
+    size_t size_bytes = 0;
+
+    for (uint32_t shard = 0; shard < groups_limit(self->groups); shard++) {
+        size_bytes += self->led[shard] != NULL ? shard_pending_bytes(self->led[shard]) : 0;
+    }
+    return size_bytes;
+}
+
+/* All that is not yet committed is ahead of a small write, in the journal and on the links. */
+static bool has_room_to_write(const struct worker *self, enum lane lane)
+{
+    if (lane == LANE_BULK) {
+        return keeps_up(self) && allowance_admits_bulk_write(&self->allowance, pending_bytes(self));
+    }
+    return keeps_up(self) || (storage_pressure(groups_storage(self->groups)) < PRESSURE_CRITICAL &&
+                              allowance_excuses_small_write(&self->allowance));
 }
 
 /* A backup's pause holds reads back too: one that meets an expired key adds to the log. */
 static bool can_take(struct worker *self, const struct shard *shard,
                      const struct delivery *delivery)
 {
-    return !pins_hold_requests(self->pins) &&
+    return !pins_hold_requests(self->pins) && !shard_is_handing_over(shard) &&
            (!delivery->adds_work ||
-            (keeps_up(self) && shard_takes_writes(shard) &&
+            (shard_takes_writes(shard) && has_room_to_write(self, delivery->lane) &&
              cluster_view_announce_work(
                  self->cluster,
                  max_u64(delivery->envelope.size_bytes, delivery->budget.of[COST_WRITTEN]))));
+}
+
+static void hand_to_shard(struct worker *self, struct shard *shard, const struct delivery *delivery)
+{
+    const uint64_t *counters = self->host->counters;
+    struct cost before = {{shard_pending_bytes(shard), counters[COUNTER_RETURNED_BYTES],
+                           counters[COUNTER_EXAMINED_BYTES]}};
+
+    shard_receive(shard, &delivery->envelope);
+    allowance_spend(
+        &self->allowance, delivery->lane,
+        (struct cost){{
+            max_u64(shard_pending_bytes(shard), before.of[COST_WRITTEN]) - before.of[COST_WRITTEN],
+            counters[COUNTER_RETURNED_BYTES] - before.of[COST_RETURNED],
+            counters[COUNTER_EXAMINED_BYTES] - before.of[COST_WORK],
+        }});
+}
+
+/* Such a read may run later, so it is taken to use its budget. */
+static void note_replica_read(struct worker *self, const struct delivery *delivery)
+{
+    if (delivery->lane == LANE_BULK) {
+        allowance_spend(
+            &self->allowance, LANE_BULK,
+            (struct cost){{0, delivery->budget.of[COST_RETURNED], delivery->budget.of[COST_WORK]}});
+    }
 }
 
 /* Returns false for a message that must wait. A coordinator that asks a replica which does not lead
@@ -127,18 +179,21 @@ static bool deliver(void *context, const struct delivery *delivery)
                     restoring_admits(cluster_view_map(self->cluster), replica, &delivery->envelope);
 
     INVARIANT((shard != NULL) == (replica != NULL && replica_is_serving(replica)));
-    if (delivery->is_bulky && replies_pile_up(self, delivery)) {
+    if (!allowance_has_room(&self->allowance, delivery->lane) ||
+        (delivery->awaits_link && replies_pile_up(self, delivery))) {
         return false;
     }
 
     if (is_sound && read_mode_of(delivery) == REQUEST__READ__STALE) {
         request_read_stale(&delivery->envelope, replica, self->cluster, self->host);
+        note_replica_read(self, delivery);
     } else if (is_sound && shard == NULL && read_mode_of(delivery) == REQUEST__READ__QUORUM) {
         follower_reads_add(self->follower_reads, delivery->shard, &delivery->envelope);
+        note_replica_read(self, delivery);
     } else if (!is_sound || shard == NULL) {
         request_refuse(&delivery->envelope, self->host, REPLY__STATUS__RETRY, "");
     } else if (can_take(self, shard, delivery)) {
-        shard_receive(shard, &delivery->envelope);
+        hand_to_shard(self, shard, delivery);
     } else {
         return false;
     }
@@ -155,7 +210,7 @@ static void on_shard_message(struct worker *self, const struct envelope *envelop
         return;
     }
     self->host->counters[COUNTER_REQUESTS] += envelope->type == MESSAGE_REQUEST;
-    if (!intake_inspect(envelope, (uint32_t)map->n_shards, &delivery, &error)) {
+    if (!intake_inspect(envelope, (uint32_t)map->n_shards, self->settings, &delivery, &error)) {
         log_warning("ignoring a %s from %s: %s", message_kind(envelope->type)->name,
                     map_node_name(map, peer_node(envelope->from)), error.text);
         request_refuse(envelope, self->host, REPLY__STATUS__BAD_REQUEST, error.text);
@@ -169,8 +224,8 @@ static void on_shard_message(struct worker *self, const struct envelope *envelop
         return;
     }
 
-    delivery.is_bulky = must_queue_for_link(self, &delivery);
-    if (delivery.is_bulky || !deliver(self, &delivery)) {
+    delivery.awaits_link = must_queue_for_link(self, &delivery);
+    if (delivery.lane == LANE_BULK || delivery.awaits_link || !deliver(self, &delivery)) {
         intake_hold(&self->intake, &delivery, self->host->now_us(self->host));
     }
 }
@@ -274,6 +329,34 @@ static void tick_shards(struct worker *self)
     }
 }
 
+/* What was held has an allowance of its own, so that new messages cannot starve it. */
+static void offer_held(struct worker *self, bool may_have_room)
+{
+    self->small_are_due |= allowance_renew(&self->allowance, LANE_SMALL);
+    if (may_have_room || self->small_are_due || self->intake.awaiting_link_count > 0) {
+        intake_offer(&self->intake, LANE_SMALL, deliver, self);
+    }
+    self->small_are_due = allowance_renew(&self->allowance, LANE_SMALL);
+    intake_offer(&self->intake, LANE_BULK, deliver, self);
+}
+
+static uint64_t held_deadline_us(struct worker *self)
+{
+    bool was_spent = allowance_renew(&self->allowance, LANE_BULK);
+
+    if (!self->small_are_due && !intake_holds_any(&self->intake, LANE_BULK)) {
+        return NEVER;
+    }
+
+    uint64_t now_us = self->host->now_us(self->host);
+    uint64_t rest_ends_us = self->allowance.bulk_rests_until_us;
+    if (self->small_are_due) {
+        return now_us;
+    }
+    return was_spent || rest_ends_us > now_us ? max_u64(rest_ends_us, now_us)
+                                              : now_us + BULK_POLL_US;
+}
+
 static uint64_t end_turn(struct logic *logic)
 {
     struct worker *self = (struct worker *)logic;
@@ -284,16 +367,16 @@ static uint64_t end_turn(struct logic *logic)
     self->is_paused = pins_hold_requests(self->pins);
     if (has_beaten && !self->is_paused) {
         tick_shards(self);
+        allowance_on_heartbeat(&self->allowance);
         intake_expire(&self->intake, self->host->now_us(self->host));
     }
-    if (has_beaten || was_paused || keeps_up(self) || self->intake.bulky_count > 0) {
-        intake_offer(&self->intake, deliver, self);
-    }
+    offer_held(self, has_beaten || was_paused || keeps_up(self));
 
     deadline_us = min_u64(deadline_us, coordinator_end_turn(self->stand_in));
     deadline_us = min_u64(deadline_us, integrity_end_turn(self->integrity));
     deadline_us = min_u64(deadline_us, follower_reads_end_turn(self->follower_reads));
-    return min_u64(deadline_us, groups_end_turn(self->groups));
+    deadline_us = min_u64(deadline_us, groups_end_turn(self->groups));
+    return min_u64(deadline_us, held_deadline_us(self));
 }
 
 static bool stop(struct logic *logic)
@@ -333,7 +416,9 @@ struct logic *worker_create(const struct settings *settings, struct host *host, 
         .report = make_report,
         .cluster = cluster_view_of,
     };
+    self->settings = settings;
     self->host = host;
+    self->allowance = allowance_of(settings, host);
     self->groups = groups_create(settings, host, disk, PEER_WORKERD, hooks);
     self->cluster = groups_cluster_view(self->groups);
     self->stand_in = coordinator_create(host, self->cluster, (struct coordinator_journal){0});

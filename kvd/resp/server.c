@@ -6,6 +6,7 @@
 
 #include "base/log.h"
 #include "base/memory.h"
+#include "base/upload_queue.h"
 #include "kvd/resp/batch.h"
 #include "kvd/resp/commands.h"
 #include "kvd/resp/intake.h"
@@ -28,6 +29,7 @@ struct session {
     struct batch *batch; /* until all of it is answered */
     bool in_flight;      /* a piece of that is with the router */
     size_t held_bytes;
+    struct upload upload;
     bool paused;
     bool input_ended;
     bool hung_up; /* the host has reported the close */
@@ -39,8 +41,10 @@ struct session {
 struct resp_server {
     struct resp_shared shared;          /* first, likewise */
     struct session_queue await_router;  /* it is full */
+    struct session_queue await_bulk;    /* it is full for large requests */
     struct session_queue await_backlog; /* the client is behind in reading its replies */
     const struct session *has_turn;
+    struct upload_queue uploads;
     size_t held_bytes;
 };
 
@@ -70,7 +74,9 @@ struct resp_server *resp_server_create(const struct settings *settings, struct h
     self->shared.commands = *command_table();
     command_table_add(&self->shared.commands, own_groups);
     TAILQ_INIT(&self->await_router);
+    TAILQ_INIT(&self->await_bulk);
     TAILQ_INIT(&self->await_backlog);
+    upload_queue_init(&self->uploads);
     return self;
 }
 
@@ -126,6 +132,14 @@ static bool is_behind(const struct session *self)
     return !self->client.closed && host->backlog(host, self->client.peer) > HOST_BACKLOG_BYTES;
 }
 
+/* The most that its next piece may take. */
+static size_t pending_bytes(const struct session *self)
+{
+    return self->batch != NULL
+               ? arena_size(batch_run(self->batch)->arena)
+               : self->input.size - self->input_used + transaction_size(&self->client.transaction);
+}
+
 static bool may_start_piece(struct session *self)
 {
     struct resp_server *server = server_of(self);
@@ -134,11 +148,14 @@ static bool may_start_piece(struct session *self)
         return false;
     }
 
-    bool others_wait = !TAILQ_EMPTY(&server->await_router) && server->has_turn != self;
+    size_t size_bytes = pending_bytes(self);
+    struct session_queue *queue =
+        size_bytes >= SUBMISSION_BULK_BYTES ? &server->await_bulk : &server->await_router;
+    bool others_wait = !TAILQ_EMPTY(queue) && server->has_turn != self;
     if (is_behind(self)) {
         wait_in(self, &server->await_backlog);
-    } else if (others_wait || router_is_full(server->shared.router)) {
-        wait_in(self, &server->await_router);
+    } else if (others_wait || router_is_full(server->shared.router, size_bytes)) {
+        wait_in(self, queue);
     }
     return self->queue == NULL;
 }
@@ -213,7 +230,8 @@ static void pace_input(struct session *self)
     struct host *host = self->client.shared->host;
     size_t limit =
         self->queue == &server_of(self)->await_backlog ? COMMAND_MAX_BYTES : READ_AHEAD_BYTES;
-    bool paused = is_waiting(self) && self->input.size - self->input_used >= limit;
+    bool paused = self->upload.is_waiting ||
+                  (is_waiting(self) && self->input.size - self->input_used >= limit);
 
     if (paused != self->paused && !self->client.closed) {
         self->paused = paused;
@@ -241,6 +259,9 @@ static void settle(struct session *self)
     if (client->finished && !client->closed) {
         client->closed = true;
         server->shared.host->close(server->shared.host, client->peer);
+    }
+    if (client->closed || pending_bytes(self) < UPLOAD_MIN_BYTES || is_waiting(self)) {
+        upload_queue_leave(&server->uploads, &self->upload);
     }
     pace_input(self);
 
@@ -289,7 +310,7 @@ static size_t eviction_rank(const struct session *self)
     return self->held_bytes + (is_stranger ? HELD_MAX_BYTES : 0);
 }
 
-/* Making clients wait would not do: each may need to send more before it can give anything back. */
+/* Clients that never finish their commands fill the memory even by turns. */
 static void evict_largest(struct resp_server *self)
 {
     size_t position = 0;
@@ -322,12 +343,18 @@ static struct session *open_session(struct resp_server *self, peer_id client)
         session->client.peer = client;
         session->client.caller = caller_create(self->shared.authenticator, client);
         session->client.connected_us = self->shared.host->now_us(self->shared.host);
+        session->upload.client = session;
         session->intake.client = &session->client;
         session->intake.on_password_checked = on_password_checked;
         table_put(&self->shared.clients, client, session);
         self->shared.connections_received++;
     }
     return session;
+}
+
+static bool is_memory_short(const struct resp_server *self)
+{
+    return self->held_bytes > HELD_MAX_BYTES / 2;
 }
 
 void resp_server_receive(struct resp_server *self, peer_id client, Bytes bytes)
@@ -343,6 +370,10 @@ void resp_server_receive(struct resp_server *self, peer_id client, Bytes bytes)
         if (used < bytes.len) {
             buffer_append(&session->input, bytes_of(bytes.data + used, bytes.len - used));
         }
+    }
+    if (is_memory_short(self)) {
+        upload_queue_join(&self->uploads, &session->upload,
+                          self->shared.host->now_us(self->shared.host));
     }
     settle(session);
 
@@ -365,6 +396,18 @@ void resp_server_on_close(struct resp_server *self, peer_id client)
     }
 }
 
+static void resume_while_router_has_room(struct resp_server *self, struct session_queue *queue,
+                                         size_t size_bytes)
+{
+    for (struct session *each = TAILQ_FIRST(queue), *next;
+         each != NULL && !router_is_full(self->shared.router, size_bytes); each = next) {
+        next = TAILQ_NEXT(each, link);
+        self->has_turn = each;
+        resume(each);
+        self->has_turn = NULL;
+    }
+}
+
 uint64_t resp_server_end_turn(struct resp_server *self)
 {
     struct host *host = self->shared.host;
@@ -377,12 +420,17 @@ uint64_t resp_server_end_turn(struct resp_server *self)
         }
     }
 
-    for (struct session *each = TAILQ_FIRST(&self->await_router), *next;
-         each != NULL && !router_is_full(self->shared.router); each = next) {
-        next = TAILQ_NEXT(each, link);
-        self->has_turn = each;
-        resume(each);
-        self->has_turn = NULL;
+    resume_while_router_has_room(self, &self->await_router, 0);
+    resume_while_router_has_room(self, &self->await_bulk, SUBMISSION_BULK_BYTES);
+    if (TAILQ_EMPTY(&self->await_router) && TAILQ_EMPTY(&self->await_bulk) &&
+        TAILQ_EMPTY(&self->uploads.waiting)) {
+        return NEVER;
     }
-    return TAILQ_EMPTY(&self->await_router) ? NEVER : host->now_us(host) + ROUTER_POLL_US;
+
+    uint64_t now_us = host->now_us(host);
+    for (struct session *each;
+         (each = upload_queue_take(&self->uploads, is_memory_short(self), now_us)) != NULL;) {
+        pace_input(each);
+    }
+    return now_us + ROUTER_POLL_US;
 }

@@ -32,6 +32,13 @@ enum moment {
     MOMENT_AFTER,
 };
 
+/* Of client_memory_bytes. What a client holds that has stopped reading does not count as used: it
+ * is closed as soon as that memory is needed. */
+struct client_memory {
+    size_t limit_bytes;
+    size_t used_bytes;
+};
+
 struct host {
     /* Packs the message at once; it leaves when the turn ends. It may be lost, for instance if the
      * link is down or far behind, and between daemons also late, overtaken or delivered twice. A
@@ -54,6 +61,9 @@ struct host {
     void (*write)(struct host *self, peer_id client, Bytes bytes);
     void (*set_reading)(struct host *self, peer_id client, bool reading);
     void (*close)(struct host *self, peer_id client);
+
+    /* NULL in a host that has no such limit. */
+    struct client_memory (*client_memory)(struct host *self);
 
     /* For logins, and called only if there are users or a login is required. Whether the client has
      * shown a valid client certificate; lifting or restoring the limits on one that has not logged

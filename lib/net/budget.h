@@ -11,7 +11,7 @@
 struct budget_account {
     void *holder;
     size_t held_bytes;
-    uint64_t since_us; /* when it last held nothing */
+    uint64_t moved_us; /* when it last held nothing; the holder sets it too when output leaves */
     LIST_ENTRY(budget_account) entry;
 };
 
@@ -26,8 +26,12 @@ struct budget {
 void budget_update(struct budget *self, struct budget_account *account, size_t held_bytes,
                    uint64_t now_us);
 
-/* NULL within the limit. Past it, the holder with the greatest product of bytes and time: one that
- * hoards, rather than one whose large message is just passing through. */
+/* What is held, less that of holders whose bytes have not moved for some seconds. */
+size_t budget_moving_bytes(const struct budget *self, uint64_t now_us);
+
+/* NULL within the limit. Past it, the holder with the greatest product of bytes and time at rest,
+ * and first of those that have not moved for some seconds: one that hoards, rather than one whose
+ * large message is just passing through. */
 void *budget_worst_holder(const struct budget *self, uint64_t now_us);
 
 #endif

@@ -4,7 +4,6 @@
 #include "base/invariant.h"
 #include "base/memory.h"
 #include "base/units.h"
-#include "net/budget.h"
 #include "net/outbox.h"
 
 /* The most that is read in one turn, so that no sender keeps the others waiting. */
@@ -371,6 +370,8 @@ void connection_finish(struct connection *self)
 
 static void write_once(struct connection *self)
 {
+    size_t unsent_bytes = connection_unsent_bytes(self);
+
     if (!outbox_write(&self->output, &self->stream)) {
         connection_close(self, self->stream.problem);
         return;
@@ -378,6 +379,9 @@ static void write_once(struct connection *self)
     if (stream_wants_room(&self->stream, outbox_waiting_bytes(&self->output))) {
         self->write_blocked = true;
         event_add(self->writable, NULL);
+        if (connection_unsent_bytes(self) < unsent_bytes) {
+            self->account.moved_us = loop_now_us();
+        }
     }
     account_for_buffers(self);
 }
@@ -457,6 +461,11 @@ size_t connection_pool_review(struct connection_pool *self)
         }
     }
     return count;
+}
+
+const struct budget *connection_pool_budget(const struct connection_pool *self)
+{
+    return &self->budget;
 }
 
 struct connection_pool *connection_pool_create(struct loop *loop, size_t budget_bytes)

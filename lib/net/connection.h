@@ -7,6 +7,7 @@
 #define NET_CONNECTION_H
 
 #include "base/buffer.h"
+#include "net/budget.h"
 #include "net/loop.h"
 #include "net/stream.h"
 
@@ -47,6 +48,9 @@ void connection_pool_close_all(struct connection_pool *self, const char *reason)
 /* After a reload of the authorities: closes the connections that were let in under one that is
  * gone. Returns how many. */
 size_t connection_pool_review(struct connection_pool *self);
+
+/* What the connections that are not trusted hold. */
+const struct budget *connection_pool_budget(const struct connection_pool *self);
 
 /* Takes the descriptor, and starts to read. */
 struct connection *connection_pool_add(struct connection_pool *pool, int descriptor,

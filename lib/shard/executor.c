@@ -220,6 +220,13 @@ static enum execution_status evaluate_once(struct execution *self, struct kv_txn
     enum execution_status status = conclude(self, txn, own_ms, result);
     kv_txn_release(txn);
 
+    uint64_t *counters = shard_leader_host(self->leader)->counters;
+    bool was_cut_short = txn->trouble == FAILURE__REASON__TRANSACTION_TOO_LARGE;
+    counters[COUNTER_RETURNED_BYTES] += was_cut_short ? 0 : result->cost.of[COST_RETURNED];
+    counters[COUNTER_EXAMINED_BYTES] +=
+        was_cut_short ? min_u64(result->cost.of[COST_WORK], txn->budget.of[COST_WORK])
+                      : result->cost.of[COST_WORK];
+
     result->read_index = has_op(self, op_is_on_whole_shard)
                              ? replica_status(replica)->last_index
                              : max_u64(replica_applied(replica)->index, rows.view.newest_mark);

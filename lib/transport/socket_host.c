@@ -186,6 +186,13 @@ static void host_close(struct host *host, peer_id client)
     inbound_table_finish(from_interface(host)->inbound_table, client);
 }
 
+static struct client_memory host_client_memory(struct host *host)
+{
+    const struct budget *budget = connection_pool_budget(from_interface(host)->shared.pool);
+
+    return (struct client_memory){budget->limit_bytes, budget_moving_bytes(budget, loop_now_us())};
+}
+
 static bool host_certificate(struct host *host, peer_id client, struct client_certificate *out)
 {
     const struct connection *connection = connection_of(from_interface(host), client);
@@ -254,6 +261,7 @@ static const struct host interface = {
     .write = host_write,
     .set_reading = host_set_reading,
     .close = host_close,
+    .client_memory = host_client_memory,
     .certificate = host_certificate,
     .set_logged_in = host_set_logged_in,
     .check_password = host_check_password,

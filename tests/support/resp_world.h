@@ -64,8 +64,9 @@ bool router_has_coordinator(const struct router *self)
     return !self->leaderless;
 }
 
-bool router_is_full(const struct router *self)
+bool router_is_full(const struct router *self, size_t size_bytes)
 {
+    (void)size_bytes;
     return self->full;
 }
 
