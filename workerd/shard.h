@@ -1,4 +1,4 @@
-/* A shard that this worker leads, for one term: its requests, its votes and its maintenance. */
+/* A shard that this worker leads, for one term: its requests, its votes and its sweeper. */
 #ifndef WORKERD_SHARD_H
 #define WORKERD_SHARD_H
 
@@ -32,7 +32,7 @@ void shard_answer_read_index(struct shard *self, const struct envelope *envelope
 /* After the log has moved on. */
 void shard_advance(struct shard *self);
 
-/* Once each heartbeat. `sweep_limit` is the number of rows that maintenance may look at. */
+/* Once each heartbeat. `sweep_limit` is the number of rows that the sweeper may visit. */
 void shard_tick(struct shard *self, size_t sweep_limit, uint64_t now_us);
 
 void shard_report(const struct shard *self, ReplicaReport *replica, DaemonReport *daemon,

@@ -17,8 +17,7 @@
 #include "workerd/restoring.h"
 #include "workerd/shard.h"
 
-/* The rows that maintenance may look at in one heartbeat: in all, and at the least in each shard.
- */
+/* The rows that the sweepers may visit in one heartbeat: in all, and at least in each shard. */
 enum {
     SWEEP_ROWS = 4096,
     SWEEP_ROWS_MIN = 16

@@ -1,4 +1,4 @@
-/* The sessions of Redis clients: their input, their turns at the router, and their memory. */
+/* The sessions of Redis clients: their input, their admission to the router, and their memory. */
 #include "kvd/resp/server.h"
 
 #include <inttypes.h>

@@ -1,5 +1,4 @@
-/* An arena allocator: many small allocations that are freed together, such as the parts of one
- * message. */
+/* An arena allocator: many small allocations that are freed together. */
 #ifndef BASE_ARENA_H
 #define BASE_ARENA_H
 

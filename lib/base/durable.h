@@ -16,8 +16,7 @@ bool durable_flush_parent(int base_fd, const char *path);
  * name. After a failure it may be there in part. */
 bool durable_write(int base_fd, const char *path, Bytes contents, mode_t mode);
 
-/* For a temporary file that is flushed, in the same directory. A failure may come after the rename.
- */
+/* For a flushed file in the same directory. A failure may come after the rename. */
 bool durable_rename(int base_fd, const char *temporary, const char *path);
 
 /* Both steps, through PATH.new, which it does not leave behind. */

@@ -1,5 +1,5 @@
 /* One LMDB file: opening it, durable transactions, and cursor calls that survive damaged pages.
- * Failures raise the alarm. One thread writes, and any may read. */
+ * Failures go to the fatal handler. One thread writes, and any may read. */
 #ifndef STORE_ENVIRONMENT_H
 #define STORE_ENVIRONMENT_H
 
@@ -52,7 +52,7 @@ struct environment {
     uint64_t used_bytes; /* up to the end of the last page, as of the last witness */
     uint64_t file_bytes;
     jmp_buf out_of_room;
-    struct view own_view; /* not on the stack, where an alarm during opening would lose it */
+    struct view own_view; /* not on the stack, where a failure during opening would lose it */
 
     pthread_mutex_t views_mutex;
     struct view *newest_view;
@@ -100,7 +100,7 @@ uint32_t environment_checksum(const struct environment *self, Bytes key, Bytes c
 
 _Noreturn void environment_damaged(const struct environment *self, const char *cause);
 
-/* Raises the alarm unless `status`, from LMDB or errno, is 0. */
+/* Calls the fatal handler unless `status`, from LMDB or errno, is 0. */
 void environment_require(const struct environment *self, int status, const char *action);
 
 #endif

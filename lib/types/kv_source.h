@@ -1,5 +1,4 @@
-/* What a kv_txn reads from: the rows of a shard at one instant, and the context of the transaction.
- */
+/* What a kv_txn reads from: the rows of a shard at one instant, and their context. */
 #ifndef TYPES_KV_SOURCE_H
 #define TYPES_KV_SOURCE_H
 

@@ -22,21 +22,22 @@ static bool fail(const struct destination *self, struct error *error)
 }
 
 /* A file with no name goes away by itself, however this process ends. */
-static int open_draft(struct destination *self, struct arena *arena)
+static int open_temporary(struct destination *self, struct arena *arena)
 {
     char resolved[PATH_MAX];
 
     self->path = arena_print(arena, "%s", realpath(self->name, resolved) ? resolved : self->name);
     self->directory = dirname(arena_print(arena, "%s", self->path));
-    self->draft_path =
+    self->temporary_path =
         arena_print(arena, "%s/.ringvote-%016" PRIx64 ".part", self->directory, driver_random());
 
     int descriptor = access(DESCRIPTORS, X_OK) == 0
                          ? open(self->directory, O_TMPFILE | O_WRONLY | O_CLOEXEC, PRIVATE_MODE)
                          : -1;
     if (descriptor < 0) {
-        descriptor = open(self->draft_path, O_CREAT | O_EXCL | O_WRONLY | O_CLOEXEC, PRIVATE_MODE);
-        self->draft_exists = descriptor >= 0;
+        descriptor =
+            open(self->temporary_path, O_CREAT | O_EXCL | O_WRONLY | O_CLOEXEC, PRIVATE_MODE);
+        self->temporary_exists = descriptor >= 0;
     }
     return descriptor;
 }
@@ -55,7 +56,7 @@ bool destination_open(struct destination *self, const char *path, struct arena *
     } else if (path[0] == '\0' || (stat(path, &status) == 0 && !S_ISREG(status.st_mode))) {
         descriptor = open(path, O_WRONLY | O_NOCTTY | O_CLOEXEC);
     } else {
-        descriptor = open_draft(self, arena);
+        descriptor = open_temporary(self, arena);
     }
     if (descriptor < 0) {
         return fail(self, error);
@@ -83,12 +84,12 @@ static bool give_name(struct destination *self)
     char link[sizeof(DESCRIPTORS "/2147483647")];
 
     snprintf(link, sizeof(link), DESCRIPTORS "/%d", fileno(self->stream));
-    if (!self->draft_exists &&
-        linkat(AT_FDCWD, link, AT_FDCWD, self->draft_path, AT_SYMLINK_FOLLOW) != 0) {
+    if (!self->temporary_exists &&
+        linkat(AT_FDCWD, link, AT_FDCWD, self->temporary_path, AT_SYMLINK_FOLLOW) != 0) {
         return false;
     }
-    self->is_in_place = rename(self->draft_path, self->path) == 0;
-    self->draft_exists = !self->is_in_place;
+    self->is_in_place = rename(self->temporary_path, self->path) == 0;
+    self->temporary_exists = !self->is_in_place;
     return self->is_in_place;
 }
 
@@ -114,7 +115,7 @@ void destination_close(struct destination *self)
     if (self->stream != NULL) {
         fclose(self->stream);
     }
-    if (self->draft_exists) {
-        unlink(self->draft_path);
+    if (self->temporary_exists) {
+        unlink(self->temporary_path);
     }
 }

@@ -15,11 +15,11 @@ struct destination {
     const char *name; /* for messages */
     bool is_standard_output;
 
-    const char *path;       /* NULL unless it is to be a regular file */
-    const char *directory;  /* of the path */
-    const char *draft_path; /* its name until then */
-    bool draft_exists;      /* most file systems let it go without a name until the end */
-    bool is_in_place;       /* it has its name, even if the directory then failed to flush */
+    const char *path;           /* NULL unless it is to be a regular file */
+    const char *directory;      /* of the path */
+    const char *temporary_path; /* its name until then */
+    bool temporary_exists;      /* most file systems let it go without a name until the end */
+    bool is_in_place;           /* it has its name, even if the directory then failed to flush */
 };
 
 /* "-" is standard output. What it points to is in the arena. */
