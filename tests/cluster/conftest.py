@@ -79,3 +79,17 @@ def shared_cluster():
     """Three nodes for all the tests of a file that leave the daemons alone."""
     with Cluster() as cluster:
         yield cluster.up()
+
+
+@pytest.fixture(scope="module")
+def one_node():
+    """One node for all the tests of a file."""
+    with Cluster() as cluster:
+        yield cluster.up(nodes=1, shards=4)
+
+
+@pytest.fixture
+def empty(one_node):
+    """That node, with no keys."""
+    one_node.redis().flushall()
+    return one_node

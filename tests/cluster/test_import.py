@@ -7,24 +7,12 @@ import time
 import pytest
 
 from backups import FAR_FUTURE_MS, exported, filler, line, put_all, running
-from harness import PATIENCE_S, Cluster, wait_until
+from harness import PATIENCE_S, wait_until
 from machines import preload
 from ports import is_free
 from redis_servers import PASSWORD, port_of, redis_servers
 
 GOOD = '{"key": "a", "value": "1"}\n\n{"key": "b", "value": "2"}\n'
-
-
-@pytest.fixture(scope="module")
-def one_node():
-    with Cluster() as cluster:
-        yield cluster.up(nodes=1, shards=4)
-
-
-@pytest.fixture
-def empty(one_node):
-    one_node.redis().flushall()
-    return one_node
 
 
 def test_any_bytes_and_expiries_survive_an_import_and_an_export(empty):

@@ -5,7 +5,7 @@ import contextlib
 import pytest
 
 from backups import exported, filler, running
-from harness import PATIENCE_S, Cluster, wait_until
+from harness import PATIENCE_S, wait_until
 from machines import MIB
 from redis_servers import (
     PASSWORD,
@@ -19,18 +19,6 @@ from redis_servers import (
 
 ENTRIES = filler(300, 5)
 LOGIN = {"RINGVOTE_REDIS_PASSWORD": PASSWORD}
-
-
-@pytest.fixture(scope="module")
-def one_node():
-    with Cluster() as cluster:
-        yield cluster.up(nodes=1, shards=4)
-
-
-@pytest.fixture
-def empty(one_node):
-    one_node.redis().flushall()
-    return one_node
 
 
 @pytest.fixture(scope="module")
