@@ -2,11 +2,10 @@
 #include "kvd/gateway.h"
 
 #include "base/memory.h"
-#include "kvd/admin_relay.h"
 #include "kvd/authorize.h"
 #include "kvd/barrier.h"
 #include "kvd/native_server.h"
-#include "kvd/page_relay.h"
+#include "kvd/relay_kinds.h"
 #include "kvd/resp/server.h"
 #include "status/survey.h"
 
@@ -19,9 +18,9 @@ struct gateway {
     struct authorizer *authorizer;
     struct native_server *native;
     struct resp_server *resp;
-    struct admin_relay *admin;
+    struct relay *admin;
     struct barrier *barrier;
-    struct page_relay *pages;
+    struct relay *pages;
 };
 
 /* A removed node's view is out of date. Its client asks elsewhere once the connection ends. */
@@ -62,11 +61,11 @@ static void receive(struct logic *logic, const struct envelope *envelope)
     if (must_ask_elsewhere(self, envelope)) {
         self->host->close(self->host, envelope->from);
     } else if (envelope->type == MESSAGE_ADMIN_REQ || envelope->type == MESSAGE_ADMIN_REPLY) {
-        admin_relay_receive(self->admin, envelope);
+        relay_receive(self->admin, envelope);
     } else if (envelope->type == MESSAGE_BACKUP_REQ || envelope->type == MESSAGE_BARRIER_ACK) {
         barrier_receive(self->barrier, envelope);
     } else if (envelope->type == MESSAGE_PAGE_REQ || envelope->type == MESSAGE_PAGE) {
-        page_relay_receive(self->pages, envelope);
+        relay_receive(self->pages, envelope);
     } else if (peer_kind(envelope->from) == PEER_CLIENT ||
                envelope->type == MESSAGE_DAEMON_REPORT || envelope->type == MESSAGE_VERIFY_REPORT) {
         native_server_receive(self->native, envelope, user);
@@ -93,7 +92,7 @@ static void link_changed(struct logic *logic, peer_id peer, bool up)
         authorizer_on_close(self->authorizer, peer);
         native_server_on_close(self->native, peer);
         resp_server_on_close(self->resp, peer);
-        admin_relay_on_close(self->admin, peer);
+        relay_drop_client(self->admin, peer);
     } else {
         cluster_view_link_changed(self->cluster, peer, up);
     }
@@ -114,7 +113,7 @@ static void save_new_map(struct gateway *self)
 /* One who revokes its own login still hears whether that worked. */
 static bool is_owed_answer(void *admin, peer_id client)
 {
-    return admin_relay_is_serving(admin, client);
+    return relay_is_serving(admin, client);
 }
 
 /* The router's timeouts let clients go on, and what they then submit has deadlines of its own. */
@@ -127,10 +126,10 @@ static uint64_t end_turn(struct logic *logic)
     router_end_turn(self->router);
     deadline_us = min_u64(deadline_us, native_server_end_turn(self->native));
     deadline_us = min_u64(deadline_us, resp_server_end_turn(self->resp));
-    deadline_us = min_u64(deadline_us, admin_relay_end_turn(self->admin));
+    deadline_us = min_u64(deadline_us, relay_end_turn(self->admin));
     authenticator_close_revoked(self->authenticator, is_owed_answer, self->admin);
     deadline_us = min_u64(deadline_us, barrier_end_turn(self->barrier));
-    deadline_us = min_u64(deadline_us, page_relay_end_turn(self->pages));
+    deadline_us = min_u64(deadline_us, relay_end_turn(self->pages));
     return min_u64(deadline_us, router_deadline_us(self->router));
 }
 
@@ -146,11 +145,11 @@ static void destroy(struct logic *logic)
     router_destroy(self->router);
     native_server_destroy(self->native);
     resp_server_destroy(self->resp);
-    admin_relay_destroy(self->admin);
+    relay_destroy(self->admin);
     authorizer_destroy(self->authorizer);
     authenticator_destroy(self->authenticator);
     barrier_destroy(self->barrier);
-    page_relay_destroy(self->pages);
+    relay_destroy(self->pages);
     cluster_view_destroy(self->cluster);
     free(self);
 }
@@ -177,11 +176,11 @@ struct logic *gateway_create(const struct settings *settings, struct host *host)
     authenticator_use_map_cache(self->authenticator, cluster_view_map_cache(self->cluster));
     authenticator_follow_map(self->authenticator, cluster_view_map(self->cluster));
     self->authorizer = authorizer_create(host, self->authenticator);
-    self->native = native_server_create(host, self->cluster, self->router);
+    self->native = native_server_create(settings, host, self->cluster, self->router);
     self->resp = resp_server_create(settings, host, self->router, self->authenticator);
-    self->admin = admin_relay_create(settings, host, self->cluster);
+    self->admin = relay_create(&admin_relay, settings, host, self->cluster);
     self->barrier = barrier_create(host, self->cluster);
-    self->pages = page_relay_create(host, self->cluster);
+    self->pages = relay_create(&page_relay, settings, host, self->cluster);
     arena_release(arena);
     return &self->logic;
 }

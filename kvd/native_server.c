@@ -7,7 +7,7 @@
 #include "base/table.h"
 #include "command/op.h"
 #include "kvd/narrow_scan.h"
-#include "kvd/verify_relay.h"
+#include "kvd/relay_kinds.h"
 #include "status/survey.h"
 
 /* A client's requests run side by side up to this number. The rest wait their turn, and while any
@@ -43,7 +43,7 @@ struct native_server {
     struct cluster_view *cluster;
     struct router *router;
     struct survey *survey;
-    struct verify_relay *verify_relay;
+    struct relay *verify_relay;
     struct table clients; /* closed ones stay until their requests have ended */
     TAILQ_HEAD(, client) stalled;
 };
@@ -55,14 +55,14 @@ static void on_surveyed(void *context, peer_id asker, ClusterReport *report)
     self->host->send(self->host, asker, MESSAGE_CLUSTER_REPORT, report);
 }
 
-struct native_server *native_server_create(struct host *host, struct cluster_view *cluster,
-                                           struct router *router)
+struct native_server *native_server_create(const struct settings *settings, struct host *host,
+                                           struct cluster_view *cluster, struct router *router)
 {
     struct native_server *self = memory_allocate(sizeof(*self));
 
     *self = (struct native_server){.host = host, .cluster = cluster, .router = router};
     self->survey = survey_create(host, cluster, on_surveyed, self);
-    self->verify_relay = verify_relay_create(host, cluster);
+    self->verify_relay = relay_create(&verify_relay, settings, host, cluster);
     TAILQ_INIT(&self->stalled);
     return self;
 }
@@ -87,7 +87,7 @@ void native_server_destroy(struct native_server *self)
     }
     table_release(&self->clients);
     survey_destroy(self->survey);
-    verify_relay_destroy(self->verify_relay);
+    relay_destroy(self->verify_relay);
     free(self);
 }
 
@@ -178,7 +178,7 @@ static void answer(struct native_server *self, struct question *question)
     if (envelope->type == MESSAGE_REQUEST) {
         submit(self, question);
     } else if (envelope->type == MESSAGE_VERIFY_REQ) {
-        verify_relay_ask(self->verify_relay, envelope);
+        relay_receive(self->verify_relay, envelope);
     } else if (envelope->type == MESSAGE_ROUTES_REQ) {
         Routes *routes = survey_routes(self->cluster, envelope->arena);
         routes->call = ((const Question *)envelope->body)->call;
@@ -223,7 +223,7 @@ void native_server_receive(struct native_server *self, const struct envelope *en
         return;
     }
     if (envelope->type == MESSAGE_VERIFY_REPORT) {
-        verify_relay_on_report(self->verify_relay, envelope);
+        relay_receive(self->verify_relay, envelope);
         return;
     }
 
@@ -281,5 +281,5 @@ uint64_t native_server_end_turn(struct native_server *self)
         next = TAILQ_NEXT(client, link);
         resume(self, client);
     }
-    return min_u64(survey_end_turn(self->survey), verify_relay_end_turn(self->verify_relay));
+    return min_u64(survey_end_turn(self->survey), relay_end_turn(self->verify_relay));
 }

@@ -6,8 +6,8 @@
 
 struct native_server;
 
-struct native_server *native_server_create(struct host *host, struct cluster_view *cluster,
-                                           struct router *router);
+struct native_server *native_server_create(const struct settings *settings, struct host *host,
+                                           struct cluster_view *cluster, struct router *router);
 
 /* After router_destroy(), so that no callback is still to come. */
 void native_server_destroy(struct native_server *self);
