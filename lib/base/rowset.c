@@ -130,7 +130,8 @@ static void add_row(struct rowset *self, uint32_t hash, struct rowset_row *row)
     }
 }
 
-static void delete_row(struct rowset *self, uint32_t hash, struct rowset_row *row)
+/* For a row that is not linked. */
+static void free_row(struct rowset *self, uint32_t hash, struct rowset_row *row)
 {
     struct rowset_row *before = table_get(&self->by_hash, hash);
 
@@ -145,13 +146,18 @@ static void delete_row(struct rowset *self, uint32_t hash, struct rowset_row *ro
         table_remove(&self->by_hash, hash);
     }
 
-    if (self->is_linked) {
-        unlink_row(self, row);
-    }
     self->count--;
     self->is_linked = self->is_linked && self->count > 0;
     self->size_bytes -= size_of(row);
     free(row);
+}
+
+static void delete_row(struct rowset *self, uint32_t hash, struct rowset_row *row)
+{
+    if (self->is_linked) {
+        unlink_row(self, row);
+    }
+    free_row(self, hash, row);
 }
 
 struct rowset_row *rowset_put(struct rowset *self, Bytes key, Bytes value)
@@ -186,6 +192,23 @@ void rowset_remove(struct rowset *self, Bytes key)
 
     if (row != NULL) {
         delete_row(self, hash, row);
+    }
+}
+
+void rowset_remove_range(struct rowset *self, struct key_range range)
+{
+    struct path path;
+
+    if (self->count > 0 && !self->is_linked) {
+        link_all(self);
+    }
+    for (struct rowset_row *row = descend(self, range.from, &path), *next;
+         row != NULL && key_is_before_end(row->key, range.to); row = next) {
+        next = row->next[0];
+        for (size_t level = 0; level < row->height; level++) {
+            *path.links[level] = row->next[level];
+        }
+        free_row(self, hash_of(self, row->key), row);
     }
 }
 
@@ -226,6 +249,16 @@ const struct rowset_row *rowset_seek_back(const struct rowset *self, const Bytes
     return last;
 }
 
+const struct rowset_row *rowset_seek_in(const struct rowset *self, struct key_range range,
+                                        enum direction direction)
+{
+    const struct rowset_row *row =
+        direction == FORWARD ? rowset_seek(self, range.from)
+                             : rowset_seek_back(self, range.to.len > 0 ? &range.to : NULL);
+
+    return row != NULL && key_range_has(range, row->key) ? row : NULL;
+}
+
 static int compare_rows(const void *a, const void *b)
 {
     return bytes_compare((*(const struct rowset_row *const *)a)->key,
@@ -247,7 +280,7 @@ const struct rowset_row **rowset_sorted(const struct rowset *self)
     return rows;
 }
 
-void rowset_release(struct rowset *self)
+static void free_rows(struct rowset *self)
 {
     size_t position = 0;
 
@@ -259,5 +292,14 @@ void rowset_release(struct rowset *self)
         }
     }
     table_release(&self->by_hash);
+}
+
+void rowset_release(struct rowset *self)
+{
+    free_rows(self);
+    if (self->ranges != NULL) {
+        free_rows(self->ranges);
+        free(self->ranges);
+    }
     *self = (struct rowset){0};
 }

@@ -2,7 +2,7 @@
 #ifndef BASE_ROWSET_H
 #define BASE_ROWSET_H
 
-#include "base/bytes.h"
+#include "base/key_range.h"
 #include "base/table.h"
 
 enum {
@@ -25,7 +25,7 @@ struct rowset {
     size_t count;
     size_t size_bytes; /* of heap, overhead included */
     uint64_t insertions;
-    bool cleared; /* all older rows were deleted before these changes */
+    struct rowset *ranges; /* see base/rowset_ranges.h; NULL if it has deleted none */
 
     bool is_linked;
     struct rowset_row *first[ROWSET_LEVELS];
@@ -38,12 +38,19 @@ struct rowset_row *rowset_put(struct rowset *self, Bytes key, Bytes value);
 /* Takes the row out of the set, if it is there; this does not record a deletion. */
 void rowset_remove(struct rowset *self, Bytes key);
 
+/* Likewise for all its rows in the range, which must not point into them. */
+void rowset_remove_range(struct rowset *self, struct key_range range);
+
 /* Each returns NULL if there is no such row. */
 const struct rowset_row *rowset_get(const struct rowset *self, Bytes key);
 const struct rowset_row *rowset_seek(const struct rowset *self, Bytes at_or_after);
 
 /* The last row before the key, or with NULL the last of all. */
 const struct rowset_row *rowset_seek_back(const struct rowset *self, const Bytes *before);
+
+/* The first row of the range that a walk in this direction meets. */
+const struct rowset_row *rowset_seek_in(const struct rowset *self, struct key_range range,
+                                        enum direction direction);
 
 static inline const struct rowset_row *rowset_first(const struct rowset *self)
 {

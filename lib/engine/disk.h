@@ -7,17 +7,27 @@
 
 #include "base/buffer.h"
 #include "base/limits.h"
-#include "base/rowset.h"
+#include "base/rowset_ranges.h"
 
 #define DISK_KEY_MAX_BYTES (KEY_MAX_BYTES + 64)
 
+/* Of a range: the key just after the longest has one byte more. */
+#define DISK_BOUND_MAX_BYTES (DISK_KEY_MAX_BYTES + 1)
+
 /* The tree holds numbered tables, each with numbered spaces, each an ordered set of rows. Keys may
- * be empty; values may not, and may be as large as any message. */
+ * be empty; values may not, and may be as large as any message. The last space of table 0 is the
+ * disk's own. */
 struct disk_place {
     uint32_t table;
     uint8_t space;
 };
 
+static inline bool disk_places_equal(struct disk_place a, struct disk_place b)
+{
+    return a.table == b.table && a.space == b.space;
+}
+
+/* The set's deleted ranges go first, and take no longer for having many rows. */
 struct disk_part {
     struct disk_place place;
     const struct rowset *rows;
@@ -37,7 +47,8 @@ struct disk_batch {
 struct disk_progress {
     uint64_t durable_record;  /* the last one appended since the start that is flushed, or 0 */
     uint64_t durable_batches; /* how many written since the start are flushed and readable */
-    uint64_t tree_bytes;      /* of pages in use */
+    uint64_t reclaims;   /* grows when deleted rows are erased; older readers keep their pages */
+    uint64_t tree_bytes; /* of pages in use */
     bool full; /* only the reserve is left, for deletes and bookkeeping: nothing should grow */
 };
 

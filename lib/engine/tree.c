@@ -170,16 +170,31 @@ void overlay_put(struct overlay *self, const Row *row)
     self->tree->row_count += rows->count;
 }
 
-void overlay_clear_keys(struct overlay *self)
+void overlay_delete(struct overlay *self, struct deletions deletions)
 {
+    if (deletions_are_empty(deletions)) {
+        return;
+    }
+
     self->tree->size_bytes -= layer_size_bytes(&self->active);
     self->tree->row_count -= layer_row_count(&self->active);
-    layer_clear_keys(&self->active, 0);
+    layer_delete(&self->active, deletions, 0);
     self->tree->size_bytes += layer_size_bytes(&self->active);
     self->tree->row_count += layer_row_count(&self->active);
 
     /* Whoever clears a shard expects the room back. */
-    self->tree->requested = true;
+    self->tree->requested |= deletions.clear;
+}
+
+static void close_gap(void *context, Row__Space space, struct key_range gap)
+{
+    RowRange range = ROW_RANGE__INIT;
+    RowRange *ranges[] = {&range};
+
+    range.space = space;
+    range.from = gap.from;
+    range.to = gap.to;
+    overlay_delete(context, (struct deletions){.ranges = ranges, .range_count = 1});
 }
 
 size_t overlay_size_bytes(const struct overlay *self)
@@ -187,13 +202,15 @@ size_t overlay_size_bytes(const struct overlay *self)
     return layer_size_bytes(&self->active);
 }
 
-struct view overlay_view(const struct overlay *self, const struct layer *pending)
+struct view overlay_view(struct overlay *self, const struct layer *pending)
 {
     return (struct view){
         .layers = {pending, &self->active, self->frozen},
         .disk = self->tree->disk,
         .reader = self->tree->reader,
         .table = self->table,
+        .close_gap = close_gap,
+        .context = self,
     };
 }
 
@@ -265,7 +282,7 @@ static void freeze(struct checkpoint *checkpoint, struct overlay *overlay)
 
     for (int space = 0; space < SPACE_COUNT; space++) {
         const struct rowset *rows = &frozen->spaces[space];
-        if (rows->count > 0 || rows->cleared) {
+        if (rows->count > 0 || rowset_range_count(rows) > 0) {
             struct disk_part part = {{overlay->table, (uint8_t)space}, rows};
             ARENA_APPEND(arena, checkpoint->parts, checkpoint->batch.part_count, part);
         }
@@ -300,12 +317,18 @@ bool tree_checkpoint_is_running(const struct tree *self)
     return self->running.arena != NULL;
 }
 
+/* The new reader may or may not see a running checkpoint; the frozen layers cover both. */
+void tree_renew_reader(struct tree *self)
+{
+    self->disk->close_reader(self->disk, self->reader);
+    self->reader = self->disk->open_reader(self->disk);
+}
+
 void tree_finish_checkpoint(struct tree *self)
 {
     struct overlay *overlay;
 
-    self->disk->close_reader(self->disk, self->reader);
-    self->reader = self->disk->open_reader(self->disk);
+    tree_renew_reader(self);
     TAILQ_FOREACH (overlay, &self->overlays, link) {
         overlay->frozen = NULL;
     }

@@ -31,13 +31,14 @@ void overlay_drop(struct overlay *self);
 
 uint32_t overlay_table(const struct overlay *self);
 void overlay_put(struct overlay *self, const Row *row);
-void overlay_clear_keys(struct overlay *self);
+void overlay_delete(struct overlay *self, struct deletions deletions);
 
 /* What the next checkpoint would write of this table. */
 size_t overlay_size_bytes(const struct overlay *self);
 
-/* `pending` is a further layer on top, or NULL. The view is good until the turn ends. */
-struct view overlay_view(const struct overlay *self, const struct layer *pending);
+/* `pending` is a further layer on top, or NULL. The view is good until the turn ends. Its seeks
+ * may change how the overlay holds its deletions. */
+struct view overlay_view(struct overlay *self, const struct layer *pending);
 
 /* Pins */
 
@@ -68,6 +69,9 @@ bool tree_checkpoint_is_running(const struct tree *self);
 
 /* The running checkpoint is durable. */
 void tree_finish_checkpoint(struct tree *self);
+
+/* Lets go of the pages that the disk has freed. Views must not be in use. */
+void tree_renew_reader(struct tree *self);
 
 /* How many have finished since the start. */
 uint64_t tree_checkpoints(const struct tree *self);

@@ -1,68 +1,19 @@
 /* A group's rows as a reader sees them. */
 #include "engine/view.h"
 
-#include "base/invariant.h"
+/* A seek that has stepped over this many deletions has them joined into one. */
+enum {
+    STEPS_MAX = 8
+};
 
-void layer_put(struct layer *self, const Row *row, uint64_t mark)
-{
-    INVARIANT(row_is_valid(row));
-    rowset_put(&self->spaces[row->space], row->key, row->value)->mark = mark;
-}
-
-static void clear_space(struct rowset *rows)
-{
-    rowset_release(rows);
-    rows->cleared = true;
-}
-
-void layer_clear_keys(struct layer *self, uint64_t mark)
-{
-    clear_space(&self->spaces[ROW__SPACE__KEYS]);
-    clear_space(&self->spaces[ROW__SPACE__EXPIRIES]);
-    self->cleared_mark = mark;
-}
-
-void layer_add(struct layer *self, const struct layer *newer)
-{
-    for (int space = 0; space < SPACE_COUNT; space++) {
-        const struct rowset *rows = &newer->spaces[space];
-
-        if (rows->cleared) {
-            clear_space(&self->spaces[space]);
-        }
-        for (const struct rowset_row *row = rowset_first(rows); row; row = rowset_next(row)) {
-            rowset_put(&self->spaces[space], row->key, row->value);
-        }
-    }
-}
-
-size_t layer_size_bytes(const struct layer *self)
-{
-    size_t size_bytes = 0;
-
-    for (int space = 0; space < SPACE_COUNT; space++) {
-        size_bytes += self->spaces[space].size_bytes;
-    }
-    return size_bytes;
-}
-
-size_t layer_row_count(const struct layer *self)
-{
-    size_t count = 0;
-
-    for (int space = 0; space < SPACE_COUNT; space++) {
-        count += self->spaces[space].count;
-    }
-    return count;
-}
-
-void layer_release(struct layer *self)
-{
-    for (int space = 0; space < SPACE_COUNT; space++) {
-        rowset_release(&self->spaces[space]);
-    }
-    self->cleared_mark = 0;
-}
+struct search {
+    struct view *view;
+    Row__Space space;
+    enum direction direction;
+    int first_layer;
+    size_t steps; /* over deleted rows and ranges */
+    size_t steps_max;
+};
 
 static struct disk_place place_of(const struct view *self, Row__Space space)
 {
@@ -83,103 +34,166 @@ bool view_get(struct view *self, Row__Space space, Bytes key, Bytes *value)
             *value = row->value;
             return row->value.len > 0;
         }
-        if (layer->spaces[space].cleared) {
-            self->newest_mark = max_u64(self->newest_mark, layer->cleared_mark);
+
+        const struct rowset_row *range = rowset_range_at(&layer->spaces[space], key);
+        if (range != NULL) {
+            self->newest_mark = max_u64(self->newest_mark, range->mark);
             return false;
         }
     }
     return self->disk->get(self->reader, place_of(self, space), key, value);
 }
 
-enum direction {
-    FORWARD,
-    BACKWARD,
-};
-
-static bool comes_sooner(enum direction direction, Bytes key, Bytes other)
+/* A source is a layer's number, or VIEW_LAYERS for the disk. This ignores all other sources. */
+static bool seek_alone(const struct search *self, int source, struct key_range range, Bytes *key,
+                       Bytes *value)
 {
-    int order = bytes_compare(key, other);
+    struct view *view = self->view;
 
-    return direction == FORWARD ? order < 0 : order > 0;
+    if (source < VIEW_LAYERS) {
+        const struct rowset_row *row =
+            rowset_seek_in(&view->layers[source]->spaces[self->space], range, self->direction);
+        if (row != NULL) {
+            *key = row->key;
+            *value = row->value;
+        }
+        return row != NULL;
+    }
+
+    struct disk_place place = place_of(view, self->space);
+    const Bytes *before = range.to.len > 0 ? &range.to : NULL;
+    bool found = self->direction == FORWARD
+                     ? view->disk->seek(view->reader, place, range.from, key, value)
+                     : view->disk->seek_back(view->reader, place, before, key, value);
+    return found && key_range_has(range, *key);
 }
 
-/* The nearest key in any layer or the tree, with its newest value, which may be a deletion. */
-static bool seek_any(struct view *self, Row__Space space, enum direction direction,
-                     const Bytes *from, Bytes *key, Bytes *value)
+/* The range of a newer layer that hides this key of the source, or NULL. */
+static const struct rowset_row *range_over(const struct search *self, int source, Bytes key)
+{
+    const struct rowset_row *range = NULL;
+
+    for (int i = self->first_layer; i < source && range == NULL; i++) {
+        const struct layer *layer = self->view->layers[i];
+        range = layer != NULL ? rowset_range_at(&layer->spaces[self->space], key) : NULL;
+    }
+    return range;
+}
+
+static bool step_over(struct search *self, struct key_range *range, struct key_range deleted)
+{
+    return ++self->steps < self->steps_max && key_range_skip(range, self->direction, deleted);
+}
+
+static bool seek_unhidden(struct search *self, int source, struct key_range range, Bytes *key,
+                          Bytes *value)
+{
+    const struct rowset_row *hiding = NULL;
+
+    do {
+        hiding = self->direction == FORWARD ? range_over(self, source, range.from) : NULL;
+        if (hiding == NULL) {
+            if (!seek_alone(self, source, range, key, value)) {
+                return false;
+            }
+            hiding = range_over(self, source, *key);
+        }
+    } while (hiding != NULL && step_over(self, &range, deleted_range_of(hiding)));
+    return hiding == NULL;
+}
+
+/* The nearest key in any source, with its newest value, which may be a deletion. */
+static bool seek_any(struct search *self, struct key_range range, Bytes *key, Bytes *value)
 {
     bool found = false;
 
-    for (int i = 0; i < VIEW_LAYERS; i++) {
-        if (self->layers[i] == NULL) {
+    for (int source = self->first_layer; source <= VIEW_LAYERS; source++) {
+        Bytes own_key;
+        Bytes own_value;
+
+        if ((source < VIEW_LAYERS && self->view->layers[source] == NULL) ||
+            !seek_unhidden(self, source, range, &own_key, &own_value) ||
+            (found && !key_comes_sooner(self->direction, own_key, *key))) {
             continue;
         }
-
-        const struct rowset *rows = &self->layers[i]->spaces[space];
-        const struct rowset_row *row =
-            direction == FORWARD ? rowset_seek(rows, *from) : rowset_seek_back(rows, from);
-        if (row != NULL && (!found || comes_sooner(direction, row->key, *key))) {
-            *key = row->key;
-            *value = row->value;
-            found = true;
-        }
-        if (rows->cleared) {
-            return found;
-        }
-    }
-
-    struct disk_place place = place_of(self, space);
-    Bytes stored_key;
-    Bytes stored_value;
-    bool is_stored =
-        direction == FORWARD
-            ? self->disk->seek(self->reader, place, *from, &stored_key, &stored_value)
-            : self->disk->seek_back(self->reader, place, from, &stored_key, &stored_value);
-    if (is_stored && (!found || comes_sooner(direction, stored_key, *key))) {
-        *key = stored_key;
-        *value = stored_value;
+        *key = own_key;
+        *value = own_value;
         found = true;
+
+        if (self->direction == BACKWARD) {
+            range.from = own_key;
+        } else if (own_key.len > 0) {
+            range.to = own_key;
+        }
     }
     return found;
 }
 
-static void set_to_successor(struct buffer *position, Bytes key)
+/* The answer counts only if the search has not used up its steps. */
+static bool seek_past_deletions(struct search *self, struct key_range range, Bytes *key,
+                                Bytes *value)
 {
-    position->size = 0;
-    buffer_append(position, key);
-    *buffer_extend(position, 1) = 0;
-}
-
-static bool seek_past_deletions(struct view *self, Row__Space space, enum direction direction,
-                                const Bytes *from, Bytes *key, Bytes *value)
-{
-    struct buffer position = {0};
-    bool found = seek_any(self, space, direction, from, key, value);
+    struct buffer room = {0};
+    bool found = seek_any(self, range, key, value);
 
     while (found && value->len == 0) {
-        /* Only a layer holds deletions, so the key stays in place. */
-        Bytes next = *key;
-
-        if (direction == FORWARD) {
-            set_to_successor(&position, *key);
-            next = buffer_bytes(&position);
-        }
-        found = seek_any(self, space, direction, &next, key, value);
+        found = step_over(self, &range, key_range_of_key(*key, &room)) &&
+                seek_any(self, range, key, value);
     }
-    buffer_release(&position);
+    buffer_release(&room);
     return found;
+}
+
+/* The first layer is left out, as its changes may never be applied. */
+static void close_gap(struct view *self, Row__Space space, struct key_range range,
+                      enum direction direction)
+{
+    struct search search = {self, space, direction, .first_layer = 1, .steps_max = SIZE_MAX};
+    struct buffer room = {0};
+    Bytes key;
+    Bytes value;
+
+    if (seek_past_deletions(&search, range, &key, &value)) {
+        struct key_range row = key_range_of_key(key, &room);
+        range = direction == FORWARD ? (struct key_range){range.from, row.from}
+                                     : (struct key_range){row.to, range.to};
+        search.steps = direction == FORWARD && key.len == 0 ? 0 : search.steps;
+    }
+    if (search.steps >= STEPS_MAX / 2) {
+        self->close_gap(self->context, space, range);
+    }
+    buffer_release(&room);
+}
+
+bool view_seek_in(struct view *self, Row__Space space, struct key_range range,
+                  enum direction direction, Bytes *key, Bytes *value)
+{
+    uint8_t copy[DISK_BOUND_MAX_BYTES];
+    Bytes *start = direction == FORWARD ? &range.from : &range.to;
+
+    /* No key can tell a longer bound from its first bytes. */
+    range.from.len = min_u64(range.from.len, sizeof(copy));
+    range.to.len = min_u64(range.to.len, sizeof(copy));
+    bytes_write(copy, *start);
+    start->data = copy;
+
+    if (self->close_gap != NULL) {
+        struct search brief = {self, space, direction, .steps_max = STEPS_MAX};
+        bool found = seek_past_deletions(&brief, range, key, value);
+
+        if (brief.steps < STEPS_MAX) {
+            return found;
+        }
+        close_gap(self, space, range, direction);
+    }
+
+    struct search whole = {self, space, direction, .steps_max = SIZE_MAX};
+    return seek_past_deletions(&whole, range, key, value);
 }
 
 bool view_seek(struct view *self, Row__Space space, Bytes at_or_after, Bytes *key, Bytes *value)
 {
-    return seek_past_deletions(self, space, FORWARD, &at_or_after, key, value);
-}
-
-bool view_seek_back(struct view *self, Row__Space space, const Bytes *before, Bytes *key,
-                    Bytes *value)
-{
-    Bytes copy = before != NULL ? *before : (Bytes){0}; /* it may be `key` itself */
-
-    return seek_past_deletions(self, space, BACKWARD, before != NULL ? &copy : NULL, key, value);
+    return view_seek_in(self, space, (struct key_range){.from = at_or_after}, FORWARD, key, value);
 }
 
 bool view_next_in_space(struct view *self, struct view_cursor *cursor, Row *row)
@@ -191,7 +205,7 @@ bool view_next_in_space(struct view *self, struct view_cursor *cursor, Row *row)
         return false;
     }
     *row = row_of(cursor->space, key, value);
-    set_to_successor(&cursor->key, key);
+    key_range_of_key(key, &cursor->key);
     return true;
 }
 

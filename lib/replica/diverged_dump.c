@@ -21,9 +21,7 @@ static void apply(struct layer *layer, Bytes packed)
     struct arena *arena = arena_create();
     const Effects *effects = message_unpack_stored(&effects__descriptor, packed, arena);
 
-    if (effects->clear) {
-        layer_clear_keys(layer, 0);
-    }
+    layer_delete(layer, DELETIONS_OF(effects), 0);
     for (size_t i = 0; i < effects->n_rows; i++) {
         layer_put(layer, effects->rows[i], 0);
     }

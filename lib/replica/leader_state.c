@@ -35,6 +35,8 @@ Effects leader_state_effects_of(const struct leader_state *self, const Changes *
     Effects effects = EFFECTS__INIT;
 
     effects.clear = changes->clear;
+    effects.ranges = changes->ranges;
+    effects.n_ranges = changes->n_ranges;
     effects.restore = changes->restore;
     effects.restoring = changes->restoring;
     effects.rows = changes->rows;
@@ -48,9 +50,7 @@ void leader_state_note_proposed(struct leader_state *self, const Effects *effect
                                 enum step step)
 {
     self->key_count = effects->key_count;
-    if (effects->clear) {
-        layer_clear_keys(&self->pending, index);
-    }
+    layer_delete(&self->pending, DELETIONS_OF(effects), index);
     for (size_t i = 0; i < effects->n_rows; i++) {
         layer_put(&self->pending, effects->rows[i], index);
     }
@@ -78,10 +78,7 @@ void leader_state_note_applied(struct leader_state *self, const Effects *effects
 {
     struct layer *pending = &self->pending;
 
-    if (effects->clear && pending->cleared_mark == index) {
-        pending->spaces[ROW__SPACE__KEYS].cleared = false;
-        pending->spaces[ROW__SPACE__EXPIRIES].cleared = false;
-    }
+    layer_forget(pending, DELETIONS_OF(effects), index);
     for (size_t i = 0; i < effects->n_rows; i++) {
         struct rowset *rows = &pending->spaces[effects->rows[i]->space];
         const struct rowset_row *row = rowset_get(rows, effects->rows[i]->key);

@@ -177,9 +177,7 @@ void replica_watch(struct replica *self, uint64_t index, replica_watcher *watche
 static void apply_effects(struct replica *self, const Effects *effects, uint64_t index)
 {
     require_known_effects(effects, self->group);
-    if (effects->clear) {
-        overlay_clear_keys(self->overlay);
-    }
+    overlay_delete(self->overlay, DELETIONS_OF(effects));
     for (size_t i = 0; i < effects->n_rows; i++) {
         overlay_put(self->overlay, effects->rows[i]);
     }

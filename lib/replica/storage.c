@@ -49,6 +49,7 @@ struct storage {
 
     uint64_t flushed_us;
     uint64_t tree_bytes;
+    uint64_t reclaims;
     uint64_t row_pages_bytes;
     uint64_t rewritten_bytes; /* by the checkpoints that have started */
     uint64_t checkpoint_started_us;
@@ -134,6 +135,10 @@ bool storage_poll(struct storage *self, uint64_t now_us)
 
     self->full = progress.full;
     self->tree_bytes = progress.tree_bytes;
+    if (progress.reclaims != self->reclaims) {
+        self->reclaims = progress.reclaims;
+        tree_renew_reader(self->tree);
+    }
 
     uint64_t running_us = now_us - self->checkpoint_started_us;
     self->open_steps = min_u64(PACE_FIRST_STEPS + running_us / self->pace_step_us, PACE_STEPS);

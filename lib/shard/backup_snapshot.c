@@ -95,9 +95,7 @@ static void apply_prepared(struct pin *shard, Bytes packed)
     const Prepared *prepared = message_unpack_stored(&prepared__descriptor, packed, arena);
     const Changes *changes = prepared->changes;
 
-    if (changes->clear) {
-        layer_clear_keys(pin_layer(shard), 0);
-    }
+    layer_delete(pin_layer(shard), DELETIONS_OF(changes), 0);
     for (size_t i = 0; i < changes->n_rows; i++) {
         layer_put(pin_layer(shard), changes->rows[i], 0);
     }

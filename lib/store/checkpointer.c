@@ -1,4 +1,4 @@
-/* The data file's thread: it writes batches and, between them, drops tables and scrubs. */
+/* The data file's thread: it writes batches and, between them, erases deleted rows and scrubs. */
 #include "store/checkpointer.h"
 
 #include <errno.h>
@@ -6,7 +6,7 @@
 
 #include "base/memory.h"
 #include "store/pages.h"
-#include "store/tables.h"
+#include "store/tombstones.h"
 #include "store/writer.h"
 
 #define DROP_STEP_BYTES (2 * MIB)
@@ -46,11 +46,13 @@ struct checkpointer {
     const struct rowset_row **sorted; /* kept here, as a full disk jumps out of the commit */
     struct doomed_table *doomed;
     bool drop_finishes; /* with the commit under way */
+    struct tombstones tombstones;
     uint64_t last_commit;
     uint64_t pinned_bytes;
     struct scrub scrub;
 
     _Atomic uint64_t durable_batches;
+    _Atomic uint64_t reclaims;
     _Atomic uint64_t scrubbed_bytes;
     _Atomic uint64_t scrub_passes;
 };
@@ -75,16 +77,24 @@ static void change_nothing(void *context, MDB_cursor *cursor, uint64_t commit)
     rows_seal(&rows);
 }
 
+/* A batch also erases as much as it writes, so that deleted rows cannot pile up under load. */
 static void change_by_batch(void *context, MDB_cursor *cursor, uint64_t commit)
 {
     struct checkpointer *self = context;
     struct rows rows = begin_change(self, cursor, commit);
+    uint64_t allowance_bytes = DROP_STEP_BYTES;
+
+    for (size_t i = 0; i < self->batch->part_count; i++) {
+        allowance_bytes += self->batch->parts[i].rows->size_bytes;
+    }
 
     for (size_t i = 0; i < self->batch->part_count; i++) {
         free(self->sorted);
         self->sorted = rowset_sorted(self->batch->parts[i].rows);
-        tree_write(&rows, &self->batch->parts[i], self->sorted);
+        tombstones_write(&self->tombstones, &rows, &self->batch->parts[i], self->sorted,
+                         &allowance_bytes);
     }
+    tombstones_reclaim(&self->tombstones, &rows, allowance_bytes);
     rows_seal(&rows);
 }
 
@@ -97,14 +107,25 @@ static void change_by_drop(void *context, MDB_cursor *cursor, uint64_t commit)
     rows_seal(&rows);
 }
 
+static void change_by_reclaim(void *context, MDB_cursor *cursor, uint64_t commit)
+{
+    struct checkpointer *self = context;
+    struct rows rows = begin_change(self, cursor, commit);
+
+    tombstones_reclaim(&self->tombstones, &rows, DROP_STEP_BYTES);
+    rows_seal(&rows);
+}
+
 static bool commit(struct checkpointer *self, environment_change *change, uint64_t dirty_bytes)
 {
+    bool had_tombstones = self->tombstones.any;
     bool written = writer_commit(&self->writer, self->file, change, self, dirty_bytes);
 
     if (written) {
         pages_witness(self->file);
     } else {
         self->scrub = (struct scrub){0}; /* its sum has followed changes that were undone */
+        self->tombstones.any = had_tombstones;
     }
     self->reserve->data.starved = !written;
     return written;
@@ -120,14 +141,25 @@ static void review_room(struct checkpointer *self)
     disk_reserve_review(self->reserve);
 }
 
-static void drop_some(struct checkpointer *self)
+static bool has_garbage(const struct checkpointer *self)
+{
+    return self->doomed != NULL || self->tombstones.any;
+}
+
+static void erase_some_garbage(struct checkpointer *self)
 {
     struct doomed_table *doomed = self->doomed;
 
-    if (commit(self, change_by_drop, 0) && self->drop_finishes) {
+    if (!commit(self, doomed != NULL ? change_by_drop : change_by_reclaim, 0)) {
+        return;
+    }
+    if (doomed != NULL && self->drop_finishes) {
         self->doomed = doomed->next;
         free(doomed);
     }
+    review_room(self);
+    self->reclaims++;
+    eventfd_write(self->reserve->wake_fd, 1);
 }
 
 static bool writes_to_doomed_table(const struct checkpointer *self, const struct disk_batch *batch)
@@ -148,7 +180,7 @@ static uint64_t dirty_bytes_of(const struct disk_batch *batch, uint64_t page_byt
 
     for (size_t i = 0; i < batch->part_count; i++) {
         const struct rowset *rows = batch->parts[i].rows;
-        bytes += rows->size_bytes + rows->count * page_bytes;
+        bytes += rows->size_bytes + (rows->count + rowset_range_count(rows)) * page_bytes;
     }
     return bytes;
 }
@@ -204,6 +236,15 @@ static uint64_t verify(struct checkpointer *self, uint64_t limit_bytes)
     return verified_bytes;
 }
 
+static void look_for_tombstones(struct checkpointer *self)
+{
+    environment_open_view(self->file, &self->file->own_view);
+
+    struct rows rows = {.file = self->file, .cursor = self->file->own_view.cursor};
+    tombstones_look(&self->tombstones, &rows);
+    environment_close_view(self->file, &self->file->own_view);
+}
+
 static void scrub_if_due(struct checkpointer *self)
 {
     uint64_t now_us = writer_now_us();
@@ -240,7 +281,7 @@ static bool await_work(struct checkpointer *self, struct queued_batch **next)
 
     pthread_mutex_lock(&writer->mutex);
     for (;;) {
-        uint64_t work_us = self->queue != NULL || self->doomed != NULL ? 0 : self->scrub_due_us;
+        uint64_t work_us = self->queue != NULL || has_garbage(self) ? 0 : self->scrub_due_us;
         uint64_t due_us =
             starved ? poll_us : min_u64(work_us, min_u64(poll_us, writer->shed_at_us));
         if (writer->stopping || due_us <= writer_now_us()) {
@@ -264,8 +305,8 @@ static void *run(void *context)
         bool must_drop = self->reserve->data.starved ||
                          (next != NULL && writes_to_doomed_table(self, next->batch));
 
-        if (self->doomed != NULL && (next == NULL || must_drop)) {
-            drop_some(self);
+        if (has_garbage(self) && (next == NULL || must_drop)) {
+            erase_some_garbage(self);
         } else if (next != NULL) {
             write_batch(self, next);
         }
@@ -286,6 +327,7 @@ struct checkpointer *checkpointer_create(struct environment *file, struct disk_r
     self->reserve = reserve;
     self->journal = journal;
     self->scrub_due_us = NEVER;
+    tombstones_init(&self->tombstones);
     writer_init(&self->writer);
     return self;
 }
@@ -299,6 +341,7 @@ void checkpointer_load(struct checkpointer *self, bool blank)
 
     uint64_t live_bytes = pages_live_bytes(self->file);
     verify(self, live_bytes <= VERIFIED_AT_OPEN_BYTES ? UINT64_MAX : 0);
+    look_for_tombstones(self);
     self->reserve->data.live_bytes = live_bytes;
     pages_witness(self->file);
 }
@@ -323,6 +366,7 @@ void checkpointer_destroy(struct checkpointer *self)
         self->doomed = doomed->next;
         free(doomed);
     }
+    tombstones_release(&self->tombstones);
     free(self->sorted);
     free(self);
 }
@@ -346,6 +390,11 @@ void checkpointer_write(struct checkpointer *self, const struct disk_batch *batc
 uint64_t checkpointer_durable_batches(const struct checkpointer *self)
 {
     return self->durable_batches;
+}
+
+uint64_t checkpointer_reclaims(const struct checkpointer *self)
+{
+    return self->reclaims;
 }
 
 void checkpointer_scrub(struct checkpointer *self, uint64_t bytes_per_second)

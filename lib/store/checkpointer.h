@@ -1,4 +1,4 @@
-/* The data file's thread: it writes batches and, between them, drops tables and scrubs. */
+/* The data file's thread: it writes batches and, between them, erases deleted rows and scrubs. */
 #ifndef STORE_CHECKPOINTER_H
 #define STORE_CHECKPOINTER_H
 
@@ -20,6 +20,7 @@ void checkpointer_destroy(struct checkpointer *self);
 /* As in struct disk and store.h. */
 void checkpointer_write(struct checkpointer *self, const struct disk_batch *batch);
 uint64_t checkpointer_durable_batches(const struct checkpointer *self);
+uint64_t checkpointer_reclaims(const struct checkpointer *self);
 void checkpointer_scrub(struct checkpointer *self, uint64_t bytes_per_second);
 void checkpointer_shed_if_asked(struct checkpointer *self);
 bool checkpointer_is_stuck(const struct checkpointer *self, uint64_t limit_us);

@@ -17,7 +17,7 @@
 #include "store/map_sizes.h"
 #include "store/migration.h"
 #include "store/pages.h"
-#include "store/tables.h"
+#include "store/tombstones.h"
 
 struct store {
     struct disk disk; /* first, so that it converts back */
@@ -37,7 +37,7 @@ struct store {
 struct disk_reader {
     struct view view;
     struct environment *file;
-    struct tree_results results;
+    struct tombstones tombstones;
 };
 
 static struct store *store_of(struct disk *disk)
@@ -67,6 +67,7 @@ static struct disk_progress progress(struct disk *disk)
     return (struct disk_progress){
         .durable_record = journal_file_durable_record(self->journal),
         .durable_batches = checkpointer_durable_batches(self->checkpointer),
+        .reclaims = checkpointer_reclaims(self->checkpointer),
         .tree_bytes = self->reserve.data.live_bytes,
         .full = self->reserve.full,
     };
@@ -77,6 +78,11 @@ static bool is_nearly_full(struct disk *disk)
     return !disk_reserve_can_grow(&store_of(disk)->reserve);
 }
 
+static struct rows rows_of(const struct disk_reader *reader)
+{
+    return (struct rows){.file = reader->file, .cursor = reader->view.cursor};
+}
+
 static struct disk_reader *open_reader(struct disk *disk)
 {
     struct environment *file = &store_of(disk)->data_file;
@@ -84,27 +90,25 @@ static struct disk_reader *open_reader(struct disk *disk)
 
     environment_open_view(file, &reader->view);
     reader->file = file;
-    tree_results_init(&reader->results);
+
+    struct rows rows = rows_of(reader);
+    tombstones_init(&reader->tombstones);
+    tombstones_look(&reader->tombstones, &rows);
     return reader;
 }
 
 static void close_reader(struct disk *disk, struct disk_reader *reader)
 {
     environment_close_view(&store_of(disk)->data_file, &reader->view);
-    buffer_release(&reader->results.value);
+    tombstones_release(&reader->tombstones);
     free(reader);
-}
-
-static struct rows rows_of(const struct disk_reader *reader)
-{
-    return (struct rows){.file = reader->file, .cursor = reader->view.cursor};
 }
 
 static bool get(struct disk_reader *reader, struct disk_place place, Bytes key, Bytes *value)
 {
     struct rows rows = rows_of(reader);
 
-    return tree_get(&rows, place, key, &reader->results, value);
+    return tombstones_get(&reader->tombstones, &rows, place, key, value);
 }
 
 static bool seek(struct disk_reader *reader, struct disk_place place, Bytes at_or_after, Bytes *key,
@@ -112,7 +116,7 @@ static bool seek(struct disk_reader *reader, struct disk_place place, Bytes at_o
 {
     struct rows rows = rows_of(reader);
 
-    return tree_seek(&rows, place, at_or_after, &reader->results, key, value);
+    return tombstones_seek(&reader->tombstones, &rows, place, at_or_after, key, value);
 }
 
 static bool seek_back(struct disk_reader *reader, struct disk_place place, const Bytes *before,
@@ -120,7 +124,7 @@ static bool seek_back(struct disk_reader *reader, struct disk_place place, const
 {
     struct rows rows = rows_of(reader);
 
-    return tree_seek_back(&rows, place, before, &reader->results, key, value);
+    return tombstones_seek_back(&reader->tombstones, &rows, place, before, key, value);
 }
 
 static uint32_t next_table(struct disk_reader *reader, uint32_t after)

@@ -154,7 +154,7 @@ static bool arrive_at(struct search *search, struct stored row, size_t prefix_si
     Bytes segment = bytes_of(entry.data, min_u64(entry.len, SEGMENT_BYTES));
 
     search->body = rows_body(search->rows, row);
-    INVARIANT(search->body.data != NULL && depth + segment.len <= DISK_KEY_MAX_BYTES);
+    INVARIANT(search->body.data != NULL && depth + segment.len <= TREE_KEY_MAX_BYTES);
     bytes_write(search->key + depth, segment);
     search->key_size = depth + segment.len;
     return !needs_link(entry);
@@ -308,7 +308,9 @@ bool tree_find_space_from(struct rows *rows, uint8_t lowest, struct disk_place *
         rows_body(rows, row);
         if (!rows_is_seal(row) && bytes_read_u32(row.key.data) == table) {
             *place = (struct disk_place){table, row.key.data[TABLE_BYTES]};
-            return true;
+            if (!disk_places_equal(*place, TOMBSTONE_PLACE)) {
+                return true;
+            }
         }
     } while ((table = tree_next_table(rows, table)) != 0);
     return false;
@@ -350,10 +352,12 @@ static void put_value(struct rows *rows, struct node node, Bytes entry, Bytes va
     }
 }
 
-static void put(struct rows *rows, struct node node, Bytes key, Bytes value)
+void tree_put(struct rows *rows, struct disk_place place, Bytes key, Bytes value)
 {
+    struct node node = {place, ROOT};
     struct row_key entry;
 
+    INVARIANT(key.len <= TREE_KEY_MAX_BYTES);
     for (; needs_link(key); key = skip(key, SEGMENT_BYTES)) {
         uint8_t id[ID_BYTES];
         Bytes link = bytes_of(id, sizeof(id));
@@ -394,26 +398,9 @@ static void erase(struct rows *rows, struct node node, Bytes key)
     }
 }
 
-void tree_write(struct rows *rows, const struct disk_part *part,
-                const struct rowset_row *const *sorted)
+void tree_erase(struct rows *rows, struct disk_place place, Bytes key)
 {
-    struct node root = {part->place, ROOT};
-
-    if (part->rows->cleared) {
-        struct row_key key;
-        rows_delete_prefix(rows, bytes_of(node_prefix(root, &key).data, PLACE_BYTES), UINT64_MAX);
-    }
-
-    for (size_t i = 0; i < part->rows->count; i++) {
-        const struct rowset_row *row = sorted[i];
-
-        INVARIANT(row->key.len <= DISK_KEY_MAX_BYTES);
-        if (row->value.len > 0) {
-            put(rows, root, row->key, row->value);
-        } else {
-            erase(rows, root, row->key);
-        }
-    }
+    erase(rows, (struct node){place, ROOT}, key);
 }
 
 bool tree_drop(struct rows *rows, uint32_t table, uint64_t limit_bytes)

@@ -44,9 +44,7 @@ static uint64_t apply_through(const GroupUpdate *group, uint64_t index, struct o
         }
 
         const Effects *effects = message_unpack_stored(&effects__descriptor, whole, arena);
-        if (effects->clear) {
-            overlay_clear_keys(overlay);
-        }
+        overlay_delete(overlay, DELETIONS_OF(effects));
         for (size_t row = 0; row < effects->n_rows; row++) {
             overlay_put(overlay, effects->rows[row]);
         }
@@ -66,7 +64,7 @@ static void trace_row(const struct audit *self, const char *holder, uint32_t sha
 }
 
 static struct contents read_rows(const struct audit *self, const char *holder, uint32_t shard,
-                                 const struct overlay *overlay)
+                                 struct overlay *overlay)
 {
     struct contents contents = {.holder = holder};
     struct view view = overlay_view(overlay, NULL);

@@ -118,7 +118,12 @@ static uint64_t digest_of(const struct disk_batch *batch)
     for (size_t i = 0; i < batch->part_count; i++) {
         const struct disk_part *part = &batch->parts[i];
 
-        digest += part->place.table + part->place.space + part->rows->cleared;
+        digest += part->place.table + part->place.space;
+        for (const struct rowset_row *range = rowset_first_range(part->rows); range != NULL;
+             range = rowset_next(range)) {
+            INVARIANT(max_u64(range->key.len, range->value.len) <= DISK_BOUND_MAX_BYTES);
+            digest = hash_bytes(range->value, hash_bytes(range->key, digest));
+        }
         for (const struct rowset_row *row = rowset_first(part->rows); row != NULL;
              row = rowset_next(row)) {
             INVARIANT(row->key.len <= DISK_KEY_MAX_BYTES);

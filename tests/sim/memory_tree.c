@@ -80,21 +80,34 @@ static const struct memory_row *copy_row(struct disk_place place, const struct r
     return arena_copy(arena, &row, sizeof(row));
 }
 
+static void delete_ranges(struct memory_tree *self, const struct disk_part *part)
+{
+    struct memory_tree next = with_room_for(self->count);
+
+    for (size_t i = 0; i < self->count; i++) {
+        const struct memory_row *row = self->rows[i];
+
+        if (!disk_places_equal(row->place, part->place) ||
+            rowset_range_at(part->rows, row->key) == NULL) {
+            next.rows[next.count++] = row;
+        }
+    }
+    arena_release(self->arena);
+    *self = next;
+}
+
 void memory_tree_apply(struct memory_tree *self, const struct disk_part *part,
                        struct arena *row_memory)
 {
-    if (part->rows->count == 0 && !part->rows->cleared) {
+    if (rowset_range_count(part->rows) > 0) {
+        delete_ranges(self, part);
+    }
+    if (part->rows->count == 0) {
         return;
     }
 
     struct memory_tree next = with_room_for(self->count + part->rows->count);
     size_t position = 0;
-
-    carry_over(&next, self, &position, position_of(self, part->place, (Bytes){0}));
-    while (part->rows->cleared && position < self->count &&
-           disk_places_equal(self->rows[position]->place, part->place)) {
-        position++;
-    }
 
     for (const struct rowset_row *change = rowset_first(part->rows); change != NULL;
          change = rowset_next(change)) {

@@ -35,9 +35,4 @@ void memory_tree_apply(struct memory_tree *self, const struct disk_part *part,
 /* Removes the table's rows: about half of them, or with NULL all. */
 void memory_tree_drop(struct memory_tree *self, uint32_t table, struct prng *prng);
 
-static inline bool disk_places_equal(struct disk_place a, struct disk_place b)
-{
-    return a.table == b.table && a.space == b.space;
-}
-
 #endif

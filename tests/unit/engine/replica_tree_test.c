@@ -1,12 +1,14 @@
 /* Views, overlays, checkpoints and pins, compared with plain arrays. */
+#include "base/memory.h"
 #include "engine/tree.h"
+#include "replica/leader_state.h"
 #include "tests/sim/memory_disk.h"
 #include "tests/support/suite.h"
 
 enum {
     SEEDS = 8,
     STEPS = 600,
-    KEYS = 12,
+    KEYS = 24,
     TABLE = 1,
 };
 
@@ -60,7 +62,7 @@ static void tear_down(void)
 /* The keys are runs of zeros, so the empty one is there, and each is the next one's prefix. */
 static Bytes key_of(size_t number)
 {
-    static const uint8_t zeros[KEYS];
+    static const uint8_t zeros[KEYS + 1];
 
     return bytes_of(zeros, number);
 }
@@ -73,11 +75,11 @@ static bool shows_backward(struct view view, const struct model *model)
 
     for (Row__Space space = 0; space < (Row__Space)SPACE_COUNT; space++) {
         size_t later = KEYS;
-        Bytes key;
+        Bytes key = {0};
         Bytes value;
 
-        for (const Bytes *before = NULL;
-             is_ordered && view_seek_back(&view, space, before, &key, &value); before = &key) {
+        while (is_ordered && later > 0 &&
+               view_seek_in(&view, space, (struct key_range){.to = key}, BACKWARD, &key, &value)) {
             is_ordered = key.len < later;
             later = key.len;
             seen.values[space][key.len] = *value.data;
@@ -86,12 +88,33 @@ static bool shows_backward(struct view view, const struct model *model)
     return is_ordered && memcmp(&seen, model, sizeof(*model)) == 0;
 }
 
+static bool shows_ends_of_a_range(struct view view, const struct model *model)
+{
+    Row__Space space = (Row__Space)prng_below(&prng, SPACE_COUNT);
+    size_t from = prng_below(&prng, KEYS);
+    size_t to = 1 + prng_below(&prng, KEYS);
+    struct key_range range = {key_of(from), key_of(to)};
+    Bytes first;
+    Bytes last;
+    Bytes value;
+
+    while (from < to && model->values[space][from] == 0) {
+        from++;
+    }
+    while (from < to && model->values[space][to - 1] == 0) {
+        to--;
+    }
+    return view_seek_in(&view, space, range, FORWARD, &first, &value) == (from < to) &&
+           view_seek_in(&view, space, range, BACKWARD, &last, &value) == (from < to) &&
+           (from >= to || (first.len == from && last.len == to - 1));
+}
+
 static bool shows(struct view view, const struct model *model)
 {
     struct model by_get = {0};
     struct model by_walk = {0};
     struct view_cursor cursor = {0};
-    bool is_sound = true;
+    bool is_sound = shows_ends_of_a_range(view, model);
     Row row;
 
     for (Row__Space space = 0; space < (Row__Space)SPACE_COUNT; space++) {
@@ -125,10 +148,26 @@ static Row draw_change(struct model *model)
     return row_of(space, key_of(key), bytes_of(value, !deletes));
 }
 
-static void clear_keys(struct model *model)
+/* Valid until the next call. */
+static struct deletions draw_deletions(struct model *model)
 {
-    memset(model->values[ROW__SPACE__KEYS], 0, KEYS);
-    memset(model->values[ROW__SPACE__EXPIRIES], 0, KEYS);
+    static const Row__Space spaces[] = {ROW__SPACE__KEYS, ROW__SPACE__EXPIRIES,
+                                        ROW__SPACE__ELEMENTS};
+    static RowRange range = ROW_RANGE__INIT;
+    static RowRange *const ranges[] = {&range};
+    bool clear = prng_below(&prng, 8) == 0;
+
+    for (size_t i = 0; clear && i < COUNT_OF(spaces); i++) {
+        memset(model->values[spaces[i]], 0, KEYS);
+    }
+
+    range.space = spaces[prng_below(&prng, COUNT_OF(spaces))];
+    range.from = key_of(prng_below(&prng, KEYS));
+    range.to = key_of(prng_below(&prng, KEYS));
+    for (size_t key = range.from.len; key < (range.to.len > 0 ? range.to.len : KEYS); key++) {
+        model->values[range.space][key] = 0;
+    }
+    return (struct deletions){clear, ranges, 1};
 }
 
 static void advance_checkpoint(void)
@@ -163,17 +202,16 @@ static void take_step(void)
 {
     uint64_t choice = prng_below(&prng, 100);
 
-    if (choice < 75) {
+    if (choice < 72) {
         change_row();
-    } else if (choice < 92) {
+    } else if (choice < 86) {
         advance_checkpoint();
-    } else if (choice < 96) {
+    } else if (choice < 89) {
         drop_pin();
         pin = overlay_pin(overlay);
         pinned = current;
-    } else if (choice < 98) {
-        overlay_clear_keys(overlay);
-        clear_keys(&current);
+    } else if (choice < 99) {
+        overlay_delete(overlay, draw_deletions(&current));
     } else {
         crash();
         open_tree();
@@ -186,13 +224,12 @@ static bool shows_pending_changes(void)
     struct model model = current;
     struct layer pending = {0};
 
-    if (prng_below(&prng, 8) == 0) {
-        layer_clear_keys(&pending, 1);
-        clear_keys(&model);
-    }
     for (int i = 0; i < KEYS; i++) {
         Row row = draw_change(&model);
         layer_put(&pending, &row, 1);
+        if (prng_below(&prng, 8) == 0) {
+            layer_delete(&pending, draw_deletions(&model), prng_below(&prng, 2));
+        }
     }
 
     bool holds = shows(overlay_view(overlay, &pending), &model);
@@ -228,10 +265,116 @@ START_TEST(a_view_remembers_the_newest_pending_change_that_it_has_relied_on)
     view_get(&view, ROW__SPACE__KEYS, key_of(1), &value);
     ck_assert_uint_eq(view.newest_mark, 7);
 
-    layer_clear_keys(&pending, 9);
+    layer_delete(&pending, (struct deletions){.clear = true}, 9);
     view_get(&view, ROW__SPACE__KEYS, key_of(2), &value);
     ck_assert_uint_eq(view.newest_mark, 9);
     layer_release(&pending);
+}
+END_TEST
+
+/* An entry deletes a range and writes a row. */
+struct entry {
+    bool clear;
+    RowRange range;
+    Row row;
+    uint8_t value;
+};
+
+START_TEST(a_pending_layer_shows_the_same_while_its_entries_are_applied_beneath_it)
+{
+    struct entry entries[KEYS];
+    struct leader_state *leader = leader_state_create(1, &(Applied)APPLIED__INIT, 0);
+    size_t applied = 0;
+
+    prng.state = (uint64_t)_i;
+    for (size_t proposed = 0; applied < STEPS;) {
+        bool proposes = proposed < STEPS && proposed - applied < COUNT_OF(entries) &&
+                        (proposed == applied || prng_below(&prng, 2) == 0);
+        size_t index = proposes ? ++proposed : ++applied;
+        struct entry *entry = &entries[index % COUNT_OF(entries)];
+
+        if (proposes) {
+            struct deletions deletions = draw_deletions(&current);
+            size_t key = prng_below(&prng, KEYS);
+
+            *entry = (struct entry){deletions.clear, *deletions.ranges[0],
+                                    .value = (uint8_t)(index | 1)};
+            entry->row = row_of(entry->range.space, key_of(key), bytes_of(&entry->value, 1));
+            current.values[entry->row.space][key] = entry->value;
+        }
+
+        Effects effects = EFFECTS__INIT;
+        effects.clear = entry->clear;
+        effects.ranges = (RowRange *[]){&entry->range};
+        effects.rows = (Row *[]){&entry->row};
+        effects.n_ranges = effects.n_rows = 1;
+        if (proposes) {
+            leader_state_note_proposed(leader, &effects, index, STEP_JOURNAL_WRITE);
+        } else {
+            overlay_delete(overlay, DELETIONS_OF(&effects));
+            overlay_put(overlay, &entry->row);
+            leader_state_note_applied(leader, &effects, index);
+        }
+        if (!shows(overlay_view(overlay, &leader->pending), &current)) {
+            ck_abort_msg("they differ with entries %zu to %zu pending", applied + 1, proposed);
+        }
+    }
+    ck_assert_uint_eq(layer_size_bytes(&leader->pending), 0);
+    leader_state_destroy(leader);
+}
+END_TEST
+
+static size_t disk_seeks;
+static struct disk real_disk;
+
+static bool count_seek(struct disk_reader *reader, struct disk_place place, Bytes from, Bytes *key,
+                       Bytes *value)
+{
+    disk_seeks++;
+    return real_disk.seek(reader, place, from, key, value);
+}
+
+static bool count_seek_back(struct disk_reader *reader, struct disk_place place,
+                            const Bytes *before, Bytes *key, Bytes *value)
+{
+    disk_seeks++;
+    return real_disk.seek_back(reader, place, before, key, value);
+}
+
+START_TEST(popping_a_queue_row_by_row_takes_a_few_seeks_for_each_however_many_went_before)
+{
+    enum {
+        LENGTH = 3000,
+        SEEKS_FOR_EACH = 16
+    };
+    struct disk counting = real_disk = *overlay_view(overlay, NULL).disk;
+    uint8_t number[sizeof(uint32_t)];
+
+    counting.seek = count_seek;
+    counting.seek_back = count_seek_back;
+    for (uint32_t i = 0; i < LENGTH; i++) {
+        bytes_write_u32(number, i);
+        Row row = row_of(ROW__SPACE__ELEMENTS, bytes_of(number, sizeof(number)), key_of(1));
+        overlay_put(overlay, &row);
+    }
+
+    for (uint32_t i = 0; i < LENGTH; i++) {
+        if (i < 3 || i % (LENGTH / 4) == 0) {
+            advance_checkpoint();
+        }
+
+        struct view view = overlay_view(overlay, NULL);
+        Row pop = row_of(ROW__SPACE__ELEMENTS, key_of(0), key_of(0));
+        Bytes value;
+        view.disk = &counting;
+        if (!view_seek_in(&view, pop.space, (struct key_range){0}, (enum direction)_i, &pop.key,
+                          &value) ||
+            bytes_read_u32(pop.key.data) != (_i == FORWARD ? i : LENGTH - 1 - i)) {
+            ck_abort_msg("pop %u is wrong", i);
+        }
+        overlay_put(overlay, &pop);
+    }
+    ck_assert_uint_lt(disk_seeks, LENGTH * SEEKS_FOR_EACH);
 }
 END_TEST
 
@@ -268,6 +411,11 @@ void add_tests(TCase *tests)
     tcase_add_checked_fixture(tests, set_up, tear_down);
     tcase_add_loop_test(tests, through_checkpoints_and_crashes_views_and_pins_agree_with_the_model,
                         0, SEEDS);
+    tcase_add_loop_test(
+        tests, a_pending_layer_shows_the_same_while_its_entries_are_applied_beneath_it, 0, SEEDS);
+    tcase_add_loop_test(
+        tests, popping_a_queue_row_by_row_takes_a_few_seeks_for_each_however_many_went_before,
+        FORWARD, BACKWARD + 1);
     tcase_add_test(tests, a_view_remembers_the_newest_pending_change_that_it_has_relied_on);
     tcase_add_test(tests, a_checkpoint_that_is_already_running_does_not_count_for_a_request);
     tcase_add_test(tests,

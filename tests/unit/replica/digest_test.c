@@ -28,7 +28,7 @@ static struct sample sample_with(Row__Space space, const char *key, const char *
     struct sample self = {.applied = APPLIED__INIT};
 
     for (int i = 0; i < SPACE_COUNT; i++) {
-        self.layer.spaces[i].cleared = true;
+        rowset_delete_range(&self.layer.spaces[i], (struct key_range){0}, 0);
     }
     put(&self, space, key, value);
     return self;

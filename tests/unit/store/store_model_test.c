@@ -68,8 +68,11 @@ static size_t random_size(struct prng *prng)
 
 static void apply(struct rowset *to, const struct rowset *changes)
 {
-    if (changes->cleared) {
-        rowset_release(to);
+    for (const struct rowset_row *row = rowset_first(to), *next; row != NULL; row = next) {
+        next = rowset_next(row);
+        if (rowset_range_at(changes, row->key) != NULL) {
+            rowset_remove(to, row->key);
+        }
     }
     for (const struct rowset_row *row = rowset_first(changes); row; row = rowset_next(row)) {
         if (row->value.len > 0) {
@@ -89,7 +92,14 @@ static void release_model(struct model *model)
 
 static void draw_changes(struct run *run, const struct rowset *present, struct rowset *changes)
 {
-    changes->cleared = prng_below(&run->prng, 15) == 0;
+    while (prng_below(&run->prng, 4) == 0) {
+        uint8_t from[DISK_KEY_MAX_BYTES];
+        Bytes start = random_key(run);
+
+        bytes_write(from, start);
+        rowset_delete_range(changes, (struct key_range){bytes_of(from, start.len), random_key(run)},
+                            0);
+    }
     for (uint64_t left = prng_below(&run->prng, CHANGES_MAX); left > 0; left--) {
         Bytes key = random_key(run);
         const struct rowset_row *near = rowset_seek(present, key);
