@@ -6,6 +6,8 @@
 #include "command/key_queue.h"
 #include "command/op.h"
 #include "command/remote_txn.h"
+#include "command/split.h"
+#include "ring/map.h"
 
 enum {
     LATE_TRIES_MAX = 4
@@ -13,6 +15,9 @@ enum {
 
 /* Values are also fetched that the commands only look at, or do not need at all. */
 #define FETCH_MAX_BYTES (2 * TRANSACTION_MAX_BYTES)
+
+/* A shard that does not answer holds up the requests behind a fetch for no longer than this. */
+#define QUEUED_FETCH_US SECOND_US
 
 /* A run that takes more work than this has a turn of the event loop to itself. */
 #define LIGHT_WORK (2 * MIB)
@@ -109,14 +114,27 @@ static struct member *next_member(const struct member *member)
     return (struct member *)member->entry.next;
 }
 
-/* Nothing was written. The cause may be another member's, or the first one's deadline. */
+static bool is_queued(const struct member *member)
+{
+    return member->entry.place_count > 0;
+}
+
+/* From now on it waits for nobody, and nobody waits for it. */
+static void stay_out_of_queue(struct member *member)
+{
+    member->entry.place_count = 0;
+}
+
+/* For a member that has left the queue. Nothing was written, and the cause may be another member's,
+ * or the short time that a fetch has. */
 static bool deserves_own_try(const struct group *group, struct member *member, const Reply *reply)
 {
-    if (reply->status == REPLY__STATUS__UNAVAILABLE) {
-        return member->deadline_us > group->deadline_us &&
-               now_us(group->owner) >= group->deadline_us;
+    if (reply->status == REPLY__STATUS__UNAVAILABLE && is_queued(member)) {
+        stay_out_of_queue(member);
+        return now_us(group->owner) < member->deadline_us;
     }
-    if (reply->status == REPLY__STATUS__FAILED && next_member(group->first) != NULL) {
+    if ((reply->status == REPLY__STATUS__FAILED || reply->status == REPLY__STATUS__BAD_REQUEST) &&
+        next_member(group->first) != NULL) {
         member->entry.is_solo = true;
         return true;
     }
@@ -134,10 +152,10 @@ static void end_group(struct group *group, const Reply *reply, struct arena *are
     bool *goes_again = NULL;
     size_t count = 0;
     for (struct member *each = group->first; each != NULL; each = next_member(each)) {
+        key_queue_leave(queue, &each->entry);
         goes_again = arena_grow(group->arena, goes_again, count, sizeof(*goes_again));
         goes_again[count] = deserves_own_try(group, each, reply);
         ARENA_APPEND(group->arena, members, count, each);
-        key_queue_leave(queue, &each->entry);
     }
 
     for (size_t i = 0; i < count; i++) {
@@ -160,7 +178,7 @@ static void end_group(struct group *group, const Reply *reply, struct arena *are
 }
 
 static void submit(struct group *group, Op **ops, size_t op_count, int64_t time_ms,
-                   struct submission submission)
+                   uint64_t deadline_us, struct submission submission)
 {
     Request *request = message_create(&request__descriptor, submission.arena);
 
@@ -172,7 +190,8 @@ static void submit(struct group *group, Op **ops, size_t op_count, int64_t time_
     submission.request = request;
     submission.context = group;
     arena_depend_on(submission.arena, group->arena);
-    dispatcher_start(group->owner->dispatcher, &submission, group->deadline_us);
+    dispatcher_start(group->owner->dispatcher, &submission,
+                     min_u64(deadline_us, group->deadline_us));
     arena_release(submission.arena);
 }
 
@@ -180,7 +199,9 @@ static submission_callback on_fetched;
 
 static void fetch(struct group *group)
 {
-    submit(group, group->txn.fetches, group->txn.fetch_count, 0,
+    uint64_t deadline_us = is_queued(group->first) ? now_us(group->owner) + QUEUED_FETCH_US : NEVER;
+
+    submit(group, group->txn.fetches, group->txn.fetch_count, 0, deadline_us,
            (struct submission){
                .arena = arena_create(),
                .callback = on_fetched,
@@ -268,7 +289,7 @@ static bool run_commands(struct group *group, Result **fetched, struct arena *fe
     limit.of[COST_RETURNED] -= min_u64(group->run.cost.of[COST_RETURNED], limit.of[COST_RETURNED]);
     group->owner->host->counters[COUNTER_REMOTE_RUNS]++;
     submit(group, group->run.ops, group->run.op_count,
-           group->late_tries < LATE_TRIES_MAX ? source.now_ms : 0,
+           group->late_tries < LATE_TRIES_MAX ? source.now_ms : 0, NEVER,
            (struct submission){.arena = arena, .callback = on_committed, .limit = limit});
     return true;
 }
@@ -331,6 +352,24 @@ static void begin_group(struct remote_runner *self, struct member *first)
     fetch(group);
 }
 
+static bool has_leaders(const struct remote_runner *self, const Request *request)
+{
+    uint32_t shard_count = (uint32_t)cluster_view_map(self->cluster)->n_shards;
+
+    for (size_t i = 0; i < request->n_ops; i++) {
+        const Op *op = request->ops[i];
+
+        for (size_t key = 0; key < max_u64(op_key_count(op), 1); key++) {
+            uint32_t shard = key == 0 ? split_shard_of(op, shard_count)
+                                      : ring_shard_of(op_key(op, key), shard_count);
+            if (cluster_view_shard_leader(self->cluster, shard).peer == PEER_NONE) {
+                return false;
+            }
+        }
+    }
+    return true;
+}
+
 void remote_runner_start(struct remote_runner *self, const struct submission *submission,
                          uint64_t deadline_us)
 {
@@ -349,6 +388,9 @@ void remote_runner_start(struct remote_runner *self, const struct submission *su
     /* The checks of a WATCH must come before any write. */
     for (size_t i = 0; i < request->n_ops; i++) {
         member->entry.is_solo |= request->ops[i]->kind != OP__KIND__COMMAND;
+    }
+    if (!has_leaders(self, request)) {
+        stay_out_of_queue(member);
     }
     LIST_INSERT_HEAD(&self->members, member, link);
     key_queue_join(&self->queue, &member->entry);

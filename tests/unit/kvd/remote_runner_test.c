@@ -118,9 +118,49 @@ START_TEST(a_member_that_passes_the_limit_does_not_fail_those_that_run_with_it)
 }
 END_TEST
 
+/* The one that needs the silent shard is ahead in the queue, or in the same group. */
+START_TEST(a_shard_that_does_not_answer_fails_only_the_renames_that_need_it)
+{
+    redis_call(0, "SET a@0 1");
+    stage_set_fate(MESSAGE_REQUEST, 3, FATE_LOST);
+    stage_set_fate(MESSAGE_VOTE_REQ, ANY_SHARD, FATE_DELAYED);
+    redis_send(0, "RENAME a@0 hot@1");
+    if (_i == 0) {
+        deliver(MESSAGE_VOTE_REQ, ANY_SHARD);
+    }
+    redis_send(1, "RENAME hot@1 b@3");
+    redis_send(2, "COPY hot@1 c@2");
+    deliver(MESSAGE_VOTE_REQ, ANY_SHARD);
+
+    stage_run(2 * SECOND_US);
+    ck_assert_str_eq(redis_replies(2), ":1");
+    ck_assert_str_eq(redis_replies(1), "");
+    stage_run(8 * SECOND_US);
+    ck_assert_ptr_nonnull(strstr(redis_replies(1), "-UNAVAILABLE nothing was written"));
+}
+END_TEST
+
+START_TEST(renames_that_need_a_shard_with_no_leader_take_no_place_in_the_queue)
+{
+    stage_crash(STAGE_WORKER);
+    for (unsigned client = 0; client < 3; client++) {
+        redis_send(client, "RENAME hot@1 b@3");
+    }
+    stage_start(STAGE_WORKER);
+
+    for (unsigned client = 0; client < 3; client++) {
+        ck_assert_str_eq(redis_replies(client), "-ERR no such key");
+    }
+    ck_assert_uint_eq(stage_counter(STAGE_KVD, COUNTER_COMBINED_REQUESTS), 0);
+}
+END_TEST
+
 void add_tests(TCase *tests)
 {
     tcase_add_checked_fixture(tests, stage_open, stage_close);
+    tcase_add_loop_test(tests, a_shard_that_does_not_answer_fails_only_the_renames_that_need_it, 0,
+                        2);
+    tcase_add_test(tests, renames_that_need_a_shard_with_no_leader_take_no_place_in_the_queue);
     tcase_add_test(tests, a_rename_whose_key_changes_starts_over_with_its_age_and_reserves_the_key);
     tcase_add_test(tests, a_reply_from_a_state_that_never_existed_does_not_leave);
     tcase_add_loop_test(tests, a_watch_beside_a_rename_stops_it_only_if_the_key_has_changed, 0, 2);
