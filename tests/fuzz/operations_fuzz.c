@@ -1,8 +1,13 @@
-/* Operations on keys: one transaction does what its operations do one by one, and the rows stay
- * sound: the count of keys, the index of expiries, and each value's checksum. */
+/* Operations and commands on keys: one transaction does what they do one by one, each opens only
+ * the keys that it declares, and the rows stay sound: the count of keys, the index of expiries, and
+ * each value's checksum. */
+#include <inttypes.h>
+
 #include "base/checksum.h"
 #include "base/memory.h"
+#include "command/fanout.h"
 #include "command/op.h"
+#include "command/table.h"
 #include "tests/fuzz/target.h"
 #include "tests/support/memory_shard.h"
 #include "types/record.h"
@@ -13,6 +18,8 @@ enum {
     VALUE_BYTES = 24,
     FLAG_BITS = 18,
     START_MS = 1000,
+    ARGS_MAX = 7,
+    FIRST_COMMAND_BYTE = 0x80,
 };
 
 /* A small number, or one at an edge. */
@@ -24,8 +31,68 @@ static int64_t take_number(Bytes *input)
     return byte >= 0x80 && byte < 0x80 + COUNT_OF(edges) ? edges[byte - 0x80] : (int8_t)byte;
 }
 
+static const struct command *take_command(Bytes *input)
+{
+    const struct command_table *table = command_table();
+    const struct command *commands[COMMAND_SLOTS];
+    size_t count = 0;
+
+    for (size_t i = 0; i < COMMAND_SLOTS; i++) {
+        if (table->slots[i] != NULL && !(table->slots[i]->flags & COMMAND_ALL_KEYS)) {
+            commands[count++] = table->slots[i];
+        }
+    }
+    INVARIANT(count > 0);
+    return commands[fuzz_take_byte(input) % count];
+}
+
+/* One of the keys, an option, a number, or any bytes. */
+static Bytes take_arg(Bytes *input, struct arena *arena)
+{
+    static const char *const words[] = {
+        "",     "k",       "kk",      "nx",      "xx",  "gt",   "lt",  "get", "ifeq", "px",
+        "pxat", "keepttl", "persist", "replace", "bit", "byte", "len", "idx", "1.5"};
+    uint8_t byte = fuzz_take_byte(input);
+
+    if (byte < 0x80) {
+        return bytes_of_text(words[byte % 2 == 0 ? byte % KEY_COUNT : byte / 2 % COUNT_OF(words)]);
+    }
+    if (byte < 0xe0) {
+        return bytes_of_text(arena_print(arena, "%" PRId64, take_number(input)));
+    }
+
+    Bytes arg = bytes_of(input->data, min_u64(byte % 4, input->len));
+    *input = bytes_of(input->data + arg.len, input->len - arg.len);
+    return arg;
+}
+
+/* As kvd makes it. Its kind is INVALID if kvd would refuse the call. */
+static Op *take_call(Bytes *input, struct arena *arena)
+{
+    const struct command *command = take_command(input);
+    struct fanout fanout = {.arena = arena, .shard_count = 1};
+    struct call call = {.arena = arena};
+    int count =
+        command->arity > 0 ? command->arity : fuzz_take_byte(input) % ARGS_MAX - command->arity;
+
+    ARENA_APPEND(arena, call.args.at, call.args.count, bytes_of_text(command->name));
+    while (--count > 0) {
+        ARENA_APPEND(arena, call.args.at, call.args.count, take_arg(input, arena));
+    }
+    command_table_admit(command_table(), &call);
+    if (call.error == NULL) {
+        fanout_add(&fanout, &call);
+    }
+    return fanout.op_count > 0 ? fanout.ops[0] : message_create(&op__descriptor, arena);
+}
+
 static Op *take_op(Bytes *input, struct arena *arena)
 {
+    if (input->len > 0 && input->data[0] >= FIRST_COMMAND_BYTE) {
+        fuzz_take_byte(input);
+        return take_call(input, arena);
+    }
+
     Op *op = message_create(&op__descriptor, arena);
 
     op->kind = fuzz_take_byte(input) % (OP__KIND__FIND_BIT + 1);
@@ -93,6 +160,26 @@ static void check_alike(const Result *a, const Result *b)
     }
 }
 
+/* Routing, locks and rights all go by the declared keys. */
+static void check_keys_are_declared(struct memory_shard *shard, Op *op, struct arena *arena)
+{
+    struct kv_source source = memory_shard_source(shard);
+    struct kv_txn txn;
+
+    kv_txn_begin(&txn, &source, cost_limit(TRANSACTION_MAX_BYTES), arena);
+    evaluate(&txn, &op, 1);
+    for (size_t i = 0; i < txn.key_count; i++) {
+        bool is_declared = false;
+
+        for (size_t key = 0; key < op_key_count(op); key++) {
+            is_declared |= bytes_equal(op_key(op, key), txn.keys[i]->name);
+        }
+        INVARIANT(is_declared && (op_writes(op) || !txn.keys[i]->written));
+    }
+    INVARIANT(!txn.cleared);
+    kv_txn_release(&txn);
+}
+
 static void run_on_both(struct memory_shard *together, struct memory_shard *apart, Op **ops,
                         size_t count, struct arena *arena)
 {
@@ -101,8 +188,11 @@ static void run_on_both(struct memory_shard *together, struct memory_shard *apar
     INVARIANT(whole.failure == NULL);
     INVARIANT(ops_write(ops, count) || (whole.changes.n_rows == 0 && !whole.changes.clear));
     for (size_t i = 0; i < count; i++) {
-        struct shard_outcome single = memory_shard_run(apart, &ops[i], 1, arena);
+        if (!op_is_on_whole_shard(ops[i])) {
+            check_keys_are_declared(apart, ops[i], arena);
+        }
 
+        struct shard_outcome single = memory_shard_run(apart, &ops[i], 1, arena);
         INVARIANT(single.failure == NULL);
         check_alike(whole.results[i], single.results[0]);
     }
