@@ -16,6 +16,9 @@ const char *const milestone_names[MILESTONE_COUNT] = {
     [MILESTONE_BACKUP] = "backups_taken",
     [MILESTONE_DISTANT_BACKUP] = "backups_taken_over_slow_links",
     [MILESTONE_UPGRADE] = "versions_raised",
+    [MILESTONE_REQUEST_AT_LEADER] = "requests_sent_straight_to_a_shard",
+    [MILESTONE_COMBINED_IN_KVD] = "requests_combined_in_kvd",
+    [MILESTONE_COMBINED_IN_COORDINATOR] = "requests_combined_in_coordinatord",
 };
 
 static void count_nodes(struct map_tracker *self, const Map *map)

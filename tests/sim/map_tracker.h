@@ -17,6 +17,11 @@ enum milestone {
     MILESTONE_BACKUP,
     MILESTONE_DISTANT_BACKUP,
     MILESTONE_UPGRADE,
+
+    /* From counters that several kinds of daemon share. */
+    MILESTONE_REQUEST_AT_LEADER,
+    MILESTONE_COMBINED_IN_KVD,
+    MILESTONE_COMBINED_IN_COORDINATOR,
     MILESTONE_COUNT,
 };
 

@@ -149,10 +149,15 @@ static void report(const struct tally *total, unsigned failures)
 
 static bool reached_rare_paths(const struct tally *total)
 {
-    static const enum counter rare[] = {COUNTER_TERMINATIONS,   COUNTER_SNAPSHOTS_INSTALLED,
-                                        COUNTER_LOCK_RETRIES,   COUNTER_FENCED_REQUESTS,
-                                        COUNTER_FOLLOWER_READS, COUNTER_SLICES_COMPARED,
-                                        COUNTER_ROLLBACKS};
+    static const enum counter rare[] = {
+        COUNTER_TERMINATIONS,   COUNTER_SNAPSHOTS_INSTALLED,
+        COUNTER_LOCK_RETRIES,   COUNTER_FENCED_REQUESTS,
+        COUNTER_FOLLOWER_READS, COUNTER_SLICES_COMPARED,
+        COUNTER_ROLLBACKS,      COUNTER_COMMITS,
+        COUNTER_REMOTE_RUNS,    COUNTER_REMOTE_CONFLICTS,
+        COUNTER_VOTES_EXCLUDED, COUNTER_BUDGET_RAISES,
+        COUNTER_PIPELINE_CUTS,
+    };
     bool reached = true;
 
     for (size_t i = 0; i < COUNT_OF(rare); i++) {

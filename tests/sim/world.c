@@ -121,6 +121,17 @@ void world_halt(struct world *self)
     }
 }
 
+static void count_by_kind(enum peer_kind kind, const uint64_t *counters, uint64_t *milestones)
+{
+    if (kind == PEER_WORKERD) {
+        milestones[MILESTONE_REQUEST_AT_LEADER] += counters[COUNTER_REQUESTS];
+    } else {
+        milestones[kind == PEER_KVD ? MILESTONE_COMBINED_IN_KVD
+                                    : MILESTONE_COMBINED_IN_COORDINATOR] +=
+            counters[COUNTER_COMBINED_REQUESTS];
+    }
+}
+
 void world_destroy(struct world *self, uint64_t counters[COUNTER_COUNT],
                    uint64_t milestones[MILESTONE_COUNT])
 {
@@ -131,6 +142,7 @@ void world_destroy(struct world *self, uint64_t counters[COUNTER_COUNT],
         for (size_t i = 0; i < COUNTER_COUNT; i++) {
             counters[i] += daemon_counters(self->daemons[station])[i];
         }
+        count_by_kind(station_kind(station), daemon_counters(self->daemons[station]), milestones);
         daemon_destroy(self->daemons[station]);
     }
     for (size_t i = 0; i < MILESTONE_COUNT; i++) {

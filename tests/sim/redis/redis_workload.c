@@ -30,6 +30,7 @@ struct redis_workload {
     struct arena *arena;
     unsigned command_weights[COMMAND_KINDS];
     unsigned script_weights[SCRIPT_KINDS];
+    bool crowd_copies; /* what the clients do that only hit the hot counter */
 
     const char **shared_keys;
     size_t shared_key_count;
@@ -321,6 +322,17 @@ static void count_hit(struct redis_workload *self)
     }
 }
 
+/* Data flows between shards, so it is kvd that combines these. */
+static void copy_hits(struct redis_workload *self)
+{
+    const char *own = own_key(self, self->client);
+
+    add(self, "MULTI");
+    add(self, "INCR " HOT_COUNTER);
+    add(self, "COPY " HOT_COUNTER " %s REPLACE", own);
+    add(self, "EXEC");
+}
+
 /* Whoever sees a hit must see the SET that came before it. */
 static void read_hits(struct redis_workload *self)
 {
@@ -411,6 +423,8 @@ struct redis_workload *redis_workload_create(struct timeline *timeline, const st
         self->script_weights[kind] = script_kinds[kind].usual_weight * (one_in(self, 4) ? 8 : 1);
     }
 
+    self->crowd_copies = one_in(self, 2);
+
     unsigned letters = shape->families <= 3 ? 3 : 2;
     for (unsigned i = 0; i < letters * shape->families; i++) {
         const char *key = arena_print(arena, "{%u}%c", i / letters, 'A' + i % letters);
@@ -431,7 +445,7 @@ struct redis_script redis_workload_next(struct redis_workload *self, unsigned cl
     begin_script(self, may_write);
     self->client = client;
     if (client >= SHAPE_REDIS_ALL_ROUNDERS_MAX && may_write) {
-        count_hit(self);
+        (self->crowd_copies && !one_in(self, 8) ? copy_hits : count_hit)(self);
     }
     while (self->script.count == 0) {
         size_t kind = timeline_pick_weighted(self->timeline, self->script_weights, SCRIPT_KINDS);
