@@ -7,6 +7,7 @@
 #include "base/invariant.h"
 #include "base/memory.h"
 #include "commit/forgetting.h"
+#include "commit/statement.h"
 #include "commit/trace.h"
 #include "commit/txn_id.h"
 
@@ -21,9 +22,8 @@ enum {
 #define SCAN_INTERVAL_US (50 * MILLISECOND_US)
 
 /* The journal only saves the workers a takeover, which is not worth a flush for a transaction that
- * ends within milliseconds. So one in this time is written at once, and others once they are as
- * old.
- */
+ * ends within milliseconds. So one transaction in each interval is journaled at once, and the
+ * others only when they have been open for that long. */
 #define JOURNAL_INTERVAL_US (100 * MILLISECOND_US)
 #define STUCK_US (500 * MILLISECOND_US)
 
@@ -350,56 +350,6 @@ static void on_ack(struct coordinator *self, struct txn *txn, struct part *part)
     }
 }
 
-struct statement {
-    const TxnId *id;
-    uint32_t shard;
-    Decision__State vote; /* INVALID in an ACK */
-};
-
-static struct statement statement_in(const struct envelope *envelope)
-{
-    const Vote *vote = envelope->body;
-    const Decision *decision = envelope->body;
-    const TxnNote *ack = envelope->body;
-
-    switch (envelope->type) {
-    case MESSAGE_VOTE_COMMIT:
-        return (struct statement){vote->txn, vote->shard, DECISION__STATE__READY};
-    case MESSAGE_VOTE_ABORT:
-        return (struct statement){vote->txn, vote->shard, DECISION__STATE__ABORT};
-    case MESSAGE_ACK:
-        return (struct statement){ack->txn, ack->shard, DECISION__STATE__INVALID};
-    default:
-        if (decision->state < DECISION__STATE__READY ||
-            decision->state > DECISION__STATE__TOO_OLD) {
-            return (struct statement){0};
-        }
-        return (struct statement){decision->txn, decision->shard, decision->state};
-    }
-}
-
-/* A DECISION gives no reason: it answers a DECISION-REQ, so it counts with the refusals. */
-static enum counter abort_counter_for(const struct envelope *envelope)
-{
-    const Vote *vote = envelope->body;
-
-    switch (envelope->type == MESSAGE_VOTE_ABORT ? vote->reason : VOTE__REASON__REFUSED) {
-    case VOTE__REASON__FAILED:
-        return COUNTER_ABORTS_FAILED;
-    case VOTE__REASON__OVER_BUDGET:
-    case VOTE__REASON__LATE:
-    case VOTE__REASON__EXCLUDED:
-        return COUNTER_ABORTS_ADJUSTED;
-    case VOTE__REASON__CONFLICT:
-        return COUNTER_ABORTS_CONFLICT;
-    case VOTE__REASON__REPEATED:
-    case VOTE__REASON__SUPERSEDED:
-        return COUNTER_ABORTS_REPEATED;
-    default:
-        return COUNTER_ABORTS_REFUSED;
-    }
-}
-
 void coordinator_receive(struct coordinator *self, const struct envelope *envelope)
 {
     struct statement said = statement_in(envelope);
@@ -418,7 +368,7 @@ void coordinator_receive(struct coordinator *self, const struct envelope *envelo
     }
 
     if (said.vote == DECISION__STATE__ABORT && txn->decision == DECISION__STATE__INVALID) {
-        self->host->counters[abort_counter_for(envelope)]++;
+        self->host->counters[statement_abort_counter(envelope)]++;
     }
     if (said.vote == DECISION__STATE__ABORT &&
         txn->parts[position].vote == DECISION__STATE__INVALID) {
