@@ -69,6 +69,10 @@ enum exit_code verdict_run(const struct invocation *invocation, struct rv_txn *t
     case RV_FAILED:
         return explain_failure(txn);
     case RV_UNKNOWN:
+        if (rv_txn_was_applied(txn)) {
+            return complain(EXIT_UNKNOWN, "%s.\nDo not send it again; read the keys instead.",
+                            message);
+        }
         return complain(
             EXIT_UNKNOWN,
             "the outcome is unknown: %.*s.\nIt is safe to repeat the command within ten "

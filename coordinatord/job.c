@@ -100,6 +100,13 @@ static bool keep_results(struct job *self, size_t position, size_t index,
 /* An earlier attempt committed. Each shard has saved its part of that reply. */
 static void note_repeat(struct job *self, size_t position, const struct envelope *envelope)
 {
+    const Vote *vote = envelope->body;
+
+    if (vote->n_replies > 0 && vote->replies[0]->results_dropped) {
+        set_reply(self, REPLY__STATUS__UNKNOWN)->message = APPLIED_TEXT;
+        self->reply->applied = true;
+        return;
+    }
     if (!keep_results(self, position, 0, envelope)) {
         return;
     }

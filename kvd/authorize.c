@@ -181,6 +181,8 @@ static void bind_to_user(const User *user, const struct envelope *envelope)
 {
     if (envelope->type == MESSAGE_REQUEST) {
         make_session_private(user, ((Request *)envelope->body)->id);
+    } else if (envelope->type == MESSAGE_RELEASE) {
+        make_session_private(user, ((Release *)envelope->body)->id);
     } else if (envelope->type == MESSAGE_ADMIN_REQ && !user_has_right(user, RIGHT_ADMIN)) {
         /* It changes its own password. By the time that arrives, the name may be another's. */
         ((AdminRequest *)envelope->body)->user->id = arena_copy_bytes(envelope->arena, user->id);

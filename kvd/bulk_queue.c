@@ -11,9 +11,9 @@
 /* So much may be returned with no look at the memory. */
 #define UNCHECKED_BYTES (2 * BUDGET_SMALL_BYTES)
 
-void bulk_queue_init(struct bulk_queue *self, struct host *host)
+void bulk_queue_init(struct bulk_queue *self, struct host *host, bulk_entry_test *is_reachable)
 {
-    *self = (struct bulk_queue){.host = host};
+    *self = (struct bulk_queue){.host = host, .is_reachable = is_reachable};
     TAILQ_INIT(&self->waiting);
 }
 
@@ -68,10 +68,12 @@ static void grant(struct bulk_queue *self, struct bulk_entry *entry)
 
 bool bulk_queue_join(struct bulk_queue *self, struct bulk_entry *entry)
 {
+    bool needs_no_room = bulk_bytes_of(entry) == 0 && returned_bytes_of(entry) == 0;
     bool has_turn =
         bulk_bytes_of(entry) == 0 || (TAILQ_EMPTY(&self->waiting) && has_room_in_bulk(self, entry));
 
-    if (has_turn && (returned_bytes_of(entry) == 0 || has_memory(self, entry, memory_of(self)))) {
+    if (needs_no_room ||
+        (has_turn && self->is_reachable(entry) && has_memory(self, entry, memory_of(self)))) {
         grant(self, entry);
         return true;
     }
@@ -102,6 +104,9 @@ void bulk_queue_admit(struct bulk_queue *self, void (*start)(struct bulk_entry *
     bool is_bulk_full = false;
     for (struct bulk_entry *each = TAILQ_FIRST(&self->waiting), *next; each != NULL; each = next) {
         next = TAILQ_NEXT(each, link);
+        if (!self->is_reachable(each)) {
+            continue;
+        }
         if (bulk_bytes_of(each) > 0 && (is_bulk_full || !has_room_in_bulk(self, each))) {
             is_bulk_full = true;
         } else if (!has_memory(self, each, memory)) {

@@ -19,8 +19,12 @@ struct bulk_entry {
     bool is_waiting;
 };
 
+/* Whether its shards could answer now. One that would only wait for them must not hold room. */
+typedef bool bulk_entry_test(const struct bulk_entry *entry);
+
 struct bulk_queue {
     struct host *host;
+    bulk_entry_test *is_reachable;
     TAILQ_HEAD(, bulk_entry) waiting;
     bool lacks_memory; /* one of those waits for that, and must not be starved of it */
 
@@ -30,7 +34,7 @@ struct bulk_queue {
     uint64_t bulk_bytes;
 };
 
-void bulk_queue_init(struct bulk_queue *self, struct host *host);
+void bulk_queue_init(struct bulk_queue *self, struct host *host, bulk_entry_test *is_reachable);
 
 /* Returns true if it may start now. Otherwise it waits. */
 bool bulk_queue_join(struct bulk_queue *self, struct bulk_entry *entry);

@@ -7,6 +7,7 @@
 #include "command/sessions.h"
 #include "kvd/bulk_queue.h"
 #include "kvd/hot_keys.h"
+#include "kvd/reply_release.h"
 #include "kvd/wide_read.h"
 
 /* Nothing tells the logic when clients have read their replies. */
@@ -30,6 +31,7 @@ struct job {
 };
 
 struct dispatcher {
+    const struct settings *settings;
     struct host *host;
     struct cluster_view *cluster;
     struct rpc_table *rpcs;
@@ -41,17 +43,33 @@ struct dispatcher {
     uint64_t progress_us; /* when a large request last succeeded */
 };
 
-struct dispatcher *dispatcher_create(struct host *host, struct cluster_view *cluster)
+static bool is_reachable(const struct bulk_entry *entry)
+{
+    const struct job *job = (const struct job *)entry;
+    bool needs_leaders = job->rpc.writes || job->rpc.request.read != REQUEST__READ__STALE;
+
+    for (size_t i = 0; needs_leaders && i < job->split.count; i++) {
+        if (cluster_view_shard_leader(job->owner->cluster, job->split.parts[i].shard).peer ==
+            PEER_NONE) {
+            return false;
+        }
+    }
+    return true;
+}
+
+struct dispatcher *dispatcher_create(const struct settings *settings, struct host *host,
+                                     struct cluster_view *cluster)
 {
     struct dispatcher *self = memory_zeroed(1, sizeof(*self));
     uint64_t high = host->random(host);
 
+    self->settings = settings;
     self->host = host;
     self->cluster = cluster;
     self->rpcs = rpc_table_create(host, cluster);
     sessions_init(&self->sessions, high, host->random(host));
     TAILQ_INIT(&self->jobs);
-    bulk_queue_init(&self->queue, host);
+    bulk_queue_init(&self->queue, host, is_reachable);
     return self;
 }
 
@@ -143,6 +161,24 @@ static void run_or_wait(struct job *job)
     }
 }
 
+/* Nobody else has the id of a session that was lent, so nobody can ask for this reply again. */
+static void return_session(struct job *job, Reply *reply)
+{
+    struct dispatcher *self = job->owner;
+    Request *request = &job->rpc.request;
+
+    if (reply->n_large_shards > 0) {
+        Release release = RELEASE__INIT;
+        release.id = request->id;
+        release.shards = reply->large_shards;
+        release.n_shards = reply->n_large_shards;
+        reply_release_send(&release, self->host, self->cluster);
+        reply->n_large_shards = 0;
+    }
+    sessions_return(&self->sessions, session_shard(job), request->id);
+    job->borrows_session = false;
+}
+
 static void conclude(struct job *job, Reply *reply, struct arena *arena)
 {
     struct dispatcher *self = job->owner;
@@ -168,8 +204,11 @@ static void conclude(struct job *job, Reply *reply, struct arena *arena)
     }
     bulk_queue_leave(&self->queue, &job->entry);
     TAILQ_REMOVE(&self->jobs, job, link);
+    if (reply->status == REPLY__STATUS__DONE && (rpc->writes || job->needs_locks)) {
+        reply_release_list_shards(reply, &job->split, self->settings, arena);
+    }
     if (job->borrows_session) {
-        sessions_return(&self->sessions, session_shard(job), rpc->request.id);
+        return_session(job, reply);
     }
     job->submission.callback(job->submission.context, reply, arena);
     free_job(job);
@@ -266,6 +305,9 @@ static void on_answered(struct rpc *rpc, Reply *reply, struct arena *arena)
         on_failure_saved(job, reply, arena);
     } else if (reply->status == REPLY__STATUS__OVER_BUDGET) {
         on_over_budget(job, reply);
+    } else if (reply->applied && !rpc->writes) {
+        return_session(job, reply);
+        send_request(job);
     } else if (reply->status == REPLY__STATUS__RETRY) {
         end_wide_read(job);
         job->needs_locks = true;
@@ -339,9 +381,9 @@ static uint64_t waiting_deadline_us(const struct job *job)
 {
     uint64_t extended_us = min_u64(job->owner->progress_us + job->timeout_us,
                                    job->trace.started_us + QUEUED_MAX_MS * MILLISECOND_US);
+    bool may_extend = job->submission.request->timeout_ms == 0 && is_reachable(&job->entry);
 
-    return max_u64(job->rpc.deadline_us,
-                   job->submission.request->timeout_ms == 0 ? extended_us : 0);
+    return max_u64(job->rpc.deadline_us, may_extend ? extended_us : 0);
 }
 
 static void on_admitted(struct bulk_entry *entry)

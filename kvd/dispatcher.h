@@ -10,7 +10,8 @@
 
 struct dispatcher;
 
-struct dispatcher *dispatcher_create(struct host *host, struct cluster_view *cluster);
+struct dispatcher *dispatcher_create(const struct settings *settings, struct host *host,
+                                     struct cluster_view *cluster);
 
 /* Calls no callbacks. */
 void dispatcher_destroy(struct dispatcher *self);

@@ -8,6 +8,7 @@
 #include "command/op.h"
 #include "kvd/narrow_scan.h"
 #include "kvd/relay_kinds.h"
+#include "kvd/reply_release.h"
 #include "status/survey.h"
 
 /* A client's requests run side by side up to this number. The rest wait their turn, and while any
@@ -224,6 +225,11 @@ void native_server_receive(struct native_server *self, const struct envelope *en
     }
     if (envelope->type == MESSAGE_VERIFY_REPORT) {
         relay_receive(self->verify_relay, envelope);
+        return;
+    }
+
+    if (envelope->type == MESSAGE_RELEASE) {
+        reply_release_send(envelope->body, self->host, self->cluster);
         return;
     }
 

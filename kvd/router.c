@@ -57,7 +57,7 @@ struct router *router_create(const struct settings *settings, struct host *host,
         .settings = settings,
         .host = host,
         .cluster = cluster,
-        .dispatcher = dispatcher_create(host, cluster),
+        .dispatcher = dispatcher_create(settings, host, cluster),
     };
     self->prng.state = host->random(host);
     self->remote_runner = remote_runner_create(settings, host, cluster, self->dispatcher);

@@ -20,6 +20,7 @@ static const struct message_kind kinds[MESSAGE_TYPE_LIMIT] = {
 
     [MESSAGE_REQUEST] = {"REQUEST", &request__descriptor, SENDER_CLIENT | SENDER_KVD},
     [MESSAGE_REPLY] = {"REPLY", &reply__descriptor, SENDER_DAEMON},
+    [MESSAGE_RELEASE] = {"RELEASE", &release__descriptor, SENDER_CLIENT | SENDER_KVD},
     [MESSAGE_ROUTES_REQ] = {"ROUTES-REQ", &question__descriptor, SENDER_CLIENT},
     [MESSAGE_ROUTES] = {"ROUTES", &routes__descriptor, SENDER_KVD},
     [MESSAGE_STATUS_REQ] = {"STATUS-REQ", &question__descriptor, SENDER_CLIENT | SENDER_DAEMON},

@@ -4,10 +4,15 @@
 #include "base/invariant.h"
 #include "base/memory.h"
 #include "shard/requests.h"
+#include "shard/saved_replies.h"
 #include "shard/sweeper.h"
 #include "workerd/restoring.h"
 
 #define PENDING_MAX_BYTES (8 * MIB)
+
+enum {
+    EVICTIONS_PER_HEARTBEAT = 1024
+};
 
 struct shard {
     struct shard_leader *leader;
@@ -73,6 +78,55 @@ void shard_receive(struct shard *self, const struct envelope *envelope)
     locks_review(shard_leader_locks(self->leader));
 }
 
+void shard_release_reply(struct shard *self, const RequestId *id)
+{
+    large_replies_note_released(shard_leader_large_replies(self->leader), id,
+                                replica_uptime_ms(shard_leader_replica(self->leader)));
+}
+
+/* Each shard has a clock of its own, so ages are compared. Returns NULL within the limit. */
+static struct shard *find_oldest_reply(struct shard *const *shards, size_t count,
+                                       uint64_t limit_bytes, Bytes *oldest_session)
+{
+    struct shard *oldest = NULL;
+    uint64_t oldest_age_ms = 0;
+    uint64_t size_bytes = 0;
+
+    for (size_t i = 0; i < count; i++) {
+        struct shard_leader *leader = shards[i] != NULL ? shards[i]->leader : NULL;
+        Bytes session;
+        uint64_t saved_at_ms = 0;
+
+        if (leader == NULL ||
+            !large_replies_oldest(shard_leader_large_replies(leader), &session, &saved_at_ms)) {
+            continue;
+        }
+
+        uint64_t age_ms = replica_uptime_ms(shard_leader_replica(leader)) - saved_at_ms;
+        size_bytes += shard_leader_large_replies(leader)->size_bytes;
+        if (oldest == NULL || age_ms > oldest_age_ms) {
+            oldest = shards[i];
+            oldest_age_ms = age_ms;
+            *oldest_session = session;
+        }
+    }
+    return size_bytes > limit_bytes ? oldest : NULL;
+}
+
+void shards_evict_replies(struct shard *const *shards, size_t count, uint64_t limit_bytes)
+{
+    for (size_t evicted = 0; evicted < EVICTIONS_PER_HEARTBEAT; evicted++) {
+        Bytes session = {0};
+        struct shard *oldest = find_oldest_reply(shards, count, limit_bytes, &session);
+
+        if (oldest == NULL || shard_is_handing_over(oldest)) {
+            return;
+        }
+        shard_leader_host(oldest->leader)->counters[COUNTER_REPLIES_EVICTED] +=
+            saved_replies_drop_results(oldest->leader, session);
+    }
+}
+
 /* Never by the lease. The round also tells the follower that this index is committed. */
 void shard_answer_read_index(struct shard *self, const struct envelope *envelope)
 {
@@ -99,6 +153,7 @@ void shard_tick(struct shard *self, size_t sweep_limit, uint64_t now_us)
     requests_tick(&self->requests, now_us);
     participant_tick(self->participant, now_us);
     locks_review(shard_leader_locks(self->leader));
+    sweeper_drop_released(&self->sweeper);
     if (shard_takes_writes(self)) {
         restoring_tick(&self->restoring);
     }

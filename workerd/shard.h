@@ -26,6 +26,13 @@ size_t shard_held_read_bytes(const struct shard *self);
 /* Takes a message that intake_inspect() has found to be for this shard. */
 void shard_receive(struct shard *self, const struct envelope *envelope);
 
+/* Takes the id of a valid RELEASE. */
+void shard_release_reply(struct shard *self, const RequestId *id);
+
+/* Drops the results of the oldest large replies in these shards, some of which may be NULL, until
+ * the rest are within the limit. */
+void shards_evict_replies(struct shard *const *shards, size_t count, uint64_t limit_bytes);
+
 /* Takes a READ-INDEX-REQ for this shard. */
 void shard_answer_read_index(struct shard *self, const struct envelope *envelope);
 

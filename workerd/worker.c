@@ -229,6 +229,16 @@ static void on_shard_message(struct worker *self, const struct envelope *envelop
     }
 }
 
+static void on_release(struct worker *self, const Release *release)
+{
+    bool is_valid = release->n_shards == 1 && release->shards[0] < SHARDS_MAX &&
+                    release->id != NULL && release->id->session.len == SESSION_BYTES;
+
+    if (is_valid && self->led[release->shards[0]] != NULL) {
+        shard_release_reply(self->led[release->shards[0]], release->id);
+    }
+}
+
 static void on_read_index_req(struct worker *self, const struct envelope *envelope)
 {
     ReadIndex *question = envelope->body;
@@ -283,6 +293,9 @@ static void receive(struct logic *logic, const struct envelope *envelope)
     case MESSAGE_ACK:
         coordinator_receive(self->stand_in, envelope);
         break;
+    case MESSAGE_RELEASE:
+        on_release(self, envelope->body);
+        break;
     case MESSAGE_READ_INDEX_REQ:
         on_read_index_req(self, envelope);
         break;
@@ -326,6 +339,8 @@ static void tick_shards(struct worker *self)
             shard_tick(self->led[shard], sweep_limit, now_us);
         }
     }
+    shards_evict_replies(self->led, groups_limit(self->groups),
+                         self->settings->large_replies_max_bytes);
 }
 
 /* What was held has an allowance of its own, so that new messages cannot starve it. */

@@ -119,6 +119,9 @@ static const char *describe(const Reply *reply, struct arena *arena)
     if (reply->status == REPLY__STATUS__UNAVAILABLE) {
         return arena_print(arena, "UNAVAILABLE nothing was written: %s", reply->message);
     }
+    if (reply->applied) {
+        return "UNKNOWN the command took effect, but its reply was too large to keep";
+    }
     return arena_print(arena, "UNKNOWN the command may or may not take effect: %s", reply->message);
 }
 

@@ -21,6 +21,11 @@
 #define REPLY_KEPT_MS (10 * 60 * 1000)
 #define TIMEOUT_MAX_MS (5 * 60 * 1000)
 
+/* Of saved replies of the first size or more, a worker keeps the results of only so much in all the
+ * shards that it leads. */
+#define LARGE_REPLY_BYTES (4 * KIB)
+#define LARGE_REPLIES_MAX_BYTES (2 * TRANSACTION_MAX_BYTES)
+
 /* A write that has lain in a queue for this long is dropped: it may be a copy of one that was
  * applied, and must not come up after that one's reply is gone. */
 #define QUEUED_MAX_MS (60 * 1000)

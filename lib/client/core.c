@@ -204,7 +204,23 @@ static void on_refused(struct client_core *self, struct call *call, const char *
     }
 }
 
-static void on_reply(struct client_core *self, struct call *call, Reply *reply, struct arena *arena)
+/* The id was made up here and no token tells of it, so nobody can ask for this reply again. */
+static void release_reply(struct client_core *self, const struct call *call, const Reply *reply,
+                          link_id link)
+{
+    Release release = RELEASE__INIT;
+
+    if (call->borrows_session && reply->status == REPLY__STATUS__DONE &&
+        reply->n_large_shards > 0) {
+        release.id = call->request->id;
+        release.shards = reply->large_shards;
+        release.n_shards = reply->n_large_shards;
+        self->host->send(self->host, link, MESSAGE_RELEASE, &release);
+    }
+}
+
+static void on_reply(struct client_core *self, struct call *call, link_id link, Reply *reply,
+                     struct arena *arena)
 {
     struct error error;
 
@@ -215,6 +231,9 @@ static void on_reply(struct client_core *self, struct call *call, Reply *reply, 
     if (!reply_validate(reply, call->request, &error)) {
         call->in_doubt = true;
         on_refused(self, call, error.text);
+    } else if (reply->status == REPLY__STATUS__UNKNOWN && reply->applied) {
+        call->in_doubt = true; /* the caller gets a token, so the session must not go on */
+        finish(self, call, (struct client_outcome){MESSAGE_REPLY, reply, arena});
     } else if (reply->status == REPLY__STATUS__UNKNOWN) {
         call->in_doubt = true;
         on_refused(self, call, reply->message);
@@ -226,6 +245,7 @@ static void on_reply(struct client_core *self, struct call *call, Reply *reply, 
                                                            : reply->message);
         finish_unanswered(self, call);
     } else {
+        release_reply(self, call, reply, link);
         finish(self, call, (struct client_outcome){MESSAGE_REPLY, reply, arena});
     }
 }
@@ -247,7 +267,7 @@ void client_core_on_message(struct client_core *self, link_id id, enum message_t
         call->next_position = links_position(&self->links, link) + 1;
         withdraw(self, call);
         if (call->request != NULL) {
-            on_reply(self, call, message, arena);
+            on_reply(self, call, id, message, arena);
         } else if (type == MESSAGE_REPLY && call->writes && call->in_doubt) {
             finish_unanswered(self, call);
         } else {

@@ -283,4 +283,9 @@ void driver_run(struct driver *self, const bool *done, uint64_t until_us)
         bool is_due = *done || has_news || deadline_us <= now_us;
         wait_and_serve(self, is_due ? 0 : min_u64(deadline_us - now_us, SECOND_US));
     } while (!*done && self->polled_us < until_us);
+
+    /* The last reply may have called for a RELEASE, and the program may now exit. */
+    for (size_t i = 0; i < self->count; i++) {
+        connection_flush(self->connections[i]);
+    }
 }

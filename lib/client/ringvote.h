@@ -212,6 +212,10 @@ enum rv_failure rv_txn_failure(const struct rv_txn *txn, size_t *position);
 /* After RV_UNKNOWN: the token with which a repeat is safe. Otherwise NULL. */
 const char *rv_txn_token(const struct rv_txn *txn);
 
+/* After RV_UNKNOWN: true if the transaction is known to have been applied, and only its results are
+ * gone, as they were too large to keep. A repeat can then tell no more. */
+bool rv_txn_was_applied(const struct rv_txn *txn);
+
 /* In order of time, from 0; NULL after the last. */
 const struct rv_trace_event *rv_txn_trace(const struct rv_txn *txn, size_t index);
 

@@ -380,6 +380,11 @@ const char *rv_txn_token(const struct rv_txn *txn)
     return txn->outcome.token;
 }
 
+bool rv_txn_was_applied(const struct rv_txn *txn)
+{
+    return txn->outcome.reply != NULL && txn->outcome.reply->applied;
+}
+
 const struct rv_trace_event *rv_txn_trace(const struct rv_txn *txn, size_t index)
 {
     const struct outcome *outcome = &txn->outcome;

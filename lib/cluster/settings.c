@@ -26,6 +26,8 @@ struct settings settings_default(void)
         .snapshot_bytes_per_s = 64 * MIB,
         .value_max_bytes = VALUE_MAX_BYTES,
         .transaction_max_bytes = TRANSACTION_MAX_BYTES,
+        .large_reply_bytes = LARGE_REPLY_BYTES,
+        .large_replies_max_bytes = LARGE_REPLIES_MAX_BYTES,
     };
 
     settings.node.weight = 1;

@@ -43,6 +43,8 @@ struct settings {
     /* Those of base/limits.h. Only the simulator lowers them. */
     size_t value_max_bytes;
     size_t transaction_max_bytes;
+    size_t large_reply_bytes;
+    size_t large_replies_max_bytes;
 };
 
 /* The defaults, with no names or addresses. */

@@ -12,6 +12,7 @@ enum {
 /* The key must outlive the arena. */
 Op *op_create(Op__Kind kind, Bytes key, struct arena *arena);
 
+#define APPLIED_TEXT "the request was applied, but its reply was too large to keep"
 #define SUPERSEDED_TEXT "a later request has used this token, so its reply is gone"
 
 bool op_is_known(const Op *op);

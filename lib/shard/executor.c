@@ -68,10 +68,11 @@ static enum execution_status find_repeat(struct execution *self, struct executio
     }
 
     /* The fingerprint is no secret, and a client can choose operations that collide. */
-    bool fits = saved->failure != NULL || saved->n_results == part->n_ops ||
-                part->ops[0]->kind == OP__KIND__FAIL;
+    bool fits = saved->failure != NULL || saved->results_dropped ||
+                saved->n_results == part->n_ops || part->ops[0]->kind == OP__KIND__FAIL;
     if (saved->fingerprint != part->fingerprint || !fits) {
         saved->n_results = 0;
+        saved->results_dropped = false;
         saved->failure = failure_create(FAILURE__REASON__TOKEN_REUSED, 0, self->arena);
     }
     shard_leader_host(self->leader)->counters[COUNTER_SAVED_REPLIES_USED]++;

@@ -100,6 +100,12 @@ static Reply *reply_from(const struct request_job *job, const struct execution_r
 {
     const SavedReply *saved = result->replies[0];
 
+    if (saved->results_dropped) {
+        Reply *reply = reply_to(job->request, REPLY__STATUS__UNKNOWN, job->execution.arena);
+        reply->message = APPLIED_TEXT;
+        reply->applied = true;
+        return reply;
+    }
     return reply_with(job->request, (struct evaluation){saved->failure, saved->results},
                       saved->n_results, result->cost, job->execution.arena);
 }

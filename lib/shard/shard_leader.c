@@ -35,6 +35,7 @@ struct shard_leader {
     struct locks *locks;
     struct recent_changes recent;
     struct write_times write_times;
+    struct large_replies large_replies;
     struct scan_cursors cursors;
     struct prng prng;
     TAILQ_HEAD(, held_answer) answers;
@@ -84,6 +85,7 @@ void shard_leader_destroy(struct shard_leader *self)
     drop_answers_before(self, NEVER);
     recent_changes_release(&self->recent);
     write_times_release(&self->write_times);
+    large_replies_release(&self->large_replies);
     scan_cursors_release(&self->cursors);
     locks_destroy(self->locks);
     free(self);
@@ -102,6 +104,11 @@ struct replica *shard_leader_replica(const struct shard_leader *self)
 struct locks *shard_leader_locks(const struct shard_leader *self)
 {
     return self->locks;
+}
+
+struct large_replies *shard_leader_large_replies(struct shard_leader *self)
+{
+    return &self->large_replies;
 }
 
 const struct recent_changes *shard_leader_recent_changes(const struct shard_leader *self)

@@ -6,6 +6,7 @@
 #define SHARD_SHARD_LEADER_H
 
 #include "replica/replica.h"
+#include "shard/large_replies.h"
 #include "shard/locks.h"
 #include "shard/view_source.h"
 #include "types/kv_txn.h"
@@ -22,6 +23,7 @@ void shard_leader_destroy(struct shard_leader *self);
 struct host *shard_leader_host(const struct shard_leader *self);
 struct replica *shard_leader_replica(const struct shard_leader *self);
 struct locks *shard_leader_locks(const struct shard_leader *self);
+struct large_replies *shard_leader_large_replies(struct shard_leader *self);
 const struct recent_changes *shard_leader_recent_changes(const struct shard_leader *self);
 
 /* What any one request may cost. */

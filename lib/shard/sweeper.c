@@ -2,12 +2,14 @@
 #include "shard/sweeper.h"
 
 #include "command/op.h"
+#include "shard/saved_replies.h"
 #include "types/kv_cursor.h"
 
 /* A reply outlives the promise by a margin for drift, and for the request's time on its way. */
 enum {
     REPLY_MARGIN_MS = 2 * 60 * 1000,
-    REPLY_PASS_INTERVAL_MS = 60 * 1000
+    REPLY_PASS_INTERVAL_MS = 60 * 1000,
+    RELEASE_KEPT_MS = 10 * 1000, /* for a reply that has not been saved yet */
 };
 
 /* A transaction's time is chosen before it reaches the shard, and it must start again if one of its
@@ -59,22 +61,13 @@ static void sweep_keys(struct sweeper *self, size_t limit)
     arena_release(arena);
 }
 
-static bool is_outdated(Bytes packed, uint64_t uptime_ms)
-{
-    struct arena *arena = arena_create();
-    const SavedReply *reply = message_unpack_stored(&saved_reply__descriptor, packed, arena);
-    bool outdated = uptime_ms > reply->saved_at_ms + REPLY_KEPT_MS + REPLY_MARGIN_MS;
-
-    arena_release(arena);
-    return outdated;
-}
-
+/* The first pass of a term also finds the large replies that earlier leaders saved. */
 static void sweep_replies(struct sweeper *self, size_t limit)
 {
     const struct replica *replica = shard_leader_replica(self->leader);
     uint64_t uptime_ms = replica_uptime_ms(replica);
 
-    if (uptime_ms < self->replies_due_ms || uptime_ms < REPLY_KEPT_MS) {
+    if (uptime_ms < self->replies_due_ms) {
         return;
     }
 
@@ -90,7 +83,12 @@ static void sweep_replies(struct sweeper *self, size_t limit)
             self->replies_due_ms = uptime_ms + REPLY_PASS_INTERVAL_MS;
             break;
         }
-        if (is_outdated(row.value, uptime_ms)) {
+
+        struct saved_head head = saved_replies_head(self->leader, row.value);
+        bool is_outdated = uptime_ms > head.saved_at_ms + REPLY_KEPT_MS + REPLY_MARGIN_MS;
+        large_replies_note(shard_leader_large_replies(self->leader), row.key,
+                           is_outdated ? 0 : head.large_bytes, head.saved_at_ms);
+        if (is_outdated) {
             Row deletion = row_of(row.space, arena_copy_bytes(arena, row.key), bytes_of(NULL, 0));
             ARENA_APPEND(arena, deletions, count, deletion);
         }
@@ -101,6 +99,26 @@ static void sweep_replies(struct sweeper *self, size_t limit)
         shard_leader_replicate(self->leader, NULL, deletions, count, STEP_JOURNAL_FORGET);
     }
     arena_release(arena);
+}
+
+/* By now the session's next request has often replaced the reply, and then this costs nothing. */
+void sweeper_drop_released(struct sweeper *self)
+{
+    struct rowset *released = &shard_leader_large_replies(self->leader)->released;
+
+    for (const struct rowset_row *row = rowset_first(released), *next; row != NULL; row = next) {
+        uint64_t uptime_ms = replica_uptime_ms(shard_leader_replica(self->leader));
+        uint64_t sequence = bytes_read_u64(row->value.data);
+        uint64_t saved_sequence = saved_replies_sequence(self->leader, row->key);
+
+        next = rowset_next(row);
+        if (saved_sequence == sequence && saved_replies_drop_results(self->leader, row->key)) {
+            shard_leader_host(self->leader)->counters[COUNTER_REPLIES_RELEASED]++;
+        }
+        if (saved_sequence >= sequence || uptime_ms > row->mark + RELEASE_KEPT_MS) {
+            rowset_remove(released, row->key);
+        }
+    }
 }
 
 void sweeper_tick(struct sweeper *self, size_t limit)

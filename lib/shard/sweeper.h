@@ -17,6 +17,10 @@ struct sweeper {
 
 /* Looks at about `limit` rows of each kind. */
 void sweeper_tick(struct sweeper *self, size_t limit);
+
+/* Drops the results of the large replies that their clients have. */
+void sweeper_drop_released(struct sweeper *self);
+
 void sweeper_release(struct sweeper *self);
 
 #endif

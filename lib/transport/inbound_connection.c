@@ -25,8 +25,9 @@ struct inbound {
     bool has_spoken;
     bool input_ended;
     bool is_logged_in;
-    uint64_t unanswered; /* frames from a client, each of which gets one answer */
+    uint64_t unanswered; /* frames from a client, each but RELEASE with one answer */
     struct occupant occupant;
+    struct upload upload;
 };
 
 static void stop_serving(struct inbound *self)
@@ -37,6 +38,7 @@ static void stop_serving(struct inbound *self)
 static void forget(struct inbound *self)
 {
     capacity_leave(&self->lobby->capacity, &self->occupant);
+    upload_queue_leave(&self->lobby->uploads, &self->upload);
     table_remove(&self->lobby->by_peer, self->peer);
     free(self);
 }
@@ -192,10 +194,39 @@ static void on_frame(struct inbound *self, const struct envelope *envelope)
         if (peer_kind(self->peer) == PEER_GUEST) {
             connection_set_timeout(self->connection, GUEST_IDLE_US);
         } else {
-            self->unanswered++;
+            self->unanswered += envelope->type != MESSAGE_RELEASE;
         }
         link_context_deliver(shared, envelope);
     }
+}
+
+static bool is_memory_short(const struct lobby *lobby)
+{
+    const struct budget *budget = connection_pool_budget(lobby->shared->pool);
+
+    return budget->held_bytes > budget->limit_bytes / 2;
+}
+
+/* The logic stops and resumes reading only for whole frames, so it does not interfere with this. */
+static void pace_upload(struct inbound *self, size_t size_bytes)
+{
+    if (size_bytes < UPLOAD_MIN_BYTES || !is_memory_short(self->lobby)) {
+        return;
+    }
+    upload_queue_join(&self->lobby->uploads, &self->upload, loop_now_us());
+    connection_set_reading(self->connection, !self->upload.is_waiting);
+}
+
+uint64_t inbound_resume_uploads(struct lobby *lobby)
+{
+    struct inbound *next = NULL;
+
+    while (upload_queue_deadline_us(&lobby->uploads) != NEVER &&
+           (next = upload_queue_take(&lobby->uploads, is_memory_short(lobby), loop_now_us())) !=
+               NULL) {
+        connection_set_reading(next->connection, true);
+    }
+    return upload_queue_deadline_us(&lobby->uploads);
 }
 
 static size_t take_frame(struct inbound *self, Bytes input)
@@ -211,9 +242,13 @@ static size_t take_frame(struct inbound *self, Bytes input)
     if (intake == INTAKE_BAD) {
         refuse(self, reason.text);
     }
+    if (intake == INTAKE_PARTIAL) {
+        pace_upload(self, input.len);
+    }
     if (intake != INTAKE_FRAME) {
         return 0;
     }
+    upload_queue_leave(&self->lobby->uploads, &self->upload);
     on_frame(self, &envelope);
     arena_release(envelope.arena);
     return FRAME_HEADER_BYTES + envelope.size_bytes;
@@ -353,6 +388,7 @@ void inbound_arrive(struct lobby *lobby, int descriptor, const struct sockaddr *
 
     *self = (struct inbound){
         .lobby = lobby,
+        .upload.client = self,
         .connection = connection_pool_add(lobby->shared->pool, descriptor, &handlers, self),
     };
     connection_accept_tls(self->connection, lobby->shared->tls, on_not_tls);

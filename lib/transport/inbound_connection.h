@@ -4,6 +4,7 @@
 #define TRANSPORT_INBOUND_CONNECTION_H
 
 #include "base/table.h"
+#include "base/upload_queue.h"
 #include "transport/capacity.h"
 #include "transport/mesh.h"
 
@@ -12,6 +13,7 @@ struct lobby {
     const struct link_context *shared;
     struct mesh *mesh;
     struct capacity capacity;
+    struct upload_queue uploads;
     struct table by_peer; /* an inbound connection is here while it is a client or a guest */
     uint64_t last_number;
 };
@@ -33,5 +35,8 @@ void inbound_set_logged_in(struct inbound *self, bool logged_in);
 
 /* After a map has changed whether a login is required. */
 void inbound_follow_login_rule(struct inbound *self);
+
+/* Reads on from those whose large frames need wait no longer. Returns when to call it again. */
+uint64_t inbound_resume_uploads(struct lobby *lobby);
 
 #endif

@@ -14,6 +14,7 @@ struct inbound_table *inbound_table_create(const struct link_context *shared, st
     struct inbound_table *self = memory_allocate(sizeof(*self));
 
     self->lobby = (struct lobby){.shared = shared, .mesh = mesh};
+    upload_queue_init(&self->lobby.uploads);
     capacity_init(&self->lobby.capacity, max_served, max_connections);
     return self;
 }
@@ -27,6 +28,11 @@ void inbound_table_destroy(struct inbound_table *self)
 void inbound_table_accept(void *owner, int descriptor, const struct sockaddr *from)
 {
     inbound_arrive(&((struct inbound_table *)owner)->lobby, descriptor, from);
+}
+
+uint64_t inbound_table_end_turn(struct inbound_table *self)
+{
+    return inbound_resume_uploads(&self->lobby);
 }
 
 static struct inbound *find(const struct inbound_table *self, peer_id peer)

@@ -30,4 +30,7 @@ void inbound_table_set_logged_in(struct inbound_table *self, peer_id client, boo
 /* After a map has changed whether a login is required. */
 void inbound_table_follow_login_rule(struct inbound_table *self);
 
+/* Call it in each turn, and by the time that it returns. */
+uint64_t inbound_table_end_turn(struct inbound_table *self);
+
 #endif

@@ -386,6 +386,7 @@ void socket_host_turn(struct socket_host *self, uint64_t latest_us)
     connection_pool_reap(shared->pool);
 
     self->deadline_us = shared->logic->end_turn(shared->logic);
+    self->deadline_us = min_u64(self->deadline_us, inbound_table_end_turn(self->inbound_table));
     socket_host_flush(self);
 }
 

@@ -100,6 +100,14 @@ void history_recorder_on_reply(struct history_recorder *self, struct job *job,
         }
         break;
     case REPLY__STATUS__UNKNOWN:
+        if (reply->applied &&
+            self->shape->settings.large_replies_max_bytes == LARGE_REPLIES_MAX_BYTES) {
+            timeline_fail(self->timeline,
+                          "once: the reply to job %" PRIu64
+                          " was dropped while its user could ask for it",
+                          job->number);
+        }
+        job->was_told_applied |= reply->applied;
         job->request->id = message_copy(request->id, self->arena);
         job->fate = job->reply == NULL ? FATE_UNKNOWN : job->fate;
         break;
@@ -154,7 +162,7 @@ static void settle_fate(const struct history_recorder *self, struct job *job,
 {
     bool applied = was_applied(self, job, last);
 
-    if (job->fate == FATE_DONE && !applied) {
+    if ((job->fate == FATE_DONE || job->was_told_applied) && !applied) {
         timeline_fail(self->timeline, "durability: job %" PRIu64 " was acknowledged and is lost",
                       job->number);
     }

@@ -35,6 +35,7 @@ struct job {
     bool in_calm; /* its latest call began after the faults */
 
     enum fate fate;
+    bool was_told_applied; /* by a reply without the results */
     uint64_t invoked_us;
     uint64_t completed_us; /* when `reply` came */
     const Reply *reply;    /* the first that was DONE or FAILED */

@@ -108,6 +108,7 @@ static bool is_progress(const struct users *self, const Reply *reply)
     bool may_seem_full = self->timeline->now_us < self->calm_since_us + NEWS_SPREAD_US;
 
     return reply->status == REPLY__STATUS__DONE || reply->status == REPLY__STATUS__FAILED ||
+           reply->applied ||
            (may_seem_full &&
             strstr(reply->message, failure_text(FAILURE__REASON__DISK_FULL)) != NULL);
 }

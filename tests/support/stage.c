@@ -276,6 +276,11 @@ void stage_close(void)
     arena_release(stage.arena);
 }
 
+struct settings *stage_settings(void)
+{
+    return &stage.settings;
+}
+
 struct arena *stage_arena(void)
 {
     return stage.arena;

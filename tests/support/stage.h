@@ -26,6 +26,9 @@ void stage_close(void);
 /* Lasts as long as the stage. */
 struct arena *stage_arena(void);
 
+/* Those of all the daemons, which see a change at once. */
+struct settings *stage_settings(void);
+
 /* Runs the daemons for so long; with 0, until they have nothing more to say. */
 void stage_run(uint64_t duration_us);
 
