@@ -47,6 +47,11 @@ static const char *node_with_full_disk(const struct cluster_view *cluster, uint3
     return NULL;
 }
 
+static size_t copies_needed(const Map *map, uint32_t shard)
+{
+    return min_u64(map->write_quorum, map->shards[shard]->n_target);
+}
+
 bool shard_lacks_write_quorum(const struct cluster_view *cluster, uint32_t shard, uint64_t for_us)
 {
     const Map *map = cluster_view_map(cluster);
@@ -62,7 +67,7 @@ bool shard_lacks_write_quorum(const struct cluster_view *cluster, uint32_t shard
         }
     }
     return 2 * down < members->n_voters &&
-           members->n_voters - long_down < min_u64(map->write_quorum, members->n_voters);
+           members->n_voters - long_down < copies_needed(map, shard);
 }
 
 char *diagnose_shard(const struct cluster_view *cluster, uint32_t shard, struct arena *arena)
@@ -78,6 +83,11 @@ char *diagnose_shard(const struct cluster_view *cluster, uint32_t shard, struct 
         return arena_print(arena, "shard %u has no %s: %s %s not answered for %" PRIu64 " s", shard,
                            has_majority ? "write quorum" : "majority", silence.names,
                            silence.count == 1 ? "has" : "have", silence.shortest_us / SECOND_US);
+    }
+
+    if (members->n_voters < copies_needed(map, shard)) {
+        return arena_print(
+            arena, "shard %u has no write quorum until its new replica has been filled", shard);
     }
 
     const char *full_node = node_with_full_disk(cluster, shard);

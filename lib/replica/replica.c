@@ -5,6 +5,7 @@
 #include "base/invariant.h"
 #include "base/memory.h"
 #include "replica/known_fields.h"
+#include "replica/leader_placement.h"
 #include "ring/map.h"
 
 #define APPEND_BYTES (256 * KIB)
@@ -370,8 +371,13 @@ enum flush_priority replica_flush_priority(const struct replica *self)
 
 uint64_t replica_durable_index(const struct replica *self)
 {
-    uint32_t copies = cluster_view_map(self->services->cluster)->write_quorum;
+    uint32_t copies = (uint32_t)min_u64(cluster_view_map(self->services->cluster)->write_quorum,
+                                        placement_of(self->services, self->group)->n_target);
 
+    /* A replica that is being rebuilt does not vote yet, and is as missing as one that is down. */
+    if (replica_status(self)->membership->n_voters < copies) {
+        return 0;
+    }
     return copies > 0 ? min_u64(self->applied.index, raft_replicated_index(self->raft, copies))
                       : self->applied.index;
 }
