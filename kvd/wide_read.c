@@ -19,8 +19,9 @@ struct wide_read {
     struct arena *arena;
     bool is_unchecked;
     uint32_t tries;
-    int64_t time_ms;    /* of this try; 0 if each shard goes by its own */
-    struct cost *costs; /* by part */
+    int64_t time_ms;       /* of this try; 0 if each shard goes by its own */
+    int64_t not_before_ms; /* a shard has found an earlier time too late */
+    struct cost *costs;    /* by part */
 
     /* The round under way. */
     struct arena *round_arena;
@@ -190,6 +191,8 @@ static void on_read(struct rpc *rpc, Reply *reply, struct arena *arena)
     } else if (reply->status == REPLY__STATUS__OVER_BUDGET) {
         self->is_over_budget = true;
     } else if (is_late(self, reply)) {
+        self->not_before_ms =
+            (int64_t)max_u64((uint64_t)self->not_before_ms, (uint64_t)reply->failure->time_ms);
         self->must_start_again = true;
     } else {
         note_setback(self, position, reply);
@@ -210,7 +213,8 @@ static int64_t choose_time(const struct wide_read *self)
     if (self->model->request.time_ms != 0 || self->is_unchecked || self->tries >= UNLOCKED_TRIES) {
         return self->model->request.time_ms;
     }
-    return (int64_t)(cluster_view_time_us(self->cluster) / MILLISECOND_US);
+    return (int64_t)max_u64(cluster_view_time_us(self->cluster) / MILLISECOND_US,
+                            (uint64_t)self->not_before_ms);
 }
 
 static void read_all(struct wide_read *self)

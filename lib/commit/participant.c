@@ -6,6 +6,7 @@
 #include "base/invariant.h"
 #include "base/log.h"
 #include "base/memory.h"
+#include "command/op.h"
 #include "commit/txn_id.h"
 #include "commit/votes.h"
 
@@ -117,9 +118,25 @@ static Decision__State state_of(const struct vote *vote)
     return vote->state == VOTE_COMMIT ? DECISION__STATE__COMMIT : DECISION__STATE__ABORT;
 }
 
+/* A read that has had to take locks gives its client stamps all the same, as for WATCH. */
+static void stamp_reads(const struct vote *vote, const struct execution_result *result)
+{
+    const Part *part = vote->execution.parts[0];
+    const SavedReply *reply = result->replies[0];
+
+    if (vote->execution.is_combined || ops_write(part->ops, part->n_ops)) {
+        return;
+    }
+    for (size_t i = 0; i < reply->n_results; i++) {
+        reply->results[i]->stamp =
+            shard_leader_version_at(vote->execution.leader, result->read_index);
+    }
+}
+
 static void vote_yes(struct vote *vote, const struct execution_result *result)
 {
     count(vote->execution.leader, COUNTER_VOTES_COMMIT);
+    stamp_reads(vote, result);
     vote_replicate_yes(vote, result);
     answer_yes(vote, &result->cost);
 }

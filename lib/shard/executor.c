@@ -7,10 +7,11 @@
 #include "command/op.h"
 #include "shard/saved_replies.h"
 
-/* A time from elsewhere that is further ahead could make keys expire early, and is not used. One
- * that is further behind may come from a wrong clock, and is refused. */
+/* A daemon's estimate of the cluster's time lags by the delay of its links. A time from elsewhere
+ * that is further off than this comes from a wrong clock: one ahead is not used, since keys would
+ * expire early, and one behind is refused. */
 enum {
-    AHEAD_MAX_MS = 100,
+    AHEAD_MAX_MS = 1000,
     BEHIND_MAX_MS = 15 * 1000,
 };
 
