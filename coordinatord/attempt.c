@@ -261,6 +261,7 @@ void attempt_begin(struct attempt_owner *owner, struct job *first, TxnId id, int
     struct attempt *self = arena_allocate(own_arena, sizeof(*self));
     size_t part_count = 0;
 
+    INVARIANT(first != NULL);
     *self = (struct attempt){.owner = owner, .arena = own_arena};
     for (struct job *job = first; job != NULL; job = next_in_group(job)) {
         INVARIANT(job->attempt == NULL && job->reply == NULL);

@@ -293,7 +293,8 @@ static inline bool take_value(struct input *input, const ProtobufCFieldDescripto
         return false;
     }
 
-    Bytes bytes = bytes_of(run.at < run.end ? run.at : NULL, (size_t)(run.end - run.at));
+    size_t length = (size_t)(run.end - run.at);
+    Bytes bytes = bytes_of(length > 0 ? run.at : NULL, length);
     if (field->type == PROTOBUF_C_TYPE_BYTES) {
         *(Bytes *)value = bytes;
         return true;
