@@ -12,14 +12,18 @@ ANALYZER_NODES ?= 20000
 TIDY_FLAGS = -std=c11 $(INCLUDES) -Ilib/client \
              -Xclang -analyzer-config -Xclang max-nodes=$(ANALYZER_NODES)
 
-.PHONY: lint lint-format lint-shell lint-python format
+.PHONY: lint lint-format lint-includes lint-shell lint-python format
 lint:
 	@scripts/install-packages.sh build test lint
 	@$(MAKE) $(QUIETLY) $(PARALLEL) --keep-going --output-sync \
-	    lint-format lint-shell lint-python lint-page $(addprefix tidy/,$(filter %.c,$(C_FILES)))
+	    lint-format lint-includes lint-shell lint-python lint-page \
+	    $(addprefix tidy/,$(filter %.c,$(C_FILES)))
 
 lint-format:
 	clang-format --dry-run --Werror $(C_FILES)
+
+lint-includes:
+	/usr/bin/python3 scripts/check_includes.py
 
 # For one file: `make tidy/lib/ring/map.c`. The filter drops counts of warnings in system headers.
 tidy/%: always $(GENERATED_HEADERS)
