@@ -55,7 +55,10 @@ def test_clients_that_read_are_all_served_though_their_replies_pass_the_memory(l
     assert "client_memory_bytes" not in lone_node.log("n1.kvd")
 
 
-def test_the_cli_releases_a_large_reply_as_it_exits_unless_it_has_a_token(lone_node):
+def test_the_cli_releases_a_large_reply_as_it_exits_unless_it_has_a_token(new_cluster):
+    lone_node = new_cluster().up(nodes=1, shards=4)
+    lone_node.redis().set("big", b"x" * MIB)
+
     def released():
         return metrics(lone_node, "n1.workerd")["ringvote_saved_replies_released_total"]
 

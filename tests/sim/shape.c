@@ -60,6 +60,17 @@ static void draw_tuning(struct settings *settings, struct timeline *timeline)
     }
 }
 
+/* The workloads' replies have some tens of bytes. */
+static void draw_reply_limits(struct settings *settings, struct timeline *timeline)
+{
+    if (timeline_one_in(timeline, 3)) {
+        settings->large_reply_bytes = timeline_spread(timeline, 8, 64);
+        if (timeline_one_in(timeline, 2)) {
+            settings->large_replies_max_bytes = timeline_spread(timeline, 16, KIB);
+        }
+    }
+}
+
 static uint64_t draw_odds(struct timeline *timeline)
 {
     return timeline_one_in(timeline, 2) ? timeline_spread(timeline, 10, 300) : 0;
@@ -126,9 +137,6 @@ static void draw_write_quorum(struct shape *self, struct timeline *timeline)
     if (self->ring_changes == 0 && copies >= SAFE_COPIES &&
         timeline_one_in(timeline, RAISED_QUORUM_ODDS)) {
         self->write_quorum = (unsigned)copies;
-
-        /* While a lost replica is rebuilt, a shard has fewer voters than that. */
-        self->fault_weights[FAULT_WIPE] = 0;
     }
 }
 
@@ -192,6 +200,7 @@ struct shape shape_draw(struct timeline *timeline)
 
     draw_cluster(&self, timeline);
     draw_tuning(&self.settings, timeline);
+    draw_reply_limits(&self.settings, timeline);
     draw_faults(&self, timeline);
     draw_ring_changes(&self, timeline);
     draw_write_quorum(&self, timeline);
