@@ -18,7 +18,7 @@ INK = "#1f2328"
 FAINT = "#59636e"
 MISSED = "#b3261e"
 OURS = "#3b82d6"
-PEERS = {"redis": "#d98a3d", "etcd": "#9aa4af"}
+PEERS = {"redis": "#d98a3d", "valkey": "#b9a14a", "etcd": "#9aa4af"}
 
 
 def text(x: float, y: float, words: str, color: str = INK, attributes: str = "") -> str:

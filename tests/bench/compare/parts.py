@@ -19,7 +19,8 @@ IDLE_HEAP_MIB = 32
 LOADED_HEAP_MIB = 192
 IDLE_CONNECTIONS = 10_000
 ENDURANCE_READINGS = 120
-SIZE_MULTIPLES = (1, 10, 50)
+SIZE_MULTIPLES = (1, 20, 50)
+KEPT_RATE = {20: 0.6}  # by multiple
 
 # Two measurements of the same thing differ by about this much.
 NO_GROWTH = 1.1
@@ -167,8 +168,10 @@ def restart_s(cluster: Ringvote) -> float:
 
 def sizes(setup: Setup) -> Iterator[Finding]:
     heap_limit_mib = None
+    first_rate = 0
 
-    for keys in (setup.keys * multiple for multiple in SIZE_MULTIPLES):
+    for multiple in SIZE_MULTIPLES:
+        keys = setup.keys * multiple
         with Ringvote(replace(setup, keys=keys)) as cluster:
             loading = cluster.load()
             sample, peak_mib = under_full_load(cluster)
@@ -177,6 +180,11 @@ def sizes(setup: Setup) -> Iterator[Finding]:
         size = f"{keys:,} keys"
         yield Finding(f"{size}: rate of loading", loading.per_second, "/s")
         yield Finding(f"{size}: put rate", sample.per_second, "/s", errors=sample.errors)
+        if first_rate:
+            share = sample.per_second / first_rate
+            needed = KEPT_RATE.get(multiple)
+            yield Finding(f"{size}: put rate to that of the smallest", share, "×", at_least=needed)
+        first_rate = first_rate or sample.per_second
         if sample.by_second:
             evenness = min(sample.by_second) / max(median(sample.by_second), 1)
             yield Finding(f"{size}: slowest to median second", evenness, "×")

@@ -27,6 +27,7 @@ class Line:
     most: float
     p50_ms: float
     p99_ms: float
+    cpu_us: float
     errors: int
     samples: list[Sample]
     ratios: list[Ratio] = field(default_factory=list)
@@ -52,6 +53,7 @@ def sum_up(row: Row, label: str, system: str, samples: list[Sample]) -> Line:
         most=max(values),
         p50_ms=median(sample.p50_us for sample in samples) / 1000,
         p99_ms=median(sample.p99_us for sample in samples) / 1000,
+        cpu_us=median(sample.cpu_us for sample in samples),
         errors=sum(sample.errors for sample in samples),
         samples=samples,
     )

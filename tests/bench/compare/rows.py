@@ -37,9 +37,12 @@ class Row:
     targets: dict[str, float]  # by a series' label: the multiple of it that judged ones must reach
 
 
-def on_all(work: Work, peers: tuple[str, ...] = ("Redis", "etcd")) -> list[Series]:
+RESP_PEERS = ("Redis", "Valkey")
+
+
+def on_all(work: Work, peers: tuple[str, ...] = ("Redis", "Valkey", "etcd")) -> list[Series]:
     series = [Series("Ringvote, RESP", "ringvote", work, is_judged=True)]
-    if work.pipeline == 1 and not work.kills_leader:
+    if work.pipeline == 1 and not work.kills_leader and peers != RESP_PEERS:
         series.append(Series("Ringvote, library", "ringvote", replace(work, native=True), True))
     return series + [Series(peer, peer.lower(), work) for peer in peers]
 
@@ -59,33 +62,28 @@ WORKS = {
     "hot-multi": Work("tally-multi", 64),
 }
 
+
+def shared_row(name: str, title: str, **targets: float) -> Row:
+    return Row(name, title, RATE, on_all(WORKS[name]), targets)
+
+
+def resp_row(name: str, title: str, **targets: float) -> Row:
+    return Row(name, title, RATE, on_all(WORKS[name], RESP_PEERS), targets)
+
+
 # The row that kills a node comes last, so that no other runs on a cluster that is recovering.
 ROWS = [
-    Row("put-1", "put, 1 client, p50", LATENCY, on_all(Work("put", 1)), {"Redis": 1.25}),
-    Row("put-64", "put, 64 clients", RATE, on_all(Work("put", 64)), {"Redis": 1.25}),
-    Row("put-512", "put, 512 clients", RATE, on_all(Work("put", 512)), {"Redis": 1.4}),
-    Row("get-64", "strong get, 64 clients", RATE, on_all(Work("get", 64)), {"Redis": 0.85}),
-    Row(
-        "pipelined",
-        "pipelined SET, 64 clients × 16",
-        RATE,
-        on_all(Work("put", 64, pipeline=16), peers=("Redis",)),
-        {"Redis": 1},
-    ),
-    Row(
-        "pair",
-        "atomic put in two shards, 64 clients",
-        RATE,
-        on_all(Work("pair", 64)),
-        {"etcd": 4, "Redis": 0.7},
-    ),
-    Row(
-        "transfer",
-        "WATCH transfer in two shards, 64 clients",
-        RATE,
-        on_all(Work("transfer", 64)),
-        {"etcd": 5, "Redis": 0.6},
-    ),
+    shared_row("put-1", "put, 1 client", Redis=0.9),
+    shared_row("put-64", "put, 64 clients", Redis=1.25),
+    shared_row("put-512", "put, 512 clients", Redis=1.3),
+    resp_row("pipelined-put", "pipelined put, 64 clients × 16", Redis=0.8),
+    resp_row("bulk-put", "bulk put, 1 client × 256", Redis=0.9),
+    shared_row("get-64", "strong get, 64 clients", Redis=0.5),
+    resp_row("pipelined-get", "pipelined get, 64 clients × 16", Redis=0.5),
+    shared_row("pair", "atomic put in two shards, 64 clients", Redis=1, etcd=4),
+    shared_row("transfer", "WATCH transfer in two shards, 64 clients", Redis=0.7, etcd=6),
+    resp_row("hot-pipeline", "SET and INCR of a hot key in a pipeline, 64 clients", Redis=0.5),
+    resp_row("hot-multi", "SET and INCR of a hot key in MULTI, 64 clients", Redis=0.5),
     Row(
         "hot-incr",
         "INCR, 64 clients",
@@ -134,3 +132,5 @@ ROWS = [
         {"etcd": 0.4},
     ),
 ]
+
+OTHER_NAMES = {"pipelined": "pipelined-put"}

@@ -1,9 +1,10 @@
-"""Measures Ringvote beside Redis and etcd. Run it as: make bench BENCH='OPTION...'"""
+"""Measures Ringvote beside Redis, Valkey and etcd. Run it as: make bench BENCH='OPTION...'"""
 
 import argparse
 import json
 import os
 import resource
+import shutil
 import signal
 import sys
 from collections.abc import Callable, Collection
@@ -14,12 +15,12 @@ from chart import chart
 from generator import VALUE_BYTES, BenchError, Setup
 from parts import LONG_PARTS, PARTS, Finding
 from results import Samples, compare, figure
-from rows import ROWS, Row
-from systems import SYSTEMS
+from rows import OTHER_NAMES, ROWS, Row
+from systems import SYSTEMS, Valkey
 from tables import comparison_table, finding_table
 
 EVERYTHING = [*(row.name for row in ROWS), *PARTS]
-PRODUCTS = ["ringvote", "redis", "etcd"]
+PRODUCTS = ["ringvote", "redis", "valkey", "etcd"]
 
 
 @dataclass
@@ -42,6 +43,7 @@ def tell(message: str) -> None:
 def names_from(known: Collection[str]) -> Callable[[str], list[str]]:
     def names(text: str) -> list[str]:
         chosen = list(known) if text == "all" else text.lower().split(",")
+        chosen = [OTHER_NAMES.get(name, name) for name in chosen]
         for name in chosen:
             if name not in known:
                 raise argparse.ArgumentTypeError(f"{name!r} is not one of {', '.join(known)}")
@@ -59,7 +61,12 @@ def parse_options() -> argparse.Namespace:
         default=[name for name in EVERYTHING if name not in LONG_PARTS],
         help=f"all, or some of {', '.join(EVERYTHING)} (default: all but the last two)",
     )
-    add("--systems", type=names_from(PRODUCTS), default=PRODUCTS, help=", ".join(PRODUCTS))
+    add(
+        "--systems",
+        type=names_from(PRODUCTS),
+        default=[name for name in PRODUCTS if name != "valkey" or shutil.which(Valkey.program)],
+        help=f"{', '.join(PRODUCTS)} (default: all, but Valkey only if it is installed)",
+    )
     add("--seconds", type=float, default=6, help="of each run (default: 6)")
     add("--long-seconds", type=float, default=600, help="of the endurance run (default: 600)")
     add("--rounds", type=int, default=3, help="default: 3")

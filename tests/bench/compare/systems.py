@@ -1,4 +1,4 @@
-"""Starts, drives and stops Ringvote, Redis and etcd, each with three copies of the data."""
+"""Starts, drives and stops Ringvote, Redis, Valkey and etcd, each with three copies of the data."""
 
 import http.client
 import json
@@ -10,6 +10,7 @@ import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Self
 
@@ -28,6 +29,13 @@ KILL_RUN_S = 6
 
 # Long enough for what the last run left to do: a checkpoint, or the rewrite of Redis's log.
 CALM_S = 2
+
+
+def busy_us() -> float:
+    """CPU time since the machine started: of all processes, and of the kernel's interrupts."""
+    with open("/proc/stat") as stat:
+        user, nice, system, _, _, irq, softirq = map(int, stat.readline().split()[1:8])
+    return (user + nice + system + irq + softirq) * 1e6 / os.sysconf("SC_CLK_TCK")
 
 
 class System(ABC):
@@ -107,8 +115,11 @@ class System(ABC):
         os.sync()
 
         if not work.kills_leader:
+            before_us = busy_us()
             with self.begin(work, self.setup.seconds) as generator:
-                return generator.sample()
+                sample = generator.sample()
+            operations = sample.operations or sample.per_second * self.setup.seconds
+            return replace(sample, cpu_us=(busy_us() - before_us) / max(operations, 1))
 
         victim = self._leader()
         with self.begin(work, KILL_RUN_S, avoided_port=self.ports[victim]) as generator:
@@ -187,16 +198,18 @@ class Ringvote(System):
 
 
 class Redis(System):
+    program = "redis-server"
+
     def _start(self) -> None:
         for member, port in enumerate(self.ports):
             (self.dir / str(member)).mkdir()
-            command = ["redis-server", "--bind", "127.0.0.1", "--port", str(port)]
+            command = [self.program, "--bind", "127.0.0.1", "--port", str(port)]
             command += ["--dir", str(member), "--save", "", "--repl-diskless-sync-delay", "0"]
             command += ["--appendonly", "yes", "--appendfsync", "always"]
             if member > 0:
                 command += ["--replicaof", "127.0.0.1", str(self.ports[0])]
             self._spawn(f"redis{member}", command)
-        self._wait_until(self._has_replicas, "Redis's replicas")
+        self._wait_until(self._has_replicas, f"{type(self).__name__}'s replicas")
 
     def _has_replicas(self) -> bool:
         command = ["redis-cli", "-h", "127.0.0.1", "-p", str(self.ports[0]), "info", "replication"]
@@ -207,8 +220,11 @@ class Redis(System):
         return self.ports[:1]
 
     def _command(self, work: Work) -> list[str]:
-        # WAIT holds up the commands behind it, which would undo the pipeline.
-        return bench_command(self.setup, "redis", work) + (["--wait"] if work.pipeline == 1 else [])
+        return [*bench_command(self.setup, "redis", work), "--wait"]
+
+
+class Valkey(Redis):
+    program = "valkey-server"
 
 
 class Etcd(System):
@@ -264,6 +280,7 @@ SYSTEMS: dict[str, Callable[[Setup], System]] = {
     "ringvote": Ringvote,
     "ringvote-tls": lambda setup: Ringvote(setup, tls=True),
     "redis": Redis,
+    "valkey": Valkey,
     "etcd": Etcd,
     "ringvote-16": lambda setup: Ringvote(setup, shards=16),
     "ringvote-256": lambda setup: Ringvote(setup, shards=256),

@@ -26,6 +26,7 @@ def cells_of(comparison: Comparison, line: Line) -> list[str]:
         f"{figure(line.least)} to {figure(line.most)}",
         figure(line.p50_ms),
         figure(line.p99_ms),
+        figure(line.cpu_us) if line.cpu_us else "",
         str(line.errors),
         "; ".join(describe(ratio, comparison.more_is_better) for ratio in line.ratios),
         VERDICTS[line.met],
@@ -34,7 +35,7 @@ def cells_of(comparison: Comparison, line: Line) -> list[str]:
 
 def comparison_table(comparisons: list[Comparison]) -> str:
     return table(
-        ["Work", "On", "Median", "Spread", "p50 ms", "p99 ms", "Errors", "Ratio", "Met"],
+        ["Work", "On", "Median", "Spread", "p50 ms", "p99 ms", "CPU µs", "Errors", "Ratio", "Met"],
         [cells_of(comparison, line) for comparison in comparisons for line in comparison.lines],
     )
 
