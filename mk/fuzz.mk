@@ -10,7 +10,7 @@ FUZZ_SECONDS ?= 60
 FUZZED_SOURCES := $(call sources_in,proto lib/base lib/client lib/command lib/history lib/net \
                                     lib/ring lib/types) \
                   $(wildcard lib/config/config*.c) lib/cluster/settings.c \
-                  $(addprefix lib/store/,directory.c fatal_handler.c identity.c map_file.c) \
+                  $(call sources_in,lib/store) \
                   kvd/resp/parser.c \
                   $(addprefix cli/,number.c output.c profile.c resp_reply.c words.c) \
                   $(addprefix cli/commands/,bulk/archive.c bulk/json_line.c bulk/redis_status.c \

@@ -47,6 +47,7 @@ struct disk_batch {
 struct disk_progress {
     uint64_t durable_record;  /* the last one appended since the start that is flushed, or 0 */
     uint64_t durable_batches; /* how many written since the start are flushed and readable */
+    uint64_t written_pieces;  /* grows while a large batch is being written */
     uint64_t reclaims;   /* grows when deleted rows are erased; older readers keep their pages */
     uint64_t tree_bytes; /* of pages in use */
     bool full; /* only the reserve is left, for deletes and bookkeeping: nothing should grow */
@@ -59,7 +60,7 @@ struct disk {
     /* Drawn when the store was made, and never 0. */
     uint64_t store_id;
 
-    /* Of the tree. A batch holds each page that it changes in memory. */
+    /* Of the tree. While the disk is full, a batch holds each page that it changes in memory. */
     uint32_t page_bytes;
 
     /* Queues a journal record, taking the buffer's memory and leaving it empty. Each number is one
@@ -81,7 +82,7 @@ struct disk {
      * the disk full. NULL for a disk that cannot tell. */
     bool (*is_nearly_full)(struct disk *self);
 
-    /* A new reader sees at least the batches that progress() has counted. */
+    /* A new reader sees the batches that progress() has counted, and any part of a later one. */
     struct disk_reader *(*open_reader)(struct disk *self);
     void (*close_reader)(struct disk *self, struct disk_reader *reader);
 

@@ -17,12 +17,15 @@
 #define QUIET_US SECOND_US
 #define FULL_CHECKPOINT_US (250 * MILLISECOND_US)
 
-/* In a large tree each row of a checkpoint changes a page of its own, which is held in memory until
- * the commit. With the two overlays, the pages may take this many times `checkpoint_bytes`. A row
- * counts as three: a leaf and at times a branch, and a follower takes up to twice as many rows. */
+/* In a large tree each row of a checkpoint changes a page of its own. A row counts as three: a leaf
+ * and at times a branch, and a follower takes up to twice as many rows. A full disk holds those
+ * pages in memory, and with the two overlays they may take so many times `checkpoint_bytes`.
+ * Otherwise there may be several times as many: rows then share more branches, but the file needs
+ * room for a second copy of each page. */
 enum {
     ROW_PAGES = 3,
-    CHECKPOINT_MEMORY_TIMES = 3
+    CHECKPOINT_MEMORY_TIMES = 3,
+    UNHELD_PAGES_TIMES = 8,
 };
 
 /* While a checkpoint runs, the next overlay opens in so many steps. */
@@ -53,6 +56,8 @@ struct storage {
     uint64_t row_pages_bytes;
     uint64_t rewritten_bytes; /* by the checkpoints that have started */
     uint64_t checkpoint_started_us;
+    uint64_t checkpoint_advanced_us;
+    uint64_t written_pieces;
     uint64_t pace_step_us; /* by the time that the last checkpoint took */
     uint64_t open_steps;
 };
@@ -140,6 +145,11 @@ bool storage_poll(struct storage *self, uint64_t now_us)
         tree_renew_reader(self->tree);
     }
 
+    if (progress.written_pieces != self->written_pieces) {
+        self->written_pieces = progress.written_pieces;
+        self->checkpoint_advanced_us = now_us;
+    }
+
     uint64_t running_us = now_us - self->checkpoint_started_us;
     self->open_steps = min_u64(PACE_FIRST_STEPS + running_us / self->pace_step_us, PACE_STEPS);
     if (progress.durable_batches > tree_checkpoints(self->tree)) {
@@ -172,8 +182,8 @@ uint64_t storage_rewritten_bytes(const struct storage *self)
 static size_t unsaved_bytes(const struct storage *self)
 {
     size_t overlay_bytes = tree_size_bytes(self->tree);
-    size_t memory_share_bytes =
-        (2 * overlay_bytes + next_page_bytes(self)) / CHECKPOINT_MEMORY_TIMES;
+    size_t page_bytes = next_page_bytes(self) / (self->full ? 1 : UNHELD_PAGES_TIMES);
+    size_t memory_share_bytes = (2 * overlay_bytes + page_bytes) / CHECKPOINT_MEMORY_TIMES;
 
     return max_u64(max_u64(overlay_bytes, memory_share_bytes),
                    journal_bytes_since_checkpoint(self->journal) / 2);
@@ -209,6 +219,7 @@ void storage_start_checkpoint(struct storage *self, uint64_t now_us)
     journal_on_checkpoint(self->journal);
     self->rewritten_bytes = storage_rewritten_bytes(self);
     self->checkpoint_started_us = now_us;
+    self->checkpoint_advanced_us = now_us;
     self->open_steps = PACE_FIRST_STEPS;
     self->host->reach(self->host, STEP_CHECKPOINT, MOMENT_BEFORE);
     tree_start_checkpoint(self->tree, last_record);
@@ -255,5 +266,5 @@ bool storage_is_stuck(const struct storage *self, uint64_t now_us)
         return true;
     }
     return storage_pressure(self) != PRESSURE_NONE && tree_checkpoint_is_running(self->tree) &&
-           now_us > self->checkpoint_started_us + CHECKPOINT_STUCK_US;
+           now_us > self->checkpoint_advanced_us + CHECKPOINT_STUCK_US;
 }

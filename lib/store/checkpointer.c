@@ -5,9 +5,13 @@
 #include <sys/eventfd.h>
 
 #include "base/memory.h"
+#include "store/batch_writer.h"
 #include "store/pages.h"
-#include "store/tombstones.h"
+#include "store/savepoint.h"
 #include "store/writer.h"
+
+/* A flush of the journal waits behind at most this much of a batch. */
+#define PIECE_BYTES (2 * MIB)
 
 #define DROP_STEP_BYTES (2 * MIB)
 #define RELEASE_THRESHOLD_BYTES (256 * KIB)
@@ -42,8 +46,10 @@ struct checkpointer {
     uint64_t scrub_due_us;
 
     /* The thread's. */
-    const struct disk_batch *batch;   /* in the commit under way */
-    const struct rowset_row **sorted; /* kept here, as a full disk jumps out of the commit */
+    struct batch_writer writing;
+    struct savepoint savepoint;
+    uint64_t batch_first_commit;
+    uint64_t batch_last_commit;
     struct doomed_table *doomed;
     bool drop_finishes; /* with the commit under way */
     struct tombstones tombstones;
@@ -52,6 +58,7 @@ struct checkpointer {
     struct scrub scrub;
 
     _Atomic uint64_t durable_batches;
+    _Atomic uint64_t written_pieces;
     _Atomic uint64_t reclaims;
     _Atomic uint64_t scrubbed_bytes;
     _Atomic uint64_t scrub_passes;
@@ -77,24 +84,13 @@ static void change_nothing(void *context, MDB_cursor *cursor, uint64_t commit)
     rows_seal(&rows);
 }
 
-/* A batch also erases as much as it writes, so that deleted rows cannot pile up under load. */
-static void change_by_batch(void *context, MDB_cursor *cursor, uint64_t commit)
+static void change_by_piece(void *context, MDB_cursor *cursor, uint64_t commit)
 {
     struct checkpointer *self = context;
     struct rows rows = begin_change(self, cursor, commit);
-    uint64_t allowance_bytes = DROP_STEP_BYTES;
+    uint64_t limit_bytes = savepoint_is_set(&self->savepoint) ? PIECE_BYTES : UINT64_MAX;
 
-    for (size_t i = 0; i < self->batch->part_count; i++) {
-        allowance_bytes += self->batch->parts[i].rows->size_bytes;
-    }
-
-    for (size_t i = 0; i < self->batch->part_count; i++) {
-        free(self->sorted);
-        self->sorted = rowset_sorted(self->batch->parts[i].rows);
-        tombstones_write(&self->tombstones, &rows, &self->batch->parts[i], self->sorted,
-                         &allowance_bytes);
-    }
-    tombstones_reclaim(&self->tombstones, &rows, allowance_bytes);
+    batch_writer_write_piece(&self->writing, &self->tombstones, &rows, limit_bytes);
     rows_seal(&rows);
 }
 
@@ -121,22 +117,27 @@ static bool commit(struct checkpointer *self, environment_change *change, uint64
     bool had_tombstones = self->tombstones.any;
     bool written = writer_commit(&self->writer, self->file, change, self, dirty_bytes);
 
-    if (written) {
+    if (written && !savepoint_is_set(&self->savepoint)) {
         pages_witness(self->file);
-    } else {
+    } else if (!written) {
         self->scrub = (struct scrub){0}; /* its sum has followed changes that were undone */
         self->tombstones.any = had_tombstones;
+        self->last_commit--;
     }
     self->reserve->data.starved = !written;
     return written;
 }
 
 /* Pages that an old reader keeps from being used again count as live. Those of the last two
- * commits do not: any reader holds them for a moment. */
+ * commits do not, nor those of a batch among them: any reader holds them for a moment. */
 static void review_room(struct checkpointer *self)
 {
-    self->pinned_bytes =
-        pages_freed_bytes(self->file, environment_oldest_view(self->file), self->last_commit - 1);
+    uint64_t recent = self->last_commit - 1;
+
+    if (recent <= self->batch_last_commit) {
+        recent = min_u64(recent, self->batch_first_commit);
+    }
+    self->pinned_bytes = pages_freed_bytes(self->file, environment_oldest_view(self->file), recent);
     self->reserve->data.live_bytes = pages_live_bytes(self->file) + self->pinned_bytes;
     disk_reserve_review(self->reserve);
 }
@@ -174,17 +175,6 @@ static bool writes_to_doomed_table(const struct checkpointer *self, const struct
     return false;
 }
 
-static uint64_t dirty_bytes_of(const struct disk_batch *batch, uint64_t page_bytes)
-{
-    uint64_t bytes = 0;
-
-    for (size_t i = 0; i < batch->part_count; i++) {
-        const struct rowset *rows = batch->parts[i].rows;
-        bytes += rows->size_bytes + (rows->count + rowset_range_count(rows)) * page_bytes;
-    }
-    return bytes;
-}
-
 static void doom_tables(struct checkpointer *self, const struct disk_batch *batch)
 {
     for (size_t i = 0; i < batch->dropped_table_count; i++) {
@@ -195,22 +185,68 @@ static void doom_tables(struct checkpointer *self, const struct disk_batch *batc
     }
 }
 
+/* A savepoint keeps all freed pages from being used again, which a full disk cannot afford. */
+static void start_batch(struct checkpointer *self, const struct disk_batch *batch)
+{
+    batch_writer_release(&self->writing);
+    batch_writer_start(&self->writing, batch, self->file);
+    self->batch_first_commit = self->last_commit + 1;
+
+    if (self->writing.dirty_bytes > PIECE_BYTES && !self->reserve->full) {
+        writer_wait_for_disk(&self->writer);
+        savepoint_set(&self->savepoint, self->file);
+    }
+}
+
+/* False if the disk had no room. Under a savepoint, the next call goes on from there. */
+static bool write_pieces(struct checkpointer *self)
+{
+    for (;;) {
+        if (savepoint_is_set(&self->savepoint)) {
+            pages_cache_ahead(self->file, 2 * PIECE_BYTES);
+        }
+        if (!commit(self, change_by_piece, self->writing.dirty_bytes)) {
+            return false;
+        }
+
+        self->batch_last_commit = self->last_commit;
+        if (batch_writer_confirm_piece(&self->writing)) {
+            return true;
+        }
+
+        writer_wait_for_disk(&self->writer);
+        savepoint_write_out(self->file);
+        self->written_pieces++;
+    }
+}
+
 static void write_batch(struct checkpointer *self, struct queued_batch *queued)
 {
-    self->batch = queued->batch;
-    if (!commit(self, change_by_batch, dirty_bytes_of(self->batch, pages_size_bytes(self->file)))) {
+    if (!savepoint_is_set(&self->savepoint)) {
+        start_batch(self, queued->batch);
+    }
+    if (!write_pieces(self)) {
         return;
+    }
+    batch_writer_release(&self->writing);
+
+    if (savepoint_is_set(&self->savepoint)) {
+        writer_wait_for_disk(&self->writer);
+        savepoint_release(&self->savepoint, self->file);
+        pages_witness(self->file);
+        writer_end_wait(&self->writer);
     }
 
     /* LMDB uses a commit's freed pages again only in the commit after next. With an empty one in
      * between, the file needs room for two copies of what a batch changes, not three. */
-    if (pages_freed_bytes(self->file, self->last_commit, UINT64_MAX) > RELEASE_THRESHOLD_BYTES) {
+    if (pages_freed_bytes(self->file, self->batch_first_commit, UINT64_MAX) >
+        RELEASE_THRESHOLD_BYTES) {
         commit(self, change_nothing, 0);
         self->reserve->data.starved = false;
     }
 
-    doom_tables(self, self->batch);
-    journal_file_trim(self->journal, self->batch->trim_through);
+    doom_tables(self, queued->batch);
+    journal_file_trim(self->journal, queued->batch->trim_through);
     self->reserve->checkpointed_bytes = queued->journaled_bytes;
     review_room(self);
 
@@ -323,6 +359,7 @@ struct checkpointer *checkpointer_create(struct environment *file, struct disk_r
 {
     struct checkpointer *self = memory_zeroed(1, sizeof(*self));
 
+    file->recover = savepoint_recover;
     self->file = file;
     self->reserve = reserve;
     self->journal = journal;
@@ -367,7 +404,8 @@ void checkpointer_destroy(struct checkpointer *self)
         free(doomed);
     }
     tombstones_release(&self->tombstones);
-    free(self->sorted);
+    batch_writer_release(&self->writing);
+    savepoint_abandon(&self->savepoint, self->file);
     free(self);
 }
 
@@ -390,6 +428,11 @@ void checkpointer_write(struct checkpointer *self, const struct disk_batch *batc
 uint64_t checkpointer_durable_batches(const struct checkpointer *self)
 {
     return self->durable_batches;
+}
+
+uint64_t checkpointer_written_pieces(const struct checkpointer *self)
+{
+    return self->written_pieces;
 }
 
 uint64_t checkpointer_reclaims(const struct checkpointer *self)

@@ -20,6 +20,7 @@ void checkpointer_destroy(struct checkpointer *self);
 /* As in struct disk and store.h. */
 void checkpointer_write(struct checkpointer *self, const struct disk_batch *batch);
 uint64_t checkpointer_durable_batches(const struct checkpointer *self);
+uint64_t checkpointer_written_pieces(const struct checkpointer *self);
 uint64_t checkpointer_reclaims(const struct checkpointer *self);
 void checkpointer_scrub(struct checkpointer *self, uint64_t bytes_per_second);
 void checkpointer_shed_if_asked(struct checkpointer *self);

@@ -116,7 +116,7 @@ void environment_init(struct environment *self, const struct fatal_handler *fata
     pthread_mutex_init(&self->views_mutex, NULL);
 }
 
-static void flush(const struct environment *self)
+void environment_flush(const struct environment *self)
 {
     environment_require(self, fdatasync(self->fd) == 0 ? 0 : errno, "flush");
 }
@@ -135,7 +135,7 @@ void environment_open(struct environment *self, uint64_t store_id, bool create)
     }
 
     /* What a killed process left in the page cache is about to be taken as durable. */
-    flush(self);
+    environment_flush(self);
     if (self->recover != NULL) {
         self->recover(self);
     }
@@ -289,13 +289,13 @@ bool environment_write(struct environment *self, environment_change *change, voi
 
     /* Durability rests on these lines. Left to itself, LMDB flushes the pages and then the meta
      * page. With MDB_NOSYNC it flushes neither. */
-    mdb_env_set_flags(self->lmdb, MDB_NOSYNC, self->flushes_once);
+    mdb_env_set_flags(self->lmdb, MDB_NOSYNC, self->flushing != FLUSH_TWICE);
     prepare_to_write(self);
     if (ran_out_of_room(self, mdb_txn_commit(transaction), "write and flush")) {
         return false;
     }
-    if (self->flushes_once) {
-        flush(self);
+    if (self->flushing == FLUSH_ONCE) {
+        environment_flush(self);
     }
     return true;
 }

@@ -32,6 +32,12 @@ struct view {
     struct view *newer;
 };
 
+enum flushing {
+    FLUSH_TWICE, /* LMDB's own way: the pages, and then the meta page */
+    FLUSH_ONCE,  /* both together: see store/torn_commit.h */
+    FLUSH_LATER, /* see store/savepoint.h */
+};
+
 struct environment {
     const struct fatal_handler *fatal;
     const char *name;
@@ -44,12 +50,12 @@ struct environment {
     uint64_t map_bytes;     /* a file that fills it is out of room, as on a full disk */
     bool is_read_at_random; /* turns the kernel's read-ahead off */
 
-    /* Runs before LMDB opens a file that exists. Without it, no commit may flush only once. */
+    /* Runs before LMDB opens a file that exists. It must match the ways of flushing. */
     void (*recover)(struct environment *self);
 
     /* The writer's. */
-    bool flushes_once;   /* the next commit flushes its pages and its meta page together */
-    uint64_t used_bytes; /* up to the end of the last page, as of the last witness */
+    enum flushing flushing; /* of the next commit */
+    uint64_t used_bytes;    /* up to the end of the last page, as of the last witness */
     uint64_t file_bytes;
     jmp_buf out_of_room;
     struct view own_view; /* not on the stack, where a failure during opening would lose it */
@@ -77,10 +83,11 @@ void environment_close_view(struct environment *self, struct view *view);
 /* The commit that the oldest open view sees, or UINT64_MAX. */
 uint64_t environment_oldest_view(struct environment *self);
 
-/* Runs `change` in a transaction, and returns once that is flushed. False if the disk had no room:
+/* Runs `change` in a transaction, and flushes it as `flushing` says. False if the disk had no room:
  * then nothing was changed, and `change` may have been left at any call below. */
 typedef void environment_change(void *context, MDB_cursor *cursor, uint64_t commit);
 bool environment_write(struct environment *self, environment_change *change, void *context);
+void environment_flush(const struct environment *self);
 
 /* `key` is for the operations that take one. False if there is no such row; otherwise every byte
  * of `found` can be read, though none is verified. */

@@ -135,7 +135,7 @@ static bool commit_group(struct journal_file *self)
     /* A commit that did not end, here or before the start, may have left all its pages behind. The
      * next has the same number, so with its meta page alone they would pass for its own: that one
      * flushes twice. So do those on a full disk, which can then be tried again if a flush fails. */
-    self->file->flushes_once = written && !self->reserve->full;
+    self->file->flushing = written && !self->reserve->full ? FLUSH_ONCE : FLUSH_TWICE;
     if (!written) {
         return false;
     }

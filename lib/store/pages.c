@@ -2,9 +2,11 @@
 #include "store/pages.h"
 
 #include <errno.h>
+#include <fcntl.h>
 #include <unistd.h>
 
 #define WRITE_AHEAD_BYTES (256 * KIB)
+#define READ_AHEAD_STEP_BYTES (128 * KIB) /* the kernel may ignore the rest of a longer request */
 
 enum {
     PAGE_MIN_BYTES = 4096,
@@ -88,6 +90,25 @@ struct metas pages_read_metas(struct environment *file)
         .previous = commit == even.commit ? odd : even,
         .newest_is_witnessed = check_against_witness(file, commit),
     };
+}
+
+static void write_meta(const struct environment *file, struct meta_page meta, size_t commit)
+{
+    meta.commit = commit;
+    meta.header.number = commit % META_PAGES;
+    off_t offset = (off_t)(meta.header.number * meta.databases[FREE_DATABASE].page_bytes);
+
+    errno = EIO;
+    bool written = pwrite(file->fd, &meta, sizeof(meta), offset) == sizeof(meta);
+    environment_require(file, written ? 0 : errno, "undo its last commit");
+}
+
+/* LMDB takes the meta page with the higher commit, and writes the next commit over the other. */
+void pages_go_back_to(const struct environment *file, const struct meta_page *meta)
+{
+    write_meta(file, *meta, meta->commit);
+    write_meta(file, *meta, meta->commit - 1);
+    environment_flush(file);
 }
 
 static uint64_t count_pages(const MDB_stat *database)
@@ -217,6 +238,23 @@ void pages_write_ahead(struct environment *file)
             return;
         }
         file->file_bytes += (uint64_t)size;
+    }
+}
+
+void pages_cache_ahead(struct environment *file, uint64_t ahead_bytes)
+{
+    MDB_envinfo info;
+
+    mdb_env_info(file->lmdb, &info);
+    uint64_t used_bytes = (info.me_last_pgno + 1) * pages_size_bytes(file);
+    uint64_t wanted_bytes = min_u64(used_bytes + ahead_bytes, file->map_bytes);
+    uint64_t from = size_of_file(file);
+
+    if (from >= wanted_bytes || ftruncate(file->fd, (off_t)wanted_bytes) != 0) {
+        return;
+    }
+    for (; from < wanted_bytes; from += READ_AHEAD_STEP_BYTES) {
+        posix_fadvise(file->fd, (off_t)from, READ_AHEAD_STEP_BYTES, POSIX_FADV_WILLNEED);
     }
 }
 

@@ -16,6 +16,9 @@ struct metas {
  * the older one. */
 struct metas pages_read_metas(struct environment *file);
 
+/* Also before it opens: makes an earlier commit the last, durably. Its pages must be whole. */
+void pages_go_back_to(const struct environment *file, const struct meta_page *meta);
+
 /* After it has: every page must be either in use or free. */
 void pages_check_accounts(struct environment *file);
 
@@ -29,6 +32,11 @@ void pages_flush_witness(const struct environment *file);
 /* Writes zeros a little ahead of the last page. A flush of blocks that were written before is
  * cheaper, because the file system has nothing of its own to commit. */
 void pages_write_ahead(struct environment *file);
+
+/* Lengthens the file to `ahead_bytes` past its last page, and has the kernel cache the new part in
+ * single pages, without writing it. Left to LMDB's long writes, it is cached in large units, and
+ * every later change of one page must walk all of its unit. */
+void pages_cache_ahead(struct environment *file, uint64_t ahead_bytes);
 
 /* That of the machine on which the file was made, and at most 32 KiB. */
 uint32_t pages_size_bytes(const struct environment *file);

@@ -67,6 +67,7 @@ static struct disk_progress progress(struct disk *disk)
     return (struct disk_progress){
         .durable_record = journal_file_durable_record(self->journal),
         .durable_batches = checkpointer_durable_batches(self->checkpointer),
+        .written_pieces = checkpointer_written_pieces(self->checkpointer),
         .reclaims = checkpointer_reclaims(self->checkpointer),
         .tree_bytes = self->reserve.data.live_bytes,
         .full = self->reserve.full,

@@ -261,23 +261,22 @@ static void uncover(struct tombstones *self, struct rows *rows, struct disk_plac
     hide_if_needed(self, rows, place, (struct key_range){bytes_in(&after), bytes_in(&over.to)});
 }
 
-void tombstones_write(struct tombstones *self, struct rows *rows, const struct disk_part *part,
-                      const struct rowset_row *const *sorted, uint64_t *allowance_bytes)
+void tombstones_delete_range(struct tombstones *self, struct rows *rows, struct disk_place place,
+                             struct key_range range, uint64_t *allowance_bytes)
 {
-    for (const struct rowset_row *each = rowset_first_range(part->rows); each != NULL;
-         each = rowset_next(each)) {
-        if (!erase_some(self, rows, part->place, deleted_range_of(each), allowance_bytes)) {
-            hide(self, rows, part->place, deleted_range_of(each));
-        }
+    if (!erase_some(self, rows, place, range, allowance_bytes)) {
+        hide(self, rows, place, range);
     }
+}
 
-    for (size_t i = 0; i < part->rows->count; i++) {
-        if (sorted[i]->value.len > 0) {
-            uncover(self, rows, part->place, sorted[i]->key);
-            tree_put(rows, part->place, sorted[i]->key, sorted[i]->value);
-        } else {
-            tree_erase(rows, part->place, sorted[i]->key);
-        }
+void tombstones_write_row(struct tombstones *self, struct rows *rows, struct disk_place place,
+                          Bytes key, Bytes value)
+{
+    if (value.len > 0) {
+        uncover(self, rows, place, key);
+        tree_put(rows, place, key, value);
+    } else {
+        tree_erase(rows, place, key);
     }
 }
 

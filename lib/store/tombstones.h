@@ -29,10 +29,13 @@ bool tombstones_seek(struct tombstones *self, struct rows *rows, struct disk_pla
 bool tombstones_seek_back(struct tombstones *self, struct rows *rows, struct disk_place place,
                           const Bytes *before, Bytes *key, Bytes *value);
 
-/* Writes a part; `sorted` is rowset_sorted() of its rows. Of the rows in its deleted ranges, it
- * erases about `allowance_bytes`, and takes them off that. */
-void tombstones_write(struct tombstones *self, struct rows *rows, const struct disk_part *part,
-                      const struct rowset_row *const *sorted, uint64_t *allowance_bytes);
+/* Of the rows in the range, it erases about `allowance_bytes`, and takes them off that. */
+void tombstones_delete_range(struct tombstones *self, struct rows *rows, struct disk_place place,
+                             struct key_range range, uint64_t *allowance_bytes);
+
+/* An empty value deletes the row. */
+void tombstones_write_row(struct tombstones *self, struct rows *rows, struct disk_place place,
+                          Bytes key, Bytes value);
 
 /* Erases about so many bytes of hidden rows. */
 void tombstones_reclaim(struct tombstones *self, struct rows *rows, uint64_t allowance_bytes);

@@ -5,9 +5,7 @@
  * first, and LMDB overwrites only pages that it does not use. */
 #include "store/torn_commit.h"
 
-#include <errno.h>
 #include <fcntl.h>
-#include <unistd.h>
 
 #include "base/log.h"
 #include "store/commit_check.h"
@@ -26,22 +24,6 @@ static bool is_whole(const struct environment *file, const struct meta_page *met
 static void forget_cached_pages(const struct environment *file)
 {
     environment_require(file, posix_fadvise(file->fd, 0, 0, POSIX_FADV_DONTNEED), "read");
-}
-
-/* LMDB takes the meta page with the higher commit, and writes the next commit over the other. */
-static void discard_newest(const struct environment *file, const struct metas *metas)
-{
-    struct meta_page spare = metas->previous;
-    size_t page = metas->newest.commit % META_PAGES;
-    off_t offset = (off_t)(page * spare.databases[FREE_DATABASE].page_bytes);
-
-    spare.header.number = page;
-    spare.commit = metas->previous.commit - 1;
-
-    errno = EIO;
-    bool is_durable = pwrite(file->fd, &spare, sizeof(spare), offset) == sizeof(spare) &&
-                      fdatasync(file->fd) == 0;
-    environment_require(file, is_durable ? 0 : errno, "discard its torn commit");
 }
 
 void torn_commit_recover(struct environment *file)
@@ -65,7 +47,7 @@ void torn_commit_recover(struct environment *file)
         environment_damaged(file, "its last commit is not whole");
     }
 
-    discard_newest(file, &metas);
+    pages_go_back_to(file, &metas.previous);
     log_warning("%s/%s: discarded the last commit, which is incomplete, as after a power cut "
                 "during its flush",
                 file->fatal->directory, file->name);

@@ -91,12 +91,22 @@ void writer_unlock_and_wake(struct writer *self)
     pthread_cond_signal(&self->work);
 }
 
+void writer_wait_for_disk(struct writer *self)
+{
+    self->busy_since_us = writer_now_us();
+}
+
+void writer_end_wait(struct writer *self)
+{
+    self->busy_since_us = 0;
+}
+
 bool writer_commit(struct writer *self, struct environment *file, environment_change *change,
                    void *context, uint64_t dirty_bytes)
 {
-    self->busy_since_us = writer_now_us();
+    writer_wait_for_disk(self);
     bool written = environment_write(file, change, context);
-    self->busy_since_us = 0;
+    writer_end_wait(self);
 
     if (dirty_bytes >= LARGE_COMMIT_BYTES) {
         self->shed_at_us = writer_now_us() + QUIET_US;

@@ -37,6 +37,10 @@ void writer_sleep(struct writer *self, uint64_t deadline_us);
 /* Gives up the mutex, and wakes the thread. */
 void writer_unlock_and_wake(struct writer *self);
 
+/* From here until the end of the wait, or of the next commit, the watchdog is looking. */
+void writer_wait_for_disk(struct writer *self);
+void writer_end_wait(struct writer *self);
+
 /* As environment_write(), under the watchdog's eye. `dirty_bytes` is about the memory it takes. */
 bool writer_commit(struct writer *self, struct environment *file, environment_change *change,
                    void *context, uint64_t dirty_bytes);

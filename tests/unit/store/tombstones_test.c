@@ -57,10 +57,15 @@ static void write_random_part(struct rows *rows, size_t place)
         rowset_put(&changes, key_of(key), bytes_of(value, *value != 0));
     }
 
-    const struct rowset_row **sorted = rowset_sorted(&changes);
-    tombstones_write(&tombstones, rows, &(struct disk_part){place_of(place), &changes}, sorted,
-                     &allowance_bytes);
-    free(sorted);
+    for (const struct rowset_row *each = rowset_first_range(&changes); each != NULL;
+         each = rowset_next(each)) {
+        tombstones_delete_range(&tombstones, rows, place_of(place), deleted_range_of(each),
+                                &allowance_bytes);
+    }
+    for (const struct rowset_row *each = rowset_seek(&changes, (Bytes){0}); each != NULL;
+         each = rowset_next(each)) {
+        tombstones_write_row(&tombstones, rows, place_of(place), each->key, each->value);
+    }
     rowset_release(&changes);
 }
 
