@@ -13,6 +13,11 @@
 /* Nothing tells the logic when clients have read their replies. */
 #define MEMORY_POLL_US (5 * MILLISECOND_US)
 
+/* Where no write has been as quick as the first for as long as the second, the nodes are far apart.
+ */
+#define QUICK_WRITE_US (20 * MILLISECOND_US)
+#define DISTANT_AFTER_US SECOND_US
+
 struct job {
     struct bulk_entry entry; /* first, so that an entry is a job */
     struct rpc rpc;          /* for the whole request */
@@ -37,6 +42,7 @@ struct dispatcher {
     struct rpc_table *rpcs;
     struct sessions sessions;
     struct hot_keys hot_keys;
+    uint64_t quick_write_at_us;
 
     TAILQ_HEAD(, job) jobs;
     struct bulk_queue queue;
@@ -114,6 +120,20 @@ static uint64_t now_us(const struct dispatcher *self)
     return self->host->now_us(self->host);
 }
 
+/* The key stays hot for as long as it is avoided: no coordinator would say so any more. */
+bool dispatcher_avoids_hot_key(struct dispatcher *self, Op *const *ops, size_t op_count)
+{
+    uint64_t asked_us = now_us(self);
+    uint64_t key_hash = asked_us >= self->quick_write_at_us + DISTANT_AFTER_US
+                            ? hot_keys_find(&self->hot_keys, ops, op_count, asked_us)
+                            : 0;
+
+    if (key_hash != 0) {
+        hot_keys_add(&self->hot_keys, key_hash, asked_us);
+    }
+    return key_hash != 0;
+}
+
 static uint32_t session_shard(const struct job *job)
 {
     return job->split.count > 1 ? SESSIONS_ANY_SHARD : job->split.parts[0].shard;
@@ -145,7 +165,8 @@ static void send_request(struct job *job)
         job->borrows_session = true;
         request->id = sessions_borrow(&self->sessions, session_shard(job), job->submission.arena);
     }
-    rpc->is_hot = job->needs_locks && hot_keys_are_written(&self->hot_keys, request, now_us(self));
+    rpc->is_hot = job->needs_locks &&
+                  hot_keys_find(&self->hot_keys, request->ops, request->n_ops, now_us(self)) != 0;
     rpc_start(self->rpcs, rpc);
 }
 
@@ -198,7 +219,11 @@ static void conclude(struct job *job, Reply *reply, struct arena *arena)
         }
     }
 
-    durations_add(&self->host->latencies[kind], now_us(self) - job->trace.started_us);
+    uint64_t ended_us = now_us(self);
+    durations_add(&self->host->latencies[kind], ended_us - job->trace.started_us);
+    if (rpc->writes && ended_us - job->trace.started_us < QUICK_WRITE_US) {
+        self->quick_write_at_us = ended_us;
+    }
     if (reply->status == REPLY__STATUS__DONE && !job->entry.is_guess) {
         self->progress_us = now_us(self);
     }

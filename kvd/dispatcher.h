@@ -23,6 +23,9 @@ void dispatcher_start(struct dispatcher *self, const struct submission *submissi
 
 bool dispatcher_has_coordinator(const struct dispatcher *self);
 
+/* As router_avoids_hot_key(). */
+bool dispatcher_avoids_hot_key(struct dispatcher *self, Op *const *ops, size_t op_count);
+
 /* The most that the requests under way may write and return. */
 uint64_t dispatcher_granted_bytes(const struct dispatcher *self);
 

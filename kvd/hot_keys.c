@@ -13,18 +13,19 @@ void hot_keys_add(struct hot_keys *self, uint64_t key_hash, uint64_t now_us)
     self->slots[key_hash % HOT_KEY_SLOTS].until_us = self->until_us;
 }
 
-bool hot_keys_are_written(const struct hot_keys *self, const Request *request, uint64_t now_us)
+uint64_t hot_keys_find(const struct hot_keys *self, Op *const *ops, size_t op_count,
+                       uint64_t now_us)
 {
-    for (size_t i = 0; i < request->n_ops && now_us < self->until_us; i++) {
-        const Op *op = request->ops[i];
+    for (size_t i = 0; i < op_count && now_us < self->until_us; i++) {
+        const Op *op = ops[i];
 
         for (size_t key = 0; op_writes(op) && key < op_key_count(op); key++) {
             uint64_t key_hash = hash_bytes(op_key(op, key), 0);
             if (self->slots[key_hash % HOT_KEY_SLOTS].key_hash == key_hash &&
                 now_us < self->slots[key_hash % HOT_KEY_SLOTS].until_us) {
-                return true;
+                return key_hash;
             }
         }
     }
-    return false;
+    return 0;
 }

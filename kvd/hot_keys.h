@@ -21,6 +21,9 @@ struct hot_keys {
 };
 
 void hot_keys_add(struct hot_keys *self, uint64_t key_hash, uint64_t now_us);
-bool hot_keys_are_written(const struct hot_keys *self, const Request *request, uint64_t now_us);
+
+/* The hash of a hot key that the operations write, or 0. */
+uint64_t hot_keys_find(const struct hot_keys *self, Op *const *ops, size_t op_count,
+                       uint64_t now_us);
 
 #endif

@@ -104,6 +104,11 @@ bool router_has_coordinator(const struct router *self)
     return dispatcher_has_coordinator(self->dispatcher);
 }
 
+bool router_avoids_hot_key(struct router *self, Op *const *ops, size_t op_count)
+{
+    return dispatcher_avoids_hot_key(self->dispatcher, ops, op_count);
+}
+
 bool router_has_leader(const struct router *self, uint32_t shard)
 {
     return shard < router_shard_count(self) &&

@@ -34,6 +34,12 @@ int64_t router_time_ms(const struct router *self);
 bool router_has_coordinator(const struct router *self);
 bool router_has_leader(const struct router *self, uint32_t shard);
 
+/* Whether these operations write a hot key while the nodes are far apart. As a transaction they
+ * would wait for the one before it, and so take as long as two requests within one shard, or
+ * longer.
+ */
+bool router_avoids_hot_key(struct router *self, Op *const *ops, size_t op_count);
+
 /* Whether so much is under way that a request of this size should wait. */
 bool router_is_full(const struct router *self, size_t size_bytes);
 bool router_is_idle(const struct router *self);

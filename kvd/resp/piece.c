@@ -117,7 +117,7 @@ static size_t most_calls(const struct resp_client *client)
     return (size_t)1 << doublings;
 }
 
-static void take_pipeline(struct piece *self, struct resp_client *client)
+static void take_pipeline(struct piece *self, struct resp_client *client, size_t most)
 {
     const struct batch_call *first_call = NULL;
     bool has_coordinator = false;
@@ -130,8 +130,7 @@ static void take_pipeline(struct piece *self, struct resp_client *client)
         if (!needs_cluster(step)) {
             continue;
         }
-        if (self->call_count == most_calls(client) ||
-            (self->call_count == 1 && !is_sociable(self, first_call))) {
+        if (self->call_count == most || (self->call_count == 1 && !is_sociable(self, first_call))) {
             return;
         }
 
@@ -197,6 +196,17 @@ static bool is_too_large(const struct piece *self, const struct resp_client *cli
            sent_bytes > limit_bytes + limit_bytes / SENT_MARGIN_DIVISOR;
 }
 
+static bool is_quicker_apart(const struct piece *self, struct resp_client *client)
+{
+    const struct fanout *fanout = &self->fanout;
+
+    return self->call_count == 2 && self->writes &&
+           router_avoids_hot_key(client->shared->router, fanout->ops, fanout->op_count) &&
+           !split_is_within(fanout->ops, fanout->op_count,
+                            split_shard_of(fanout->ops[0], fanout->shard_count),
+                            fanout->shard_count);
+}
+
 struct piece piece_build(struct resp_client *client, struct batch_call *first,
                          const struct transaction *transaction, struct arena *arena)
 {
@@ -209,7 +219,12 @@ struct piece piece_build(struct resp_client *client, struct batch_call *first,
     if (transaction != NULL) {
         take_transaction(&self, transaction);
     } else {
-        take_pipeline(&self, client);
+        struct piece empty = self;
+        take_pipeline(&self, client, most_calls(client));
+        if (is_quicker_apart(&self, client)) {
+            self = empty;
+            take_pipeline(&self, client, 1);
+        }
     }
     if (self.error == NULL && is_too_large(&self, client)) {
         self.error = ERROR_TRANSACTION_TOO_LARGE;

@@ -28,6 +28,7 @@ struct router {
     uint32_t shard_count;
     uint64_t ticks;
     bool full;
+    bool is_distant; /* and every key is hot */
     bool leaderless; /* there is no coordinator */
 };
 
@@ -36,6 +37,12 @@ void router_submit(struct router *self, const struct submission *submission)
     arena_retain(submission->arena);
     self->pending[self->pending_count++] = *submission;
     self->submitted++;
+}
+
+bool router_avoids_hot_key(struct router *self, Op *const *ops, size_t op_count)
+{
+    (void)ops;
+    return self->is_distant && op_count > 0;
 }
 
 bool router_has_leader(const struct router *self, uint32_t shard)

@@ -112,6 +112,17 @@ START_TEST(without_a_coordinator_a_batch_keeps_to_one_shard)
 }
 END_TEST
 
+START_TEST(far_from_the_others_two_commands_with_a_hot_key_go_one_by_one_and_more_together)
+{
+    world.shard_count = SHARDS_MAX;
+    world.is_distant = true;
+    expect(ANN, "SET own 1\nINCR hits\n", "+OK\r\n:1\r\n");
+    ck_assert_uint_eq(world.submitted, 2);
+    expect(ANN, "SET own 1\nSET other 1\nINCR hits\n", "+OK\r\n+OK\r\n:2\r\n");
+    ck_assert_uint_eq(world.submitted, 3);
+}
+END_TEST
+
 START_TEST(only_its_owner_extends_or_frees_a_lock)
 {
     expect(ANN, "SET lock ann IFEQ ann\nSET lock ann NX\n", "$-1\r\n+OK\r\n");
@@ -230,6 +241,8 @@ void add_tests(TCase *tests)
     tcase_add_test(tests, an_unknown_outcome_is_reported_as_such_and_never_sent_again);
     tcase_add_test(tests, exec_fails_after_a_watch_that_failed);
     tcase_add_test(tests, without_a_coordinator_a_batch_keeps_to_one_shard);
+    tcase_add_test(tests,
+                   far_from_the_others_two_commands_with_a_hot_key_go_one_by_one_and_more_together);
     tcase_add_test(tests, only_its_owner_extends_or_frees_a_lock);
     tcase_add_test(tests, readonly_makes_reads_stale_but_not_watches);
     tcase_add_test(tests, an_http_request_is_dropped_unanswered);
