@@ -10,7 +10,7 @@ from resp_wire import encode
 KIB = 1 << 10
 CLIENT_MEMORY_MIB = 256
 DISTANCE_MS = 25  # each way
-LCS_BYTES = 7000
+LCS_BYTES = 5700
 
 CASES = {}
 
