@@ -32,6 +32,7 @@ static bool inspect_request(const Request *request, uint32_t shard_count, struct
 
     delivery->shard = split_shard_of(request->ops[0], shard_count);
     delivery->adds_work = ops_write(request->ops, request->n_ops);
+    delivery->op_count = request->n_ops;
     delivery->budget = budgets_sum(request->budgets, request->n_budgets);
     if (!split_is_within(request->ops, request->n_ops, delivery->shard, shard_count)) {
         return error_set(error, "its keys are in several shards");
@@ -84,6 +85,7 @@ static bool inspect_vote_req(const VoteReq *request, uint32_t shard_count,
         if (!inspect_part(part, request->shard, shard_count, error)) {
             return false;
         }
+        delivery->op_count += part->n_ops;
         cost_add(&delivery->budget, budgets_sum(part->budget, part->n_budget));
     }
     return true;

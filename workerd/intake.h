@@ -21,6 +21,7 @@ struct delivery {
     struct envelope envelope;
     uint32_t shard;
     struct cost budget; /* the most that it may cost */
+    size_t op_count;
     enum lane lane;
     bool adds_work; /* a write or a vote */
     bool

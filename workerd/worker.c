@@ -23,6 +23,9 @@ enum {
     SWEEP_ROWS_MIN = 16
 };
 
+/* What an operation takes of a turn, however small its key and value. */
+#define WORK_OF_OP (8 * KIB)
+
 /* Bulk that waits for room is offered again in each turn, and at least this often. */
 #define BULK_POLL_US (10 * MILLISECOND_US)
 
@@ -151,7 +154,8 @@ static void hand_to_shard(struct worker *self, struct shard *shard, const struct
         (struct cost){{
             max_u64(shard_pending_bytes(shard), before.of[COST_WRITTEN]) - before.of[COST_WRITTEN],
             counters[COUNTER_RETURNED_BYTES] - before.of[COST_RETURNED],
-            counters[COUNTER_EXAMINED_BYTES] - before.of[COST_WORK],
+            counters[COUNTER_EXAMINED_BYTES] - before.of[COST_WORK] +
+                delivery->op_count * WORK_OF_OP,
         }});
 }
 

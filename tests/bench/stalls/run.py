@@ -1,12 +1,15 @@
 """Runs heavy loads beside a client that makes small requests. Exits 1 if any misses a target."""
 
 import argparse
+import itertools
 import sys
 
 from cases import CASES
 from distance import DistantCluster
 from harness import Cluster
+from machines import DAEMONS
 
+SHARDS = 64
 ROW = "{:<26} {:>6} {:>9} {:>7} {:>8} {:>7} {:>7} {:>7} {:>7}  {}"
 HEADINGS = (
     ("case", "time", "elections", "UNKNOWN", "delay", "kvd", "workerd", "coord.", "file", ""),
@@ -14,11 +17,24 @@ HEADINGS = (
 )
 
 
+class WatchedDistantCluster(DistantCluster):
+    """Also serves its metrics."""
+
+    def configure(self, **settings):
+        super().configure(**settings)
+        for node, daemon in itertools.product(self.nodes, DAEMONS):
+            port = self.port_of(node, daemon, http=True)
+            text = self.config(node).read_text()
+            section = f"[{daemon}]\n"
+            self.config(node).write_text(text.replace(section, f"{section}http=127.0.0.1:{port}\n"))
+        return self
+
+
 def run_case(name):
     """Returns whether it met its targets."""
     load, is_distant = CASES[name]
-    with DistantCluster() if is_distant else Cluster() as cluster:
-        reading = load(cluster.up())
+    with WatchedDistantCluster() if is_distant else Cluster() as cluster:
+        reading = load(cluster.up(shards=SHARDS))
 
     heaps = [reading.heap_mib[program] for program in ("kvd", "workerd", "coordinatord")]
     figures = [reading.elections, reading.unknown, 1000 * reading.worst_delay_s, *heaps]
