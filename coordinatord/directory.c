@@ -191,7 +191,8 @@ static void propose(struct directory *self)
 
     changes.rows = rows;
     changes.n_rows = COUNT_OF(rows);
-    self->proposed_index = replica_propose(self->replica, &changes, STEP_JOURNAL_WRITE);
+    self->proposed_index =
+        replica_propose(self->replica, &(struct proposal){.changes = &changes}, STEP_JOURNAL_WRITE);
     self->awaits_commit = true;
     start_next_map(self, self->next_map);
 }

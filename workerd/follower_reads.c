@@ -6,6 +6,7 @@
 #include "base/invariant.h"
 #include "base/memory.h"
 #include "base/table.h"
+#include "replica/prepared_row.h"
 #include "shard/lock_set.h"
 #include "shard/requests.h"
 
@@ -125,7 +126,7 @@ static bool load_locks(const struct replica *replica, struct held_locks *held, s
         if (size_bytes > PREPARED_MAX_BYTES) {
             break;
         }
-        const Prepared *prepared = message_unpack_stored(&prepared__descriptor, row.value, arena);
+        const Prepared *prepared = prepared_row_read_head(row.value, arena);
         ARENA_APPEND(arena, held->sets, held->count, lock_set_of_prepared(prepared));
     }
     buffer_release(&cursor.key);

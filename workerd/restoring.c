@@ -29,7 +29,8 @@ void restoring_tick(struct restoring *self)
     Changes changes = CHANGES__INIT;
     changes.restore = restore_number(map);
     changes.restoring = restore_is_unfinished(map);
-    shard_leader_replicate(self->leader, &changes, NULL, 0, STEP_JOURNAL_WRITE);
+    shard_leader_replicate(self->leader, (struct proposal){.changes = &changes},
+                           STEP_JOURNAL_WRITE);
     self->proposed_index = replica_status(replica)->last_index;
 }
 

@@ -4,14 +4,11 @@
  * cache. So a set links its rows only from the first time that their order is asked for. */
 #include "base/rowset.h"
 
-#include "base/checksum.h"
 #include "base/memory.h"
+#include "base/pool.h"
 #include "base/prng.h"
 
 enum {
-    /* What malloc and the table take for each row. */
-    ROW_OVERHEAD_BYTES = 64,
-
     /* Linking more at once would hold up the event loop. */
     UNLINKED_ROWS_MAX = 4096,
 };
@@ -60,35 +57,32 @@ static void unlink_row(struct rowset *self, const struct rowset_row *row)
 
 static void link_all(struct rowset *self)
 {
-    size_t position = 0;
-
-    for (struct rowset_row *row; (row = table_next(&self->by_hash, &position)) != NULL;) {
-        for (; row != NULL; row = row->same_hash) {
-            link_row(self, row);
+    for (size_t i = 0; i < self->index.capacity; i++) {
+        if (self->index.slots[i].row != NULL) {
+            link_row(self, self->index.slots[i].row);
         }
     }
     self->is_linked = true;
 }
 
-/* Short, so that a test meets keys that share one. */
-static uint32_t hash_of(const struct rowset *self, Bytes key)
+static size_t size_of(size_t height, Bytes key, Bytes value)
 {
-    return (uint32_t)hash_bytes(key, self->seed);
+    return sizeof(struct rowset_row) + height * sizeof(struct rowset_row *) + key.len + value.len;
 }
 
-static struct rowset_row *find(const struct rowset *self, uint32_t hash, Bytes key)
+/* After any change. An empty set keeps only a small index. */
+static void settle(struct rowset *self)
 {
-    struct rowset_row *row = table_get(&self->by_hash, hash);
-
-    while (row != NULL && !bytes_equal(row->key, key)) {
-        row = row->same_hash;
+    self->size_bytes = self->ranges != NULL ? self->ranges->size_bytes : 0;
+    if (self->count > 0) {
+        self->size_bytes +=
+            pool_size_bytes(self->pool) + self->index.capacity * sizeof(struct row_slot);
+    } else if (self->pool != NULL) {
+        pool_destroy(self->pool);
+        self->pool = NULL;
+        self->is_linked = false;
+        row_index_fit(&self->index, 0);
     }
-    return row;
-}
-
-static size_t size_of(const struct rowset_row *row)
-{
-    return (size_t)(row->value.data - (const uint8_t *)row) + row->value.len + ROW_OVERHEAD_BYTES;
 }
 
 /* One row in four reaches each next level. */
@@ -103,96 +97,164 @@ static size_t draw_height(struct rowset *self)
     return height;
 }
 
-static struct rowset_row *create_row(size_t height, Bytes key, Bytes value)
+static struct rowset_row *create_row(struct rowset *self, Bytes key, Bytes value)
 {
-    struct rowset_row *row =
-        memory_allocate(sizeof(*row) + height * sizeof(row->next[0]) + key.len + value.len);
+    if (self->pool == NULL) {
+        self->pool = pool_create();
+    }
+
+    size_t height = draw_height(self);
+    struct rowset_row *row = pool_allocate(self->pool, size_of(height, key, value));
 
     row->mark = 0;
     row->height = height;
     row->key = bytes_of(&row->next[height], key.len);
     row->value = bytes_of(bytes_write(row->key.data, key), value.len);
     bytes_write(row->value.data, value);
+    self->count++;
     return row;
 }
 
-static void add_row(struct rowset *self, uint32_t hash, struct rowset_row *row)
-{
-    row->same_hash = table_get(&self->by_hash, hash);
-    table_put(&self->by_hash, hash, row);
-    self->count++;
-    self->size_bytes += size_of(row);
-
-    if (self->is_linked) {
-        link_row(self, row);
-    } else if (self->count > UNLINKED_ROWS_MAX) {
-        link_all(self);
-    }
-}
-
 /* For a row that is not linked. */
-static void free_row(struct rowset *self, uint32_t hash, struct rowset_row *row)
+static void free_row(struct rowset *self, struct rowset_row *row)
 {
-    struct rowset_row *before = table_get(&self->by_hash, hash);
-
-    if (before != row) {
-        while (before->same_hash != row) {
-            before = before->same_hash;
-        }
-        before->same_hash = row->same_hash;
-    } else if (row->same_hash != NULL) {
-        table_put(&self->by_hash, hash, row->same_hash);
-    } else {
-        table_remove(&self->by_hash, hash);
-    }
-
+    pool_free(self->pool, row, size_of(row->height, row->key, row->value));
     self->count--;
-    self->is_linked = self->is_linked && self->count > 0;
-    self->size_bytes -= size_of(row);
-    free(row);
 }
 
-static void delete_row(struct rowset *self, uint32_t hash, struct rowset_row *row)
+static void delete_row(struct rowset *self, struct rowset_row *row)
 {
     if (self->is_linked) {
         unlink_row(self, row);
     }
-    free_row(self, hash, row);
+    free_row(self, row);
 }
 
-struct rowset_row *rowset_put(struct rowset *self, Bytes key, Bytes value)
+static void remove_at(struct rowset *self, struct row_slot *slot)
 {
-    /* An address varies enough that nobody can choose keys that share a hash. */
-    if (self->count == 0) {
-        self->seed = (uintptr_t)self;
-    }
+    delete_row(self, slot->row);
+    row_index_vacate(&self->index, slot);
+}
 
-    uint32_t hash = hash_of(self, key);
-    struct rowset_row *old = find(self, hash, key);
+static bool has_room_for(const struct rowset_row *row, Bytes value)
+{
+    return pool_round(size_of(row->height, row->key, row->value)) ==
+           pool_round(size_of(row->height, row->key, value));
+}
 
-    if (old != NULL && old->value.len == value.len && value.len > 0) {
-        memmove(old->value.data, value.data, value.len);
+static struct rowset_row *put_at(struct rowset *self, struct row_slot *slot, Bytes key, Bytes value)
+{
+    struct rowset_row *old = slot->row;
+
+    if (old != NULL && has_room_for(old, value)) {
+        if (value.len > 0) {
+            memmove(old->value.data, value.data, value.len);
+        }
+        old->value.len = value.len;
         old->mark = 0;
         return old;
     }
 
     /* First, because the key or the value may be the old row's. */
-    struct rowset_row *row = create_row(draw_height(self), key, value);
+    slot->row = create_row(self, key, value);
     if (old != NULL) {
-        delete_row(self, hash, old);
+        delete_row(self, old);
     }
-    add_row(self, hash, row);
+
+    if (self->is_linked) {
+        link_row(self, slot->row);
+    } else if (self->count > UNLINKED_ROWS_MAX) {
+        link_all(self);
+    }
+    return slot->row;
+}
+
+/* The key's slot, ready to take a row. */
+static struct row_slot *claim_slot(struct rowset *self, Bytes key)
+{
+    uint32_t hash = 0;
+
+    row_index_fit(&self->index, self->count + 1);
+    struct row_slot *slot = row_index_probe(&self->index, key, &hash);
+    slot->hash = hash;
+    return slot;
+}
+
+/* NULL if the key has no row. */
+static struct row_slot *find_slot(const struct rowset *self, Bytes key)
+{
+    uint32_t hash = 0;
+    struct row_slot *slot = self->count > 0 ? row_index_probe(&self->index, key, &hash) : NULL;
+
+    return slot != NULL && slot->row != NULL ? slot : NULL;
+}
+
+struct rowset_row *rowset_put(struct rowset *self, Bytes key, Bytes value)
+{
+    struct rowset_row *row = put_at(self, claim_slot(self, key), key, value);
+
+    settle(self);
     return row;
 }
 
 void rowset_remove(struct rowset *self, Bytes key)
 {
-    uint32_t hash = hash_of(self, key);
-    struct rowset_row *row = find(self, hash, key);
+    struct row_slot *slot = find_slot(self, key);
 
-    if (row != NULL) {
-        delete_row(self, hash, row);
+    if (slot != NULL) {
+        remove_at(self, slot);
+        settle(self);
     }
+}
+
+void rowset_cancel(struct rowset *self, Bytes key)
+{
+    struct row_slot *slot = claim_slot(self, key);
+
+    if (slot->row != NULL && slot->row->value.len > 0) {
+        remove_at(self, slot);
+    } else {
+        put_at(self, slot, key, bytes_of(NULL, 0));
+    }
+    settle(self);
+}
+
+static void remove_marked_rows(struct rowset *self, uint64_t mark)
+{
+    if (self->count == 0) {
+        return;
+    }
+
+    /* Before, so that the index stays as large as a steady load needs it. */
+    row_index_fit(&self->index, self->count);
+    for (size_t i = 0; i < self->index.capacity && self->count > 0; i++) {
+        struct row_slot *slot = &self->index.slots[i];
+
+        while (slot->row != NULL && slot->row->mark <= mark) {
+            remove_at(self, slot);
+        }
+    }
+    settle(self);
+}
+
+static void release_ranges(struct rowset *self)
+{
+    pool_destroy(self->ranges->pool);
+    row_index_release(&self->ranges->index);
+    free(self->ranges);
+    self->ranges = NULL;
+}
+
+void rowset_remove_marked(struct rowset *self, uint64_t mark)
+{
+    if (self->ranges != NULL) {
+        remove_marked_rows(self->ranges, mark);
+        if (self->ranges->count == 0) {
+            release_ranges(self);
+        }
+        settle(self);
+    }
+    remove_marked_rows(self, mark);
 }
 
 void rowset_remove_range(struct rowset *self, struct key_range range)
@@ -208,13 +270,17 @@ void rowset_remove_range(struct rowset *self, struct key_range range)
         for (size_t level = 0; level < row->height; level++) {
             *path.links[level] = row->next[level];
         }
-        free_row(self, hash_of(self, row->key), row);
+        row_index_vacate(&self->index, find_slot(self, row->key));
+        free_row(self, row);
     }
+    settle(self);
 }
 
 const struct rowset_row *rowset_get(const struct rowset *self, Bytes key)
 {
-    return self->count > 0 ? find(self, hash_of(self, key), key) : NULL;
+    const struct row_slot *slot = find_slot(self, key);
+
+    return slot != NULL ? slot->row : NULL;
 }
 
 const struct rowset_row *rowset_seek(const struct rowset *self, Bytes at_or_after)
@@ -269,37 +335,22 @@ const struct rowset_row **rowset_sorted(const struct rowset *self)
 {
     const struct rowset_row **rows = memory_resize(NULL, self->count + 1, sizeof(*rows));
     size_t count = 0;
-    size_t position = 0;
 
-    for (const struct rowset_row *row; (row = table_next(&self->by_hash, &position)) != NULL;) {
-        for (; row != NULL; row = row->same_hash) {
-            rows[count++] = row;
+    for (size_t i = 0; i < self->index.capacity; i++) {
+        if (self->index.slots[i].row != NULL) {
+            rows[count++] = self->index.slots[i].row;
         }
     }
     qsort(rows, count, sizeof(*rows), compare_rows);
     return rows;
 }
 
-static void free_rows(struct rowset *self)
-{
-    size_t position = 0;
-
-    for (struct rowset_row *row; (row = table_next(&self->by_hash, &position)) != NULL;) {
-        while (row != NULL) {
-            struct rowset_row *same_hash = row->same_hash;
-            free(row);
-            row = same_hash;
-        }
-    }
-    table_release(&self->by_hash);
-}
-
 void rowset_release(struct rowset *self)
 {
-    free_rows(self);
     if (self->ranges != NULL) {
-        free_rows(self->ranges);
-        free(self->ranges);
+        release_ranges(self);
     }
+    pool_destroy(self->pool);
+    row_index_release(&self->index);
     *self = (struct rowset){0};
 }

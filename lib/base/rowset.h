@@ -3,7 +3,7 @@
 #define BASE_ROWSET_H
 
 #include "base/key_range.h"
-#include "base/table.h"
+#include "base/row_index.h"
 
 enum {
     ROWSET_LEVELS = 12
@@ -14,16 +14,15 @@ struct rowset_row {
     Bytes key;
     Bytes value;
     uint64_t mark; /* for the owner's use */
-    struct rowset_row *same_hash;
     size_t height;
     struct rowset_row *next[];
 };
 
 struct rowset {
-    struct table by_hash;
-    uint64_t seed;
+    struct row_index index;
+    struct pool *pool; /* of the rows; NULL while there are none */
     size_t count;
-    size_t size_bytes; /* of heap, overhead included */
+    size_t size_bytes; /* of heap: with the index, and with room that awaits reuse */
     uint64_t insertions;
     struct rowset *ranges; /* see base/rowset_ranges.h; NULL if it has deleted none */
 
@@ -38,7 +37,14 @@ struct rowset_row *rowset_put(struct rowset *self, Bytes key, Bytes value);
 /* Takes the row out of the set, if it is there; this does not record a deletion. */
 void rowset_remove(struct rowset *self, Bytes key);
 
-/* Likewise for all its rows in the range, which must not point into them. */
+/* For a row that no older set has if this one has a value for it: takes that value out, or else
+ * records a deletion. */
+void rowset_cancel(struct rowset *self, Bytes key);
+
+/* Takes out the rows, and the deleted ranges, whose mark is at most this. */
+void rowset_remove_marked(struct rowset *self, uint64_t mark);
+
+/* Takes out all its rows in the range, which must not point into them. */
 void rowset_remove_range(struct rowset *self, struct key_range range);
 
 /* Each returns NULL if there is no such row. */

@@ -87,28 +87,3 @@ void rowset_delete_range(struct rowset *self, struct key_range range, uint64_t m
     buffer_release(&from);
     buffer_release(&to);
 }
-
-void rowset_forget_range(struct rowset *self, struct key_range range, uint64_t mark)
-{
-    struct rowset *ranges = self->ranges;
-
-    if (ranges == NULL) {
-        return;
-    }
-
-    self->size_bytes -= ranges->size_bytes;
-    for (const struct rowset_row *each = rowset_seek(ranges, range.from), *next;
-         each != NULL && key_is_before_end(each->key, range.to); each = next) {
-        next = rowset_next(each);
-        if (each->mark == mark) {
-            rowset_remove(ranges, each->key);
-        }
-    }
-    self->size_bytes += ranges->size_bytes;
-
-    if (ranges->count == 0) {
-        rowset_release(ranges);
-        free(ranges);
-        self->ranges = NULL;
-    }
-}

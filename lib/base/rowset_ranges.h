@@ -10,9 +10,6 @@
 /* Removes the set's rows in the range, and records it. The range may point into the set. */
 void rowset_delete_range(struct rowset *self, struct key_range range, uint64_t mark);
 
-/* Stops hiding the parts of a deleted range that still have this mark. */
-void rowset_forget_range(struct rowset *self, struct key_range range, uint64_t mark);
-
 /* Each range is kept as a row: see deleted_range_of(). rowset_next() gives the next one. These
  * return NULL if there is none, and may run on a second thread while the first reads the set. */
 const struct rowset_row *rowset_first_range(const struct rowset *self);

@@ -4,6 +4,7 @@
 #include "base/invariant.h"
 #include "base/memory.h"
 #include "commit/txn_id.h"
+#include "replica/prepared_row.h"
 #include "shard/saved_replies.h"
 
 /* How long a live coordinator gets to find a new leader. */
@@ -87,7 +88,7 @@ static void enter_ready(struct vote *self, Prepared *prepared)
 static void load_prepared(struct votes *self, const Row *row)
 {
     struct arena *arena = arena_create();
-    Prepared *prepared = message_unpack_stored(&prepared__descriptor, row->value, arena);
+    Prepared *prepared = prepared_row_read(row->value, arena);
     TxnId txn = txn_id_from_key(row->key);
     struct vote *vote = votes_add(self, &txn, prepared->participants, prepared->n_participants);
 
@@ -186,71 +187,111 @@ void vote_replicate_yes(struct vote *self, const struct execution_result *result
     struct shard_leader *leader = self->execution.leader;
     Prepared *prepared = prepare(self, result);
     struct txn_key key = txn_key_of(&self->txn);
-    struct buffer packed = {0};
+    struct buffer flat = {0};
 
     INVARIANT(locks_judge(shard_leader_locks(leader), &self->execution.lock) == LOCK_GRANTED);
     for (size_t i = 0; i < result->skipped_entries; i++) {
-        shard_leader_replicate(leader, NULL, NULL, 0, STEP_JOURNAL_VOTE);
+        shard_leader_replicate(leader, (struct proposal){0}, STEP_JOURNAL_VOTE);
     }
 
-    message_append(prepared, &packed);
-    Row row = row_of(ROW__SPACE__PREPARED, txn_key_bytes(&key), buffer_bytes(&packed));
-    shard_leader_replicate(leader, NULL, &row, 1, STEP_JOURNAL_VOTE);
-    buffer_release(&packed);
+    prepared_row_write(prepared, &flat);
+    Row row = row_of(ROW__SPACE__PREPARED, txn_key_bytes(&key), buffer_bytes(&flat));
+    shard_leader_replicate(leader, (struct proposal){.rows = &row, .row_count = 1},
+                           STEP_JOURNAL_VOTE);
+    buffer_release(&flat);
     enter_ready(self, prepared);
 }
 
-/* Saves `count` replies under their sessions, but for those that have gone on to later requests. */
-static void replicate_end(struct vote *self, bool committed, const Bytes *sessions,
-                          SavedReply *const *replies, size_t count)
+/* One entry has the proposal and the outcome's row. */
+static void replicate_end(struct vote *self, bool committed, struct proposal proposal)
 {
-    struct shard_leader *leader = self->execution.leader;
-    struct arena *arena = arena_create();
     struct txn_key key = txn_key_of(&self->txn);
     Outcome outcome = OUTCOME__INIT;
-    Row *rows = arena_allocate(arena, (2 + count) * sizeof(*rows));
-    size_t row_count = 0;
+    struct buffer packed = {0};
+    Row *rows = memory_resize(NULL, proposal.row_count + 1, sizeof(*rows));
 
     INVARIANT(self->state == VOTE_READY || (self->state == VOTE_INIT && !committed));
     outcome.participants = self->participants;
     outcome.n_participants = self->participant_count;
     outcome.committed = committed;
-    rows[row_count++] =
-        row_of(ROW__SPACE__OUTCOMES, txn_key_bytes(&key), message_pack(&outcome, arena));
-    if (self->state == VOTE_READY) {
-        rows[row_count++] = row_of(ROW__SPACE__PREPARED, txn_key_bytes(&key), deleted);
+    message_append(&outcome, &packed);
+
+    for (size_t i = 0; i < proposal.row_count; i++) {
+        rows[i] = proposal.rows[i];
     }
-    for (size_t i = 0; i < count; i++) {
-        if (saved_replies_sequence(leader, sessions[i]) <= replies[i]->sequence) {
-            rows[row_count++] = saved_replies_row(leader, sessions[i], replies[i], arena);
-        }
-    }
-    shard_leader_replicate(leader, committed ? self->prepared->changes : NULL, rows, row_count,
+    rows[proposal.row_count++] =
+        row_of(ROW__SPACE__OUTCOMES, txn_key_bytes(&key), buffer_bytes(&packed));
+    proposal.rows = rows;
+    shard_leader_replicate(self->execution.leader, proposal,
                            self->state == VOTE_READY ? STEP_JOURNAL_OUTCOME : STEP_JOURNAL_VOTE);
-    arena_release(arena);
+    buffer_release(&packed);
+    free(rows);
 
     end_execution(self);
     self->state = committed ? VOTE_COMMIT : VOTE_ABORT;
     self->overdue_at_us = now_us(self->votes) + OUTCOME_PATIENCE_US;
 }
 
+/* A session that has gone on to a later request keeps the reply to that one. */
+static bool has_gone_on(const struct vote *self, Bytes session, const SavedReply *reply)
+{
+    return saved_replies_sequence(self->execution.leader, session) > reply->sequence;
+}
+
 void vote_replicate_no(struct vote *self, SavedReply *failure)
 {
+    const struct execution *execution = &self->execution;
+
     INVARIANT(self->state == VOTE_INIT);
-    if (failure == NULL) {
-        replicate_end(self, false, NULL, NULL, 0);
+    INVARIANT(failure == NULL || (failure->failure != NULL && !execution->is_combined));
+    if (failure == NULL || has_gone_on(self, execution->parts[0]->request->session, failure)) {
+        replicate_end(self, false, (struct proposal){0});
         return;
     }
 
-    INVARIANT(failure->failure != NULL && !self->execution.is_combined);
-    replicate_end(self, false, &self->execution.parts[0]->request->session, &failure, 1);
+    Row saved = saved_replies_row(execution->leader, execution->parts[0]->request->session, failure,
+                                  execution->arena);
+    replicate_end(self, false, (struct proposal){.rows = &saved, .row_count = 1});
+}
+
+/* The entry names the vote, and each replica takes the changes and the replies from its own row. */
+static void replicate_commit(struct vote *self, Bytes key)
+{
+    const Prepared *prepared = self->prepared;
+    struct shard_leader *leader = self->execution.leader;
+    struct arena *arena = self->execution.arena;
+    struct proposal commit = {.changes = prepared->changes, .vote = key};
+    uint8_t *skipped = arena_zeroed(arena, prepared->n_replies, 1);
+    Row *rows = NULL;
+
+    for (size_t i = 0; i < prepared->n_replies; i++) {
+        Bytes session = prepared->sessions[i];
+        SavedReply *reply = prepared->replies[i];
+
+        if (has_gone_on(self, session, reply)) {
+            skipped[i] = true;
+        } else if (!saved_replies_leave_to_vote(leader, session, reply)) {
+            skipped[i] = true;
+            ARENA_APPEND(arena, rows, commit.row_count,
+                         saved_replies_row(leader, session, reply, arena));
+        }
+        commit.skipped_replies = skipped[i] ? bytes_of(skipped, i + 1) : commit.skipped_replies;
+    }
+    commit.rows = rows;
+    replicate_end(self, true, commit);
 }
 
 void vote_replicate_outcome(struct vote *self, bool committed)
 {
+    struct txn_key key = txn_key_of(&self->txn);
+    Row unprepared = row_of(ROW__SPACE__PREPARED, txn_key_bytes(&key), deleted);
+
     INVARIANT(self->state == VOTE_READY);
-    replicate_end(self, committed, self->prepared->sessions, self->prepared->replies,
-                  committed ? self->prepared->n_replies : 0);
+    if (committed) {
+        replicate_commit(self, txn_key_bytes(&key));
+    } else {
+        replicate_end(self, false, (struct proposal){.rows = &unprepared, .row_count = 1});
+    }
 }
 
 /* One row for each origin, with the highest sequence. */
@@ -291,7 +332,9 @@ void votes_forget(struct votes *self, TxnId *const *txns, size_t count)
     }
 
     if (row_count > 0) {
-        shard_leader_replicate(self->leader, NULL, rows, row_count, STEP_JOURNAL_FORGET);
+        shard_leader_replicate(self->leader,
+                               (struct proposal){.rows = rows, .row_count = row_count},
+                               STEP_JOURNAL_FORGET);
     }
     rowset_release(&fences);
     arena_release(arena);

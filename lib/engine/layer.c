@@ -13,29 +13,26 @@ void layer_put(struct layer *self, const Row *row, uint64_t mark)
     rowset_put(&self->spaces[row->space], row->key, row->value)->mark = mark;
 }
 
-static void for_each_range(struct layer *self, struct deletions deletions, uint64_t mark,
-                           void (*act)(struct rowset *rows, struct key_range range, uint64_t mark))
+void layer_delete(struct layer *self, struct deletions deletions, uint64_t mark)
 {
     for (size_t i = 0; deletions.clear && i < COUNT_OF(cleared_spaces); i++) {
-        act(&self->spaces[cleared_spaces[i]], (struct key_range){0}, mark);
+        rowset_delete_range(&self->spaces[cleared_spaces[i]], (struct key_range){0}, mark);
     }
     for (size_t i = 0; i < deletions.range_count; i++) {
         const RowRange *range = deletions.ranges[i];
 
         INVARIANT((unsigned)range->space < SPACE_COUNT &&
                   max_u64(range->from.len, range->to.len) <= DISK_BOUND_MAX_BYTES);
-        act(&self->spaces[range->space], (struct key_range){range->from, range->to}, mark);
+        rowset_delete_range(&self->spaces[range->space], (struct key_range){range->from, range->to},
+                            mark);
     }
 }
 
-void layer_delete(struct layer *self, struct deletions deletions, uint64_t mark)
+void layer_forget(struct layer *self, uint64_t mark)
 {
-    for_each_range(self, deletions, mark, rowset_delete_range);
-}
-
-void layer_forget(struct layer *self, struct deletions deletions, uint64_t mark)
-{
-    for_each_range(self, deletions, mark, rowset_forget_range);
+    for (int space = 0; space < SPACE_COUNT; space++) {
+        rowset_remove_marked(&self->spaces[space], mark);
+    }
 }
 
 void layer_add(struct layer *self, const struct layer *newer)

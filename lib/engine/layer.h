@@ -11,7 +11,7 @@ struct layer {
     struct rowset spaces[SPACE_COUNT];
 };
 
-/* What a Changes or an Effects deletes before it writes its rows. */
+/* What a Changes deletes before it writes its rows. */
 struct deletions {
     bool clear;
     RowRange *const *ranges;
@@ -31,8 +31,8 @@ void layer_put(struct layer *self, const Row *row, uint64_t mark);
 /* Deletes the rows here and in the layers below. */
 void layer_delete(struct layer *self, struct deletions deletions, uint64_t mark);
 
-/* For deletions that the layer below has now: leaves to it whatever still has this mark. */
-void layer_forget(struct layer *self, struct deletions deletions, uint64_t mark);
+/* Leaves to the layers below all changes whose mark is at most this. */
+void layer_forget(struct layer *self, uint64_t mark);
 
 /* Copies the changes of a newer layer onto this one. */
 void layer_add(struct layer *self, const struct layer *newer);

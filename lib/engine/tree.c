@@ -143,15 +143,10 @@ uint32_t overlay_table(const struct overlay *self)
 
 /* A transaction's rows are written once and soon deleted. One that is still in the overlay has
  * never reached the tree, and needs no deletion there. */
-static bool cancels_out(const struct rowset *rows, const Row *row)
+static bool may_cancel_out(const Row *row)
 {
-    if (row->value.len > 0 ||
-        (row->space != ROW__SPACE__PREPARED && row->space != ROW__SPACE__OUTCOMES)) {
-        return false;
-    }
-
-    const struct rowset_row *written = rowset_get(rows, row->key);
-    return written != NULL && written->value.len > 0;
+    return row->value.len == 0 &&
+           (row->space == ROW__SPACE__PREPARED || row->space == ROW__SPACE__OUTCOMES);
 }
 
 void overlay_put(struct overlay *self, const Row *row)
@@ -161,8 +156,8 @@ void overlay_put(struct overlay *self, const Row *row)
 
     self->tree->size_bytes -= rows->size_bytes;
     self->tree->row_count -= rows->count;
-    if (cancels_out(rows, row)) {
-        rowset_remove(rows, row->key);
+    if (may_cancel_out(row)) {
+        rowset_cancel(rows, row->key);
     } else {
         rowset_put(rows, row->key, row->value);
     }

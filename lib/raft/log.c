@@ -1,4 +1,4 @@
-/* The entries that a replica holds in memory: a ring of slots, and one allocation an entry. */
+/* The entries that a replica holds in memory: a ring of slots, over blocks of entries. */
 #include "raft/log.h"
 
 #include "base/invariant.h"
@@ -8,16 +8,24 @@ enum {
     FIRST_CAPACITY = 16,
     SHRINK_ABOVE_CAPACITY = 4096,
     SHRINK_RATIO = 8,
+
+    /* A block is a small part of its log, and an entry of its block, so little room goes unused. */
+    BLOCK_MAX_BYTES = 32 * 1024,
+    PARTS = 8,
 };
 
-struct held_entry {
-    RaftEntry entry;
-    uint8_t data[];
+/* Entries come and go in order, so neighbours share an allocation. Each is followed by its data. */
+struct raft_log_block {
+    size_t entry_count;
+    size_t unused_bytes;
+    uint8_t *unused;
+    uint8_t room[];
 };
 
 /* What each message needs lies side by side, so that entries need not be fetched from memory. */
 struct raft_log_slot {
-    struct held_entry *held;
+    RaftEntry *entry;
+    struct raft_log_block *block;
     uint64_t term;
     uint64_t end_offset;
 };
@@ -51,6 +59,40 @@ void raft_log_reset(struct raft_log *self, uint64_t base_index, uint64_t base_te
     };
 }
 
+static struct raft_log_block *create_block(size_t size)
+{
+    struct raft_log_block *block = memory_allocate(sizeof(*block) + size);
+
+    *block = (struct raft_log_block){.unused_bytes = size, .unused = block->room};
+    return block;
+}
+
+static struct raft_log_block *block_with_room(struct raft_log *self, size_t size)
+{
+    if (self->open_block != NULL && self->open_block->unused_bytes >= size) {
+        return self->open_block;
+    }
+
+    uint64_t log_bytes = raft_log_offset(self, self->last_index) - self->base_offset;
+    size_t block_bytes = min_u64(log_bytes / PARTS, BLOCK_MAX_BYTES);
+    if (size > block_bytes / PARTS) {
+        return create_block(size);
+    }
+    self->open_block = create_block(block_bytes);
+    return self->open_block;
+}
+
+static void free_entry(struct raft_log *self, const struct raft_log_slot *slot)
+{
+    if (--slot->block->entry_count > 0) {
+        return;
+    }
+    if (slot->block == self->open_block) {
+        self->open_block = NULL;
+    }
+    free(slot->block);
+}
+
 void raft_log_append(struct raft_log *self, uint64_t term, RaftEntry__Kind kind, Bytes data)
 {
     INVARIANT(term >= raft_log_last_term(self));
@@ -58,24 +100,29 @@ void raft_log_append(struct raft_log *self, uint64_t term, RaftEntry__Kind kind,
         resize(self, max_u64(FIRST_CAPACITY, 2 * self->capacity));
     }
 
-    size_t size = sizeof(struct held_entry) + data.len;
-    struct held_entry *held = memory_allocate(size);
+    size_t size = sizeof(RaftEntry) + data.len + -data.len % _Alignof(RaftEntry);
+    struct raft_log_block *block = block_with_room(self, size);
+    RaftEntry *entry = (void *)block->unused;
 
-    held->entry = (RaftEntry)RAFT_ENTRY__INIT;
-    held->entry.term = term;
-    held->entry.kind = kind;
-    held->entry.data = bytes_of(held->data, data.len);
-    bytes_write(held->data, data);
+    block->entry_count++;
+    block->unused += size;
+    block->unused_bytes -= size;
+
+    *entry = (RaftEntry)RAFT_ENTRY__INIT;
+    entry->term = term;
+    entry->kind = kind;
+    entry->data = bytes_of(entry + 1, data.len);
+    bytes_write(entry->data.data, data);
 
     uint64_t end_offset = raft_log_offset(self, self->last_index) + size;
     self->last_index++;
-    *slot_at(self, self->last_index) = (struct raft_log_slot){held, term, end_offset};
+    *slot_at(self, self->last_index) = (struct raft_log_slot){entry, block, term, end_offset};
 }
 
 void raft_log_truncate(struct raft_log *self, uint64_t index)
 {
     for (; self->last_index > index; self->last_index--) {
-        free(slot_at(self, self->last_index)->held);
+        free_entry(self, slot_at(self, self->last_index));
     }
 }
 
@@ -86,7 +133,7 @@ void raft_log_compact(struct raft_log *self, uint64_t index)
 
         self->base_term = slot->term;
         self->base_offset = slot->end_offset;
-        free(slot->held);
+        free_entry(self, slot);
     }
 
     if (self->capacity > SHRINK_ABOVE_CAPACITY &&
@@ -97,7 +144,7 @@ void raft_log_compact(struct raft_log *self, uint64_t index)
 
 RaftEntry *raft_log_entry(const struct raft_log *self, uint64_t index)
 {
-    return &slot_at(self, index)->held->entry;
+    return slot_at(self, index)->entry;
 }
 
 RaftEntry **raft_log_slice(const struct raft_log *self, uint64_t first_index, size_t count,

@@ -11,7 +11,8 @@ struct raft_log {
     uint64_t base_offset;
     uint64_t last_index;
     struct raft_log_slot *ring;
-    size_t capacity; /* 0 or a power of two */
+    size_t capacity;                   /* 0 or a power of two */
+    struct raft_log_block *open_block; /* takes the next entry if that fits; may be NULL */
 };
 
 /* Frees every entry; the log then starts after the given place. A zeroed log starts after 0. */

@@ -5,6 +5,7 @@
 #include <openssl/evp.h>
 #include <stdio.h>
 
+#include "replica/prepared_row.h"
 #include "types/record.h"
 
 /* The event loop waits for each part's flush. */
@@ -15,18 +16,6 @@
 enum {
     FILE_NAME_BYTES = 80
 };
-
-static void apply(struct layer *layer, Bytes packed)
-{
-    struct arena *arena = arena_create();
-    const Effects *effects = message_unpack_stored(&effects__descriptor, packed, arena);
-
-    layer_delete(layer, DELETIONS_OF(effects), 0);
-    for (size_t i = 0; i < effects->n_rows; i++) {
-        layer_put(layer, effects->rows[i], 0);
-    }
-    arena_release(arena);
-}
 
 /* After a restart, entries that were acknowledged are among the unapplied ones. */
 static struct pin *pin_whole_log(const struct replica *replica)
@@ -40,7 +29,8 @@ static struct pin *pin_whole_log(const struct replica *replica)
 
         buffer_append(&data, entry->data);
         if (entry->kind == RAFT_ENTRY__KIND__EFFECTS) {
-            apply(pin_layer(pin), buffer_bytes(&data));
+            effects_apply_to_layer(buffer_bytes(&data), replica_group(replica), pin_view(pin),
+                                   pin_layer(pin), 0);
         }
         if (entry->kind != RAFT_ENTRY__KIND__FRAGMENT) {
             data.size = 0;
@@ -112,7 +102,7 @@ static void print_row(struct buffer *text, const Row *row)
 static void print_vote(struct buffer *text, const Row *row)
 {
     struct arena *arena = arena_create();
-    const Prepared *vote = message_unpack_stored(&prepared__descriptor, row->value, arena);
+    const Prepared *vote = prepared_row_read(row->value, arena);
 
     for (size_t i = 0; vote->changes != NULL && i < vote->changes->n_rows; i++) {
         if (vote->changes->rows[i]->space == ROW__SPACE__KEYS) {

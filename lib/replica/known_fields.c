@@ -48,21 +48,6 @@ static void check_rows(Row *const *rows, size_t count, struct place place)
     }
 }
 
-static void check_ranges(RowRange *const *ranges, size_t count, struct place place)
-{
-    for (size_t i = 0; i < count; i++) {
-        size_t bound_bytes = max_u64(ranges[i]->from.len, ranges[i]->to.len);
-
-        check_fields(ranges[i], place);
-        if ((unsigned)ranges[i]->space >= SPACE_COUNT) {
-            stop_at(place, "range", "space", (unsigned)ranges[i]->space);
-        }
-        if (bound_bytes > DISK_BOUND_MAX_BYTES) {
-            stop_at(place, "range", "key length", bound_bytes);
-        }
-    }
-}
-
 static void check_entries(RaftEntry *const *entries, size_t count, struct place place)
 {
     for (size_t i = 0; i < count; i++) {
@@ -118,7 +103,6 @@ void require_known_effects(const Effects *effects, uint32_t group)
     struct place place = {"the log", group};
 
     check_fields(effects, place);
-    check_ranges(effects->ranges, effects->n_ranges, place);
     check_rows(effects->rows, effects->n_rows, place);
 }
 

@@ -9,6 +9,7 @@ struct leader_state *leader_state_create(uint64_t term, const Applied *applied, 
 
     *self = (struct leader_state){
         .term = term,
+        .forgotten_index = applied->index,
         .key_count = applied->key_count,
         .first_uptime_ms = applied->uptime_ms,
         .started_us = now_us,
@@ -29,31 +30,20 @@ uint64_t leader_state_uptime_ms(const struct leader_state *self, uint64_t now_us
     return self->first_uptime_ms + (now_us - self->started_us) / MILLISECOND_US;
 }
 
-Effects leader_state_effects_of(const struct leader_state *self, const Changes *changes,
-                                uint64_t now_us)
+uint64_t leader_state_key_count_after(const struct leader_state *self,
+                                      const struct proposal *proposal)
 {
-    Effects effects = EFFECTS__INIT;
+    const Changes *changes = proposal->changes;
 
-    effects.clear = changes->clear;
-    effects.ranges = changes->ranges;
-    effects.n_ranges = changes->n_ranges;
-    effects.restore = changes->restore;
-    effects.restoring = changes->restoring;
-    effects.rows = changes->rows;
-    effects.n_rows = changes->n_rows;
-    effects.key_count = (changes->clear ? 0 : self->key_count) + (uint64_t)changes->key_delta;
-    effects.uptime_ms = leader_state_uptime_ms(self, now_us);
-    return effects;
+    if (changes == NULL) {
+        return self->key_count;
+    }
+    return (changes->clear ? 0 : self->key_count) + (uint64_t)changes->key_delta;
 }
 
-void leader_state_note_proposed(struct leader_state *self, const Effects *effects, uint64_t index,
-                                enum step step)
+void leader_state_note_proposed(struct leader_state *self, uint64_t key_count, enum step step)
 {
-    self->key_count = effects->key_count;
-    layer_delete(&self->pending, DELETIONS_OF(effects), index);
-    for (size_t i = 0; i < effects->n_rows; i++) {
-        layer_put(&self->pending, effects->rows[i], index);
-    }
+    self->key_count = key_count;
 
     /* The client has its answer before these. Whoever needs them after all hurries them. */
     bool can_wait = step == STEP_JOURNAL_OUTCOME || step == STEP_JOURNAL_FORGET;
@@ -73,17 +63,12 @@ void leader_state_note_journaled(struct leader_state *self, struct journal *jour
     self->priority = FLUSH_PRIORITY_NONE;
 }
 
-/* What a later entry has not overwritten is in the overlay now. */
-void leader_state_note_applied(struct leader_state *self, const Effects *effects, uint64_t index)
+/* A pending row that was applied says the same as the overlay, and does no harm. So they go in one
+ * pass, once they are those of half of the entries, and none is looked up. */
+void leader_state_note_applied(struct leader_state *self, uint64_t index, uint64_t last_index)
 {
-    struct layer *pending = &self->pending;
-
-    layer_forget(pending, DELETIONS_OF(effects), index);
-    for (size_t i = 0; i < effects->n_rows; i++) {
-        struct rowset *rows = &pending->spaces[effects->rows[i]->space];
-        const struct rowset_row *row = rowset_get(rows, effects->rows[i]->key);
-        if (row != NULL && row->mark == index) {
-            rowset_remove(rows, effects->rows[i]->key);
-        }
+    if (index > self->forgotten_index && index - self->forgotten_index >= last_index - index) {
+        layer_forget(&self->pending, index);
+        self->forgotten_index = index;
     }
 }

@@ -2,7 +2,7 @@
 #ifndef REPLICA_LEADER_STATE_H
 #define REPLICA_LEADER_STATE_H
 
-#include "engine/view.h"
+#include "replica/effects.h"
 #include "replica/journal.h"
 
 /* How soon the latest entries should be stored and sent. */
@@ -14,7 +14,8 @@ enum flush_priority {
 
 struct leader_state {
     uint64_t term;
-    struct layer pending; /* marked with the indexes of their entries */
+    struct layer pending;     /* marked with the indexes of their entries */
+    uint64_t forgotten_index; /* it has nothing of the entries up to here */
     uint64_t key_count;
     uint64_t first_uptime_ms;
     uint64_t started_us;
@@ -32,14 +33,13 @@ void leader_state_destroy(struct leader_state *self);
 
 uint64_t leader_state_uptime_ms(const struct leader_state *self, uint64_t now_us);
 
-/* The data of the next entry. It points into the changes. */
-Effects leader_state_effects_of(const struct leader_state *self, const Changes *changes,
-                                uint64_t now_us);
+/* The number of keys once the proposal, and all before it, are applied. */
+uint64_t leader_state_key_count_after(const struct leader_state *self,
+                                      const struct proposal *proposal);
 
 /* An entry's way: into the log, with all before it into the journal, and into the overlay. */
-void leader_state_note_proposed(struct leader_state *self, const Effects *effects, uint64_t index,
-                                enum step step);
+void leader_state_note_proposed(struct leader_state *self, uint64_t key_count, enum step step);
 void leader_state_note_journaled(struct leader_state *self, struct journal *journal);
-void leader_state_note_applied(struct leader_state *self, const Effects *effects, uint64_t index);
+void leader_state_note_applied(struct leader_state *self, uint64_t index, uint64_t last_index);
 
 #endif

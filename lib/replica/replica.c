@@ -175,61 +175,47 @@ void replica_watch(struct replica *self, uint64_t index, replica_watcher *watche
     review_watch(self);
 }
 
-static void apply_effects(struct replica *self, const Effects *effects, uint64_t index)
+/* With the data of the unapplied fragments before it. */
+static void apply_effects(struct replica *self, uint64_t index)
 {
-    require_known_effects(effects, self->group);
-    overlay_delete(self->overlay, DELETIONS_OF(effects));
-    for (size_t i = 0; i < effects->n_rows; i++) {
-        overlay_put(self->overlay, effects->rows[i]);
-    }
-    self->applied.key_count = effects->key_count;
-    self->applied.uptime_ms = effects->uptime_ms;
-    if (effects->restore != 0) {
-        self->applied.restore = effects->restore;
-        self->applied.restoring = effects->restoring;
-    }
+    Bytes data = raft_entry(self->raft, index)->data;
+    uint64_t first_index = self->applied.index + 1;
+    struct buffer whole = {0};
 
-    if (self->leader_state != NULL) {
-        leader_state_note_applied(self->leader_state, effects, index);
+    if (first_index < index) {
+        buffer_reserve(&whole,
+                       raft_offset(self->raft, index) - raft_offset(self->raft, first_index - 1));
+        for (uint64_t i = first_index; i <= index; i++) {
+            buffer_append(&whole, raft_entry(self->raft, i)->data);
+        }
+        data = buffer_bytes(&whole);
     }
+    effects_apply(data, self->group, self->overlay, &self->applied);
+    buffer_release(&whole);
 }
 
-/* The data of the entry at `index`, joined to that of the unapplied fragments before it. */
-static Bytes whole_data(const struct replica *self, uint64_t index, struct arena *arena)
+static void apply_membership(struct replica *self, Bytes packed, uint64_t index)
 {
-    if (index == self->applied.index + 1) {
-        return raft_entry(self->raft, index)->data;
-    }
+    struct arena *arena = arena_create();
 
-    size_t size_bytes = 0;
-    for (uint64_t i = self->applied.index + 1; i <= index; i++) {
-        size_bytes += raft_entry(self->raft, i)->data.len;
-    }
+    set_membership(self, message_unpack_stored(&membership__descriptor, packed, arena));
+    arena_release(arena);
 
-    Bytes whole = bytes_of(arena_allocate(arena, size_bytes), size_bytes);
-    uint8_t *end = whole.data;
-    for (uint64_t i = self->applied.index + 1; i <= index; i++) {
-        end = bytes_write(end, raft_entry(self->raft, i)->data);
-    }
-    return whole;
+    require_known_membership(self->applied.membership, self->group);
+    self->applied.membership_index = index;
+    self->applied.version_base =
+        max_u64(self->applied.version_base, self->applied.membership->version_base);
 }
 
 static void apply_entry(struct replica *self, uint64_t index)
 {
     const RaftEntry *entry = raft_entry(self->raft, index);
-    struct arena *arena = arena_create();
 
     if (entry->kind == RAFT_ENTRY__KIND__EFFECTS) {
-        Bytes packed = whole_data(self, index, arena);
-        apply_effects(self, message_unpack_stored(&effects__descriptor, packed, arena), index);
+        apply_effects(self, index);
     } else if (entry->kind == RAFT_ENTRY__KIND__MEMBERSHIP) {
-        set_membership(self, message_unpack_stored(&membership__descriptor, entry->data, arena));
-        require_known_membership(self->applied.membership, self->group);
-        self->applied.membership_index = index;
-        self->applied.version_base =
-            max_u64(self->applied.version_base, self->applied.membership->version_base);
+        apply_membership(self, entry->data, index);
     }
-    arena_release(arena);
 
     while (self->applied.index < index) {
         const RaftEntry *each = raft_entry(self->raft, ++self->applied.index);
@@ -286,6 +272,9 @@ void replica_settle(struct replica *self)
         replica_stop_serving(self);
     }
     apply_committed(self);
+    if (self->leader_state != NULL) {
+        leader_state_note_applied(self->leader_state, self->applied.index, status->last_index);
+    }
     if (self->leader_state == NULL && leads && self->applied.index >= status->term_start) {
         start_serving(self);
     }
@@ -336,17 +325,20 @@ static uint64_t append_in_pieces(struct replica *self, Bytes data)
     return raft_propose(self->raft, data);
 }
 
-uint64_t replica_propose(struct replica *self, const Changes *changes, enum step step)
+uint64_t replica_propose(struct replica *self, const struct proposal *proposal, enum step step)
 {
-    struct buffer packed = {0};
+    struct leader_state *leader_state = self->leader_state;
+    struct buffer flat = {0};
 
-    INVARIANT(self->leader_state != NULL);
-    Effects effects = leader_state_effects_of(self->leader_state, changes, now_us(self));
-    message_append(&effects, &packed);
-    uint64_t index = append_in_pieces(self, buffer_bytes(&packed));
-    buffer_release(&packed);
+    INVARIANT(leader_state != NULL);
+    uint64_t key_count = leader_state_key_count_after(leader_state, proposal);
+    effects_write(proposal, key_count, replica_uptime_ms(self), &flat);
+    uint64_t index = append_in_pieces(self, buffer_bytes(&flat));
 
-    leader_state_note_proposed(self->leader_state, &effects, index, step);
+    struct view view = replica_pending_view(self);
+    effects_apply_to_layer(buffer_bytes(&flat), self->group, &view, &leader_state->pending, index);
+    leader_state_note_proposed(leader_state, key_count, step);
+    buffer_release(&flat);
 
     /* A successor needs every entry, and writes wait until it has taken over. */
     if (replica_status(self)->transferee != 0) {

@@ -83,9 +83,9 @@ size_t replica_pending_bytes(const struct replica *self);
 /* The time that this group's leaders have counted. It never runs ahead of real time. */
 uint64_t replica_uptime_ms(const struct replica *self);
 
-/* Appends the changes to the log and returns their index. The step sets their flush priority, and
- * the crash points that their journal record passes. */
-uint64_t replica_propose(struct replica *self, const Changes *changes, enum step step);
+/* Appends an entry to the log and returns its index. The step sets its flush priority, and
+ * the crash points that its journal record passes. */
+uint64_t replica_propose(struct replica *self, const struct proposal *proposal, enum step step);
 
 /* Somebody has begun to wait for the entries so far. */
 void replica_hurry(struct replica *self);

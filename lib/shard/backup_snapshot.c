@@ -6,6 +6,7 @@
 #include "command/evaluate.h"
 #include "command/op.h"
 #include "commit/txn_id.h"
+#include "replica/prepared_row.h"
 #include "shard/view_source.h"
 
 /* NULL for a no. */
@@ -16,7 +17,7 @@ static PinnedVote *vote_in(const Row *row, struct arena *arena)
     TxnId txn = txn_id_from_key(row->key);
 
     if (row->space == ROW__SPACE__PREPARED) {
-        const Prepared *yes = message_unpack_stored(&prepared__descriptor, row->value, scratch);
+        const Prepared *yes = prepared_row_read_head(row->value, scratch);
         vote.participant_count = (uint32_t)yes->n_participants;
     } else {
         const Outcome *outcome = message_unpack_stored(&outcome__descriptor, row->value, scratch);
@@ -92,7 +93,7 @@ void backup_snapshot_decide(PinnedVote **votes, size_t count, Barrier *seal, str
 static void apply_prepared(struct pin *shard, Bytes packed)
 {
     struct arena *arena = arena_create();
-    const Prepared *prepared = message_unpack_stored(&prepared__descriptor, packed, arena);
+    const Prepared *prepared = prepared_row_read(packed, arena);
     const Changes *changes = prepared->changes;
 
     layer_delete(pin_layer(shard), DELETIONS_OF(changes), 0);

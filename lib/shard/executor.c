@@ -3,6 +3,7 @@
 
 #include "base/checksum.h"
 #include "base/invariant.h"
+#include "base/table.h"
 #include "command/evaluate.h"
 #include "command/op.h"
 #include "shard/saved_replies.h"

@@ -142,7 +142,8 @@ static void replicate_write(struct request_job *job, const struct execution_resu
     Row saved = saved_replies_row(leader, job->part.request->session, result->replies[0],
                                   job->execution.arena);
 
-    shard_leader_replicate(leader, &result->changes, &saved, 1, STEP_JOURNAL_WRITE);
+    shard_leader_replicate(leader, (struct proposal){&result->changes, &saved, .row_count = 1},
+                           STEP_JOURNAL_WRITE);
     answer_once_replicated(job, reply_from(job, result));
 }
 

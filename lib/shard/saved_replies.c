@@ -3,16 +3,14 @@
 
 #include <limits.h>
 
+#include "base/varint.h"
+
 /* A field's number, and its type on the wire. */
 enum {
     SEQUENCE_TAG = 1 << 3,
     FINGERPRINT_TAG = 2 << 3 | 1,
     SAVED_AT_TAG = 3 << 3,
     RESULTS_TAG = 4 << 3 | 2,
-
-    VARINT_BITS = 7,
-    VARINT_GOES_ON = 0x80,
-    VARINT_MAX_BYTES = 10,
 };
 
 static bool starts_with(Bytes packed, uint8_t tag)
@@ -25,16 +23,11 @@ static bool starts_with(Bytes packed, uint8_t tag)
 static uint64_t take_varint(Bytes *packed, uint8_t tag)
 {
     uint64_t number = 0;
-    size_t used = 1;
 
-    if (!starts_with(*packed, tag)) {
-        return 0;
+    if (starts_with(*packed, tag)) {
+        *packed = bytes_of(packed->data + 1, packed->len - 1);
+        varint_take(packed, &number);
     }
-    for (bool goes_on = true; goes_on && used < packed->len && used <= VARINT_MAX_BYTES; used++) {
-        number |= (uint64_t)(packed->data[used] & ~VARINT_GOES_ON) << (used - 1) * VARINT_BITS;
-        goes_on = packed->data[used] & VARINT_GOES_ON;
-    }
-    *packed = bytes_of(packed->data + used, packed->len - used);
     return number;
 }
 
@@ -118,10 +111,25 @@ bool saved_replies_drop_results(struct shard_leader *leader, Bytes session)
     if (head.large_bytes > 0) {
         SavedReply rest = without_results(head.sequence, head.fingerprint);
         Row row = saved_replies_row(leader, own_session, &rest, arena);
-        shard_leader_replicate(leader, NULL, &row, 1, STEP_JOURNAL_FORGET);
+        shard_leader_replicate(leader, (struct proposal){.rows = &row, .row_count = 1},
+                               STEP_JOURNAL_FORGET);
     }
     arena_release(arena);
     return head.large_bytes > 0;
+}
+
+bool saved_replies_leave_to_vote(struct shard_leader *leader, Bytes session,
+                                 const SavedReply *reply)
+{
+    struct large_replies *large = shard_leader_large_replies(leader);
+    size_t dated_bytes = protobuf_c_message_get_packed_size(&reply->base) + 1 + VARINT_MAX_BYTES;
+
+    if (is_large(leader, dated_bytes) ||
+        large_replies_is_released(large, session, reply->sequence)) {
+        return false;
+    }
+    large_replies_note(large, session, 0, 0);
+    return true;
 }
 
 Row saved_replies_row(struct shard_leader *leader, Bytes session, SavedReply *reply,

@@ -29,4 +29,9 @@ bool saved_replies_drop_results(struct shard_leader *leader, Bytes session);
 Row saved_replies_row(struct shard_leader *leader, Bytes session, SavedReply *reply,
                       struct arena *arena);
 
+/* For a reply whose vote is about to commit: whether the replicas may save it from the vote. If
+ * not, it needs saved_replies_row(). */
+bool saved_replies_leave_to_vote(struct shard_leader *leader, Bytes session,
+                                 const SavedReply *reply);
+
 #endif

@@ -169,24 +169,14 @@ bool shard_leader_get(struct shard_leader *self, Row__Space space, Bytes key, By
     return view_get(&view, space, key, value);
 }
 
-void shard_leader_replicate(struct shard_leader *self, const Changes *changes, Row *rows,
-                            size_t row_count, enum step step)
+void shard_leader_replicate(struct shard_leader *self, struct proposal proposal, enum step step)
 {
-    Changes all = changes != NULL ? *changes : (Changes)CHANGES__INIT;
-    Row **joined = memory_allocate((all.n_rows + row_count) * sizeof(*joined));
+    uint64_t index = replica_propose(self->replica, &proposal, step);
 
-    for (size_t i = 0; i < all.n_rows; i++) {
-        joined[i] = all.rows[i];
+    if (proposal.changes != NULL) {
+        recent_changes_note(&self->recent, proposal.changes, shard_leader_version_at(self, index));
+        write_times_note_proposed(&self->write_times, proposal.changes, index);
     }
-    for (size_t i = 0; i < row_count; i++) {
-        joined[all.n_rows++] = &rows[i];
-    }
-    all.rows = joined;
-
-    uint64_t index = replica_propose(self->replica, &all, step);
-    write_times_note_proposed(&self->write_times, &all, index);
-    recent_changes_note(&self->recent, &all, shard_leader_version_at(self, index));
-    free(joined);
 }
 
 void shard_leader_delete_expired(struct shard_leader *self, const struct kv_txn *txn)
@@ -198,7 +188,8 @@ void shard_leader_delete_expired(struct shard_leader *self, const struct kv_txn 
     recent_changes_note_expired(&self->recent, &txn->expired, txn->expired_ms);
     bytes_write_u64(expired, (uint64_t)self->recent.expired_ms);
     self->host->counters[COUNTER_KEYS_EXPIRED] += (uint64_t)-txn->expired.key_delta;
-    shard_leader_replicate(self, &txn->expired, &row, 1, STEP_JOURNAL_WRITE);
+    shard_leader_replicate(self, (struct proposal){&txn->expired, &row, .row_count = 1},
+                           STEP_JOURNAL_WRITE);
 }
 
 static bool is_due(const struct shard_leader *self, const struct held_answer *held,

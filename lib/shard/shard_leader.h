@@ -39,9 +39,8 @@ bool shard_leader_get(struct shard_leader *self, Row__Space space, Bytes key, By
 /* The version that keys get from the entry at this index. */
 uint64_t shard_leader_version_at(const struct shard_leader *self, uint64_t index);
 
-/* Replicates, as one entry, the changes (if not NULL) and some further rows. */
-void shard_leader_replicate(struct shard_leader *self, const Changes *changes, Row *rows,
-                            size_t row_count, enum step step);
+/* Replicates it as one entry. */
+void shard_leader_replicate(struct shard_leader *self, struct proposal proposal, enum step step);
 
 /* Deletes the keys that the transaction found expired. Nobody may hold a lock on those keys. */
 void shard_leader_delete_expired(struct shard_leader *self, const struct kv_txn *txn);

@@ -96,7 +96,9 @@ static void sweep_replies(struct sweeper *self, size_t limit)
     self->reply_position = cursor.key;
 
     if (count > 0) {
-        shard_leader_replicate(self->leader, NULL, deletions, count, STEP_JOURNAL_FORGET);
+        shard_leader_replicate(self->leader,
+                               (struct proposal){.rows = deletions, .row_count = count},
+                               STEP_JOURNAL_FORGET);
     }
     arena_release(arena);
 }

@@ -23,10 +23,9 @@ struct audit {
 };
 
 /* Returns the number of keys that the log claims. */
-static uint64_t apply_through(const GroupUpdate *group, uint64_t index, struct overlay *overlay,
-                              struct arena *arena)
+static uint64_t apply_through(const GroupUpdate *group, uint64_t index, struct overlay *overlay)
 {
-    uint64_t key_count = group->reset->applied->key_count;
+    Applied applied = *group->reset->applied;
     struct buffer packed = {0};
 
     for (size_t i = 0; group->first_index + i <= index; i++) {
@@ -39,19 +38,12 @@ static uint64_t apply_through(const GroupUpdate *group, uint64_t index, struct o
 
         Bytes whole = buffer_bytes(&packed);
         packed.size = 0;
-        if (entry->kind != RAFT_ENTRY__KIND__EFFECTS) {
-            continue;
+        if (entry->kind == RAFT_ENTRY__KIND__EFFECTS) {
+            effects_apply(whole, group->group, overlay, &applied);
         }
-
-        const Effects *effects = message_unpack_stored(&effects__descriptor, whole, arena);
-        overlay_delete(overlay, DELETIONS_OF(effects));
-        for (size_t row = 0; row < effects->n_rows; row++) {
-            overlay_put(overlay, effects->rows[row]);
-        }
-        key_count = effects->key_count;
     }
     buffer_release(&packed);
-    return key_count;
+    return applied.key_count;
 }
 
 static void trace_row(const struct audit *self, const char *holder, uint32_t shard, const Row *row)
@@ -108,7 +100,7 @@ static void audit_replica(struct audit *self, const char *holder, const GroupUpd
            "lacks entries that it has applied");
 
     struct overlay *overlay = tree_open_table(tree, group->reset->table);
-    uint64_t key_count = apply_through(group, index, overlay, arena);
+    uint64_t key_count = apply_through(group, index, overlay);
     struct contents contents = read_rows(self, holder, shard, overlay);
     const uint64_t *counts = contents.row_counts;
 

@@ -4,7 +4,7 @@
 #include <ctype.h>
 #include <inttypes.h>
 
-#include "proto/message.h"
+#include "replica/flat.h"
 
 enum {
     SHOWN_BYTES = 96
@@ -112,14 +112,21 @@ static void describe_field(const ProtobufCFieldDescriptor *field, const uint8_t 
 /* An entry is more readable with its data unpacked. */
 static void describe_effects(const RaftEntry *entry, struct buffer *text)
 {
-    struct arena *arena = arena_create();
-    const Effects *effects = message_unpack(&effects__descriptor, entry->data, arena);
+    struct flat_item item;
 
     buffer_print(text, "term %" PRIu64 " ", entry->term);
-    if (effects != NULL) {
-        describe_message(effects, text);
+    if (!flat_is_form_of(entry->data)) {
+        return;
     }
-    arena_release(arena);
+    for (struct flat_reader reader = flat_read(entry->data); flat_next(&reader, &item);) {
+        Row row = flat_row_of(&item);
+
+        if (item.kind != FLAT_ROW) {
+            buffer_print(text, "item %u of %" PRIu64 " ", item.kind, item.number);
+            row.space = ROW__SPACE__KEYS;
+        }
+        describe_message(&row, text);
+    }
 }
 
 void describe_message(const void *message, struct buffer *text)

@@ -228,7 +228,8 @@ uint64_t trio_propose(const char *key, size_t value_bytes, bool is_new_key)
     changes.n_rows = 1;
     changes.key_delta = is_new_key;
 
-    uint64_t index = replica_propose(trio_replica(trio_leader()), &changes, STEP_JOURNAL_WRITE);
+    uint64_t index = replica_propose(trio_replica(trio_leader()),
+                                     &(struct proposal){.changes = &changes}, STEP_JOURNAL_WRITE);
     arena_release(scratch);
     return index;
 }

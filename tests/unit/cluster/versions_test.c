@@ -4,6 +4,8 @@
 
 #include "base/unsupported.h"
 #include "cluster/versions.h"
+#include "replica/effects.h"
+#include "replica/flat.h"
 #include "replica/known_fields.h"
 #include "replica/storage.h"
 #include "ring/admission.h"
@@ -322,10 +324,39 @@ START_TEST(a_group_of_a_later_version_stops_recovery_from_the_journal_or_a_check
 }
 END_TEST
 
-static void check_effects(const void *effects)
+static void apply_entry(const void *data)
 {
-    require_known_effects(effects, 1);
+    struct layer layer = {0};
+
+    effects_apply_to_layer(*(const Bytes *)data, 1, &(struct view){.layers = {&layer}}, &layer, 0);
 }
+
+static void assert_item_stops(struct flat_item item, size_t cut_bytes, const char *words)
+{
+    struct buffer flat = {0};
+
+    flat_begin(&flat);
+    flat_add(&flat, item);
+    assert_stops(apply_entry, &(Bytes){flat.size - cut_bytes, flat.data}, words);
+    buffer_release(&flat);
+}
+
+START_TEST(a_flat_entry_that_is_not_understood_stops_a_replica)
+{
+    Bytes long_key = bytes_of(arena_zeroed(arena, 2, DISK_KEY_MAX_BYTES), 2 * DISK_KEY_MAX_BYTES);
+
+    assert_item_stops((struct flat_item){.kind = FLAT_KIND_COUNT}, 0,
+                      "the log of group 1 has an item with the unknown kind");
+    assert_item_stops((struct flat_item){FLAT_ROW, .number = SPACE_COUNT}, 0,
+                      "a row with the unknown space");
+    assert_item_stops((struct flat_item){FLAT_RANGE, .number = SPACE_COUNT}, 0,
+                      "a range with the unknown space");
+    assert_item_stops((struct flat_item){FLAT_ROW, .key = long_key}, 0, "unknown key length");
+    assert_item_stops((struct flat_item){FLAT_RANGE, .value = long_key}, 0, "unknown key length");
+    assert_item_stops((struct flat_item){FLAT_ROW, .value = long_key}, 1, "cut short");
+    assert_item_stops((struct flat_item){.kind = FLAT_REPLY}, 0, "in an unknown place");
+}
+END_TEST
 
 static void check_snapshot(const void *chunk)
 {
@@ -334,7 +365,9 @@ static void check_snapshot(const void *chunk)
 
 START_TEST(effects_and_snapshots_with_unknown_fields_stop_a_replica)
 {
-    assert_stops(check_effects, with_unknown_field(&effects__descriptor), "the log of group 1");
+    Bytes effects = message_pack(with_unknown_field(&effects__descriptor), arena);
+
+    assert_stops(apply_entry, &effects, "the log of group 1");
     assert_stops(check_snapshot, with_unknown_field(&snapshot_chunk__descriptor), "a snapshot");
 }
 END_TEST
@@ -368,6 +401,7 @@ void add_tests(TCase *tests)
     tcase_add_test(tests, a_journal_record_of_a_later_version_stops_recovery);
     tcase_add_test(tests,
                    a_group_of_a_later_version_stops_recovery_from_the_journal_or_a_checkpoint);
+    tcase_add_test(tests, a_flat_entry_that_is_not_understood_stops_a_replica);
     tcase_add_test(tests, effects_and_snapshots_with_unknown_fields_stop_a_replica);
     tcase_add_test(tests, a_map_of_a_later_version_stops_a_daemon_even_if_it_seems_invalid);
 }

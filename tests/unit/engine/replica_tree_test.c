@@ -303,17 +303,14 @@ START_TEST(a_pending_layer_shows_the_same_while_its_entries_are_applied_beneath_
             current.values[entry->row.space][key] = entry->value;
         }
 
-        Effects effects = EFFECTS__INIT;
-        effects.clear = entry->clear;
-        effects.ranges = (RowRange *[]){&entry->range};
-        effects.rows = (Row *[]){&entry->row};
-        effects.n_ranges = effects.n_rows = 1;
+        struct deletions deletions = {entry->clear, (RowRange *[]){&entry->range}, 1};
         if (proposes) {
-            leader_state_note_proposed(leader, &effects, index, STEP_JOURNAL_WRITE);
+            layer_delete(&leader->pending, deletions, index);
+            layer_put(&leader->pending, &entry->row, index);
         } else {
-            overlay_delete(overlay, DELETIONS_OF(&effects));
+            overlay_delete(overlay, deletions);
             overlay_put(overlay, &entry->row);
-            leader_state_note_applied(leader, &effects, index);
+            leader_state_note_applied(leader, index, proposed);
         }
         if (!shows(overlay_view(overlay, &leader->pending), &current)) {
             ck_abort_msg("they differ with entries %zu to %zu pending", applied + 1, proposed);

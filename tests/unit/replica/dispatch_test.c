@@ -120,7 +120,7 @@ static uint64_t propose_outcome(void)
 {
     Changes changes = CHANGES__INIT;
 
-    return replica_propose(leader, &changes, STEP_JOURNAL_OUTCOME);
+    return replica_propose(leader, &(struct proposal){.changes = &changes}, STEP_JOURNAL_OUTCOME);
 }
 
 START_TEST(an_outcome_rests_until_it_is_hurried)

@@ -73,24 +73,25 @@ uint64_t later_cluster_view_end_turn(struct cluster_view *self)
     return real_cluster_view_end_turn(self);
 }
 
-uint64_t later_replica_propose(struct replica *self, const Changes *changes, enum step step)
+uint64_t later_replica_propose(struct replica *self, const struct proposal *proposal,
+                               enum step step)
 {
     if (!versions_may_use(own_cluster_view, VERSION_NEWEST) &&
         getenv("RINGVOTE_LATER_IMPATIENT") == NULL) {
-        return real_replica_propose(self, changes, step);
+        return real_replica_propose(self, proposal, step);
     }
 
     struct arena *arena = arena_create();
     const char *index = arena_print(arena, "%ju", (uintmax_t)replica_status(self)->last_index);
     Row row = row_of((Row__Space)LATER_SPACE, bytes_of_text("later"), bytes_of_text(index));
-    Changes more = *changes;
+    struct proposal more = *proposal;
+    Row *rows = arena_allocate(arena, (more.row_count + 1) * sizeof(*rows));
 
-    more.rows = NULL;
-    more.n_rows = 0;
-    for (size_t i = 0; i < changes->n_rows; i++) {
-        ARENA_APPEND(arena, more.rows, more.n_rows, changes->rows[i]);
+    for (size_t i = 0; i < more.row_count; i++) {
+        rows[i] = more.rows[i];
     }
-    ARENA_APPEND(arena, more.rows, more.n_rows, &row);
+    rows[more.row_count++] = row;
+    more.rows = rows;
 
     uint64_t proposed = real_replica_propose(self, &more, step);
     arena_release(arena);
