@@ -42,3 +42,18 @@ def test_power_cuts_under_load_leave_every_transaction_whole(custom_cluster, cut
             load.wait_for_commits()
         load.check()
         cluster.wait_for_status(lambda status: status["in_doubt"] == 0, "nothing in doubt")
+
+
+@pytest.mark.soak
+def test_power_cuts_during_large_checkpoints_lose_no_acknowledged_write(custom_cluster):
+    cluster = custom_cluster
+    keys = [f"key{number}" for number in range(6000)]
+    with Disk(cluster, ["n1"], size_mib=512) as disk:
+        cluster.up(nodes=1, checkpoint_bytes="8MiB")
+        for version in range(12):
+            value = b"%08d" % version * 250
+            for first in range(0, len(keys), 500):
+                assert cluster.redis().mset(dict.fromkeys(keys[first : first + 500], value))
+            disk.cut_power()
+            restore_power(cluster)
+            assert set(cluster.redis().mget(keys)) == {value}

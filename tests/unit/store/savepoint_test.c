@@ -1,9 +1,13 @@
 /* A large batch takes many commits, and a power cut at any moment leaves all of it or none.
  *
  * The test stands in for the calls that write a file out, and takes images at each of them. */
+#include <errno.h>
 #include <fcntl.h>
+#include <pthread.h>
 #include <stdio.h>
 #include <sys/stat.h>
+#include <sys/syscall.h>
+#include <sys/uio.h>
 #include <unistd.h>
 
 #include "base/memory.h"
@@ -41,6 +45,9 @@ static struct fixture fixture;
 
 /* Set before a batch is queued or the store opens. The caller then only waits. */
 static struct recording *_Atomic recording;
+
+static _Atomic bool fills_after_a_piece;
+static _Atomic bool is_full;
 
 static struct buffer copy_of(const struct buffer *original)
 {
@@ -94,7 +101,15 @@ int sync_file_range(int fd, off_t offset, off_t size, unsigned flags)
         note_moment(recording);
         recording->pieces++;
     }
+    is_full = fills_after_a_piece;
+    fills_after_a_piece = false;
     return 0;
+}
+
+ssize_t writev(int fd, const struct iovec *pieces, int count)
+{
+    errno = EDQUOT;
+    return is_full ? -1 : syscall(SYS_writev, fd, pieces, count);
 }
 
 /* NOLINTEND(readability-inconsistent-declaration-parameter-name) */
@@ -148,11 +163,13 @@ static Bytes value_of(uint32_t row, uint64_t version)
     return fixture_noise(version * ROWS + row, VALUE_BYTES);
 }
 
+/* One part first deletes all its rows, which must not happen again with a later piece. */
 static void write_version(uint64_t version)
 {
     struct rowset rows[PARTS] = {0};
     struct disk_part parts[PARTS];
 
+    rowset_delete_range(&rows[PARTS - 1], (struct key_range){0}, 0);
     for (uint32_t row = 0; row < ROWS; row++) {
         rowset_put(&rows[row % PARTS], key_of(row), value_of(row, version));
     }
@@ -279,9 +296,39 @@ START_TEST(a_second_cut_while_a_batch_is_undone_does_no_harm)
 }
 END_TEST
 
+static void *free_room_once_it_is_missed(void *unused)
+{
+    while (!fixture.disk->progress(fixture.disk).full) {
+        usleep(MILLISECOND_US);
+    }
+    is_full = false;
+    return unused;
+}
+
+START_TEST(a_batch_that_meets_a_full_disk_goes_on_once_there_is_room)
+{
+    pthread_t helper;
+
+    fixture = fixture_create();
+    fixture_open(&fixture);
+    write_version(1);
+
+    fills_after_a_piece = true;
+    ck_assert_int_eq(pthread_create(&helper, NULL, free_room_once_it_is_missed, NULL), 0);
+    write_version(2);
+    pthread_join(helper, NULL);
+
+    ck_assert(has_version(2));
+    fixture_reopen(&fixture);
+    ck_assert(has_version(2));
+    fixture_close(&fixture);
+}
+END_TEST
+
 void add_tests(TCase *tests)
 {
     fixture_use_scratch_directory(tests);
     tcase_add_test(tests, a_power_cut_leaves_all_of_a_batch_or_none);
     tcase_add_test(tests, a_second_cut_while_a_batch_is_undone_does_no_harm);
+    tcase_add_test(tests, a_batch_that_meets_a_full_disk_goes_on_once_there_is_room);
 }
