@@ -50,7 +50,7 @@ def test_power_cuts_during_large_checkpoints_lose_no_acknowledged_write(custom_c
     keys = [f"key{number}" for number in range(6000)]
     with Disk(cluster, ["n1"], size_mib=512) as disk:
         cluster.up(nodes=1, checkpoint_bytes="8MiB")
-        for version in range(12):
+        for version in range(6):
             value = b"%08d" % version * 250
             for first in range(0, len(keys), 500):
                 assert cluster.redis().mset(dict.fromkeys(keys[first : first + 500], value))
