@@ -34,7 +34,8 @@ enum transcript_outcome transcript_outcome_of(const struct transcript *self,
                                               const struct model_reply *reply)
 {
     if (reply == NULL ||
-        model_reply_says(reply, "UNKNOWN the command may or may not take effect")) {
+        model_reply_says(reply, "UNKNOWN the command may or may not take effect") ||
+        model_reply_says(reply, "UNKNOWN the command took effect")) {
         return TRANSCRIPT_UNKNOWN;
     }
     if (model_reply_says(reply, "UNAVAILABLE nothing was written") ||
