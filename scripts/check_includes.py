@@ -39,6 +39,7 @@ PURE_HEADERS = """
     ctype.h endian.h errno.h float.h inttypes.h limits.h math.h stdalign.h stdarg.h stdatomic.h
     stdbool.h stddef.h stdint.h stdio.h stdlib.h string.h strings.h sys/queue.h
     jansson.h openssl/crypto.h openssl/evp.h protobuf-c/protobuf-c.h xxhash.h
+    sanitizer/asan_interface.h
 """.split()
 
 # It formats dates, and reads no clock.

@@ -9,6 +9,7 @@ enum {
     FIRST_CAPACITY = 8,
     SHRINK_ABOVE_CAPACITY = 128,
     SHRINK_RATIO = 16,
+    CACHE_LINE_BYTES = 64,
 };
 
 static void resize(struct row_index *self, size_t capacity)
@@ -84,4 +85,31 @@ void row_index_release(struct row_index *self)
 {
     free(self->slots);
     *self = (struct row_index){0};
+}
+
+void row_prefetch_add(struct row_prefetch *self, const struct row_index *index, Bytes key)
+{
+    if (index->capacity == 0) {
+        return;
+    }
+    if (self->count == ROW_PREFETCH_KEYS) {
+        row_prefetch_finish(self);
+    }
+
+    uint32_t hash = (uint32_t)hash_bytes(key, index->seed);
+    self->slots[self->count] = &index->slots[hash & (index->capacity - 1)];
+    __builtin_prefetch(self->slots[self->count++]);
+}
+
+void row_prefetch_finish(struct row_prefetch *self)
+{
+    for (size_t i = 0; i < self->count; i++) {
+        const uint8_t *row = (const uint8_t *)self->slots[i]->row;
+
+        if (row != NULL) {
+            __builtin_prefetch(row);
+            __builtin_prefetch(row + CACHE_LINE_BYTES);
+        }
+    }
+    self->count = 0;
 }

@@ -27,4 +27,18 @@ void row_index_vacate(struct row_index *self, struct row_slot *slot);
 
 void row_index_release(struct row_index *self);
 
+/* A probe of a large index misses the cache twice, for the slot and for the row. For keys that are
+ * known in advance, these let the misses overlap. No index may change until the finish. */
+enum {
+    ROW_PREFETCH_KEYS = 32
+};
+
+struct row_prefetch {
+    size_t count; /* 0 at first */
+    const struct row_slot *slots[ROW_PREFETCH_KEYS];
+};
+
+void row_prefetch_add(struct row_prefetch *self, const struct row_index *index, Bytes key);
+void row_prefetch_finish(struct row_prefetch *self);
+
 #endif

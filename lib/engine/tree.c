@@ -192,6 +192,11 @@ static void close_gap(void *context, Row__Space space, struct key_range gap)
     overlay_delete(context, (struct deletions){.ranges = ranges, .range_count = 1});
 }
 
+const struct layer *overlay_layer(const struct overlay *self)
+{
+    return &self->active;
+}
+
 size_t overlay_size_bytes(const struct overlay *self)
 {
     return layer_size_bytes(&self->active);

@@ -33,6 +33,9 @@ uint32_t overlay_table(const struct overlay *self);
 void overlay_put(struct overlay *self, const Row *row);
 void overlay_delete(struct overlay *self, struct deletions deletions);
 
+/* The changes since the last checkpoint began. */
+const struct layer *overlay_layer(const struct overlay *self);
+
 /* What the next checkpoint would write of this table. */
 size_t overlay_size_bytes(const struct overlay *self);
 

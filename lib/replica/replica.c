@@ -6,6 +6,7 @@
 #include "base/memory.h"
 #include "replica/known_fields.h"
 #include "replica/leader_placement.h"
+#include "replica/prefetch.h"
 #include "ring/map.h"
 
 #define APPEND_BYTES (256 * KIB)
@@ -230,8 +231,12 @@ static void apply_entry(struct replica *self, uint64_t index)
 static void apply_committed(struct replica *self)
 {
     uint64_t commit_index = replica_status(self)->commit_index;
+    uint64_t prefetched_index = 0;
 
     for (uint64_t index = self->applied.index + 1; index <= commit_index; index++) {
+        if (index > prefetched_index) {
+            prefetched_index = prefetch_rows(self->raft, index, self->overlay);
+        }
         if (raft_entry(self->raft, index)->kind != RAFT_ENTRY__KIND__FRAGMENT) {
             apply_entry(self, index);
             review_watch(self);

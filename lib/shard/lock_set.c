@@ -1,6 +1,7 @@
 /* The locks that one request needs in one shard. */
 #include "shard/lock_set.h"
 
+#include <limits.h>
 #include <stdlib.h>
 
 #include "base/checksum.h"
@@ -19,11 +20,22 @@ static void add_name(struct lock_names *names, uint64_t name, struct arena *aren
     ARENA_APPEND(arena, names->sorted, names->count, name);
 }
 
+static struct lock_names names_of(uint64_t *sorted, size_t count)
+{
+    struct lock_names names = {sorted, count, UINT64_MAX};
+
+    for (size_t i = 0; i < count; i++) {
+        names.unused_bits &= ~(UINT64_C(1) << sorted[i] % (sizeof(uint64_t) * CHAR_BIT));
+    }
+    return names;
+}
+
 static void sort_names(struct lock_names *names)
 {
     if (names->count > 1) {
         qsort(names->sorted, names->count, sizeof(*names->sorted), compare_names);
     }
+    *names = names_of(names->sorted, names->count);
 }
 
 static void add_ops(struct lock_set *self, Op *const *ops, size_t op_count, struct arena *arena)
@@ -72,8 +84,8 @@ struct lock_set lock_set_for(Op **ops, size_t op_count, RequestId *id, struct ar
 struct lock_set lock_set_of_prepared(const Prepared *prepared)
 {
     return (struct lock_set){
-        .shared = {prepared->shared_locks, prepared->n_shared_locks},
-        .exclusive = {prepared->exclusive_locks, prepared->n_exclusive_locks},
+        .shared = names_of(prepared->shared_locks, prepared->n_shared_locks),
+        .exclusive = names_of(prepared->exclusive_locks, prepared->n_exclusive_locks),
         .shard = (enum shard_lock)prepared->shard_lock,
     };
 }
@@ -87,8 +99,13 @@ void lock_set_make_exclusive(struct lock_set *self, struct arena *arena)
     sort_names(&self->exclusive);
 }
 
+/* A request meets every holder, so most pairs are told apart without fetching their names. */
 static bool overlap(struct lock_names a, struct lock_names b)
 {
+    if ((a.unused_bits | b.unused_bits) == UINT64_MAX) {
+        return false;
+    }
+
     struct lock_names few = a.count < b.count ? a : b;
     struct lock_names many = a.count < b.count ? b : a;
 

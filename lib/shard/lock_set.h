@@ -15,6 +15,7 @@ enum shard_lock {
 struct lock_names {
     uint64_t *sorted;
     size_t count;
+    uint64_t unused_bits; /* if bit n is set, no name is n modulo 64; 0 is always right */
 };
 
 struct lock_set {
