@@ -9,6 +9,7 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
+#include "base/invariant.h"
 #include "base/log.h"
 #include "base/memory.h"
 #include "store/directory.h"
@@ -287,6 +288,7 @@ static void cut_power(const struct change *change, const bool *keeps)
 /* Most mixtures of many pages are plainly torn, so the seeded ones tend to lack only a few. */
 static void draw_subset(struct prng *prng, size_t count, bool *keeps)
 {
+    INVARIANT(count > 0);
     uint64_t missing = prng_below(prng, 4) == 0 ? prng_below(prng, count) : 1;
 
     for (size_t i = 0; i < count; i++) {
