@@ -103,7 +103,8 @@ static void lead(const struct replica_services *services, struct replica *replic
 {
     const Placement *placement = placement_of(services, replica_group(replica));
     uint64_t committed_index = replica_applied(replica)->membership_index;
-    bool is_reported = committed_index <= placement->membership_index;
+    bool is_reported =
+        !placement_is_behind(placement, replica_applied(replica)->membership, committed_index);
 
     if (!is_reported) {
         add_report(&round->reports, replica, round->arena);

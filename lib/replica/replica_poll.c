@@ -1,7 +1,6 @@
 /* Asks the other daemons of this kind where their replicas stand. */
 #include "replica/replica_poll.h"
 
-#include "cluster/peers.h"
 #include "ring/map.h"
 
 #define ASK_AGAIN_US (250 * MILLISECOND_US)
@@ -101,11 +100,67 @@ static const Membership *latest_membership(const struct replica_poll *self,
     return best->membership;
 }
 
-struct attendance replica_poll_count(const struct replica_poll *self, const ReplicaReport *own)
+/* A node that has left the cluster never will. */
+static bool have_answered(const struct replica_poll *self, const ReplicaReport *own, const Map *map,
+                          const uint64_t *members, size_t count)
+{
+    for (size_t i = 0; i < count; i++) {
+        uint32_t node = member_node(members[i]);
+        bool has_left = node <= map->last_node_id && map_node(map, node) == NULL;
+
+        if (node != member_node(own->member) && !has_left &&
+            table_get(&self->answers, node) == NULL) {
+            return false;
+        }
+    }
+    return true;
+}
+
+static bool has_heard_members(const struct replica_poll *self, const ReplicaReport *own,
+                              const Map *map, const Membership *members)
+{
+    return have_answered(self, own, map, members->voters, members->n_voters) &&
+           have_answered(self, own, map, members->learners, members->n_learners);
+}
+
+bool replica_poll_is_current(const struct replica_poll *self, const struct peers *peers,
+                             enum peer_kind role, uint64_t map_epoch)
+{
+    bool hears_any = false;
+
+    for (size_t i = 0; i < peers->count; i++) {
+        const struct peer *peer = peers->all[i];
+        const struct answer *answer = table_get(&self->answers, peer_node(peer->id));
+
+        if (peer->up && (peer->map_epoch > map_epoch ||
+                         (peer_kind(peer->id) == role &&
+                          (answer == NULL || answer->report->map_epoch > map_epoch)))) {
+            return false;
+        }
+        hears_any |= peer->up;
+    }
+    return hears_any;
+}
+
+/* The lost part of a log may have made voters of learners, or of members that only the map names.
+ * Those may be the only ones left with committed entries. */
+struct attendance replica_poll_count(const struct replica_poll *self, const ReplicaReport *own,
+                                     const Map *map, const Placement *placement)
 {
     const Membership *members = latest_membership(self, own);
-    struct attendance result = {.all_answered = members->n_voters > 0, .highest_term = own->term};
+    struct attendance result = {.highest_term = own->term};
+    size_t position = 0;
     size_t sound = 0;
+
+    result.all_answered = members->n_voters > 0 && has_heard_members(self, own, map, members) &&
+                          has_heard_members(self, own, map, placement->membership) &&
+                          have_answered(self, own, map, placement->target, placement->n_target);
+
+    for (struct answer *answer; (answer = table_next(&self->answers, &position)) != NULL;) {
+        const ReplicaReport *replica = replica_in(answer, own->group);
+
+        result.highest_term = max_u64(result.highest_term, replica != NULL ? replica->term : 0);
+    }
 
     for (size_t i = 0; i < members->n_voters; i++) {
         uint32_t node = member_node(members->voters[i]);
@@ -113,12 +168,10 @@ struct attendance replica_poll_count(const struct replica_poll *self, const Repl
         const struct answer *answer = table_get(&self->answers, node);
         const ReplicaReport *replica = is_here ? own : replica_in(answer, own->group);
 
-        result.all_answered &= is_here || answer != NULL;
         if (replica == NULL || replica->member != members->voters[i]) {
             continue;
         }
         sound += replica->standing == REPLICA_REPORT__STANDING__SOUND;
-        result.highest_term = max_u64(result.highest_term, replica->term);
         if (is_better(replica, result.best)) {
             result.best = end_of(replica);
         }

@@ -3,6 +3,7 @@
 #define REPLICA_REPLICA_POLL_H
 
 #include "base/table.h"
+#include "cluster/peers.h"
 #include "replica/replica.h"
 
 /* A zeroed struct has asked nothing. */
@@ -16,6 +17,11 @@ struct replica_poll {
 void replica_poll_ask(struct replica_poll *self, const struct replica_services *services,
                       uint64_t now_us);
 void replica_poll_on_report(struct replica_poll *self, const struct envelope *envelope);
+
+/* Whether some daemons are up, none of them has a newer map, and those of this kind have answered.
+ * Until then, the map may be as old as the image. */
+bool replica_poll_is_current(const struct replica_poll *self, const struct peers *peers,
+                             enum peer_kind role, uint64_t map_epoch);
 
 /* Forgets the answers, and takes none to earlier questions. */
 void replica_poll_end(struct replica_poll *self);
@@ -34,12 +40,13 @@ static inline bool log_end_is_behind(struct log_end a, struct log_end b)
 /* Of one group's voters, by the membership in the best log. */
 struct attendance {
     bool has_sound_majority;
-    bool all_answered;
-    struct log_end best; /* of those that have not diverged */
-    uint64_t highest_term;
+    bool all_answered;     /* learners too, and whoever the map has or plans for the group */
+    struct log_end best;   /* of those that have not diverged */
+    uint64_t highest_term; /* of any replica */
 };
 
 /* `own` is this daemon's replica of the group. */
-struct attendance replica_poll_count(const struct replica_poll *self, const ReplicaReport *own);
+struct attendance replica_poll_count(const struct replica_poll *self, const ReplicaReport *own,
+                                     const Map *map, const Placement *placement);
 
 #endif

@@ -4,6 +4,7 @@
 #include "base/log.h"
 #include "base/memory.h"
 #include "replica/hosting.h"
+#include "replica/leader_placement.h"
 #include "replica/lineage.h"
 #include "replica/numbered_rows.h"
 #include "replica/replica_poll.h"
@@ -254,13 +255,20 @@ static void review(struct standing_table *self, struct replica *replica, uint64_
     own.membership = (Membership *)replica_status(replica)->membership;
     own.standing = REPLICA_REPORT__STANDING__ROLLED_BACK;
 
-    struct attendance attendance = replica_poll_count(&self->replica_poll, &own);
+    const struct replica_services *services = self->services;
+    const Map *map = cluster_view_map(services->cluster);
+    struct attendance attendance =
+        replica_poll_count(&self->replica_poll, &own, map, placement_of(services, own.group));
+    bool knows_enough =
+        attendance.all_answered &&
+        replica_poll_is_current(&self->replica_poll, cluster_view_peers(services->cluster),
+                                services->role, map->epoch);
     bool is_catching_up = self->groups[own.group].catching_up == own.member;
 
-    if (attendance.all_answered && (is_catching_up || !attendance.has_sound_majority)) {
+    if (knows_enough && (is_catching_up || !attendance.has_sound_majority)) {
         catch_up(self, replica, attendance, now_us);
     } else if (attendance.has_sound_majority && rollback_in_map(self) != NULL) {
-        hosting_report_loss(self->services, own.group, own.member);
+        hosting_report_loss(services, own.group, own.member);
     }
 }
 

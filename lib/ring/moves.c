@@ -51,13 +51,22 @@ static void keep_sole_voter(Placement *placement)
     }
 }
 
+bool placement_is_behind(const Placement *placement, const Membership *membership, uint64_t index)
+{
+    uint64_t known_epoch = placement->membership->plan_epoch;
+
+    return membership->plan_epoch != known_epoch ? membership->plan_epoch > known_epoch
+                                                 : index > placement->membership_index;
+}
+
 bool placement_record(Placement *placement, const CommittedMembership *report, struct arena *arena)
 {
     Placement reported = *placement;
     struct error error;
 
     reported.membership = report->membership;
-    if (report->index <= placement->membership_index || !placement_validate(&reported, &error)) {
+    if (!placement_validate(&reported, &error) ||
+        !placement_is_behind(placement, report->membership, report->index)) {
         return false;
     }
 

@@ -13,6 +13,10 @@ bool placement_uses_node(const Placement *placement, uint32_t node);
 /* Whether the group's members are its targets, and it has committed to that. */
 bool placement_is_settled(const Placement *placement);
 
+/* Whether the membership at this index of the group's log is newer than the map's. The plan counts
+ * first, since a log may have become shorter by a rollback. */
+bool placement_is_behind(const Placement *placement, const Membership *membership, uint64_t index);
+
 /* Takes a leader's report, which is not validated yet, if it is newer. Returns whether it was. */
 bool placement_record(Placement *placement, const CommittedMembership *report, struct arena *arena);
 

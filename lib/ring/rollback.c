@@ -2,6 +2,16 @@
 #include "ring/rollback.h"
 
 #include "ring/map.h"
+#include "ring/moves.h"
+
+/* The group may have lost the membership that the map shows. A new plan, though of the same
+ * targets, makes it work towards them and report again. */
+static void plan_again(Placement *placement, uint32_t node_id, uint64_t epoch)
+{
+    if (placement_uses_node(placement, node_id)) {
+        placement->target_epoch = epoch;
+    }
+}
 
 bool rollback_record(Map *map, uint32_t node_id, Hello__Role role, const RollbackNotice *notice,
                      struct arena *arena)
@@ -25,5 +35,9 @@ bool rollback_record(Map *map, uint32_t node_id, Hello__Role role, const Rollbac
     *known = message_create(&rollback__descriptor, arena);
     (*known)->id = notice->rollback_id;
     (*known)->epoch = map->epoch;
+
+    for (size_t i = 0; i < (is_worker ? map->n_shards : 1); i++) {
+        plan_again(is_worker ? map->shards[i] : map->directory, node_id, map->epoch);
+    }
     return true;
 }

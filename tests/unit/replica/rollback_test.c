@@ -168,6 +168,85 @@ START_TEST(a_replica_that_went_back_helps_no_stale_one_to_win_while_the_best_is_
 }
 END_TEST
 
+/* The plan is later than the map's, so the leader takes no step of its own. */
+static void change_members(uint32_t leader, size_t voter_count, size_t learner_count)
+{
+    uint64_t members[TRIO_NODES];
+    Membership next = MEMBERSHIP__INIT;
+
+    for (uint32_t i = 0; i < TRIO_NODES; i++) {
+        members[i] = replica_member(trio_replica((leader - 1 + i) % TRIO_NODES + 1));
+    }
+    next.voters = members;
+    next.n_voters = voter_count;
+    next.learners = members + voter_count;
+    next.n_learners = learner_count;
+    next.plan_epoch = 2;
+    ck_assert(raft_propose_membership(replica_raft(trio_replica(leader)), &next));
+    replica_settle(trio_replica(leader));
+    trio_run(SECOND_US);
+}
+
+static uint32_t stale_node;
+
+static bool is_raft_for_stale_node(uint32_t from, uint32_t to, enum message_type type,
+                                   void *message)
+{
+    (void)from;
+    (void)message;
+    return to == stale_node && type == MESSAGE_RAFT;
+}
+
+/* Only the leader and the new voter have its promotion, and the write after it. */
+START_TEST(a_replica_that_went_back_waits_for_a_learner_that_may_have_been_promoted)
+{
+    begin(TRIO_NODES);
+    uint32_t leader = trio_leader();
+    stale_node = leader % TRIO_NODES + 1;
+    uint32_t promoted = stale_node % TRIO_NODES + 1;
+
+    change_members(leader, 2, 0);
+    change_members(leader, 2, 1);
+    trio_lose(is_raft_for_stale_node);
+    change_members(leader, 3, 0);
+    trio_write("new");
+
+    trio_kill(promoted);
+    put_back(leader);
+    trio_lose(NULL);
+    trio_start(leader);
+    trio_run(SETTLE_US);
+    ck_assert_uint_eq(trio_leader(), 0);
+
+    trio_start(promoted);
+    ck_assert(trio_has(trio_await_leader(), "new"));
+    ck_assert_uint_eq(trio_report(leader)->groups_set_back, 0);
+}
+END_TEST
+
+START_TEST(a_replica_whose_image_shows_it_as_the_sole_voter_does_not_lead_a_group_that_has_grown)
+{
+    begin(TRIO_NODES);
+    uint32_t leader = trio_leader();
+
+    change_members(leader, 2, 0);
+    change_members(leader, 1, 0);
+    memory_disk_destroy(images[leader]);
+    images[leader] = memory_disk_copy(trio_disk(leader));
+    for (size_t voters = 1; voters < TRIO_NODES; voters++) {
+        change_members(leader, voters, 1);
+        change_members(leader, voters + 1, 0);
+    }
+    trio_write("new");
+
+    put_back(leader);
+    trio_start(leader);
+    trio_run(SETTLE_US);
+    ck_assert_int_eq(standing(leader), REPLICA_REPORT__STANDING__ROLLED_BACK);
+    ck_assert(trio_has(trio_await_leader(), "new"));
+}
+END_TEST
+
 /* In the second case n1 meets only n3 at first, which must not take it for a sound peer. */
 START_TEST(a_replica_with_writes_that_the_group_went_on_without_is_set_aside)
 {
@@ -300,6 +379,10 @@ void add_tests(TCase *tests)
                    a_replica_that_went_back_helps_no_stale_one_to_win_while_the_best_is_slow);
     tcase_add_loop_test(tests, a_replica_with_writes_that_the_group_went_on_without_is_set_aside, 0,
                         2);
+    tcase_add_test(tests, a_replica_that_went_back_waits_for_a_learner_that_may_have_been_promoted);
+    tcase_add_test(
+        tests,
+        a_replica_whose_image_shows_it_as_the_sole_voter_does_not_lead_a_group_that_has_grown);
     tcase_add_test(tests, a_diverged_replica_is_kept_while_its_file_cannot_be_written);
     tcase_add_test(tests, a_sole_voter_hears_its_peers_before_it_leads_and_goes_on_with_a_warning);
     tcase_add_test(tests, a_follower_whose_loss_nobody_noticed_gets_the_entries_again);

@@ -2,6 +2,7 @@
 #include "ring/admission.h"
 #include "ring/amendment.h"
 #include "ring/moves.h"
+#include "ring/rollback.h"
 #include "tests/support/ring_sample.h"
 #include "tests/support/suite.h"
 
@@ -167,6 +168,36 @@ START_TEST(only_a_newer_and_valid_membership_is_recorded)
 }
 END_TEST
 
+START_TEST(after_a_rollback_the_map_takes_a_membership_from_a_log_that_has_become_shorter)
+{
+    found(3);
+    Placement *placement = map->shards[0];
+    Membership before = *placement->membership;
+    Membership after = before;
+    CommittedMembership report = COMMITTED_MEMBERSHIP__INIT;
+    RollbackNotice notice = ROLLBACK_NOTICE__INIT;
+
+    placement->membership_index = 61;
+    notice.store = map->nodes[0]->worker_store;
+    notice.rollback_id = 7;
+    map->epoch++;
+    ck_assert(rollback_record(map, 1, HELLO__ROLE__WORKERD, &notice, arena));
+    ck_assert(!placement_is_settled(placement));
+    ck_assert(placement_is_settled(map->directory));
+
+    after.plan_epoch = placement->target_epoch;
+    report.membership = &after;
+    report.index = 40;
+    ck_assert(placement_record(placement, &report, arena));
+    ck_assert(placement_is_settled(placement));
+
+    /* A late report from the log that was lost. */
+    report.membership = &before;
+    report.index = 62;
+    ck_assert(!placement_record(placement, &report, arena));
+}
+END_TEST
+
 START_TEST(a_leaving_node_is_not_empty_until_the_groups_have_let_it_go)
 {
     found(4);
@@ -242,6 +273,8 @@ void add_tests(TCase *tests)
     tcase_add_test(tests, a_late_join_from_an_older_store_does_not_undo_a_newer_one);
     tcase_add_test(tests, a_known_name_elsewhere_or_a_new_name_at_a_known_address_is_refused);
     tcase_add_test(tests, a_removed_node_stays_out_until_it_is_added);
+    tcase_add_test(tests,
+                   after_a_rollback_the_map_takes_a_membership_from_a_log_that_has_become_shorter);
     tcase_add_test(tests, only_a_newer_and_valid_membership_is_recorded);
     tcase_add_test(tests, a_leaving_node_is_not_empty_until_the_groups_have_let_it_go);
     tcase_add_test(tests, the_last_room_for_a_replica_and_the_last_coordinator_stay);
