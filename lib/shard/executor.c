@@ -212,6 +212,11 @@ static enum execution_status evaluate_once(struct execution *self, struct kv_txn
         source.now_ms = self->time_ms;
     }
 
+    /* A count or a scan leaves expired keys out without deleting them, and they must stay gone. */
+    if (source.now_ms > own_ms && has_op(self, op_is_on_whole_shard)) {
+        shard_leader_advance_time(self->leader, source.now_ms);
+    }
+
     /* A version stands for one value, so parts whose clients see it must not share one. */
     *result = (struct execution_result){.replies = result->replies, .changes = CHANGES__INIT};
     if (self->part_count > 1 && has_op(self, shows_version)) {

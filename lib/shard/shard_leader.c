@@ -179,6 +179,13 @@ void shard_leader_replicate(struct shard_leader *self, struct proposal proposal,
     }
 }
 
+void shard_leader_advance_time(struct shard_leader *self, int64_t time_ms)
+{
+    static const Changes none = CHANGES__INIT;
+
+    recent_changes_note_expired(&self->recent, &none, time_ms);
+}
+
 void shard_leader_delete_expired(struct shard_leader *self, const struct kv_txn *txn)
 {
     uint8_t expired[sizeof(uint64_t)];

@@ -42,6 +42,9 @@ uint64_t shard_leader_version_at(const struct shard_leader *self, uint64_t index
 /* Replicates it as one entry. */
 void shard_leader_replicate(struct shard_leader *self, struct proposal proposal, enum step step);
 
+/* The shard's own time is at least this from now on, for as long as this leader lasts. */
+void shard_leader_advance_time(struct shard_leader *self, int64_t time_ms);
+
 /* Deletes the keys that the transaction found expired. Nobody may hold a lock on those keys. */
 void shard_leader_delete_expired(struct shard_leader *self, const struct kv_txn *txn);
 

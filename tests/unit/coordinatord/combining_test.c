@@ -214,9 +214,30 @@ START_TEST(a_transaction_starts_again_if_a_shard_has_expired_its_key_since_its_t
 }
 END_TEST
 
+START_TEST(a_key_that_a_count_has_left_out_at_a_time_ahead_of_the_shards_stays_gone)
+{
+    Op *put = op_put_bytes(0, 1);
+    Request *read = request_of(op_on(0, OP__KIND__GET), NULL);
+    Request *count = request_of(op_on(0, OP__KIND__COUNT), NULL);
+
+    put->expiry_ms = 50;
+    submit(request_of(put, NULL));
+    submit(read);
+    count->time_ms = result_of(read, 0)->expiry_ms;
+    stage_post(STAGE_KVD, STAGE_WORKER, MESSAGE_REQUEST, count);
+    stage_run(0);
+    ck_assert_int_eq(stage_reply(STAGE_KVD, count->call)->results[0]->number, 0);
+
+    Request *again = request_of(op_on(0, OP__KIND__GET), NULL);
+    submit(again);
+    ck_assert(!result_of(again, 0)->found);
+}
+END_TEST
+
 void add_tests(TCase *tests)
 {
     tcase_add_checked_fixture(tests, stage_open, stage_close);
+    tcase_add_test(tests, a_key_that_a_count_has_left_out_at_a_time_ahead_of_the_shards_stays_gone);
     tcase_add_test(tests,
                    requests_that_wait_for_a_key_commit_together_and_each_gets_its_own_results);
     tcase_add_test(tests, each_combined_request_writes_a_version_of_its_own_below_all_later_ones);
