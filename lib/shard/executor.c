@@ -187,6 +187,7 @@ static enum execution_status conclude(struct execution *self, struct kv_txn *txn
 
     if (result->excluded_count == 0) {
         result->changes = kv_txn_changes(txn);
+        shard_leader_note_lapsed(self->leader, &result->changes, txn->lapsed_ms);
         if (!kv_is_sound(txn)) {
             fail_all(self, failure_create(txn->trouble, txn->position, self->arena), result);
         }

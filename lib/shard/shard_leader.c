@@ -199,6 +199,13 @@ void shard_leader_delete_expired(struct shard_leader *self, const struct kv_txn 
                            STEP_JOURNAL_WRITE);
 }
 
+void shard_leader_note_lapsed(struct shard_leader *self, const Changes *changes, int64_t lapsed_ms)
+{
+    if (lapsed_ms > 0) {
+        recent_changes_note_expired(&self->recent, changes, lapsed_ms);
+    }
+}
+
 static bool is_due(const struct shard_leader *self, const struct held_answer *held,
                    uint64_t durable_index)
 {

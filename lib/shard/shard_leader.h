@@ -48,6 +48,9 @@ void shard_leader_advance_time(struct shard_leader *self, int64_t time_ms);
 /* Deletes the keys that the transaction found expired. Nobody may hold a lock on those keys. */
 void shard_leader_delete_expired(struct shard_leader *self, const struct kv_txn *txn);
 
+/* For changes that delete keys by giving them an expiry that is past: kv_txn.lapsed_ms, or 0. */
+void shard_leader_note_lapsed(struct shard_leader *self, const Changes *changes, int64_t lapsed_ms);
+
 /* The message lives in the arena, which is retained until it is sent. */
 struct answer {
     peer_id to;

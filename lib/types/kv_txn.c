@@ -274,13 +274,19 @@ static void erase(struct kv_txn *self, struct kv_key *key)
     }
 }
 
+static void lapse(struct kv_txn *self, struct kv_key *key, int64_t expiry_ms)
+{
+    self->lapsed_ms = expiry_ms > self->lapsed_ms ? expiry_ms : self->lapsed_ms;
+    erase(self, key);
+}
+
 void kv_put(struct kv_txn *self, struct kv_key *key, Bytes value, uint32_t checksum,
             int64_t expiry_ms)
 {
     struct record record = {.expiry_ms = expiry_ms, .checksum = checksum, .value = value};
 
     if (record_has_expired(&record, kv_now_ms(self))) {
-        erase(self, key);
+        lapse(self, key, expiry_ms);
     } else if (kv_charge(self, COST_WRITTEN, key->name.len + value.len)) {
         key->record = record;
         key->loaded = true;
@@ -322,7 +328,7 @@ void kv_set_expiry(struct kv_txn *self, struct kv_key *key, int64_t expiry_ms)
 {
     key->record.expiry_ms = expiry_ms;
     if (record_has_expired(&key->record, kv_now_ms(self))) {
-        erase(self, key);
+        lapse(self, key, expiry_ms);
     } else if (key->written ||
                kv_charge(self, COST_WRITTEN, key->name.len + key->record.value.len)) {
         mark_written(self, key, true);

@@ -57,6 +57,7 @@ struct kv_txn {
      * back. */
     Changes expired;
     int64_t expired_ms;
+    int64_t lapsed_ms; /* the latest expiry that was past already when a key was given it */
 
     struct kv_key **keys; /* in the order in which they were opened */
     size_t key_count;
