@@ -242,7 +242,7 @@ static void conclude(struct job *job, Reply *reply, struct arena *arena)
 /* Asks the request's first shard to save this failure as its reply, unless it has one. Every
  * attempt needs that shard's yes, so none can commit later; and every repeat ends up with what it
  * has saved, whichever shards would fail by then. */
-static void save_failure(struct job *job, Failure__Reason reason, uint32_t position)
+static void save_failure(struct job *job, const Failure *failure)
 {
     struct arena *arena = job->submission.arena;
     const Op *first = job->split.parts[0].ops[0];
@@ -251,8 +251,9 @@ static void save_failure(struct job *job, Failure__Reason reason, uint32_t posit
 
     fail->flags = op_is_on_whole_shard(first) ? OP__FLAG__WHOLE_SHARD : OP__FLAG__NONE;
     fail->shard = first->shard;
-    fail->number = reason;
-    fail->version = position;
+    fail->number = failure->reason;
+    fail->version = failure->op;
+    fail->min = failure->type;
 
     request->fingerprint = request_fingerprint(request);
     request->ops = arena_copy(arena, &fail, sizeof(fail));
@@ -272,7 +273,7 @@ static void on_over_budget(struct job *job, const Reply *reply)
         bulk_queue_leave(&job->owner->queue, &job->entry);
         run_or_wait(job);
     } else if (job->rpc.writes) {
-        save_failure(job, FAILURE__REASON__TRANSACTION_TOO_LARGE, 0);
+        save_failure(job, failure_create(FAILURE__REASON__TRANSACTION_TOO_LARGE, 0, arena));
     } else {
         Reply *refusal = message_create(&reply__descriptor, arena);
         refusal->status = REPLY__STATUS__FAILED;
@@ -339,7 +340,7 @@ static void on_answered(struct rpc *rpc, Reply *reply, struct arena *arena)
         send_request(job);
     } else if (reply->status == REPLY__STATUS__FAILED && must_save(job, reply->failure)) {
         keep_trace(job, reply);
-        save_failure(job, reply->failure->reason, reply->failure->op);
+        save_failure(job, reply->failure);
     } else {
         conclude(job, reply, arena);
     }

@@ -111,6 +111,17 @@ static void address_reply(Reply *reply, const Request *request)
     }
 }
 
+/* A client of the first release has no words for this failure, but shows a refusal's message. */
+static void explain_wrong_type(Reply *reply, const Request *request, struct arena *arena)
+{
+    if (reply->status == REPLY__STATUS__FAILED && !request->knows_types &&
+        reply->failure->reason == FAILURE__REASON__WRONG_TYPE) {
+        reply->status = REPLY__STATUS__BAD_REQUEST;
+        reply->message = (char *)failure_describe(reply->failure, arena);
+        reply->failure = NULL;
+    }
+}
+
 static void on_reply(void *context, Reply *reply, struct arena *arena)
 {
     const struct question *question = context;
@@ -124,6 +135,7 @@ static void on_reply(void *context, Reply *reply, struct arena *arena)
     const Request *request = question->envelope.body;
     client->expected_bytes = submission_expect(client->expected_bytes, reply, request->n_ops);
     address_reply(reply, request);
+    explain_wrong_type(reply, request, arena);
     narrow_scans_continue(question->scan_sequels, reply);
     if (!client->closed) {
         host->send(host, client->peer, MESSAGE_REPLY, reply);

@@ -10,7 +10,10 @@
 #include "ring/map.h"
 
 enum {
-    LATE_TRIES_MAX = 4
+    LATE_TRIES_MAX = 4,
+
+    /* One for the heads and one for elements. More may mean that the keys keep changing. */
+    UNRESERVED_FETCHES_MAX = 2,
 };
 
 /* Values are also fetched that the commands only look at, or do not need at all. */
@@ -39,6 +42,8 @@ struct group {
     uint64_t deadline_us;
     struct remote_txn txn;
     uint32_t conflicts;
+    uint32_t fetches;
+    uint64_t seed; /* the same in each run, so that it asks for the same elements */
     uint32_t late_tries;
     int64_t not_before_ms;
 
@@ -186,7 +191,7 @@ static void submit(struct group *group, Op **ops, size_t op_count, int64_t time_
     request->n_ops = op_count;
     request->age = &group->age;
     request->time_ms = time_ms;
-    request->reserve = group->conflicts > 0;
+    request->reserve = group->conflicts > 0 || group->fetches > UNRESERVED_FETCHES_MAX;
     submission.request = request;
     submission.context = group;
     arena_depend_on(submission.arena, group->arena);
@@ -199,6 +204,7 @@ static submission_callback on_fetched;
 
 static void fetch(struct group *group)
 {
+    group->fetches++;
     uint64_t deadline_us = is_queued(group->first) ? now_us(group->owner) + QUEUED_FETCH_US : NEVER;
 
     submit(group, group->txn.fetches, group->txn.fetch_count, 0, deadline_us,
@@ -217,7 +223,7 @@ static bool has_lost_race(struct group *group, const Failure *failure)
         group->not_before_ms = failure->time_ms;
         return true;
     }
-    return failure->reason == FAILURE__REASON__CONDITION && failure->op < group->txn.fetch_count;
+    return failure->reason == FAILURE__REASON__CONDITION && failure->op < group->run.check_count;
 }
 
 static void on_committed(void *context, Reply *reply, struct arena *arena)
@@ -260,7 +266,7 @@ static struct kv_source source_for(struct group *group)
 
     return (struct kv_source){
         .now_ms = now_ms > group->not_before_ms ? now_ms : group->not_before_ms,
-        .seed = prng_next(&self->prng),
+        .seed = group->seed,
         .value_max_bytes = self->settings->value_max_bytes,
     };
 }
@@ -336,6 +342,7 @@ static void begin_group(struct remote_runner *self, struct member *first)
         .first = first,
         .age = *first->submission.request->age,
         .deadline_us = NEVER,
+        .seed = prng_next(&self->prng),
     };
     for (const struct member *each = first; each != NULL; each = next_member(each)) {
         const Request *request = each->submission.request;

@@ -13,7 +13,8 @@ from pathlib import Path
 LAYERS = [
     "lib/base",
     "proto",
-    "lib/ring lib/raft lib/types lib/engine lib/history lib/net lib/pki",
+    "lib/ring lib/raft lib/engine lib/history lib/net lib/pki",
+    "lib/types",
     "lib/command",
     "lib/access",
     "lib/cluster lib/client",
@@ -38,7 +39,7 @@ IMPURE = """
 PURE_HEADERS = """
     ctype.h endian.h errno.h float.h inttypes.h limits.h math.h stdalign.h stdarg.h stdatomic.h
     stdbool.h stddef.h stdint.h stdio.h stdlib.h string.h strings.h sys/queue.h
-    jansson.h openssl/crypto.h openssl/evp.h protobuf-c/protobuf-c.h xxhash.h
+    jansson.h openssl/crypto.h openssl/evp.h openssl/sha.h protobuf-c/protobuf-c.h xxhash.h
     sanitizer/asan_interface.h
 """.split()
 

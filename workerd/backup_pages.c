@@ -2,8 +2,12 @@
  */
 #include "workerd/backup_pages.h"
 
+#include <openssl/sha.h>
+
 #include "base/memory.h"
-#include "shard/backup_snapshot.h"
+#include "command/evaluate.h"
+#include "command/op.h"
+#include "shard/view_source.h"
 
 #define TURN_COPY_MAX_BYTES MIB
 #define TURN_COPY_MAX_PAGES 4
@@ -12,6 +16,7 @@ struct shard_pages {
     uint32_t shard;
     struct pin *pin;    /* NULL once its pages are copied */
     struct buffer from; /* of the next page to copy */
+    struct buffer from_element;
 };
 
 struct backup_pages {
@@ -47,6 +52,7 @@ static void unpin_last(struct backup_pages *self)
     pin_release(shard->pin);
     shard->pin = NULL;
     buffer_release(&shard->from);
+    buffer_release(&shard->from_element);
 }
 
 void backup_pages_destroy(struct backup_pages *self)
@@ -69,51 +75,83 @@ void backup_pages_add(struct backup_pages *self, uint32_t shard, struct pin *pin
     self->pinned_count++;
 }
 
-/* A client starts each page where the one before said to, so that key names the page. */
-static Bytes copy_key(uint32_t shard, Bytes from, struct arena *arena)
+/* A client starts each page where the one before said to, so that place names the page. */
+static Bytes copy_key(uint32_t shard, Bytes from, Bytes from_element, struct arena *arena)
 {
-    uint8_t *key = arena_allocate(arena, sizeof(shard) + from.len);
+    uint8_t *key = arena_allocate(arena, sizeof(shard) + from.len + SHA256_DIGEST_LENGTH);
 
     bytes_write_u32(key, shard);
-    bytes_write(key + sizeof(shard), from);
-    return bytes_of(key, sizeof(shard) + from.len);
+    SHA256(from_element.data, from_element.len, bytes_write(key + sizeof(shard), from));
+    return bytes_of(key, sizeof(shard) + from.len + SHA256_DIGEST_LENGTH);
 }
 
 static Page *read_pin(const struct backup_pages *self, const struct shard_pages *shard,
                       struct arena *arena)
 {
     Page *page = message_create(&page__descriptor, arena);
+    struct view_source rows = {.view = *pin_view(shard->pin)};
+    struct kv_source source = view_source_open(&rows);
+    Op *scan = op_create(OP__KIND__SCAN, bytes_of(NULL, 0), arena);
+    struct kv_txn txn;
 
-    backup_snapshot_read_page(shard->pin, arena_copy_bytes(arena, buffer_bytes(&shard->from)),
-                              self->time_ms, page, arena);
+    source.now_ms = self->time_ms;
+    scan->flags = OP__FLAG__WITH_VALUES | OP__FLAG__WITH_COLLECTIONS;
+    scan->value = buffer_bytes(&shard->from);
+    scan->expected = buffer_bytes(&shard->from_element);
+    kv_txn_begin(&txn, &source, cost_limit(TRANSACTION_MAX_BYTES), arena);
+    struct evaluation evaluation = evaluate(&txn, &scan, 1);
+    kv_txn_release(&txn);
+
+    if (evaluation.failure != NULL) {
+        page->error = (char *)failure_text(evaluation.failure->reason);
+    } else {
+        page->keys = evaluation.results[0];
+    }
     return page;
 }
 
-static void move_to(struct shard_pages *shard, Bytes from)
+static void move_to(struct shard_pages *shard, Bytes from, Bytes from_element)
 {
     shard->from.size = 0;
     buffer_append(&shard->from, from);
+    shard->from_element.size = 0;
+    buffer_append(&shard->from_element, from_element);
 }
 
-Page *backup_pages_read(struct backup_pages *self, uint32_t shard, Bytes from, struct arena *arena)
+static Page *find_page(struct backup_pages *self, const PageReq *request, struct arena *arena)
 {
     if (self->copies != NULL) {
         struct view view = overlay_view(self->copies, NULL);
         Bytes packed;
 
-        if (view_get(&view, ROW__SPACE__KEYS, copy_key(shard, from, arena), &packed)) {
+        if (view_get(&view, ROW__SPACE__KEYS,
+                     copy_key(request->shard, request->from, request->from_element, arena),
+                     &packed)) {
             return message_unpack_stored(&page__descriptor, packed, arena);
         }
     }
 
     for (size_t i = 0; i < self->pinned_count; i++) {
-        if (self->shards[i].shard == shard) {
+        if (self->shards[i].shard == request->shard) {
             /* Earlier pages need no copy. This one does: its answer may be lost. */
-            move_to(&self->shards[i], from);
+            move_to(&self->shards[i], request->from, request->from_element);
             return read_pin(self, &self->shards[i], arena);
         }
     }
     return NULL;
+}
+
+Page *backup_pages_read(struct backup_pages *self, const PageReq *request, struct arena *arena)
+{
+    Page *page = find_page(self, request, arena);
+
+    for (size_t i = 0; page != NULL && page->keys != NULL && i < page->keys->n_items; i++) {
+        if (page->keys->items[i]->type != KEY_TYPE__STRING && !request->knows_types) {
+            page->keys = NULL;
+            page->error = "it has collections, which this ringvote cannot save: use a newer one";
+        }
+    }
+    return page;
 }
 
 /* It goes on when leaders already hold writes back, or a follower's entries could keep it waiting
@@ -129,7 +167,9 @@ static size_t copy_page(struct backup_pages *self)
     struct shard_pages *shard = &self->shards[self->pinned_count - 1];
     struct arena *arena = arena_create();
     const Page *page = read_pin(self, shard, arena);
-    Row row = row_of(ROW__SPACE__KEYS, copy_key(shard->shard, buffer_bytes(&shard->from), arena),
+    Row row = row_of(ROW__SPACE__KEYS,
+                     copy_key(shard->shard, buffer_bytes(&shard->from),
+                              buffer_bytes(&shard->from_element), arena),
                      message_pack(page, arena));
 
     if (self->copies == NULL) {
@@ -138,7 +178,7 @@ static size_t copy_page(struct backup_pages *self)
     overlay_put(self->copies, &row);
 
     if (page->keys != NULL && page->keys->more) {
-        move_to(shard, page->keys->value);
+        move_to(shard, page->keys->value, page->keys->next);
     } else {
         unpin_last(self);
     }

@@ -26,7 +26,7 @@ void backup_pages_add(struct backup_pages *self, uint32_t shard, struct pin *pin
 
 /* The page is in the arena. NULL for another shard, and perhaps for a page that is neither the last
  * one read of its shard nor the next. */
-Page *backup_pages_read(struct backup_pages *self, uint32_t shard, Bytes from, struct arena *arena);
+Page *backup_pages_read(struct backup_pages *self, const PageReq *request, struct arena *arena);
 
 /* Whether backup_pages_copy() has work that it can do now. */
 bool backup_pages_copy_is_due(const struct backup_pages *self);

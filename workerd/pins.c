@@ -322,7 +322,7 @@ static void on_page_req(struct pins *self, const struct envelope *envelope)
         page = &empty;
     } else if (is_sealed) {
         backup->used_us = now_us(self);
-        page = backup_pages_read(backup->pages, request->shard, request->from, envelope->arena);
+        page = backup_pages_read(backup->pages, request, envelope->arena);
     }
     if (page == NULL) {
         page = &empty;

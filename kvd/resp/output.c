@@ -66,6 +66,14 @@ static void add_element(struct buffer *out, const struct reply_element *element,
     case REPLY_MAP:
         add_number(out, resp3 ? '%' : '*', element->number * (resp3 ? 1 : 2));
         break;
+    case REPLY_PAIRS:
+        add_number(out, '*', element->number * (resp3 ? 1 : 2));
+        break;
+    case REPLY_PAIR:
+        if (resp3) {
+            add_number(out, '*', 2);
+        }
+        break;
     case REPLY_NULL:
         add_body(out, bytes_of_text(resp3 ? "_" : "$-1"));
         break;

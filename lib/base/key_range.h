@@ -55,6 +55,25 @@ static inline bool key_range_skip(struct key_range *self, enum direction directi
     return passed.from.len > 0 && !key_range_is_empty(*self);
 }
 
+/* Drops from `self` what a walk meets after the key. The key itself may stay. */
+static inline void key_range_stop_at(struct key_range *self, enum direction direction, Bytes key)
+{
+    if (direction == BACKWARD) {
+        self->from = key;
+    } else if (key.len > 0) {
+        self->to = key;
+    }
+}
+
+/* Overwrites a prefix with the end of the range of keys that have it. */
+static inline Bytes key_past_prefix(Bytes prefix)
+{
+    while (prefix.len > 0 && ++prefix.data[prefix.len - 1] == 0) {
+        prefix.len--;
+    }
+    return prefix;
+}
+
 /* The range of this key alone. It lies in the buffer, which must not be where the key is. */
 static inline struct key_range key_range_of_key(Bytes key, struct buffer *room)
 {

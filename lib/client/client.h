@@ -27,6 +27,9 @@ void client_set_last(struct rv_client *self, struct rv_txn *txn);
 bool client_was_denied(const struct rv_client *self);
 void client_set_denied(struct rv_client *self, bool denied);
 
+/* For a scan with values that is at a collection: its first piece, packed, or else nothing. */
+Bytes scan_first_piece(const struct rv_scan *scan);
+
 /* NULL for plain connections. */
 const struct tls_context *client_tls(const struct rv_client *self);
 

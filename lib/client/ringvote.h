@@ -73,6 +73,17 @@ enum rv_failure {
     RV_FAILURE_TOKEN_REUSED = 9, /* the token was used for other operations */
     RV_FAILURE_DAMAGED_RECORD = 10,
     RV_FAILURE_NEWER_RECORD = 11, /* the key was written by a newer version of Ringvote */
+    RV_FAILURE_WRONG_TYPE = 16,   /* the key holds a collection, and the operation is for strings */
+};
+
+/* Redis clients make the collections. Here they can be checked, deleted, replaced and expired. */
+enum rv_type {
+    RV_TYPE_STRING = 0,
+    RV_TYPE_HASH = 1,
+    RV_TYPE_LIST = 2,
+    RV_TYPE_SET = 3,
+    RV_TYPE_ZSET = 4,
+    RV_TYPE_STREAM = 5,
 };
 
 enum rv_read {
@@ -138,6 +149,7 @@ struct rv_result {
     int64_t number;        /* add: the sum; append: the new length */
     uint64_t version;      /* get, put, add; it only grows, and is 0 for an absent key */
     int64_t expiry_ms;     /* get: since 1970, by the cluster's clock; 0 for never */
+    enum rv_type type;     /* with `found`. A scan gives a collection no value. */
 };
 
 /* One message of a commit. */

@@ -26,6 +26,7 @@ struct held_item {
     STAILQ_ENTRY(held_item) queue;
     size_t size_bytes;
     bool lacks_value;
+    Bytes piece;             /* of a collection */
     struct rv_result result; /* points at the bytes below */
     uint8_t bytes[];
 };
@@ -142,6 +143,7 @@ static enum rv_status create_cursors(struct rv_scan *self)
 /* Copies the item to the end of the cursor's, unless the share is used up. */
 static bool hold(const struct rv_scan *self, struct cursor *cursor, const Item *item)
 {
+    bool is_string = item->type == KEY_TYPE__STRING;
     bool lacks_value = item->value.len > self->share_bytes / 2;
     Bytes value = lacks_value ? bytes_of(NULL, 0) : item->value;
     size_t size_bytes = sizeof(struct held_item) + item->key.len + value.len;
@@ -152,13 +154,15 @@ static bool hold(const struct rv_scan *self, struct cursor *cursor, const Item *
 
     struct held_item *held = memory_allocate(size_bytes);
     held->size_bytes = size_bytes;
-    held->lacks_value = lacks_value;
+    held->lacks_value = lacks_value && is_string;
+    held->piece = bytes_of(held->bytes + item->key.len, is_string ? 0 : value.len);
     held->result = (struct rv_result){
         .key = {held->bytes, item->key.len},
-        .value = {held->bytes + item->key.len, value.len},
+        .value = {held->bytes + item->key.len, is_string ? value.len : 0},
         .found = true,
         .version = item->version,
         .expiry_ms = item->expiry_ms,
+        .type = (enum rv_type)item->type,
     };
     bytes_write(bytes_write(held->bytes, item->key), value);
 
@@ -179,6 +183,9 @@ static void take_page(const struct rv_scan *self, struct cursor *cursor, const R
     bool was_cut = kept < page->n_items;
     cursor->next_key.size = 0;
     buffer_append(&cursor->next_key, was_cut ? page->items[kept]->key : page->value);
+    if (!was_cut && page->next.len > 0) {
+        *buffer_extend(&cursor->next_key, 1) = 0; /* past the rest of that collection */
+    }
 
     cursor->more = was_cut || page->more;
     cursor->page_items =
@@ -193,7 +200,8 @@ static struct rv_txn *request_page(const struct rv_scan *self, const struct curs
 
     op->shard = cursor->shard;
     op->number = (int64_t)cursor->page_items;
-    op->flags = self->with_values ? OP__FLAG__WITH_VALUES : OP__FLAG__NONE;
+    op->flags =
+        self->with_values ? OP__FLAG__WITH_VALUES | OP__FLAG__WITH_COLLECTIONS : OP__FLAG__NONE;
     rv_txn_set_read(txn, self->read);
     client_start(self->client, txn);
     return txn;
@@ -312,7 +320,9 @@ static enum rv_status advance(struct rv_scan *self, const struct rv_result **res
     self->fetched = NULL;
     if (least->lacks_value) {
         self->fetched = rv_txn_create();
-        rv_txn_get(self->fetched, least->result.key);
+        /* It may have become a collection meanwhile. */
+        txn_append(self->fetched, OP__KIND__GET, bytes_from_public(least->result.key), (Bytes){0})
+            ->flags = OP__FLAG__SOFT;
         rv_txn_set_read(self->fetched, self->read);
         if (rv_run(self->client, self->fetched) != RV_OK) {
             error_set(&self->error, "%s", rv_txn_message(self->fetched));
@@ -324,6 +334,11 @@ static enum rv_status advance(struct rv_scan *self, const struct rv_result **res
     self->current = take_least(self);
     *result = self->fetched != NULL ? rv_txn_result(self->fetched, 0) : &self->current->result;
     return RV_OK;
+}
+
+Bytes scan_first_piece(const struct rv_scan *scan)
+{
+    return scan->current->piece;
 }
 
 enum rv_status rv_scan_next(struct rv_scan *scan, const struct rv_result **item)

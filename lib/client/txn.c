@@ -235,6 +235,7 @@ Request *txn_begin(struct rv_txn *self, uint32_t timeout_ms, struct arena *arena
     request->n_ops = self->op_count;
     request->timeout_ms = self->timeout_ms > 0 ? self->timeout_ms : timeout_ms;
     request->trace = self->trace;
+    request->knows_types = true;
     if (!ops_write(self->ops, self->op_count)) {
         request->read = (Request__Read)self->read;
     } else if (token != NULL) {
@@ -276,6 +277,7 @@ static struct rv_result *results_of(const Request *request, const Reply *reply, 
             .number = result->number,
             .version = result->version,
             .expiry_ms = result->expiry_ms,
+            .type = (enum rv_type)result->type,
         };
     }
     return results;
@@ -312,7 +314,7 @@ void txn_end(struct rv_txn *self, const Request *request, const Reply *reply, st
     if (outcome.status == RV_OK) {
         outcome.results = results_of(request, reply, arena);
     } else if (outcome.status == RV_FAILED) {
-        outcome.message = failure_text(reply->failure->reason);
+        outcome.message = failure_describe(reply->failure, arena);
     }
 
     /* That a repeat changed nothing leaves the run before it as doubtful as it was. */

@@ -34,6 +34,9 @@ static struct cost first_estimate(const struct split *split, const struct split_
         estimate.of[COST_WRITTEN] += op->key.len + op->value.len + key_count * OP_SLACK_BYTES;
         estimate.of[COST_RETURNED] += expected_bytes + key_count * OP_SLACK_BYTES;
         estimate.of[COST_WORK] += expected_bytes + op->value.len + key_count * OP_SLACK_BYTES;
+        if (op->kind == OP__KIND__GET_ELEMENTS) {
+            estimate.of[COST_RETURNED] += min_u64((uint64_t)op->number, TRANSACTION_MAX_BYTES);
+        }
         if (op_is_on_whole_shard(op) && !op_writes(op)) {
             estimate.of[COST_RETURNED] +=
                 op->kind == OP__KIND__SCAN ? NATIVE_PAGE_BYTES : COMMAND_PAGE_BYTES;

@@ -39,6 +39,17 @@ struct kv_key *call_open(struct call *call, size_t position, enum need need)
     return kv_open(call->txn, call->args.at[position], need);
 }
 
+struct kv_key *call_open_as(struct call *call, size_t position, KeyType type, enum need need)
+{
+    struct kv_key *key = call_open(call, position, need);
+
+    if (key->present && key->record.type != type) {
+        call->error = ERROR_WRONG_TYPE;
+        return NULL;
+    }
+    return key;
+}
+
 bool call_fail(struct call *call, const char *format, ...)
 {
     char text[ERROR_TEXT_BYTES];
@@ -94,7 +105,7 @@ bool call_check(struct call *call, Failure__Reason reason)
 
 void reply_value(struct reply *reply, const struct kv_key *key)
 {
-    if (key->present) {
+    if (key->present && key->collection == NULL) {
         reply_bulk(reply, key->record.value);
     } else {
         reply_null(reply);

@@ -10,6 +10,7 @@
 
 #define ERROR_SYNTAX "ERR syntax error"
 #define ERROR_NOT_INTEGER "ERR value is not an integer or out of range"
+#define ERROR_WRONG_TYPE "WRONGTYPE Operation against a key holding the wrong kind of value"
 
 enum command_flag {
     /* The rights that a command needs. One with neither needs only a login. */
@@ -89,6 +90,15 @@ size_t call_key_position(const struct call *call, size_t index);
 /* Opens the key that is this argument. */
 struct kv_key *call_open(struct call *call, size_t position, enum need need);
 
+/* The same, for a key that must be absent or of this type. Otherwise it sets the call's error, and
+ * returns NULL. */
+struct kv_key *call_open_as(struct call *call, size_t position, KeyType type, enum need need);
+
+static inline struct kv_key *call_open_string(struct call *call, size_t position)
+{
+    return call_open_as(call, position, KEY_TYPE__STRING, NEED_VERIFIED);
+}
+
 /* These return false after setting the call's error. */
 __attribute__((format(printf, 2, 3))) bool call_fail(struct call *call, const char *format, ...);
 bool call_fail_arity(struct call *call);
@@ -98,7 +108,7 @@ bool call_read_database(struct call *call, size_t position);
 /* True for NONE; any other reason becomes the call's error, in Redis's words. */
 bool call_check(struct call *call, Failure__Reason reason);
 
-/* The value of a key that was opened with NEED_VERIFIED, or null if it is absent. */
+/* The value of a key that was opened with NEED_VERIFIED, or null if it holds no string. */
 void reply_value(struct reply *reply, const struct kv_key *key);
 
 #endif

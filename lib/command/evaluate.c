@@ -33,6 +33,7 @@ static Failure *run_op(struct kv_txn *txn, const Op *op, Result *result)
         Failure *failure =
             failure_create((Failure__Reason)op->number, (uint32_t)op->version, txn->arena);
         failure->in_request = true;
+        failure->type = (KeyType)op->min;
         return failure;
     }
 
@@ -46,7 +47,11 @@ static Failure *run_op(struct kv_txn *txn, const Op *op, Result *result)
         result->failure = reason;
         return NULL;
     }
-    return failure_create(kv_is_sound(txn) ? reason : txn->trouble, txn->position, txn->arena);
+
+    Failure *failure =
+        failure_create(kv_is_sound(txn) ? reason : txn->trouble, txn->position, txn->arena);
+    failure->type = result->type;
+    return failure;
 }
 
 struct evaluation evaluate(struct kv_txn *txn, Op *const *ops, size_t op_count)

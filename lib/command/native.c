@@ -7,6 +7,7 @@
 #include "command/op.h"
 #include "types/expiry.h"
 #include "types/kv_cursor.h"
+#include "types/piece.h"
 #include "types/string.h"
 
 enum {
@@ -69,7 +70,8 @@ static Failure__Reason run_get(struct running_op self)
 static Failure__Reason run_inspect(struct running_op self)
 {
     if (!(self.op->flags & OP__FLAG__TIME_LEFT)) {
-        self.result->number = (int64_t)self.key->record.value.len;
+        self.result->number = (int64_t)(self.key->collection != NULL ? elements_size(self.key)
+                                                                     : self.key->record.value.len);
     } else if (self.key->record.expiry_ms != 0) {
         self.result->number = self.key->record.expiry_ms - kv_now_ms(self.txn);
     }
@@ -78,7 +80,11 @@ static Failure__Reason run_inspect(struct running_op self)
 
 static Failure__Reason run_fetch(struct running_op self)
 {
-    if (self.key->record.value.len <= (uint64_t)self.op->number) {
+    if (self.key->collection != NULL) {
+        self.result->value = collection_encode(self.key->collection, self.txn->arena);
+        self.result->checksum = self.key->record.checksum;
+        kv_charge(self.txn, COST_RETURNED, self.result->value.len);
+    } else if (self.key->record.value.len <= (uint64_t)self.op->number) {
         self.key = kv_open(self.txn, self.op->key, NEED_VALUE);
         return_value(self);
     }
@@ -236,12 +242,69 @@ static Failure__Reason run_find_bit(struct running_op self)
     return FAILURE__REASON__NONE;
 }
 
-static void add_item(struct running_op self, struct kv_cursor *cursor)
+static Bytes pack_piece(struct running_op self, const Collection *piece, uint32_t *checksum)
+{
+    Bytes packed = message_pack(piece, self.txn->arena);
+
+    *checksum = checksum_of(packed);
+    return packed;
+}
+
+static Failure__Reason run_get_elements(struct running_op self)
+{
+    struct key_range positions = {self.op->value, self.op->expected};
+    enum direction direction = self.op->flags & OP__FLAG__BACKWARD ? BACKWARD : FORWARD;
+
+    if (self.key->collection != NULL) {
+        self.result->value = pack_piece(
+            self, piece_read(self.txn, self.key, positions, direction, (uint64_t)self.op->number),
+            &self.result->checksum);
+    }
+    return run_inspect(self);
+}
+
+static Failure__Reason run_put_elements(struct running_op self)
+{
+    struct error error;
+
+    if (!kv_charge(self.txn, COST_WORK, self.op->value.len)) {
+        return FAILURE__REASON__NONE;
+    }
+
+    const Collection *piece = piece_unpack(self.op->value, self.txn->arena, &error);
+    return piece != NULL ? piece_write(self.txn, self.key, piece, expiry_of(self))
+                         : FAILURE__REASON__BAD_PIECE;
+}
+
+static void add_piece(struct running_op self, Item *item, uint64_t limit_bytes)
+{
+    const struct kv_key *key = kv_open(self.txn, item->key, NEED_LENGTH);
+    struct key_range positions = {.from = bytes_equal(item->key, self.op->value) ? self.op->expected
+                                                                                 : (Bytes){0}};
+
+    if (key->collection == NULL) {
+        return;
+    }
+
+    const Collection *piece = piece_read(self.txn, key, positions, FORWARD, limit_bytes);
+    item->value = pack_piece(self, piece, &item->checksum);
+    if (piece->next.len > 0) {
+        self.result->more = true;
+        self.result->value = item->key;
+        self.result->next = piece->next;
+        kv_charge(self.txn, COST_RETURNED, item->key.len + piece->next.len);
+    }
+}
+
+static void add_item(struct running_op self, struct kv_cursor *cursor, uint64_t page_bytes)
 {
     bool with_value = self.op->flags & OP__FLAG__WITH_VALUES;
+    bool is_string = cursor->record.type == KEY_TYPE__STRING;
     size_t size_bytes = cursor->name.len + (with_value ? cursor->record.value.len : 0);
 
-    if (!kv_charge(self.txn, COST_RETURNED, size_bytes)) {
+    /* A client that knows only strings would take a collection for one. */
+    if ((with_value && !is_string && !(self.op->flags & OP__FLAG__WITH_COLLECTIONS)) ||
+        !kv_charge(self.txn, COST_RETURNED, size_bytes)) {
         return;
     }
 
@@ -249,8 +312,11 @@ static void add_item(struct running_op self, struct kv_cursor *cursor)
     item->key = arena_copy_bytes(self.txn->arena, cursor->name);
     item->version = cursor->record.version;
     item->expiry_ms = cursor->record.expiry_ms;
-    if (with_value) {
+    item->type = cursor->record.type;
+    if (with_value && is_string) {
         item->value = kv_cursor_value(cursor, &item->checksum);
+    } else if (with_value) {
+        add_piece(self, item, PAGE_MAX_BYTES - min_u64(page_bytes, PAGE_MAX_BYTES / 2));
     }
     ARENA_APPEND(self.txn->arena, self.result->items, self.result->n_items, item);
 }
@@ -276,7 +342,7 @@ static Failure__Reason run_scan(struct running_op self)
             self.result->more = true;
             self.result->value = arena_copy_bytes(self.txn->arena, cursor.name);
         } else if (cursor.present) {
-            add_item(self, &cursor);
+            add_item(self, &cursor, *returned - returned_before);
         }
     }
     kv_cursor_release(&cursor);
@@ -322,6 +388,8 @@ static const struct {
     [OP__KIND__GET_BIT] = {run_get_bit, NEED_VERIFIED},
     [OP__KIND__COUNT_BITS] = {run_count_bits, NEED_VERIFIED},
     [OP__KIND__FIND_BIT] = {run_find_bit, NEED_VERIFIED},
+    [OP__KIND__GET_ELEMENTS] = {run_get_elements, NEED_LENGTH},
+    [OP__KIND__PUT_ELEMENTS] = {run_put_elements, NEED_LENGTH},
 };
 
 static enum need need_of(const Op *op)
@@ -330,6 +398,13 @@ static enum need need_of(const Op *op)
         return NEED_VERIFIED;
     }
     return op->flags & OP__FLAG__RETURN_OLD ? NEED_VALUE : handlers[op->kind].need;
+}
+
+/* EXPIRE needs a string's value only to write it again. */
+static bool is_for_strings(const Op *op)
+{
+    return op->kind == OP__KIND__EXPIRE ? op->flags & OP__FLAG__RETURN_OLD
+                                        : need_of(op) != NEED_LENGTH;
 }
 
 Failure__Reason native_run(struct kv_txn *txn, const Op *op, Result *result)
@@ -343,6 +418,12 @@ Failure__Reason native_run(struct kv_txn *txn, const Op *op, Result *result)
 
     step.key = kv_open(txn, op->key, need_of(op));
     result->found = step.key->present;
+    result->type = step.key->record.type;
+    if (step.key->collection != NULL && is_for_strings(op)) {
+        describe(step);
+        return FAILURE__REASON__WRONG_TYPE;
+    }
+
     Failure__Reason reason = handlers[op->kind].run(step);
     if (op_writes(op)) {
         result->version = step.key->record.version;

@@ -5,6 +5,7 @@
 
 #include "base/checksum.h"
 #include "base/memory.h"
+#include "types/key_type.h"
 
 enum {
     BOUNDS = OP__FLAG__HAS_MIN | OP__FLAG__HAS_MAX,
@@ -13,7 +14,7 @@ enum {
                 OP__FLAG__IF_ABSENT | OP__FLAG__IF_PRESENT,
     EXPIRE_FLAGS = OP__FLAG__RETURN_OLD | OP__FLAG__EXPIRY_ABSOLUTE | OP__FLAG__IF_EXPIRING |
                    OP__FLAG__IF_NOT_EXPIRING | OP__FLAG__IF_LATER | OP__FLAG__IF_SOONER,
-    SCAN_FLAGS = OP__FLAG__WITH_VALUES | OP__FLAG__UNPAGED,
+    SCAN_FLAGS = OP__FLAG__WITH_VALUES | OP__FLAG__UNPAGED | OP__FLAG__WITH_COLLECTIONS,
     BIT_RANGE = BOUNDS | OP__FLAG__IN_BITS,
     COMMAND_FLAGS = OP__FLAG__WRITES | OP__FLAG__WHOLE_SHARD | OP__FLAG__PAGED,
 };
@@ -24,6 +25,7 @@ struct op_kind {
     bool writes;
     bool has_value; /* with a checksum */
     bool on_whole_shard;
+    bool is_internal;
 };
 
 static const struct op_kind kinds[] = {
@@ -54,9 +56,13 @@ static const struct op_kind kinds[] = {
     [OP__KIND__COUNT_BITS] = {"count bits", .flags = BIT_RANGE},
     [OP__KIND__FIND_BIT] = {"find bit", .flags = BIT_RANGE | OP__FLAG__BIT_ONE},
 
-    [OP__KIND__COMMAND] = {"command", COMMAND_FLAGS, .has_value = true},
-    [OP__KIND__FETCH] = {.name = "fetch"},
-    [OP__KIND__FAIL] = {"fail", OP__FLAG__WHOLE_SHARD, .writes = true},
+    [OP__KIND__COMMAND] = {"command", COMMAND_FLAGS, .has_value = true, .is_internal = true},
+    [OP__KIND__FETCH] = {"fetch", .is_internal = true},
+    [OP__KIND__FAIL] = {"fail", OP__FLAG__WHOLE_SHARD, .writes = true, .is_internal = true},
+
+    [OP__KIND__GET_ELEMENTS] = {"get elements", .flags = OP__FLAG__BACKWARD},
+    [OP__KIND__PUT_ELEMENTS] = {"put elements", OP__FLAG__EXPIRY_ABSOLUTE, .writes = true,
+                                .has_value = true},
 };
 
 static const struct op_kind *op_kind(Op__Kind kind)
@@ -81,7 +87,7 @@ bool op_is_known(const Op *op)
 
 bool op_is_internal(const Op *op)
 {
-    return op_is_known(op) && op->kind >= OP__KIND__COMMAND;
+    return op_is_known(op) && kinds[op->kind].is_internal;
 }
 
 bool op_writes(const Op *op)
@@ -125,7 +131,8 @@ static bool op_validate(const Op *op, const struct op_kind *kind, uint32_t shard
     if (op->n_more_keys > 0 && op->kind != OP__KIND__COMMAND) {
         return error_set(error, "it takes only one key");
     }
-    if (value_bytes > VALUE_MAX_BYTES && op->kind != OP__KIND__COMMAND) {
+    if (value_bytes > VALUE_MAX_BYTES && op->kind != OP__KIND__COMMAND &&
+        op->kind != OP__KIND__PUT_ELEMENTS) {
         return error_set(error, "the value has %zu bytes, and the limit is %" PRIu64 " MiB",
                          value_bytes, VALUE_MAX_BYTES / MIB);
     }
@@ -236,15 +243,30 @@ const char *failure_text(Failure__Reason reason)
         [FAILURE__REASON__OVERFLOW] = "the result would overflow",
         [FAILURE__REASON__VALUE_TOO_LARGE] = "the value would pass the limit of 16 MiB",
         [FAILURE__REASON__TRANSACTION_TOO_LARGE] =
-            "the transaction would read or write past the limit of 64 MiB, or scan too many keys",
+            "the transaction would read or write past the limit of 64 MiB, or visit too many keys "
+            "or elements",
         [FAILURE__REASON__DISK_FULL] = "the disk is full",
         [FAILURE__REASON__TOKEN_REUSED] = "the token was already used for a different request",
         [FAILURE__REASON__DAMAGED_RECORD] = "the stored value is damaged",
         [FAILURE__REASON__UNKNOWN_RECORD] = "the key was written by a newer version of Ringvote",
         [FAILURE__REASON__LATE] = "a key has expired since the transaction's time",
+        [FAILURE__REASON__WRONG_TYPE] = "the key holds a collection, and not a string",
+        [FAILURE__REASON__BAD_PIECE] = "the piece of a collection is malformed",
+        [FAILURE__REASON__NOTHING_TO_CONTINUE] =
+            "the key does not hold the collection that this piece continues",
     };
 
-    return (size_t)reason < COUNT_OF(texts) ? texts[reason] : "the reason is unknown";
+    return (size_t)reason < COUNT_OF(texts) && texts[reason] != NULL ? texts[reason]
+                                                                     : "the reason is unknown";
+}
+
+const char *failure_describe(const Failure *failure, struct arena *arena)
+{
+    if (failure->reason != FAILURE__REASON__WRONG_TYPE || failure->type == KEY_TYPE__STRING) {
+        return failure_text(failure->reason);
+    }
+    return arena_print(arena, "the key holds a %s, and not a string: use a Redis client for it",
+                       key_type_name(failure->type));
 }
 
 bool request_needs_leader(const Request *request)

@@ -53,6 +53,9 @@ Failure *failure_create(Failure__Reason reason, uint32_t position, struct arena 
 /* A phrase for people, such as "the result would be below the minimum". */
 const char *failure_text(Failure__Reason reason);
 
+/* The same, with any details that the failure has. */
+const char *failure_describe(const Failure *failure, struct arena *arena);
+
 /* For a read: whether it relies on what only a leader keeps, such as reservations and cursors. */
 bool request_needs_leader(const Request *request);
 

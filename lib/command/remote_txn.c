@@ -2,8 +2,10 @@
 #include "command/remote_txn.h"
 
 #include "base/checksum.h"
+#include "base/invariant.h"
 #include "command/evaluate.h"
 #include "command/op.h"
+#include "types/piece.h"
 
 /* A value up to this size comes with the first fetch, whether it is needed or not. */
 #define EAGER_VALUE_BYTES 2048
@@ -52,16 +54,31 @@ void remote_txn_release(struct remote_txn *self)
     rowset_release(&self->keys);
 }
 
-/* All that was fetched is in the transaction already, so whatever it asks for is missing. */
-static bool note_miss(void *context, Row__Space space, Bytes key, Bytes *value)
+/* Every key that was fetched is in the transaction already, so any that it asks for is missing. */
+static bool get(void *context, Row__Space space, Bytes key, Bytes *value)
 {
     struct remote_txn *self = context;
 
-    (void)space;
-    (void)value;
+    if (space == ROW__SPACE__ELEMENTS) {
+        return remote_elements_get(&self->elements, key, value);
+    }
     fetch_for(self, key)->number = VALUE_MAX_BYTES;
     self->misses++;
     return false;
+}
+
+static bool seek(void *context, Row__Space space, struct key_range range, enum direction direction,
+                 Bytes *key, Bytes *value)
+{
+    struct remote_txn *self = context;
+
+    INVARIANT(space == ROW__SPACE__ELEMENTS);
+    return remote_elements_seek(&self->elements, range, direction, key, value);
+}
+
+static bool has_missed(const struct remote_txn *self)
+{
+    return self->misses + self->elements.misses > 0;
 }
 
 static void add_op(struct remote_run *run, Op *op, size_t origin, struct arena *arena)
@@ -76,15 +93,35 @@ static void add_op(struct remote_run *run, Op *op, size_t origin, struct arena *
 static void preload(struct kv_txn *txn, const Op *fetch, const Result *result,
                     struct remote_run *run)
 {
-    struct record record = {result->version, result->expiry_ms, result->checksum, result->value};
+    struct record record = {result->version, result->expiry_ms, result->checksum, result->type,
+                            result->value};
     Op *check = op_create(OP__KIND__CHECK_VERSION, fetch->key, txn->arena);
 
-    if (record.value.len != (uint64_t)result->number) {
+    if (record.type == KEY_TYPE__STRING && record.value.len != (uint64_t)result->number) {
         record.value = bytes_of(NULL, (size_t)result->number);
     }
     check->version =
         kv_txn_preload(txn, fetch->key, result->found ? &record : NULL)->record.version;
     add_op(run, check, SIZE_MAX, txn->arena);
+    run->check_count++;
+}
+
+static void preload_all(struct remote_txn *self, struct kv_txn *txn, Result *const *fetched,
+                        struct remote_run *run)
+{
+    self->elements = (struct remote_elements){.txn = txn, .fetch_arena = self->arena};
+    for (size_t i = 0; i < self->fetch_count; i++) {
+        if (self->fetches[i]->kind == OP__KIND__FETCH) {
+            preload(txn, self->fetches[i], fetched[i], run);
+        } else {
+            remote_elements_add_piece(&self->elements, self->fetches[i], fetched[i]);
+        }
+    }
+    for (size_t i = 0; i < txn->key_count; i++) {
+        if (txn->keys[i]->collection != NULL) {
+            remote_elements_add_head(&self->elements, i);
+        }
+    }
 }
 
 /* A key that came and went must change for those who watch it. DEL would find nothing to do, so it
@@ -98,10 +135,13 @@ static Op *write_for(struct kv_txn *txn, const struct kv_key *key)
     Op *put = op_create(OP__KIND__PUT, key->name, txn->arena);
     put->flags = OP__FLAG__EXPIRY_ABSOLUTE;
     put->checksum = checksum_of(put->value);
-    put->expiry_ms = 1;
-    if (key->present) {
+    put->expiry_ms = key->present ? key->record.expiry_ms : 1;
+    if (key->collection != NULL) {
+        put->kind = OP__KIND__PUT_ELEMENTS;
+        put->value = message_pack(piece_of_changes(txn, key), txn->arena);
+        put->checksum = checksum_of(put->value);
+    } else if (key->present) {
         put->value = kv_read(txn, key, &put->checksum);
-        put->expiry_ms = key->record.expiry_ms;
     }
     return put;
 }
@@ -111,12 +151,10 @@ static void add_writes(struct kv_txn *txn, struct remote_run *run)
 {
     for (size_t i = 0; i < txn->key_count; i++) {
         struct kv_key *key = txn->keys[i];
-        if (!key->dirty) {
-            continue;
+        if (key->dirty) {
+            key->dirty = false;
+            add_op(run, write_for(txn, key), SIZE_MAX, txn->arena);
         }
-
-        key->dirty = false;
-        add_op(run, write_for(txn, key), SIZE_MAX, txn->arena);
     }
 }
 
@@ -128,7 +166,7 @@ static void run_here(struct remote_txn *self, struct kv_txn *txn, size_t positio
 
     if (evaluation.failure == NULL) {
         run->results[position] = evaluation.results[0];
-    } else if (self->misses > 0 && txn->trouble != FAILURE__REASON__TRANSACTION_TOO_LARGE) {
+    } else if (has_missed(self) && txn->trouble != FAILURE__REASON__TRANSACTION_TOO_LARGE) {
         txn->trouble = FAILURE__REASON__NONE;
     } else {
         run->failure = failure_create(evaluation.failure->reason, (uint32_t)position, txn->arena);
@@ -179,13 +217,13 @@ bool remote_txn_run(struct remote_txn *self, Result *const *fetched, struct kv_s
         .results = arena_zeroed(arena, self->op_count, sizeof(Result *)),
         .arena = arena,
     };
-    source.get = note_miss;
+    source.get = get;
+    source.seek = seek;
+    source.is_copy = true;
     source.context = self;
     self->misses = 0;
     kv_txn_begin(&txn, &source, limit, arena);
-    for (size_t i = 0; i < self->fetch_count; i++) {
-        preload(&txn, self->fetches[i], fetched[i], out);
-    }
+    preload_all(self, &txn, fetched, out);
 
     run_all(self, &txn, out);
     if (out->failure == NULL && (!kv_is_sound(&txn) || out->op_count > TRANSACTION_MAX_OPS)) {
@@ -196,7 +234,12 @@ bool remote_txn_run(struct remote_txn *self, Result *const *fetched, struct kv_s
     }
     out->cost = txn.cost;
     kv_txn_release(&txn);
-    return self->misses == 0;
+
+    for (size_t i = 0; i < self->elements.new_fetch_count; i++) {
+        ARENA_APPEND(self->arena, self->fetches, self->fetch_count, self->elements.new_fetches[i]);
+    }
+    remote_elements_release(&self->elements);
+    return !has_missed(self);
 }
 
 void remote_run_complete(struct remote_run *self, Result *const *results)

@@ -8,10 +8,10 @@
 #ifndef COMMAND_REMOTE_TXN_H
 #define COMMAND_REMOTE_TXN_H
 
-#include "types/kv_txn.h"
+#include "command/remote_elements.h"
 
 struct remote_txn {
-    Op **fetches; /* a FETCH for each key */
+    Op **fetches; /* a FETCH for each key, and any GET_ELEMENTS */
     size_t fetch_count;
 
     Op *const *ops;
@@ -20,13 +20,15 @@ struct remote_txn {
     struct rowset keys; /* marked with their positions in `fetches` */
     struct arena *arena;
     size_t misses;
+    struct remote_elements elements; /* during a run */
 };
 
 /* What one run yields. */
 struct remote_run {
-    /* The request to send. It begins with a check for each fetch. */
+    /* The request to send. It begins with a check for each key. */
     Op **ops;
     size_t op_count;
+    size_t check_count;
     size_t *origins; /* of each: its position in the original request, or SIZE_MAX */
 
     Failure *failure; /* if not NULL, the outcome once that request has succeeded */

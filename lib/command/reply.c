@@ -117,6 +117,16 @@ void reply_map(struct reply *self, size_t count)
     add_counted(self, REPLY_MAP, count, (Bytes){0});
 }
 
+void reply_pairs(struct reply *self, size_t count)
+{
+    add_counted(self, REPLY_PAIRS, count, (Bytes){0});
+}
+
+void reply_pair(struct reply *self)
+{
+    add(self, REPLY_PAIR, 0, (Bytes){0});
+}
+
 size_t reply_open(struct reply *self, enum reply_type type)
 {
     size_t place = self->bytes.len;
@@ -182,10 +192,11 @@ bool reply_next(Bytes *rest, struct reply_element *out)
     case REPLY_ARRAY:
     case REPLY_SET:
     case REPLY_MAP:
+    case REPLY_PAIRS:
         return take_number(rest, COUNT_BYTES, &out->number);
     case REPLY_INTEGER:
         return take_number(rest, NUMBER_BYTES, &out->number);
     default:
-        return out->type == REPLY_NULL || out->type == REPLY_NULL_ARRAY;
+        return out->type == REPLY_NULL || out->type == REPLY_NULL_ARRAY || out->type == REPLY_PAIR;
     }
 }

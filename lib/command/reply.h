@@ -19,6 +19,10 @@ enum reply_type {
     REPLY_ARRAY = '*',
     REPLY_SET = '~',
     REPLY_MAP = '%', /* its count is of pairs */
+
+    /* An array of pairs, which RESP2 flattens. A REPLY_PAIR, with no count, starts each. */
+    REPLY_PAIRS = 'P',
+    REPLY_PAIR = 'p',
 };
 
 /* Set the first two, and zero the rest. */
@@ -43,6 +47,8 @@ void reply_null_array(struct reply *self);
 void reply_array(struct reply *self, size_t count);
 void reply_set(struct reply *self, size_t count);
 void reply_map(struct reply *self, size_t count);
+void reply_pairs(struct reply *self, size_t count);
+void reply_pair(struct reply *self);
 
 /* For a collection whose count is not known yet: returns its place, for reply_set_count(). */
 size_t reply_open(struct reply *self, enum reply_type type);

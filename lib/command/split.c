@@ -145,6 +145,7 @@ Failure *split_failure(const struct split *self, size_t position, const Failure 
     const struct split_part *part = &self->parts[position];
     Failure *copy = failure_create(failure->reason, failure->op, arena);
 
+    copy->type = failure->type;
     copy->in_request = failure->in_request;
     copy->time_ms = failure->time_ms;
     if (!failure->in_request) {

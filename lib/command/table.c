@@ -13,13 +13,10 @@ enum {
 };
 
 static const struct command_group groups_on_keys[] = {
-    {"string", string_commands},
-    {"string", range_commands},
-    {"bitmap", bit_commands},
-    {"generic", key_commands},
-    {"generic", expiry_commands},
-    {"generic", keyspace_commands},
-    {0},
+    {"string", string_commands},  {"string", range_commands},
+    {"bitmap", bit_commands},     {"generic", key_commands},
+    {"generic", expiry_commands}, {"generic", keyspace_commands},
+    {"hash", hash_commands},      {0},
 };
 
 /* The slot that has this name, or else the empty one where it would go. */

@@ -87,7 +87,8 @@ struct disk {
     void (*close_reader)(struct disk *self, struct disk_reader *reader);
 
     /* What these return is valid until the next call with the same reader, and a value no longer
-     * than the turn. */
+     * than the turn. Many seeks may end at a row that is not wanted, so they may leave a large
+     * value unread: its data is then NULL. A get of that key gives it, and leaves the key valid. */
     bool (*get)(struct disk_reader *reader, struct disk_place place, Bytes key, Bytes *value);
     bool (*seek)(struct disk_reader *reader, struct disk_place place, Bytes at_or_after, Bytes *key,
                  Bytes *value);

@@ -119,12 +119,7 @@ static bool seek_any(struct search *self, struct key_range range, Bytes *key, By
         *key = own_key;
         *value = own_value;
         found = true;
-
-        if (self->direction == BACKWARD) {
-            range.from = own_key;
-        } else if (own_key.len > 0) {
-            range.to = own_key;
-        }
+        key_range_stop_at(&range, self->direction, own_key);
     }
     return found;
 }
@@ -165,8 +160,9 @@ static void close_gap(struct view *self, Row__Space space, struct key_range rang
     buffer_release(&room);
 }
 
-bool view_seek_in(struct view *self, Row__Space space, struct key_range range,
-                  enum direction direction, Bytes *key, Bytes *value)
+/* The value may be one that the disk has left unread. */
+static bool find_row(struct view *self, Row__Space space, struct key_range range,
+                     enum direction direction, Bytes *key, Bytes *value)
 {
     uint8_t copy[DISK_BOUND_MAX_BYTES];
     Bytes *start = direction == FORWARD ? &range.from : &range.to;
@@ -189,6 +185,14 @@ bool view_seek_in(struct view *self, Row__Space space, struct key_range range,
 
     struct search whole = {self, space, direction, .steps_max = SIZE_MAX};
     return seek_past_deletions(&whole, range, key, value);
+}
+
+bool view_seek_in(struct view *self, Row__Space space, struct key_range range,
+                  enum direction direction, Bytes *key, Bytes *value)
+{
+    return find_row(self, space, range, direction, key, value) &&
+           (value->data != NULL ||
+            self->disk->get(self->reader, place_of(self, space), *key, value));
 }
 
 bool view_seek(struct view *self, Row__Space space, Bytes at_or_after, Bytes *key, Bytes *value)

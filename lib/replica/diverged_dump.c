@@ -1,12 +1,11 @@
 /* Writes the keys of a replica that has diverged to a file. */
 #include "replica/diverged_dump.h"
 
-#include <jansson.h>
-#include <openssl/evp.h>
 #include <stdio.h>
 
 #include "replica/prepared_row.h"
-#include "types/record.h"
+#include "types/entry_json.h"
+#include "types/piece.h"
 
 /* The event loop waits for each part's flush. */
 #define PART_BYTES MIB
@@ -54,27 +53,10 @@ void diverged_dump_cancel(struct diverged_dump *self)
     if (self->replica != NULL) {
         pin_release(self->pin);
         buffer_release(&self->cursor.key);
+        buffer_release(&self->from_element);
         self->replica = NULL;
         self->offset = 0;
     }
-}
-
-static void print_field(struct buffer *text, const char *name, Bytes bytes)
-{
-    json_t *string = json_stringn(bytes.len > 0 ? (const char *)bytes.data : "", bytes.len);
-
-    if (string != NULL) {
-        char *quoted = json_dumps(string, JSON_ENCODE_ANY);
-        buffer_print(text, "\"%s\": %s", name, quoted);
-        free(quoted);
-        json_decref(string);
-        return;
-    }
-
-    buffer_print(text, "\"%s_base64\": \"", name);
-    uint8_t *encoded = buffer_reserve(text, 2 * bytes.len + sizeof("===="));
-    text->size += (size_t)EVP_EncodeBlock(encoded, bytes.data, (int)bytes.len);
-    buffer_print(text, "\"");
 }
 
 /* A row that is no string's record is kept as it is stored, under a name that `import` refuses. */
@@ -83,15 +65,16 @@ static void print_row(struct buffer *text, const Row *row)
     struct record record;
 
     buffer_print(text, "{");
-    print_field(text, "key", row->key);
+    entry_json_print_field(text, "key", row->key);
     buffer_print(text, ", ");
     if (row->value.len == 0) {
         buffer_print(text, "\"deleted\": true");
     } else if (row->space != ROW__SPACE__KEYS ||
-               record_decode(row->value, &record) != FAILURE__REASON__NONE) {
-        print_field(text, "stored", row->value);
+               record_decode(row->value, &record) != FAILURE__REASON__NONE ||
+               record.type != KEY_TYPE__STRING) {
+        entry_json_print_field(text, "stored", row->value);
     } else {
-        print_field(text, "value", record.value);
+        entry_json_print_field(text, "value", record.value);
         if (record.expiry_ms != 0) {
             buffer_print(text, ", \"expiry_ms\": %jd", (intmax_t)record.expiry_ms);
         }
@@ -105,11 +88,63 @@ static void print_vote(struct buffer *text, const Row *row)
     const Prepared *vote = prepared_row_read(row->value, arena);
 
     for (size_t i = 0; vote->changes != NULL && i < vote->changes->n_rows; i++) {
-        if (vote->changes->rows[i]->space == ROW__SPACE__KEYS) {
+        if (vote->changes->rows[i]->space != ROW__SPACE__EXPIRIES) {
             print_row(text, vote->changes->rows[i]);
         }
     }
     arena_release(arena);
+}
+
+/* Prints the next piece of the collection in this row, or returns false if there is none. If more
+ * pieces follow, it moves the cursor back to the row. */
+static bool print_piece(struct diverged_dump *self, struct buffer *text, const Row *row,
+                        struct arena *arena)
+{
+    struct record head;
+    const struct collection *collection =
+        row->space == ROW__SPACE__KEYS &&
+                record_decode(row->value, &head) == FAILURE__REASON__NONE &&
+                head.type != KEY_TYPE__STRING
+            ? collection_decode(&head, row->key, arena)
+            : NULL;
+
+    if (collection == NULL) {
+        return false;
+    }
+
+    Bytes name = arena_copy_bytes(arena, row->key);
+    Collection *piece = piece_create(collection, arena);
+    struct row_bounds room;
+    Bytes key;
+    Bytes stored;
+
+    piece->continues = self->from_element.size > 0;
+    while (arena_size(arena) < PART_BYTES) {
+        struct key_range rest = {.from = buffer_bytes(&self->from_element)};
+        struct element element;
+
+        if (!view_seek_in(pin_view(self->pin), ROW__SPACE__ELEMENTS,
+                          collection_row_range(collection, rest, &room), FORWARD, &key, &stored)) {
+            self->from_element.size = 0;
+            break;
+        }
+
+        Bytes position = arena_copy_bytes(arena, position_in_row_key(key));
+        if (element_decode(head.type, position, arena_copy_bytes(arena, stored), &element) ==
+            FAILURE__REASON__NONE) {
+            piece_add(piece, &element, arena);
+        } else {
+            Row damaged = row_of(ROW__SPACE__ELEMENTS, key, stored);
+            print_row(text, &damaged);
+        }
+        key_range_of_key(position, &self->from_element);
+    }
+
+    entry_json_print_piece(text, name, piece, head.expiry_ms);
+    if (self->from_element.size > 0) {
+        self->cursor.key.size = name.len;
+    }
+    return true;
 }
 
 /* Returns whether the space has ended. */
@@ -121,7 +156,12 @@ static bool print_part(struct diverged_dump *self, struct buffer *text)
         if (!view_next_in_space(pin_view(self->pin), &self->cursor, &row)) {
             return true;
         }
-        (row.space == ROW__SPACE__PREPARED ? print_vote : print_row)(text, &row);
+
+        struct arena *arena = arena_create();
+        if (!print_piece(self, text, &row, arena)) {
+            (row.space == ROW__SPACE__PREPARED ? print_vote : print_row)(text, &row);
+        }
+        arena_release(arena);
     }
     return false;
 }

@@ -15,6 +15,7 @@ struct diverged_dump {
     struct replica *replica; /* NULL if none is under way */
     struct pin *pin;
     struct view_cursor cursor;
+    struct buffer from_element; /* if the cursor's key is a collection that is printed in part */
     uint64_t offset;
     uint64_t write_at_us;
 };

@@ -25,9 +25,14 @@ static Bytes hashed_part(Bytes key)
     return close == NULL || close == tag ? key : bytes_of(tag, (size_t)(close - tag));
 }
 
+uint64_t ring_position_of(Bytes key)
+{
+    return hash_bytes(hashed_part(key), 0);
+}
+
 uint32_t ring_shard_of(Bytes key, uint32_t shard_count)
 {
-    __uint128_t position = hash_bytes(hashed_part(key), 0);
+    __uint128_t position = ring_position_of(key);
 
     return (uint32_t)(position * shard_count >> 64);
 }

@@ -25,7 +25,10 @@ static inline uint64_t member_epoch(uint64_t member)
     return member >> MEMBER_NODE_BITS;
 }
 
-/* XXH3 of the key, or of its {tag} by Redis's rule, on a ring of `shard_count` equal arcs. */
+/* XXH3 of the key, or of its {tag} by Redis's rule. */
+uint64_t ring_position_of(Bytes key);
+
+/* On a ring of `shard_count` equal arcs. */
 uint32_t ring_shard_of(Bytes key, uint32_t shard_count);
 
 /* Checks a map from outside, so that readers need not: the counts are within limits, node ids

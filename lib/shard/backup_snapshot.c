@@ -3,11 +3,8 @@
 
 #include <stdlib.h>
 
-#include "command/evaluate.h"
-#include "command/op.h"
 #include "commit/txn_id.h"
 #include "replica/prepared_row.h"
-#include "shard/view_source.h"
 
 /* NULL for a no. */
 static PinnedVote *vote_in(const Row *row, struct arena *arena)
@@ -118,26 +115,4 @@ void backup_snapshot_apply(struct pin *shard, const Barrier *seal)
         }
     }
     buffer_release(&cursor.key);
-}
-
-void backup_snapshot_read_page(struct pin *shard, Bytes from, int64_t time_ms, Page *page,
-                               struct arena *arena)
-{
-    struct view_source rows = {.view = *pin_view(shard)};
-    struct kv_source source = view_source_open(&rows);
-    Op *scan = op_create(OP__KIND__SCAN, bytes_of(NULL, 0), arena);
-    struct kv_txn txn;
-
-    source.now_ms = time_ms;
-    scan->flags = OP__FLAG__WITH_VALUES;
-    scan->value = from;
-    kv_txn_begin(&txn, &source, cost_limit(TRANSACTION_MAX_BYTES), arena);
-    struct evaluation evaluation = evaluate(&txn, &scan, 1);
-    kv_txn_release(&txn);
-
-    if (evaluation.failure != NULL) {
-        page->error = (char *)failure_text(evaluation.failure->reason);
-    } else {
-        page->keys = evaluation.results[0];
-    }
 }

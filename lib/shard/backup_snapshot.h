@@ -18,8 +18,4 @@ void backup_snapshot_decide(PinnedVote **votes, size_t count, Barrier *seal, str
 /* Writes into the pin what those of them that the shard has prepared would write. */
 void backup_snapshot_apply(struct pin *shard, const Barrier *seal);
 
-/* Gives the page the next keys that are alive at that time, or else an error. */
-void backup_snapshot_read_page(struct pin *shard, Bytes from, int64_t time_ms, Page *page,
-                               struct arena *arena);
-
 #endif

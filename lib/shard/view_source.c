@@ -8,11 +8,12 @@ static bool get(void *context, Row__Space space, Bytes key, Bytes *value)
     return view_get(&self->view, space, key, value);
 }
 
-static bool seek(void *context, Row__Space space, Bytes at_or_after, Bytes *key, Bytes *value)
+static bool seek(void *context, Row__Space space, struct key_range range, enum direction direction,
+                 Bytes *key, Bytes *value)
 {
     struct view_source *self = context;
 
-    return view_seek(&self->view, space, at_or_after, key, value);
+    return view_seek_in(&self->view, space, range, direction, key, value);
 }
 
 static bool absent_key_changed(void *context, Bytes key, uint64_t stamp, bool was_absent)

@@ -113,6 +113,7 @@ static Bytes read_value(struct rows *rows, struct node node, Bytes body, struct 
 void tree_results_init(struct tree_results *self)
 {
     self->value = (struct buffer){0};
+    self->defers_chunks = false;
     self->key_size = 0;
     self->last_row = NULL;
     self->scan = (struct read_ahead){0};
@@ -129,7 +130,7 @@ bool tree_get(struct rows *rows, struct disk_place place, Bytes key, struct tree
         if (!needs_link(key)) {
             struct read_ahead chunks = {0};
 
-            rows->scan = &chunks;
+            rows->scan = body.data == results->last_row ? &results->scan : &chunks;
             *value = read_value(rows, node, body, &results->value);
             rows->scan = NULL;
             return true;
@@ -252,7 +253,11 @@ static void finish_search(const struct search *search, struct node root,
 
     search->rows->scan = &results->scan;
     *key = bytes_of(search->key, search->key_size);
-    *value = read_value(search->rows, root, search->body, &results->value);
+    if (results->defers_chunks && search->body.data[0] == VALUE_CHUNKED) {
+        *value = bytes_of(NULL, bytes_read_u64(search->body.data + CHUNKED_SIZE_AT));
+    } else {
+        *value = read_value(search->rows, root, search->body, &results->value);
+    }
 }
 
 bool tree_seek(struct rows *rows, struct disk_place place, Bytes at_or_after,

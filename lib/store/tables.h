@@ -11,6 +11,7 @@
 /* Where results that lie in several rows are put together. Others point into the file's map. */
 struct tree_results {
     struct buffer value;
+    bool defers_chunks; /* a seek gives only the length of a value that has them */
     uint8_t key[TREE_KEY_MAX_BYTES];
 
     /* A seek that goes on from the last one's key is part of the same scan. */

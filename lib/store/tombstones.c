@@ -118,6 +118,7 @@ void tombstones_init(struct tombstones *self)
     self->any = false;
     tree_results_init(&self->tombstone);
     tree_results_init(&self->row);
+    self->row.defers_chunks = true;
 }
 
 void tombstones_release(struct tombstones *self)

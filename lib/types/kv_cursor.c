@@ -5,55 +5,68 @@ enum {
     COUNT_MAX_EXPIRED = 2048
 };
 
-/* Moves `position` to just after `key`, and returns its copy of the key. */
-static Bytes step_past(struct buffer *position, Bytes key)
+/* The first open key, present or not, that lies ahead; NULL if there is none. */
+static const struct kv_key *seek_open_key(const struct kv_cursor *self)
 {
-    position->size = 0;
-    buffer_append(position, key);
-    *buffer_extend(position, 1) = 0;
-    return bytes_of(position->data, key.len);
-}
+    struct kv_txn *txn = self->txn;
 
-/* The first open key, present or not, at or after `from`; NULL if there is none. */
-static const struct kv_key *seek_open_key(struct kv_txn *txn, Bytes from)
-{
     while (txn->ordered.count < txn->key_count) {
         size_t index = txn->ordered.count;
         rowset_put(&txn->ordered, txn->keys[index]->name, bytes_of_text("open"))->mark = index;
     }
 
-    const struct rowset_row *row = rowset_seek(&txn->ordered, from);
+    const struct rowset_row *row = rowset_seek_in(&txn->ordered, self->ahead, self->direction);
     return row != NULL ? txn->keys[row->mark] : NULL;
+}
+
+struct kv_cursor kv_cursor_over(struct kv_txn *txn, struct key_range range,
+                                enum direction direction)
+{
+    return (struct kv_cursor){
+        .txn = txn,
+        .direction = direction,
+        .ahead = range,
+        .has_ended = key_range_is_empty(range),
+    };
 }
 
 struct kv_cursor kv_cursor_begin(struct kv_txn *txn, Bytes prefix, Bytes from)
 {
-    struct kv_cursor self = {.txn = txn, .prefix = prefix};
+    struct key_range range = {
+        .from = arena_copy_bytes(txn->arena, bytes_compare(from, prefix) > 0 ? from : prefix),
+        .to = key_past_prefix(arena_copy_bytes(txn->arena, prefix)),
+    };
 
-    buffer_append(&self.position, bytes_compare(from, prefix) > 0 ? from : prefix);
-    return self;
+    return kv_cursor_over(txn, range, FORWARD);
 }
 
 bool kv_cursor_next(struct kv_cursor *self)
 {
     struct kv_txn *txn = self->txn;
-    Bytes from = buffer_bytes(&self->position);
     Bytes name = {0};
     Bytes stored = {0};
-    const struct kv_key *open = seek_open_key(txn, from);
-    bool has_row = !txn->cleared &&
-                   txn->source.seek(txn->source.context, ROW__SPACE__KEYS, from, &name, &stored);
 
-    self->is_open = open != NULL && (!has_row || bytes_compare(open->name, name) <= 0);
-    if (self->is_open) {
-        name = open->name;
-    }
-    if ((!has_row && open == NULL) || !bytes_start_with(name, self->prefix) ||
-        !kv_charge(txn, COST_WORK, COST_OF_ROW)) {
+    if (self->has_ended) {
         return false;
     }
 
-    self->name = step_past(&self->position, name);
+    const struct kv_key *open = seek_open_key(self);
+    struct key_range range = self->ahead;
+    if (open != NULL) {
+        key_range_stop_at(&range, self->direction, open->name);
+    }
+
+    bool has_row = !txn->cleared && txn->source.seek(txn->source.context, ROW__SPACE__KEYS, range,
+                                                     self->direction, &name, &stored);
+    if ((!has_row && open == NULL) || !kv_charge(txn, COST_WORK, COST_OF_ROW)) {
+        return false;
+    }
+
+    self->is_open =
+        open != NULL && (!has_row || !key_comes_sooner(self->direction, name, open->name));
+    struct key_range passed = key_range_of_key(self->is_open ? open->name : name, &self->position);
+    self->name = passed.from;
+    self->has_ended = !key_range_skip(&self->ahead, self->direction, passed);
     if (self->is_open) {
         self->record = open->record;
         self->present = open->present;
@@ -84,11 +97,12 @@ static int64_t next_expiring(const struct kv_source *source, struct buffer *posi
     Bytes row_key;
     Bytes value;
 
-    if (!source->seek(source->context, ROW__SPACE__EXPIRIES, buffer_bytes(position), &row_key,
+    if (!source->seek(source->context, ROW__SPACE__EXPIRIES,
+                      (struct key_range){.from = buffer_bytes(position)}, FORWARD, &row_key,
                       &value)) {
         return 0;
     }
-    return expiry_row_split(step_past(position, row_key), key);
+    return expiry_row_split(key_range_of_key(row_key, position).from, key);
 }
 
 /* The open keys are left out: the transaction has already reckoned with them. */

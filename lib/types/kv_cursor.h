@@ -12,18 +12,24 @@ struct kv_cursor {
     struct record record; /* without the value: see kv_cursor_value() */
 
     struct kv_txn *txn;
-    Bytes prefix;
+    enum direction direction;
+    struct key_range ahead;
+    bool has_ended;
     struct buffer position;
     bool is_open; /* the transaction has this key open */
 };
 
-/* For the keys that start with `prefix`, from `from` on. The prefix must outlive the cursor. */
+/* The range must outlive the cursor. */
+struct kv_cursor kv_cursor_over(struct kv_txn *txn, struct key_range range,
+                                enum direction direction);
+
+/* Forward over the keys that start with `prefix`, from `from` on. */
 struct kv_cursor kv_cursor_begin(struct kv_txn *txn, Bytes prefix, Bytes from);
 
 /* False at the end, and on trouble. */
 bool kv_cursor_next(struct kv_cursor *self);
 
-/* The value and checksum of the present key that it is at, in the transaction's arena. */
+/* The value and checksum of the string that it is at, in the transaction's arena. */
 Bytes kv_cursor_value(struct kv_cursor *self, uint32_t *checksum);
 void kv_cursor_release(struct kv_cursor *self);
 

@@ -2,12 +2,14 @@
 #ifndef TYPES_KV_SOURCE_H
 #define TYPES_KV_SOURCE_H
 
+#include "base/key_range.h"
 #include "proto/message.h"
 
 struct kv_source {
     /* What these return is valid until the next call of either. */
     bool (*get)(void *context, Row__Space space, Bytes key, Bytes *value);
-    bool (*seek)(void *context, Row__Space space, Bytes at_or_after, Bytes *key, Bytes *value);
+    bool (*seek)(void *context, Row__Space space, struct key_range range, enum direction direction,
+                 Bytes *key, Bytes *value);
 
     /* Whether this key, which is absent, may have changed after the stamp was taken. */
     bool (*absent_key_changed)(void *context, Bytes key, uint64_t stamp, bool was_absent);
@@ -20,6 +22,7 @@ struct kv_source {
     uint64_t seed;    /* for whatever is random */
     size_t value_max_bytes;
     bool disk_full; /* a transaction that would take more room fails */
+    bool is_copy;   /* the rows were fetched from other daemons, and cannot pass from key to key */
 };
 
 #endif

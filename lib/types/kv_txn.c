@@ -33,6 +33,9 @@ void kv_txn_begin(struct kv_txn *self, const struct kv_source *source, struct co
 void kv_txn_release(struct kv_txn *self)
 {
     rowset_release(&self->ordered);
+    for (struct collection *each = self->collections; each != NULL; each = each->next) {
+        rowset_release(&each->changes);
+    }
 }
 
 bool kv_charge(struct kv_txn *self, enum cost_kind kind, uint64_t amount)
@@ -87,6 +90,15 @@ static bool takes_more_room(const struct kv_key *key)
                             (key->record.expiry_ms != 0 && key->stored_expiry_ms == 0));
 }
 
+/* Brings the key's record up to date. Returns false if the collection takes more room. */
+static bool finish_collection(struct kv_txn *self, struct kv_key *key, Changes *changes)
+{
+    key->record.value = collection_encode(key->collection, self->arena);
+    key->record.checksum = checksum_of(key->record.value);
+    collection_add_changes(key->collection, changes, self->arena);
+    return !key->collection->grows;
+}
+
 Changes kv_txn_changes(struct kv_txn *self)
 {
     Changes changes = CHANGES__INIT;
@@ -100,9 +112,11 @@ Changes kv_txn_changes(struct kv_txn *self)
             continue;
         }
 
+        bool grows = key->collection != NULL && !finish_collection(self, key, &changes);
+        written_bytes += key->collection != NULL ? key->collection->written_bytes : 0;
         written_bytes += key->present ? key->name.len + key->record.value.len : 0;
         if (self->source.disk_full &&
-            (takes_more_room(key) || written_bytes > FULL_DISK_OVERWRITE_BYTES)) {
+            (grows || takes_more_room(key) || written_bytes > FULL_DISK_OVERWRITE_BYTES)) {
             self->trouble = FAILURE__REASON__DISK_FULL;
             self->position = key->last_writer;
             return (Changes)CHANGES__INIT;
@@ -111,6 +125,13 @@ Changes kv_txn_changes(struct kv_txn *self)
             key->record.checksum = checksum_of(key->record.value);
         }
         add_rows(self, &changes, key);
+    }
+
+    for (struct collection *each = self->collections; each != NULL && !self->cleared;
+         each = each->next) {
+        if (each->is_deleted) {
+            collection_add_deletion(each, &changes, self->arena);
+        }
     }
     return changes;
 }
@@ -160,8 +181,36 @@ struct kv_key *kv_find(const struct kv_txn *self, Bytes name)
     return each;
 }
 
+static void hold(struct kv_txn *self, struct kv_key *key, struct collection *collection)
+{
+    collection->next = self->collections;
+    self->collections = collection;
+    key->collection = collection;
+    key->loaded = true;
+    key->verified = true;
+}
+
+/* Returns false if the head is damaged. */
+static bool note_stored_head(struct kv_txn *self, struct kv_key *key, const struct record *record)
+{
+    struct collection *collection = collection_decode(record, key->name, self->arena);
+
+    if (collection == NULL) {
+        self->trouble = FAILURE__REASON__DAMAGED_RECORD;
+    } else if (record_has_expired(record, kv_now_ms(self))) {
+        collection_add_deletion(collection, &self->expired, self->arena);
+    } else {
+        hold(self, key, collection);
+    }
+    return collection != NULL;
+}
+
 static void note_stored(struct kv_txn *self, struct kv_key *key, const struct record *record)
 {
+    if (record->type != KEY_TYPE__STRING && !note_stored_head(self, key, record)) {
+        return;
+    }
+
     key->stored = true;
     key->stored_expiry_ms = record->expiry_ms;
     key->stored_length = record->value.len;
@@ -247,6 +296,7 @@ Bytes kv_read(struct kv_txn *self, const struct kv_key *key, uint32_t *checksum)
 {
     Bytes value = key->record.value;
 
+    INVARIANT(key->collection == NULL);
     *checksum = key->record.checksum;
     if (key->capacity > 0 && kv_charge(self, COST_WORK, value.len)) {
         *checksum = checksum_of(value);
@@ -265,9 +315,18 @@ static void mark_written(struct kv_txn *self, struct kv_key *key, bool present)
     key->record.version = present ? self->source.version : 0;
 }
 
+static void drop_collection(struct kv_key *key)
+{
+    if (key->collection != NULL) {
+        key->collection->is_deleted = true;
+        key->collection = NULL;
+    }
+}
+
 static void erase(struct kv_txn *self, struct kv_key *key)
 {
     if (kv_charge(self, COST_WRITTEN, key->name.len)) {
+        drop_collection(key);
         key->record = (struct record){0};
         key->capacity = 0;
         mark_written(self, key, false);
@@ -288,6 +347,7 @@ void kv_put(struct kv_txn *self, struct kv_key *key, Bytes value, uint32_t check
     if (record_has_expired(&record, kv_now_ms(self))) {
         lapse(self, key, expiry_ms);
     } else if (kv_charge(self, COST_WRITTEN, key->name.len + value.len)) {
+        drop_collection(key);
         key->record = record;
         key->loaded = true;
         key->verified = true;
@@ -329,9 +389,47 @@ void kv_set_expiry(struct kv_txn *self, struct kv_key *key, int64_t expiry_ms)
     key->record.expiry_ms = expiry_ms;
     if (record_has_expired(&key->record, kv_now_ms(self))) {
         lapse(self, key, expiry_ms);
-    } else if (key->written ||
-               kv_charge(self, COST_WRITTEN, key->name.len + key->record.value.len)) {
+    } else {
+        kv_touch(self, key);
+    }
+}
+
+void kv_create(struct kv_txn *self, struct kv_key *key, KeyType type)
+{
+    if (kv_charge(self, COST_WRITTEN, key->name.len + OBJECT_ID_BYTES)) {
+        drop_collection(key);
+        key->record = (struct record){.type = type};
+        key->capacity = 0;
+        hold(self, key,
+             collection_create(type, key->name, self->source.version, self->created_count++,
+                               self->arena));
+        key->collection->grows = true;
         mark_written(self, key, true);
+    }
+}
+
+bool kv_touch(struct kv_txn *self, struct kv_key *key)
+{
+    if (key->written || kv_charge(self, COST_WRITTEN, key->name.len + key->record.value.len)) {
+        mark_written(self, key, true);
+    }
+    return kv_is_sound(self);
+}
+
+void kv_hand_over(struct kv_txn *self, struct kv_key *from, struct kv_key *to)
+{
+    INVARIANT(from != to && collection_suits_key(from->collection, to->name));
+    if (kv_charge(self, COST_WRITTEN, to->name.len + from->record.value.len)) {
+        drop_collection(to);
+        to->record = from->record;
+        to->collection = from->collection;
+        to->capacity = 0;
+        to->loaded = true;
+        to->verified = true;
+        mark_written(self, to, true);
+
+        from->collection = NULL;
+        erase(self, from);
     }
 }
 
@@ -339,6 +437,7 @@ uint8_t *kv_edit(struct kv_txn *self, struct kv_key *key, size_t length)
 {
     Bytes *value = &key->record.value;
 
+    INVARIANT(key->collection == NULL);
     length = max_u64(length, value->len);
     if (!kv_charge(self, COST_WRITTEN,
                    key->capacity > 0 ? length - value->len : key->name.len + length)) {

@@ -7,23 +7,24 @@
 #define TYPES_KV_TXN_H
 
 #include "base/prng.h"
-#include "base/rowset.h"
+#include "types/collection.h"
 #include "types/cost.h"
 #include "types/kv_source.h"
 #include "types/record.h"
 
-/* How much of a key's value the caller needs. */
+/* How much of a string's value the caller needs. A collection's head always comes. */
 enum need {
     NEED_LENGTH,   /* record.value.data may be NULL */
     NEED_VALUE,    /* to pass on, with its checksum */
     NEED_VERIFIED, /* to derive something from */
 };
 
-/* Read the first three fields, and change them through the functions below. */
+/* Read the first four fields, and change them through the functions below. */
 struct kv_key {
     Bytes name;
     bool present;
-    struct record record; /* zeroed if absent */
+    struct record record;          /* zeroed if absent */
+    struct collection *collection; /* NULL unless it holds one: see types/elements.h */
 
     bool written;
     bool dirty;  /* written, since the owner of the transaction last cleared this */
@@ -64,6 +65,9 @@ struct kv_txn {
     struct kv_key **buckets;
     size_t bucket_count;
     struct rowset ordered; /* the first so many of `keys`; only cursors need them in order */
+
+    struct collection *collections; /* all that it has opened or made, also those since deleted */
+    uint32_t created_count;
 };
 
 void kv_txn_begin(struct kv_txn *self, const struct kv_source *source, struct cost budget,
@@ -100,7 +104,8 @@ struct kv_key *kv_find(const struct kv_txn *self, Bytes name);
 /* A loaded value and its checksum, in a form that later edits leave alone. */
 Bytes kv_read(struct kv_txn *self, const struct kv_key *key, uint32_t *checksum);
 
-/* `value` must outlive the transaction. An expiry in the past deletes the key. */
+/* Replaces whatever the key holds by a string, which must outlive the transaction. An expiry in
+ * the past deletes the key. */
 void kv_put(struct kv_txn *self, struct kv_key *key, Bytes value, uint32_t checksum,
             int64_t expiry_ms);
 
@@ -111,7 +116,16 @@ void kv_clear(struct kv_txn *self);
 /* For a key whose value is loaded. */
 void kv_set_expiry(struct kv_txn *self, struct kv_key *key, int64_t expiry_ms);
 
-/* Makes a verified or absent value at least `length` long, with zeros, and returns it for editing.
+/* Replaces whatever the key holds by an empty collection that does not expire. */
+void kv_create(struct kv_txn *self, struct kv_key *key, KeyType type);
+
+/* Call it before a collection is changed. Returns kv_is_sound(). */
+bool kv_touch(struct kv_txn *self, struct kv_key *key);
+
+/* Moves a collection, with its expiry, to another key that it suits. */
+void kv_hand_over(struct kv_txn *self, struct kv_key *from, struct kv_key *to);
+
+/* Makes a verified or absent string at least `length` long, with zeros, and returns it for editing.
  * Returns NULL on trouble. */
 uint8_t *kv_edit(struct kv_txn *self, struct kv_key *key, size_t length);
 

@@ -2,9 +2,9 @@
 #include "types/record.h"
 
 #include "base/invariant.h"
+#include "types/key_type.h"
 
 enum {
-    TYPE_STRING = 1,
     FLAG_EXPIRES = 1,
 
     TYPE_OFFSET = 0,
@@ -25,7 +25,9 @@ Failure__Reason record_decode(Bytes stored, struct record *out)
     if (stored.len <= FLAGS_OFFSET) {
         return FAILURE__REASON__DAMAGED_RECORD;
     }
-    if (stored.data[TYPE_OFFSET] != TYPE_STRING || (stored.data[FLAGS_OFFSET] & ~FLAG_EXPIRES)) {
+
+    KeyType type = (KeyType)(stored.data[TYPE_OFFSET] - 1);
+    if (key_type(type) == NULL || (stored.data[FLAGS_OFFSET] & ~FLAG_EXPIRES)) {
         return FAILURE__REASON__UNKNOWN_RECORD;
     }
 
@@ -39,6 +41,7 @@ Failure__Reason record_decode(Bytes stored, struct record *out)
         .version = bytes_read_u64(stored.data + VERSION_OFFSET),
         .expiry_ms = expires ? (int64_t)bytes_read_u64(stored.data + EXPIRY_OFFSET) : 0,
         .checksum = bytes_read_u32(stored.data + header - CHECKSUM_BYTES),
+        .type = type,
         .value = bytes_of(stored.data + header, stored.len - header),
     };
     return FAILURE__REASON__NONE;
@@ -50,7 +53,7 @@ Bytes record_encode(const struct record *record, struct arena *arena)
     size_t header = header_bytes(expires);
     uint8_t *stored = arena_allocate(arena, header + record->value.len);
 
-    stored[TYPE_OFFSET] = TYPE_STRING;
+    stored[TYPE_OFFSET] = (uint8_t)(record->type + 1);
     stored[FLAGS_OFFSET] = expires ? FLAG_EXPIRES : 0;
     bytes_write_u64(stored + VERSION_OFFSET, record->version);
     if (expires) {

@@ -1,7 +1,8 @@
 /* How a key's value is stored: the rows of the KEYS and EXPIRIES spaces.
  *
  * A record is a type byte, a byte of flags, the version (8 bytes), the expiry (8 bytes, if
- * flagged), the value's checksum (4 bytes) and the value. Numbers are big-endian. */
+ * flagged), the value's checksum (4 bytes) and the value. Numbers are big-endian. The type byte is
+ * one more than the KeyType. A collection's value is its head: see types/collection.h. */
 #ifndef TYPES_RECORD_H
 #define TYPES_RECORD_H
 
@@ -11,6 +12,7 @@ struct record {
     uint64_t version;
     int64_t expiry_ms; /* from 1970; 0: none */
     uint32_t checksum;
+    KeyType type;
     Bytes value;
 };
 

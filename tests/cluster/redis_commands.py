@@ -1,6 +1,7 @@
 """Random Redis commands, good and bad, whose replies depend on neither the clock nor chance."""
 
 KEYS = ["a", "b", "c", "ab", "{a}x", "", b"\x00\xff\r\n"]
+FIELDS = ["f", "g", "h", "", b"\x00\xff", "long" * 200, "l" * 9000, "l" * 9001]
 INTEGERS = [0, 1, -1, 2, -2, 3, 5, 7, -8, 9, 17, 64, -70, 130]
 EXTREMES = [2**63 - 1, -(2**63), 2**63, "+1", "01", "-0", " 1", "1.0", "", "x"]
 FLOATS = ["1.5", "-0.25", "1e3", "0.1", "-0", "inf", "nan", "0x10", "1e5000", " 1", "1 ", "3"]
@@ -30,6 +31,11 @@ class Commands:
         EXPIRE key bad_time conditions; PEXPIRE key bad_time; EXPIRETIME key; PEXPIRETIME key
         PING; ECHO value; SELECT integer; CLIENT SETNAME value; CLIENT GETNAME; CLIENT NOTHING
         NOTHING values; WATCH keys; UNWATCH; SCAN X; SCAN 0 COUNT 0; COMMAND GETKEYS MSET pairs
+        HSET key field_pairs; HSET key field_pairs; HSET key field_pairs; HMSET key field_pairs
+        HSETNX key field value; HDEL key fields; HGET key field; HMGET key fields; HLEN key
+        HEXISTS key field; HSTRLEN key field; HGETALL key; HKEYS key; HVALS key
+        HINCRBY key field integer; HINCRBYFLOAT key field decimal; HSCAN key X
+        HSCAN key 0 scan_options; HRANDFIELD key whole_sample; HRANDFIELD ABSENT
     """
     RARE = "FLUSHDB; FLUSHALL ASYNC; FLUSHDB X; MULTI; EXEC; DISCARD; HELLO 4; AUTH value"
 
@@ -57,6 +63,23 @@ class Commands:
 
     def pairs(self):
         return [word for key in self.keys() for word in [key, *self.value()]]
+
+    def field(self):
+        return self.pick(FIELDS)
+
+    def fields(self):
+        return self.random.choices(FIELDS, k=self.random.randint(1, 4))
+
+    def field_pairs(self):
+        return [word for field in self.fields() for word in [field, *self.value()]]
+
+    def scan_options(self):
+        return self.some(["MATCH", *self.pattern()], ["count", *self.integer()], ["TYPE", "hash"])
+
+    def whole_sample(self):
+        """All fields or none, so that chance decides only their order."""
+        count = self.pick([0, 99, 99, 99, 2**63 - 1, -(2**63), "x"])
+        return count + self.pick([[], ["WITHVALUES"], ["withvalues"], ["x"]])[0]
 
     def integer(self):
         return self.pick(INTEGERS if self.random.random() < 0.9 else EXTREMES)
@@ -108,7 +131,7 @@ class Commands:
             words += getattr(self, word)() if word.islower() else [word]
 
         luck = self.random.random()
-        if luck < 0.02 and len(words) > 1 and words[0] not in ("HELLO", "SCAN"):
+        if luck < 0.02 and len(words) > 1 and words[0] not in ("HELLO", "SCAN", "HRANDFIELD"):
             return words[:-1]
         return words + ["extra"] if luck > 0.98 else words
 

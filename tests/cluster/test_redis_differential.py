@@ -33,12 +33,23 @@ def connect(redis_path, shared_cluster):
         yield open_pair
 
 
-def in_any_order(reply):
-    return (reply[0], sorted(reply[1])) if isinstance(reply, tuple) else reply
+UNORDERED = ("KEYS", "HKEYS", "HVALS", "HGETALL", "HSCAN", "HRANDFIELD")
+
+
+def in_any_order(command, reply):
+    if not isinstance(reply, tuple) or not isinstance(reply[1], list):
+        return reply
+    head, items = reply
+    if command[0] == "HSCAN":
+        return head, items[0], in_any_order(["HGETALL"], items[1])
+    is_flat = items and not isinstance(items[0][1], list)
+    if command[0] == "HGETALL" or (command[0] == "HRANDFIELD" and len(command) > 3 and is_flat):
+        items = zip(items[::2], items[1::2])
+    return head, sorted(items)
 
 
 class Pair:
-    """Two connections that must behave alike. Only the order of the keys from KEYS may differ."""
+    """Two connections that must behave alike. Only the order of keys and fields may differ."""
 
     def __init__(self, wires):
         self.wires = wires
@@ -48,8 +59,8 @@ class Pair:
         name = command[0]
         if expected == b"+QUEUED":
             self.queued.append(command)
-        elif name == "KEYS":
-            expected, actual = in_any_order(expected), in_any_order(actual)
+        elif name in UNORDERED:
+            expected, actual = in_any_order(command, expected), in_any_order(command, actual)
         elif name in ("EXEC", "DISCARD") and b"'discard'" not in expected:
             queued, self.queued = self.queued, []
             if isinstance(expected, tuple) and expected[0] == actual[0]:

@@ -175,6 +175,8 @@ def test_writes_of_two_nodes_survive_when_one_goes_back_and_only_a_coordinator_c
 
 def test_writes_that_the_majority_lost_unawares_are_set_aside_and_can_be_imported(new_cluster):
     cluster = new_cluster().up(shards=SHARDS)
+    fields = {b"%d" % number: b"v" * 1000 for number in range(1500)}
+    cluster.redis().hset("hash", mapping=fields)
     each(cluster, "kill", [f"{node}.coordinatord" for node in cluster.nodes])
     old, new = write_without_n3_and_put_n2_back(cluster)
 
@@ -186,7 +188,9 @@ def test_writes_that_the_majority_lost_unawares_are_set_aside_and_can_be_importe
     directory = path_of(cluster, "n1.workerd") / "diverged"
     wait_until(lambda: len(list(directory.glob("*.jsonl"))) == SHARDS, "the files")
     lines = [line for path in directory.iterdir() for line in path.read_text().splitlines()]
-    assert {entry["key"]: entry["value"] for entry in map(json.loads, lines)} == old | new
+    strings = [entry for entry in map(json.loads, lines) if entry["key"] != "hash"]
+    assert {entry["key"]: entry["value"] for entry in strings} == old | new
+    assert cluster.redis("n2").delete("hash")
 
     # The alarm outlasts the repair, and a restart.
     cluster.wait_for_status(lambda s: s["settled"] and all(x["whole"] for x in s["shards"]))
@@ -202,6 +206,7 @@ def test_writes_that_the_majority_lost_unawares_are_set_aside_and_can_be_importe
         path.unlink()
     cluster.wait_settled()
     assert_holds(cluster, "n1", old | new | later)
+    assert cluster.redis().hgetall("hash") == fields
     assert_replicas_agree(cluster)
 
 

@@ -36,6 +36,7 @@ void fuzz_one(Bytes input, struct arena *arena)
     INVARIANT(again.checksum == record.checksum && bytes_equal(again.value, record.value));
 
     bool is_damaged = checksum_of(record.value) != record.checksum;
-    INVARIANT(record_has_expired(&record, INT64_MIN) ||
+    INVARIANT(again.type == record.type);
+    INVARIANT(record_has_expired(&record, INT64_MIN) || record.type != KEY_TYPE__STRING ||
               is_damaged == (append_to(input, arena) == FAILURE__REASON__DAMAGED_RECORD));
 }

@@ -5,6 +5,7 @@
 #include "replica/recovery.h"
 #include "ring/map.h"
 #include "tests/sim/describe.h"
+#include "types/collection.h"
 #include "workerd/pins.h"
 
 /* What one replica holds. */
@@ -12,6 +13,7 @@ struct contents {
     const char *holder;
     uint64_t digest;
     uint64_t row_counts[SPACE_COUNT];
+    uint64_t field_count; /* by the heads of hashes */
 };
 
 struct audit {
@@ -55,6 +57,21 @@ static void trace_row(const struct audit *self, const char *holder, uint32_t sha
     buffer_release(&text);
 }
 
+static uint64_t count_fields(const Row *row)
+{
+    struct record head;
+
+    if (row->space != ROW__SPACE__KEYS ||
+        record_decode(row->value, &head) != FAILURE__REASON__NONE || head.type != KEY_TYPE__HASH) {
+        return 0;
+    }
+
+    struct arena *arena = arena_create();
+    uint64_t count = collection_decode(&head, row->key, arena)->size;
+    arena_release(arena);
+    return count;
+}
+
 static struct contents read_rows(const struct audit *self, const char *holder, uint32_t shard,
                                  struct overlay *overlay)
 {
@@ -66,6 +83,7 @@ static struct contents read_rows(const struct audit *self, const char *holder, u
     while (view_next(&view, &cursor, &row)) {
         contents.digest = hash_bytes(row.value, hash_bytes(row.key, contents.digest + row.space));
         contents.row_counts[row.space]++;
+        contents.field_count += count_fields(&row);
         if (self->timeline->tracing) {
             trace_row(self, holder, shard, &row);
         }
@@ -110,6 +128,8 @@ static void audit_replica(struct audit *self, const char *holder, const GroupUpd
     expect(self, counts[ROW__SPACE__PREPARED] == 0, holder, shard, "still has a vote");
     expect(self, counts[ROW__SPACE__OUTCOMES] == 0, holder, shard, "still has an outcome");
     expect(self, counts[ROW__SPACE__KEYS] == key_count, holder, shard, "miscounts its keys");
+    expect(self, counts[ROW__SPACE__ELEMENTS] == contents.field_count, holder, shard,
+           "has lost elements, or kept those of deleted keys");
     expect(self, contents.digest == self->first[shard].digest, holder, shard,
            arena_print(arena, "differs from that on %s", self->first[shard].holder));
 }

@@ -76,6 +76,7 @@ static PageReq *page_request(const struct backup_client *self, uint32_t shard)
     request->backup = self->instant->backup;
     request->node = self->instant->holders[shard];
     request->shard = shard;
+    request->knows_types = true;
     return request;
 }
 

@@ -5,6 +5,9 @@
 #include "cluster/settings.h"
 #include "tests/sim/timeline.h"
 
+/* By then every daemon has heard that the disks have room again. */
+#define NEWS_SPREAD_US (3 * SECOND_US)
+
 enum {
     SHAPE_NODES_MAX = 5,
     SHAPE_SHARDS_MAX = 4,

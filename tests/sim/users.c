@@ -19,9 +19,6 @@ enum {
     CALM_BURST = 2,
 };
 
-/* By then every daemon has heard that the disks have room again. */
-#define NEWS_SPREAD_US (3 * SECOND_US)
-
 struct user {
     struct users *users;
     struct client *client;

@@ -2,14 +2,14 @@
 #ifndef TESTS_SUPPORT_MEMORY_SHARD_H
 #define TESTS_SUPPORT_MEMORY_SHARD_H
 
-#include "base/rowset.h"
+#include "base/rowset_ranges.h"
 #include "command/evaluate.h"
 #include "command/op.h"
 #include "command/scan_cursors.h"
 
 /* Begins zeroed. */
 struct memory_shard {
-    struct rowset spaces[ROW__SPACE__EXPIRIES + 1]; /* a deleted row stays, marked with when */
+    struct rowset spaces[ROW__SPACE__ELEMENTS + 1]; /* a deleted row stays, marked with when */
     struct scan_cursors cursors;
     uint64_t key_count;
     uint64_t version;
@@ -28,14 +28,16 @@ static inline bool memory_shard_get(void *context, Row__Space space, Bytes key, 
     return value->len > 0;
 }
 
-static inline bool memory_shard_seek(void *context, Row__Space space, Bytes from, Bytes *key,
-                                     Bytes *value)
+static inline bool memory_shard_seek(void *context, Row__Space space, struct key_range range,
+                                     enum direction direction, Bytes *key, Bytes *value)
 {
     struct memory_shard *self = context;
-    const struct rowset_row *row = rowset_seek(&self->spaces[space], from);
+    const struct rowset_row *row = rowset_seek_in(&self->spaces[space], range, direction);
 
     while (row != NULL && row->value.len == 0) {
-        row = rowset_next(row);
+        row = direction == FORWARD ? rowset_next(row)
+                                   : rowset_seek_back(&self->spaces[space], &row->key);
+        row = row != NULL && key_range_has(range, row->key) ? row : NULL;
     }
     if (row != NULL) {
         *key = row->key;
@@ -73,6 +75,7 @@ static inline void memory_shard_release(struct memory_shard *self)
 {
     rowset_release(&self->spaces[ROW__SPACE__KEYS]);
     rowset_release(&self->spaces[ROW__SPACE__EXPIRIES]);
+    rowset_release(&self->spaces[ROW__SPACE__ELEMENTS]);
     scan_cursors_release(&self->cursors);
     self->key_count = 0;
 }
@@ -81,6 +84,11 @@ static inline void memory_shard_apply(struct memory_shard *self, const Changes *
 {
     if (changes->clear) {
         memory_shard_release(self);
+    }
+    for (size_t i = 0; i < changes->n_ranges; i++) {
+        const RowRange *range = changes->ranges[i];
+        rowset_remove_range(&self->spaces[range->space],
+                            (struct key_range){range->from, range->to});
     }
     self->version++;
     self->key_count += (uint64_t)changes->key_delta;

@@ -9,11 +9,12 @@
 #include "base/checksum.h"
 #include "base/limits.h"
 #include "base/memory.h"
+#include "types/piece.h"
 
 #define MAGIC "RINGVOTE BACKUP\n"
 
 #define BLOCK_USUAL_BYTES (256 * KIB)
-#define BLOCK_MAX_BYTES (17 * MIB)
+#define BLOCK_MAX_BYTES (PIECE_MAX_BYTES + MIB)
 
 enum {
     FORMAT_VERSION = 1,
@@ -30,6 +31,7 @@ enum block_kind {
     BLOCK_USERS = 2,
     BLOCK_KEYS = 3,
     BLOCK_END = 4,
+    BLOCK_PIECES = 5, /* as BLOCK_KEYS, but each value is a piece of a collection */
 };
 
 struct archive_writer {
@@ -37,6 +39,7 @@ struct archive_writer {
     struct archive_summary summary;
     uint64_t checksum; /* of the last block */
     struct buffer keys;
+    struct buffer pieces;
 };
 
 struct archive_reader {
@@ -49,6 +52,7 @@ struct archive_reader {
     uint64_t block_start;
     struct buffer block;
     Bytes unread_keys; /* in the block */
+    bool has_pieces;
 };
 
 /* Each checksum starts from the one before, so no block can be dropped, repeated or moved. */
@@ -107,27 +111,28 @@ struct archive_writer *archive_writer_create(FILE *stream, const struct archive_
     return self;
 }
 
-static void flush_keys(struct archive_writer *self)
+static void flush(struct archive_writer *self, struct buffer *block)
 {
-    if (self->keys.size > 0) {
-        put_block(self, BLOCK_KEYS, buffer_bytes(&self->keys));
-        buffer_release(&self->keys);
+    if (block->size > 0) {
+        put_block(self, block == &self->pieces ? BLOCK_PIECES : BLOCK_KEYS, buffer_bytes(block));
+        buffer_release(block);
     }
 }
 
 void archive_write_key(struct archive_writer *self, const struct entry *entry)
 {
-    uint8_t *header = buffer_extend(&self->keys, ENTRY_HEADER_BYTES);
+    struct buffer *block = entry->is_piece ? &self->pieces : &self->keys;
+    uint8_t *header = buffer_extend(block, ENTRY_HEADER_BYTES);
 
     bytes_write_u32(header, (uint32_t)entry->key.len);
     bytes_write_u32(header + sizeof(uint32_t), (uint32_t)entry->value.len);
     bytes_write_u64(header + 2 * sizeof(uint32_t), (uint64_t)entry->expiry_ms);
-    buffer_append(&self->keys, entry->key);
-    buffer_append(&self->keys, entry->value);
-    self->summary.keys++;
+    buffer_append(block, entry->key);
+    buffer_append(block, entry->value);
+    self->summary.keys += !entry->continues;
 
-    if (self->keys.size >= BLOCK_USUAL_BYTES) {
-        flush_keys(self);
+    if (block->size >= BLOCK_USUAL_BYTES) {
+        flush(self, block);
     }
 }
 
@@ -136,13 +141,15 @@ struct archive_summary archive_writer_finish(struct archive_writer *self, bool i
     if (is_complete) {
         uint8_t payload[END_BYTES];
 
-        flush_keys(self);
+        flush(self, &self->keys);
+        flush(self, &self->pieces);
         bytes_write_u64(payload, self->summary.keys);
         put_block(self, BLOCK_END, bytes_of(payload, sizeof(payload)));
     }
 
     struct archive_summary summary = self->summary;
     buffer_release(&self->keys);
+    buffer_release(&self->pieces);
     free(self);
     return summary;
 }
@@ -271,6 +278,18 @@ static bool take_users(struct archive_reader *self, struct error *error)
     return true;
 }
 
+static bool check_piece(const struct archive_reader *self, struct entry *entry, struct error *error)
+{
+    struct arena *arena = arena_create();
+    const Collection *piece = piece_unpack(entry->value, arena, error);
+
+    entry->is_piece = piece != NULL;
+    entry->continues = piece != NULL && piece->continues;
+    arena_release(arena);
+    return entry->is_piece ||
+           damaged(self, "holds a collection that is malformed, or of a later version", error);
+}
+
 static bool take_key(struct archive_reader *self, struct entry *entry, struct error *error)
 {
     Bytes rest = self->unread_keys;
@@ -283,7 +302,8 @@ static bool take_key(struct archive_reader *self, struct entry *entry, struct er
     size_t value_bytes = bytes_read_u32(rest.data + sizeof(uint32_t));
     int64_t expiry_ms = (int64_t)bytes_read_u64(rest.data + 2 * sizeof(uint32_t));
     size_t size = ENTRY_HEADER_BYTES + key_bytes + value_bytes;
-    if (key_bytes > KEY_MAX_BYTES || value_bytes > VALUE_MAX_BYTES || expiry_ms < 0 ||
+    if (key_bytes > KEY_MAX_BYTES ||
+        value_bytes > (self->has_pieces ? PIECE_MAX_BYTES : VALUE_MAX_BYTES) || expiry_ms < 0 ||
         size > rest.len) {
         return damaged(self, "holds a key that is past the limits", error);
     }
@@ -294,7 +314,10 @@ static bool take_key(struct archive_reader *self, struct entry *entry, struct er
         .expiry_ms = expiry_ms,
     };
     self->unread_keys = bytes_of(rest.data + size, rest.len - size);
-    self->summary.keys++;
+    if (self->has_pieces && !check_piece(self, entry, error)) {
+        return false;
+    }
+    self->summary.keys += !entry->continues;
     return true;
 }
 
@@ -318,6 +341,8 @@ enum archive_part archive_read(struct archive_reader *self, struct entry *entry,
         if (!take_block(self, &kind, error)) {
             return ARCHIVE_BAD;
         }
+        self->has_pieces = kind == BLOCK_PIECES;
+        kind = self->has_pieces ? BLOCK_KEYS : kind;
         self->unread_keys = bytes_of(self->block.data, kind == BLOCK_KEYS ? self->block.size : 0);
     }
 

@@ -20,6 +20,7 @@ struct holder {
     uint32_t node;
     uint32_t shard; /* past the last when it is done */
     struct buffer from;
+    struct buffer from_element;
 };
 
 struct backup {
@@ -95,6 +96,8 @@ static PageReq page_request(const struct backup *self, const struct holder *hold
     request.node = holder->node;
     request.shard = holder->shard;
     request.from = buffer_bytes(&holder->from);
+    request.from_element = buffer_bytes(&holder->from_element);
+    request.knows_types = true;
     return request;
 }
 
@@ -133,8 +136,10 @@ static bool release(struct backup *self, struct holder *holder)
 static void move_past(struct backup *self, struct holder *holder, const Result *page)
 {
     holder->from.size = 0;
+    holder->from_element.size = 0;
     if (page->more) {
         buffer_append(&holder->from, page->value);
+        buffer_append(&holder->from_element, page->next);
         return;
     }
 
@@ -147,13 +152,20 @@ static void move_past(struct backup *self, struct holder *holder, const Result *
     release(self, holder);
 }
 
-static enum exit_code write_page(struct backup *self, const Result *page, struct arena *arena)
+static enum exit_code write_page(struct backup *self, const struct holder *holder,
+                                 const Result *page, struct arena *arena)
 {
     size_t size_bytes = 0;
 
     for (size_t i = 0; i < page->n_items; i++) {
         const Item *item = page->items[i];
-        struct entry entry = {.key = item->key, .value = item->value, .expiry_ms = item->expiry_ms};
+        struct entry entry = {
+            .key = item->key,
+            .value = item->value,
+            .expiry_ms = item->expiry_ms,
+            .is_piece = item->type != KEY_TYPE__STRING,
+            .continues = i == 0 && holder->from_element.size > 0,
+        };
 
         if (checksum_of(item->value) != item->checksum) {
             error_set(&self->problem,
@@ -163,8 +175,8 @@ static enum exit_code write_page(struct backup *self, const Result *page, struct
         }
         archive_write_key(self->writer, &entry);
         size_bytes += item->key.len + item->value.len;
+        self->progress.keys += !entry.continues;
     }
-    self->progress.keys += page->n_items;
     self->progress.done = self->progress.keys;
     return destination_advance(&self->destination, size_bytes, &self->problem) ? EXIT_DONE
                                                                                : EXIT_USAGE;
@@ -174,7 +186,7 @@ static enum exit_code copy_page(struct backup *self, struct holder *holder)
 {
     struct arena *arena = arena_create();
     const Result *page = fetch_page(self, holder, arena);
-    enum exit_code code = page != NULL ? write_page(self, page, arena) : EXIT_UNAVAILABLE;
+    enum exit_code code = page != NULL ? write_page(self, holder, page, arena) : EXIT_UNAVAILABLE;
 
     if (code == EXIT_DONE) {
         move_past(self, holder, page);
@@ -214,6 +226,7 @@ static void release_all(struct backup *self)
     for (size_t i = 0; i < self->holder_count; i++) {
         answers = answers && (is_done(self, &self->holders[i]) || release(self, &self->holders[i]));
         buffer_release(&self->holders[i].from);
+        buffer_release(&self->holders[i].from_element);
     }
 }
 

@@ -1,4 +1,4 @@
-/* A key with its value, on its way into or out of a cluster. */
+/* A key with its value or a piece of its collection, on its way into or out of a cluster. */
 #ifndef CLI_COMMANDS_BULK_ENTRY_H
 #define CLI_COMMANDS_BULK_ENTRY_H
 
@@ -9,6 +9,8 @@ struct entry {
     Bytes value;
     int64_t expiry_ms;       /* from 1970; 0: none */
     bool expiry_is_relative; /* it counts from when the key is written */
+    bool is_piece;           /* the value is a valid Collection, packed */
+    bool continues;          /* as in that piece, so it is no further key */
 };
 
 #endif

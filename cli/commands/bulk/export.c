@@ -4,6 +4,7 @@
 #include <unistd.h>
 
 #include "cli/commands/bulk/bulk.h"
+#include "cli/commands/bulk/export_collection.h"
 #include "cli/commands/bulk/incremental_sync.h"
 #include "cli/commands/bulk/progress.h"
 #include "cli/output.h"
@@ -24,21 +25,47 @@ static void print_line(const struct rv_result *item)
     output_json(object);
 }
 
+/* Prints the scan's next key. Returns RV_NOT_FOUND at the end. */
+static enum rv_status print_next(struct rv_client *client, struct rv_scan *scan, size_t *size_bytes,
+                                 struct error *error)
+{
+    const struct rv_result *item = NULL;
+    enum rv_status status;
+
+    while ((status = rv_scan_next(scan, &item)) == RV_OK && item->type != RV_TYPE_STRING) {
+        status = export_collection(client, scan, item, size_bytes, error);
+        if (status != RV_NOT_FOUND) {
+            return status;
+        }
+    }
+
+    if (status == RV_OK) {
+        print_line(item);
+        *size_bytes += LINE_OVERHEAD_BYTES + item->key.size + item->value.size;
+    } else {
+        error_set(error, "%s", rv_scan_message(scan));
+    }
+    return status;
+}
+
 static enum exit_code run_export(const struct invocation *invocation)
 {
     const char *prefix = invocation->argument_count > 0 ? invocation->arguments[0] : "";
     struct rv_scan *scan = rv_scan_open(invocation->client, rv_text(prefix), true, RV_READ_STRONG);
     struct progress progress = progress_start("Exporting");
     bool shows_progress = !isatty(STDOUT_FILENO);
-    const struct rv_result *item = NULL;
+    struct error error = {0};
     enum rv_status status = RV_OK;
     struct incremental_sync syncer = {0};
     int flush_errno = 0;
 
-    while (!ferror(stdout) && flush_errno == 0 && (status = rv_scan_next(scan, &item)) == RV_OK) {
-        size_t size_bytes = LINE_OVERHEAD_BYTES + item->key.size + item->value.size;
+    while (!ferror(stdout) && flush_errno == 0) {
+        size_t size_bytes = 0;
 
-        print_line(item);
+        status = print_next(invocation->client, scan, &size_bytes, &error);
+        if (status != RV_OK) {
+            break;
+        }
         flush_errno = incremental_sync_add(&syncer, stdout, size_bytes) ? 0 : errno;
         progress.keys++;
         if (shows_progress) {
@@ -52,7 +79,7 @@ static enum exit_code run_export(const struct invocation *invocation)
         code = status == RV_FAILED        ? EXIT_NEGATIVE
                : status == RV_UNAVAILABLE ? EXIT_UNAVAILABLE
                                           : EXIT_USAGE;
-        complain_of(code, rv_scan_message(scan),
+        complain_of(code, error.text,
                     arena_print(invocation->arena,
                                 "The export is incomplete: it has %" PRIu64 " key%s.",
                                 progress.keys, plural(progress.keys)));
@@ -70,7 +97,9 @@ const struct command export_command = {
     .details =
         "Each line is {\"key\", \"value\"}, with \"expiry_ms\" if the key expires, and with\n"
         "\"key_base64\" or \"value_base64\" for bytes that are not UTF-8. Like a scan, it is\n"
-        "not of one instant: for that, use `ringvote backup`.",
+        "not of one instant: for that, use `ringvote backup`.\n"
+        "A collection has \"type\" and \"elements\" in place of \"value\", and may take many "
+        "lines.",
     .max_arguments = 1,
     .uses_cluster = true,
     .run = run_export,

@@ -57,6 +57,9 @@ static bool write_entry(struct pass *self, const struct entry *entry, size_t lin
     if (!loader_has_expired(self->loader, entry)) {
         return loader_put(self->loader, entry, line_number);
     }
+    if (entry->continues) {
+        return true;
+    }
     skipped_add(&self->skipped,
                 entry->expiry_ms < IMPLAUSIBLE_EXPIRY_MS
                     ? "expired, as expiry_ms is not in milliseconds since 1970"
@@ -83,7 +86,7 @@ static bool take_lines(struct pass *self, struct text_file *file, struct json_li
         if (self->loader != NULL && !write_entry(self, &entry, number)) {
             break;
         }
-        self->progress.keys++;
+        self->progress.keys += !entry.continues;
         progress_show(&self->progress);
     }
     return status != TEXT_FAILED;

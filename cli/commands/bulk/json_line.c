@@ -7,28 +7,23 @@
 #include <ctype.h>
 #include <inttypes.h>
 #include <jansson.h>
-#include <math.h>
-#include <openssl/evp.h>
 #include <strings.h>
 
 #include "base/memory.h"
-#include "cli/output.h"
-#include "types/number.h"
+#include "cli/commands/bulk/json_fields.h"
+#include "cli/commands/bulk/json_piece.h"
 
 #define SHORT_LINE_MAX_BYTES (256 * KIB)
 #define PIECE_BYTES (64 * KIB)
-#define EXACT_REAL_LIMIT 0x1p53
+#define ELEMENTS_FIELD "\"elements\":"
 
-/* Stands in for the string that was cut out. No field takes an array, so nothing passes for it. */
+/* Stands in for the string that was cut out. No field of a string's line takes an array. */
 #define STAND_IN "[]"
 
 enum {
     UNICODE_ESCAPE_BYTES = sizeof("\\u0000") - 1,
     CONTINUATION_MASK = 0xc0,
     CONTINUATION_BITS = 0x80,
-    BASE64_GROUP = 4,
-    BASE64_GROUP_BYTES = 3,
-    BASE64_CHUNK = 1024,
 };
 
 enum field {
@@ -41,7 +36,7 @@ enum field {
     FIELD_COUNT,
 };
 
-static const char *const field_names[FIELD_COUNT] = {
+static const char *const field_names[FIELD_COUNT + 1] = {
     "key", "key_base64", "value", "value_base64", "expiry_ms", "version",
 };
 
@@ -187,122 +182,14 @@ static json_t *load_long(Bytes line, Bytes *long_string, struct error *error)
     return value;
 }
 
-/* OpenSSL passes over much that is not base64, and counts the padding as zeros. */
-static bool decode_base64_in_place(Bytes *text)
-{
-    size_t length = text->len;
-
-    while (length > 0 && text->len - length < 2 && text->data[length - 1] == '=') {
-        length--;
-    }
-    for (size_t i = 0; i < length; i++) {
-        if (!isalnum(text->data[i]) && text->data[i] != '+' && text->data[i] != '/') {
-            return false;
-        }
-    }
-    if (text->len % BASE64_GROUP != 0) {
-        return false;
-    }
-
-    for (size_t done = 0; done < text->len; done += BASE64_CHUNK) {
-        uint8_t decoded[BASE64_CHUNK];
-        int size = EVP_DecodeBlock(decoded, text->data + done,
-                                   (int)min_u64(text->len - done, BASE64_CHUNK));
-        memcpy(text->data + done / BASE64_GROUP * BASE64_GROUP_BYTES, decoded, (size_t)size);
-    }
-    text->len = length * BASE64_GROUP_BYTES / BASE64_GROUP;
-    return true;
-}
-
-static bool refuse_field(Bytes name, struct error *error)
-{
-    struct arena *arena = arena_create();
-
-    error_set(error,
-              "the field %s is unknown or given twice; a line has \"key\", \"value\" and perhaps "
-              "\"expiry_ms\"",
-              output_quote(name, arena));
-    arena_release(arena);
-    return false;
-}
-
-/* A field that is null counts as absent. */
-static bool sort_fields(json_t *object, const json_t **fields, struct error *error)
-{
-    const char *name;
-    json_t *member;
-
-    if (!json_is_object(object)) {
-        return error_set(error,
-                         "it is not a JSON object such as {\"key\": \"k\", \"value\": \"v\"}");
-    }
-    json_object_foreach(object, name, member)
-    {
-        size_t field = 0;
-        while (field < FIELD_COUNT && strcasecmp(name, field_names[field]) != 0) {
-            field++;
-        }
-        if (field == FIELD_COUNT || fields[field] != NULL) {
-            return refuse_field(bytes_of_text(name), error);
-        }
-        fields[field] = json_is_null(member) ? NULL : member;
-    }
-    return true;
-}
-
-/* `plain` is FIELD_KEY or FIELD_VALUE. `*bytes` comes in as the string that was cut out, if any. */
-static bool read_bytes(const json_t **fields, enum field plain, struct buffer *room, Bytes *bytes,
-                       struct error *error)
-{
-    enum field field = fields[plain] != NULL ? plain : plain + 1;
-    const json_t *member = fields[field];
-    bool is_stand_in = bytes->data != NULL && json_is_array(member) && json_array_size(member) == 0;
-
-    if (member == NULL || (field == plain && fields[plain + 1] != NULL)) {
-        return error_set(error, "it must have one of \"%s\" and \"%s\"", field_names[plain],
-                         field_names[plain + 1]);
-    }
-
-    room->size = 0;
-    if (json_is_string(member)) {
-        buffer_append(room, bytes_of(json_string_value(member), json_string_length(member)));
-    } else if (json_is_integer(member) && field == plain) {
-        buffer_print(room, "%" JSON_INTEGER_FORMAT, json_integer_value(member));
-    } else if (!is_stand_in) {
-        return error_set(error, "\"%s\" is not a string: put it in quotes", field_names[field]);
-    }
-    *bytes = is_stand_in ? *bytes : buffer_bytes(room);
-    return field == plain || decode_base64_in_place(bytes) ||
-           error_set(error, "\"%s\" is not base64 with its padding", field_names[field]);
-}
-
-/* Spreadsheets and data frames write a whole number with a point, or in quotes. */
-static bool read_whole_number(const json_t *member, int64_t *number)
-{
-    double real = json_real_value(member);
-
-    if (json_is_string(member)) {
-        return number_parse_integer(bytes_of(json_string_value(member), json_string_length(member)),
-                                    number);
-    }
-    if (json_is_real(member) && fabs(real) < EXACT_REAL_LIMIT && real == floor(real)) {
-        *number = (int64_t)real;
-        return true;
-    }
-    *number = json_integer_value(member);
-    return json_is_integer(member);
-}
-
-static bool read_numbers(const json_t **fields, struct entry *entry, struct error *error)
+static bool read_numbers(const struct json_fields *fields, struct entry *entry, struct error *error)
 {
     int64_t version = 0;
 
-    if (fields[FIELD_EXPIRY] != NULL &&
-        (!read_whole_number(fields[FIELD_EXPIRY], &entry->expiry_ms) || entry->expiry_ms < 0)) {
-        return error_set(error, "\"expiry_ms\" is not a whole number of milliseconds since 1970");
-    }
-    return fields[FIELD_VERSION] == NULL || read_whole_number(fields[FIELD_VERSION], &version) ||
-           error_set(error, "\"version\" is not a number");
+    return json_fields_expiry(fields, FIELD_EXPIRY, &entry->expiry_ms, error) &&
+           (fields->at[FIELD_VERSION] == NULL ||
+            json_whole_number(fields->at[FIELD_VERSION], &version) ||
+            error_set(error, "\"version\" is not a number"));
 }
 
 static bool check_limits(const struct entry *entry, struct error *error)
@@ -311,7 +198,7 @@ static bool check_limits(const struct entry *entry, struct error *error)
         return error_set(error, "the key is past the limit of %" PRIu64 " KiB",
                          KEY_MAX_BYTES / KIB);
     }
-    return entry->value.len <= VALUE_MAX_BYTES ||
+    return entry->is_piece || entry->value.len <= VALUE_MAX_BYTES ||
            error_set(error, "the value is past the limit of %" PRIu64 " MiB",
                      VALUE_MAX_BYTES / MIB);
 }
@@ -324,15 +211,23 @@ bool json_line_parse(struct json_line *self, Bytes line, struct entry *entry, st
         return error_set(error, "it starts a JSON array; `jq -c '.[]'` turns one into JSON Lines");
     }
 
-    json_t *object =
-        line.len > SHORT_LINE_MAX_BYTES ? load_long(line, &long_string, error) : load(line, error);
-    const json_t *fields[FIELD_COUNT] = {0};
+    /* Inside a string, the second quote would be escaped. */
+    bool is_whole = line.len <= SHORT_LINE_MAX_BYTES ||
+                    memmem(line.data, line.len, ELEMENTS_FIELD, strlen(ELEMENTS_FIELD)) != NULL;
+    json_t *object = is_whole ? load(line, error) : load_long(line, &long_string, error);
+    struct json_fields fields = {
+        field_names, "a line has \"key\", \"value\" and perhaps \"expiry_ms\"", {0}};
 
     *entry = (struct entry){.key = long_string, .value = long_string};
-    bool is_valid = object != NULL && sort_fields(object, fields, error) &&
-                    read_bytes(fields, FIELD_KEY, &self->key, &entry->key, error) &&
-                    read_bytes(fields, FIELD_VALUE, &self->value, &entry->value, error) &&
-                    read_numbers(fields, entry, error) && check_limits(entry, error);
+    bool is_valid =
+        object != NULL &&
+        (json_is_piece(object)
+             ? json_piece_read(object, &self->key, &self->value, entry, error)
+             : json_fields_sort(&fields, object, error) &&
+                   json_fields_bytes(&fields, FIELD_KEY, &self->key, &entry->key, error) &&
+                   json_fields_bytes(&fields, FIELD_VALUE, &self->value, &entry->value, error) &&
+                   read_numbers(&fields, entry, error)) &&
+        check_limits(entry, error);
     json_decref(object);
     return is_valid;
 }

@@ -1,4 +1,4 @@
-/* Reads one line of JSON Lines as a key with its value. */
+/* Reads one line of JSON Lines as a key with its value, or with a piece of its collection. */
 #ifndef CLI_COMMANDS_BULK_JSON_LINE_H
 #define CLI_COMMANDS_BULK_JSON_LINE_H
 

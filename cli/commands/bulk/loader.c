@@ -30,6 +30,7 @@ struct batch {
     struct arena *arena; /* holds this and the request */
     Request request;
     size_t size_bytes;
+    uint64_t key_count;
     uint64_t first_position;
     uint64_t last_position;
 };
@@ -112,7 +113,7 @@ static void retire(struct loader *self, struct batch *batch, Reply__Status statu
     struct loader_tally *tally = &self->tally;
 
     if (status == REPLY__STATUS__DONE) {
-        tally->written += batch->request.n_ops;
+        tally->written += batch->key_count;
     } else {
         tally->first_lacking = min_u64(tally->first_lacking, batch->first_position);
     }
@@ -210,7 +211,7 @@ static size_t add_entry(struct batch *batch, const struct entry *entry)
 {
     Op *op = message_create(&op__descriptor, batch->arena);
 
-    op->kind = OP__KIND__PUT;
+    op->kind = entry->is_piece ? OP__KIND__PUT_ELEMENTS : OP__KIND__PUT;
     op->key = arena_copy_bytes(batch->arena, entry->key);
     op->value = entry->value.len >= LENT_MIN_BYTES ? entry->value
                                                    : arena_copy_bytes(batch->arena, entry->value);
@@ -218,6 +219,7 @@ static size_t add_entry(struct batch *batch, const struct entry *entry)
     op->expiry_ms = entry->expiry_ms;
     op->flags = entry->expiry_is_relative ? OP__FLAG__NONE : OP__FLAG__EXPIRY_ABSOLUTE;
     ARENA_APPEND(batch->arena, batch->request.ops, batch->request.n_ops, op);
+    batch->key_count += !entry->continues;
     return sizeof(*op) + op->key.len + op->value.len;
 }
 

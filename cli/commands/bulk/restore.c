@@ -167,7 +167,7 @@ static bool load_key(struct restore *self, struct loader *loader, const struct e
 {
     bool has_expired = loader_has_expired(loader, entry);
 
-    self->expired_count += has_expired;
+    self->expired_count += has_expired && !entry->continues;
     return has_expired || loader_put(loader, entry, position);
 }
 

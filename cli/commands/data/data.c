@@ -9,6 +9,7 @@
 #include "cli/output.h"
 #include "cli/verdict.h"
 #include "client/txn.h"
+#include "types/key_type.h"
 
 /* A command that fills in and runs one transaction. */
 typedef enum exit_code txn_user(const struct invocation *invocation, struct rv_txn *txn);
@@ -45,7 +46,11 @@ static void set_version(json_t *object, const struct rv_result *result)
 
 void data_describe_value(json_t *object, const struct rv_result *result)
 {
-    output_json_set_bytes(object, "value", bytes_from_public(result->value));
+    if (result->type == RV_TYPE_STRING) {
+        output_json_set_bytes(object, "value", bytes_from_public(result->value));
+    } else {
+        json_object_set_new(object, "type", json_string(key_type_name((KeyType)result->type)));
+    }
     set_version(object, result);
 }
 
@@ -237,7 +242,9 @@ static void print_item(const struct rv_result *item, bool with_value, bool as_js
     }
 
     output_field(bytes_from_public(item->key));
-    if (with_value) {
+    if (with_value && item->type != RV_TYPE_STRING) {
+        printf("\t\t%s", key_type_name((KeyType)item->type));
+    } else if (with_value) {
         putchar('\t');
         output_field(bytes_from_public(item->value));
     }

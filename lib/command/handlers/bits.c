@@ -21,8 +21,10 @@ static void run_getbit(struct call *call, struct reply *reply)
     uint64_t offset = 0;
 
     /* Redis's own limit: there is no harm in reading zeros past ours. */
-    if (read_offset(call, (uint64_t)UINT32_MAX + 1, &offset)) {
-        reply_integer(reply, string_get_bit(call_open(call, 1, NEED_VERIFIED), offset));
+    const struct kv_key *key =
+        read_offset(call, (uint64_t)UINT32_MAX + 1, &offset) ? call_open_string(call, 1) : NULL;
+    if (key != NULL) {
+        reply_integer(reply, string_get_bit(key, offset));
     }
 }
 
@@ -39,9 +41,11 @@ static void run_setbit(struct call *call, struct reply *reply)
         return;
     }
 
-    struct kv_key *key = call_open(call, 1, NEED_VERIFIED);
-    reply_integer(reply, string_get_bit(key, offset));
-    call_check(call, string_set_bit(call->txn, key, offset, one));
+    struct kv_key *key = call_open_string(call, 1);
+    if (key != NULL) {
+        reply_integer(reply, string_get_bit(key, offset));
+        call_check(call, string_set_bit(call->txn, key, offset, one));
+    }
 }
 
 static bool read_unit(struct call *call, size_t position, struct string_range *range)
@@ -78,10 +82,10 @@ static bool read_count_range(struct call *call, struct string_range *range)
 /* BITCOUNT key [start end [BYTE|BIT]] */
 static void run_bitcount(struct call *call, struct reply *reply)
 {
-    const struct kv_key *key = call_open(call, 1, NEED_VERIFIED);
+    const struct kv_key *key = call_open_string(call, 1);
     struct string_range range = {0};
 
-    if (!key->present || read_count_range(call, &range)) {
+    if (key != NULL && (!key->present || read_count_range(call, &range))) {
         reply_integer(reply, string_count_bits(call->txn, key, range));
     }
 }
@@ -109,8 +113,8 @@ static void run_bitpos(struct call *call, struct reply *reply)
         return;
     }
 
-    const struct kv_key *key = call_open(call, 1, NEED_VERIFIED);
-    if (!key->present || read_find_range(call, &range)) {
+    const struct kv_key *key = call_open_string(call, 1);
+    if (key != NULL && (!key->present || read_find_range(call, &range))) {
         reply_integer(reply, string_find_bit(call->txn, key, range, bit == 1));
     }
 }

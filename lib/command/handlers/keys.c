@@ -1,5 +1,6 @@
 /* The commands that test, delete, move and copy keys. */
 #include "command/table.h"
+#include "types/elements.h"
 
 enum {
     MAY_REPLACE = 1
@@ -27,11 +28,13 @@ static void run_exists(struct call *call, struct reply *reply)
 
 static void run_type(struct call *call, struct reply *reply)
 {
-    reply_status(reply, call_open(call, 1, NEED_LENGTH)->present ? "string" : "none");
+    const struct kv_key *key = call_open(call, 1, NEED_LENGTH);
+
+    reply_status(reply, key->present ? key_type_name(key->record.type) : "none");
 }
 
-/* Copies the first key to the second, with its expiry. Returns whether it did. */
-static bool copy_key(struct call *call, bool may_replace)
+/* Copies or moves the first key to the second, with its expiry. Returns whether it did. */
+static bool transfer(struct call *call, bool may_replace, bool moves)
 {
     struct kv_key *source = call_open(call, 1, NEED_LENGTH);
     struct kv_key *target = call_open(call, 2, NEED_LENGTH);
@@ -40,11 +43,15 @@ static bool copy_key(struct call *call, bool may_replace)
     if (!source->present || source == target || (target->present && !may_replace)) {
         return false;
     }
+    if (source->collection != NULL) {
+        (moves ? elements_move : elements_copy)(call->txn, source, target);
+        return true;
+    }
 
     source = call_open(call, 1, NEED_VERIFIED);
     Bytes value = kv_read(call->txn, source, &checksum);
     kv_put(call->txn, target, value, checksum, source->record.expiry_ms);
-    return true;
+    return !moves || kv_delete(call->txn, source);
 }
 
 static void run_rename(struct call *call, struct reply *reply)
@@ -57,7 +64,7 @@ static void run_rename(struct call *call, struct reply *reply)
         return;
     }
 
-    bool moved = copy_key(call, may_replace) && kv_delete(call->txn, source);
+    bool moved = transfer(call, may_replace, true);
     if (may_replace) {
         reply_ok(reply);
     } else {
@@ -84,7 +91,7 @@ static void run_copy(struct call *call, struct reply *reply)
         call_fail(call, "ERR source and destination objects are the same");
         return;
     }
-    reply_integer(reply, copy_key(call, may_replace));
+    reply_integer(reply, transfer(call, may_replace, false));
 }
 
 /* clang-format off */

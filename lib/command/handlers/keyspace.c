@@ -24,6 +24,7 @@ static const struct cost page_cost = {{0, 64 * KIB, 1024 * COST_OF_ROW}};
 /* One pass over a shard's keys. */
 struct listing {
     Bytes pattern;
+    const Bytes *type; /* NULL: any */
     Bytes from;
     int64_t wanted; /* it ends once it has seen this many keys; 0: never */
     bool is_paged;
@@ -56,7 +57,9 @@ static void list_prefix(struct call *call, struct listing *listing, Bytes prefix
         }
 
         listing->seen += cursor.present;
-        if (cursor.present && kv_charge(txn, COST_WORK, glob_work(listing->glob, cursor.name)) &&
+        if (cursor.present &&
+            (listing->type == NULL || arg_is(*listing->type, key_type_name(cursor.record.type))) &&
+            kv_charge(txn, COST_WORK, glob_work(listing->glob, cursor.name)) &&
             glob_matches(listing->glob, cursor.name) &&
             kv_charge(txn, COST_RETURNED, cursor.name.len)) {
             ARENA_APPEND(call->arena, listing->keys, listing->key_count,
@@ -66,19 +69,29 @@ static void list_prefix(struct call *call, struct listing *listing, Bytes prefix
     kv_cursor_release(&cursor);
 }
 
+struct glob *scan_compile_pattern(struct call *call, Bytes pattern, struct arena *arena)
+{
+    if (pattern.len > KEY_MAX_BYTES) {
+        call_fail(call, "ERR the pattern is past the limit of 8 KiB");
+        return NULL;
+    }
+    return kv_charge(call->txn, COST_WORK, glob_compile_work(pattern))
+               ? glob_compile(pattern, arena)
+               : NULL;
+}
+
 /* Lists the keys that match, under the prefixes that the user may see. Those are in order. */
 static bool list_keys(struct call *call, struct listing *listing)
 {
     const Op *op = call->op;
     Bytes prefix = glob_prefix(listing->pattern);
-
-    if (listing->pattern.len > KEY_MAX_BYTES) {
-        return call_fail(call, "ERR the pattern is past the limit of 8 KiB");
-    }
-
     struct arena *scratch = arena_create();
-    kv_charge(call->txn, COST_WORK, glob_compile_work(listing->pattern));
-    listing->glob = glob_compile(listing->pattern, scratch);
+
+    listing->glob = scan_compile_pattern(call, listing->pattern, scratch);
+    if (listing->glob == NULL) {
+        arena_release(scratch);
+        return false;
+    }
     listing->cost_limit = call->txn->cost;
     cost_add(&listing->cost_limit, page_cost);
 
@@ -124,9 +137,15 @@ static void run_keys(struct call *call, struct reply *reply)
     }
 }
 
-static bool read_cursor(struct call *call, uint64_t *out)
+/* It follows the key, if there is one. */
+static size_t cursor_position(const struct call *call)
 {
-    Bytes arg = call->args.at[1];
+    return (size_t)call->command->keys.first + 1;
+}
+
+bool scan_read_cursor(struct call *call, uint64_t *out)
+{
+    Bytes arg = call->args.at[cursor_position(call)];
     const char *text = arena_print(call->arena, "%.*s", (int)arg.len, arg.data);
     char *end = NULL;
 
@@ -147,8 +166,8 @@ static bool read_scan_option(struct call *call, size_t position, struct scan_opt
         out->pattern = call->args.at[position + 1];
         return true;
     }
-    if (arg_is(word, "type")) {
-        out->matches_nothing = !arg_is(call->args.at[position + 1], "string");
+    if (arg_is(word, "type") && (call->command->flags & COMMAND_ALL_KEYS)) {
+        out->type = &call->args.at[position + 1];
         return true;
     }
     if (!arg_is(word, "count")) {
@@ -161,9 +180,9 @@ static bool read_scan_option(struct call *call, size_t position, struct scan_opt
 bool scan_read_options(struct call *call, struct scan_options *out)
 {
     *out = (struct scan_options){.pattern = bytes_of_text("*"), .count = SCAN_DEFAULT_COUNT};
-    bool is_valid = read_cursor(call, &out->cursor);
+    bool is_valid = scan_read_cursor(call, &out->cursor);
 
-    for (size_t i = 2; is_valid && i < call->args.count; i += 2) {
+    for (size_t i = cursor_position(call) + 1; is_valid && i < call->args.count; i += 2) {
         is_valid = read_scan_option(call, i, out);
     }
     out->count = out->count < SCAN_MAX_COUNT ? out->count : SCAN_MAX_COUNT;
@@ -183,6 +202,7 @@ static void run_scan(struct call *call, struct reply *reply)
     uint64_t cursor = scan_cursor_shard(options.cursor) == call->op->shard ? options.cursor : 0;
     struct listing listing = {
         .pattern = options.pattern,
+        .type = options.type,
         .from = scan_cursors_find(cursors, cursor),
         .wanted = options.count,
         .is_paged = true,
@@ -191,7 +211,6 @@ static void run_scan(struct call *call, struct reply *reply)
         return;
     }
 
-    listing.key_count = options.matches_nothing ? 0 : listing.key_count;
     reply_keys(reply, &listing);
     call->result->number = listing.seen;
     if (listing.more && kv_is_sound(call->txn)) {

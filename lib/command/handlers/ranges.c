@@ -9,24 +9,33 @@
 
 static void run_append(struct call *call, struct reply *reply)
 {
-    struct kv_key *key = call_open(call, 1, NEED_VERIFIED);
+    struct kv_key *key = call_open_string(call, 1);
 
-    if (call_check(call, string_append(call->txn, key, call->args.at[2]))) {
+    if (key != NULL && call_check(call, string_append(call->txn, key, call->args.at[2]))) {
         reply_integer(reply, (int64_t)key->record.value.len);
     }
 }
 
 static void run_strlen(struct call *call, struct reply *reply)
 {
-    reply_integer(reply, (int64_t)call_open(call, 1, NEED_LENGTH)->record.value.len);
+    const struct kv_key *key = call_open_as(call, 1, KEY_TYPE__STRING, NEED_LENGTH);
+
+    if (key != NULL) {
+        reply_integer(reply, (int64_t)key->record.value.len);
+    }
 }
 
 static void run_getrange(struct call *call, struct reply *reply)
 {
     struct string_range range = {.has_last = true};
 
-    if (call_read_integer(call, 2, &range.first) && call_read_integer(call, 3, &range.last)) {
-        reply_bulk(reply, string_get_range(call_open(call, 1, NEED_VERIFIED), range));
+    if (!call_read_integer(call, 2, &range.first) || !call_read_integer(call, 3, &range.last)) {
+        return;
+    }
+
+    const struct kv_key *key = call_open_string(call, 1);
+    if (key != NULL) {
+        reply_bulk(reply, string_get_range(key, range));
     }
 }
 
@@ -42,8 +51,9 @@ static void run_setrange(struct call *call, struct reply *reply)
         return;
     }
 
-    struct kv_key *key = call_open(call, 1, NEED_VERIFIED);
-    if (call_check(call, string_set_range(call->txn, key, (uint64_t)offset, call->args.at[3]))) {
+    struct kv_key *key = call_open_string(call, 1);
+    if (key != NULL &&
+        call_check(call, string_set_range(call->txn, key, (uint64_t)offset, call->args.at[3]))) {
         reply_integer(reply, (int64_t)key->record.value.len);
     }
 }
@@ -113,6 +123,11 @@ static void run_lcs(struct call *call, struct reply *reply)
 {
     struct lcs_options options = {0};
 
+    if (call_open(call, 1, NEED_LENGTH)->collection != NULL ||
+        call_open(call, 2, NEED_LENGTH)->collection != NULL) {
+        call_fail(call, "ERR The specified keys must contain string values");
+        return;
+    }
     if (!read_lcs_options(call, &options)) {
         return;
     }

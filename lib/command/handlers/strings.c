@@ -26,7 +26,11 @@ struct set_options {
 
 static void run_get(struct call *call, struct reply *reply)
 {
-    reply_value(reply, call_open(call, 1, NEED_VERIFIED));
+    const struct kv_key *key = call_open_string(call, 1);
+
+    if (key != NULL) {
+        reply_value(reply, key);
+    }
 }
 
 static void run_mget(struct call *call, struct reply *reply)
@@ -39,10 +43,12 @@ static void run_mget(struct call *call, struct reply *reply)
 
 static void run_getdel(struct call *call, struct reply *reply)
 {
-    struct kv_key *key = call_open(call, 1, NEED_VERIFIED);
+    struct kv_key *key = call_open_string(call, 1);
 
-    reply_value(reply, key);
-    kv_delete(call->txn, key);
+    if (key != NULL) {
+        reply_value(reply, key);
+        kv_delete(call->txn, key);
+    }
 }
 
 /* GETEX key [EX seconds | PX ms | EXAT time | PXAT time | PERSIST] */
@@ -61,7 +67,11 @@ static void run_getex(struct call *call, struct reply *reply)
         }
     }
 
-    struct kv_key *key = call_open(call, 1, NEED_VERIFIED);
+    struct kv_key *key = call_open_string(call, 1);
+    if (key == NULL) {
+        return;
+    }
+
     reply_value(reply, key);
     if (key->present &&
         (persists || (option.position != 0 && expiry_read_positive(call, option, &expiry_ms)))) {
@@ -105,7 +115,11 @@ static void set(struct call *call, Bytes value, struct set_options options, stru
     }
 
     struct kv_key *key =
-        call_open(call, 1, flags & (SET_GET | SET_IFEQ) ? NEED_VERIFIED : NEED_LENGTH);
+        flags & (SET_GET | SET_IFEQ) ? call_open_string(call, 1) : call_open(call, 1, NEED_LENGTH);
+    if (key == NULL) {
+        return;
+    }
+
     bool goes_ahead = !(flags & (key->present ? SET_NX : SET_XX)) &&
                       (!(flags & SET_IFEQ) || string_equals(key, options.expected));
     if (flags & SET_GET) {
@@ -167,9 +181,11 @@ static void run_mset(struct call *call, struct reply *reply)
 
 static void run_delifeq(struct call *call, struct reply *reply)
 {
-    struct kv_key *key = call_open(call, 1, NEED_VERIFIED);
+    struct kv_key *key = call_open_string(call, 1);
 
-    reply_integer(reply, string_equals(key, call->args.at[2]) && kv_delete(call->txn, key));
+    if (key != NULL) {
+        reply_integer(reply, string_equals(key, call->args.at[2]) && kv_delete(call->txn, key));
+    }
 }
 
 static void run_incr(struct call *call, struct reply *reply)
@@ -186,8 +202,8 @@ static void run_incr(struct call *call, struct reply *reply)
         return;
     }
 
-    struct kv_key *key = call_open(call, 1, NEED_VERIFIED);
-    if (call_check(call, string_sum(key, downwards ? -step : step, &sum))) {
+    struct kv_key *key = call_open_string(call, 1);
+    if (key != NULL && call_check(call, string_sum(key, downwards ? -step : step, &sum))) {
         string_set_integer(call->txn, key, sum);
         reply_integer(reply, sum);
     }
@@ -195,9 +211,12 @@ static void run_incr(struct call *call, struct reply *reply)
 
 static void run_incrbyfloat(struct call *call, struct reply *reply)
 {
-    struct kv_key *key = call_open(call, 1, NEED_VERIFIED);
-    Failure__Reason reason = string_add_float(call->txn, key, call->args.at[2]);
+    struct kv_key *key = call_open_string(call, 1);
+    if (key == NULL) {
+        return;
+    }
 
+    Failure__Reason reason = string_add_float(call->txn, key, call->args.at[2]);
     if (reason == FAILURE__REASON__NONE) {
         reply_value(reply, key);
     } else if (reason == FAILURE__REASON__OVERFLOW) {

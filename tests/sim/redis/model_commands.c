@@ -8,6 +8,7 @@
 #include "base/invariant.h"
 #include "base/memory.h"
 #include "base/units.h"
+#include "tests/sim/redis/model_hashes.h"
 
 enum {
     INTEGER_BYTES = 21,
@@ -55,7 +56,8 @@ static int64_t integer_at(struct model_args args, size_t position)
 
 static struct model_reply bulk_or_null(const struct model_value *value)
 {
-    return value != NULL ? model_bulk(value->text) : (struct model_reply){.type = MODEL_NULL};
+    return value != NULL && !value->is_hash ? model_bulk(value->text)
+                                            : (struct model_reply){.type = MODEL_NULL};
 }
 
 /* An absent key reads as an empty string that lasts. */
@@ -113,8 +115,9 @@ static struct model_reply run_set(struct model_txn *txn, struct model_args args)
         put_until(txn, args.at[1], args.at[2], expiry_at(txn, ms, relative != 0));
     } else {
         struct model_value value = keeps_expiry && old != NULL ? *old : (struct model_value){0};
-        value.text = args.at[2];
-        model_put(txn, args.at[1], value);
+        model_put(txn, args.at[1],
+                  (struct model_value){
+                      .text = args.at[2], .expires = value.expires, .expiry = value.expiry});
     }
     return gets ? bulk_or_null(old) : model_status("OK");
 }
@@ -297,8 +300,10 @@ static struct model_reply run_pexpire(struct model_txn *txn, struct model_args a
     const struct model_value *value = model_get(txn, args.at[1]);
 
     if (value != NULL) {
-        put_until(txn, args.at[1], value->text,
-                  expiry_at(txn, integer_at(args, 2), model_args_are(args, "PEXPIRE")));
+        struct model_value changed = *value;
+        changed.expires = true;
+        changed.expiry = expiry_at(txn, integer_at(args, 2), model_args_are(args, "PEXPIRE"));
+        model_put(txn, args.at[1], changed);
     }
     return model_integer(value != NULL);
 }
@@ -308,7 +313,10 @@ static struct model_reply run_persist(struct model_txn *txn, struct model_args a
     struct model_value value = get_or_empty(txn, args.at[1]);
 
     if (value.expires) {
-        put_text(txn, args.at[1], value.text);
+        struct model_value lasting = value;
+        lasting.expires = false;
+        lasting.expiry = (struct model_time){0};
+        model_put(txn, args.at[1], lasting);
     }
     return model_integer(value.expires);
 }
@@ -353,19 +361,24 @@ static struct model_reply run_flush(struct model_txn *txn, struct model_args arg
 }
 
 static const struct model_command commands[] = {
-    {"GET", run_get, 0, {1, 1, 1}},
+    {"GET", run_get, MODEL_ON_STRINGS, {1, 1, 1}},
     {"SET", run_set, MODEL_WRITES, {1, 1, 1}},
-    {"GETSET", run_getset, MODEL_WRITES, {1, 1, 1}},
-    {"GETDEL", run_getdel, MODEL_WRITES, {1, 1, 1}},
+    {"GETSET", run_getset, MODEL_WRITES | MODEL_ON_STRINGS, {1, 1, 1}},
+    {"GETDEL", run_getdel, MODEL_WRITES | MODEL_ON_STRINGS, {1, 1, 1}},
     {"MGET", run_mget, 0, {1, -1, 1}},
     {"MSET", run_mset, MODEL_WRITES, {1, -1, 2}},
     {"MSETNX", run_msetnx, MODEL_WRITES, {1, -1, 2}},
-    {"APPEND", run_append, MODEL_WRITES, {1, 1, 1}},
-    {"SETRANGE", run_setrange, MODEL_WRITES, {1, 1, 1}},
-    {"STRLEN", run_strlen, 0, {1, 1, 1}},
-    {"INCR", run_incr, MODEL_WRITES, {1, 1, 1}},
-    {"INCRBY", run_incr, MODEL_WRITES, {1, 1, 1}},
-    {"LCS", run_lcs, 0, {1, 2, 1}},
+    {"APPEND", run_append, MODEL_WRITES | MODEL_ON_STRINGS, {1, 1, 1}},
+    {"SETRANGE", run_setrange, MODEL_WRITES | MODEL_ON_STRINGS, {1, 1, 1}},
+    {"STRLEN", run_strlen, MODEL_ON_STRINGS, {1, 1, 1}},
+    {"INCR", run_incr, MODEL_WRITES | MODEL_ON_STRINGS, {1, 1, 1}},
+    {"INCRBY", run_incr, MODEL_WRITES | MODEL_ON_STRINGS, {1, 1, 1}},
+    {"LCS", run_lcs, MODEL_ON_STRINGS, {1, 2, 1}},
+    {"HSET", model_hset, MODEL_WRITES | MODEL_ON_HASHES, {1, 1, 1}},
+    {"HDEL", model_hdel, MODEL_WRITES | MODEL_ON_HASHES, {1, 1, 1}},
+    {"HGET", model_hget, MODEL_ON_HASHES, {1, 1, 1}},
+    {"HGETALL", model_hgetall, MODEL_ON_HASHES, {1, 1, 1}},
+    {"HLEN", model_hgetall, MODEL_ON_HASHES, {1, 1, 1}},
     {"DEL", run_del, MODEL_WRITES, {1, -1, 1}},
     {"EXISTS", run_exists, 0, {1, -1, 1}},
     {"RENAME", run_rename, MODEL_WRITES, {1, 2, 1}},
@@ -411,6 +424,26 @@ size_t model_key_count(struct model_args args)
     int last = command->keys.last < 0 ? (int)args.count + command->keys.last : command->keys.last;
 
     return last > 0 ? (size_t)((last - command->keys.first) / command->keys.step) + 1 : 0;
+}
+
+struct model_reply model_run(struct model_txn *txn, struct model_args args)
+{
+    const struct model_command *command = model_command_of(args);
+    bool on_hashes = command->flags & MODEL_ON_HASHES;
+    bool on_strings = (command->flags & MODEL_ON_STRINGS) ||
+                      (model_args_are(args, "SET") && find_option(args, 3, "GET") != 0);
+
+    for (size_t i = 1; (on_hashes || on_strings) && i <= model_key_count(args); i++) {
+        const struct model_value *value = model_get(txn, args.at[i]);
+
+        if (value != NULL && value->is_hash != on_hashes) {
+            return model_error(
+                model_args_are(args, "LCS")
+                    ? "ERR The specified keys must contain string values"
+                    : "WRONGTYPE Operation against a key holding the wrong kind of value");
+        }
+    }
+    return command->run(txn, args);
 }
 
 model_key_set model_add_keys(struct model_rules *rules, struct model_args args)

@@ -15,6 +15,8 @@ enum model_command_flag {
     MODEL_WRITES = 1 << 0,
     MODEL_ALL_KEYS = 1 << 1,
     MODEL_WALKS = 1 << 2, /* outside MULTI it visits one shard after another */
+    MODEL_ON_STRINGS = 1 << 3,
+    MODEL_ON_HASHES = 1 << 4,
 };
 
 struct model_command {
@@ -31,6 +33,9 @@ struct model_command {
         int step;
     } keys;
 };
+
+/* For a command that has `run`. */
+struct model_reply model_run(struct model_txn *txn, struct model_args args);
 
 /* The command must be in the table, and have the arguments that it needs. */
 const struct model_command *model_command_of(struct model_args args);

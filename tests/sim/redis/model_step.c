@@ -70,10 +70,10 @@ static struct model_reply run_commands(const struct model_step *self, struct mod
     struct model_reply replies = {.type = MODEL_ARRAY};
 
     if (self->kind != MODEL_STEP_EXEC) {
-        return model_command_of(self->commands[0])->run(txn, self->commands[0]);
+        return model_run(txn, self->commands[0]);
     }
     for (size_t i = 0; i < self->command_count; i++) {
-        struct model_reply reply = model_command_of(self->commands[i])->run(txn, self->commands[i]);
+        struct model_reply reply = model_run(txn, self->commands[i]);
         ARENA_APPEND(txn->arena, replies.items, replies.count, reply);
     }
     return replies;

@@ -98,6 +98,9 @@ static void store(struct model_txn *self, unsigned number, const struct model_va
 
         copy = arena_copy(self->arena, value, sizeof(*value));
         copy->hash = hash_bytes(value->text, hash_bytes(bytes_of(facts, sizeof(facts)), 0));
+        for (size_t i = 0; value->is_hash && i < MODEL_FIELDS; i++) {
+            copy->hash = hash_bytes(value->fields[i], copy->hash);
+        }
     }
     self->state.values[number] = copy;
 
@@ -158,6 +161,9 @@ void model_put(struct model_txn *self, Bytes key, struct model_value value)
 {
     store(self, known_number(self, key), &value);
     self->written_bytes_max += key.len + value.text.len + MODEL_OVERHEAD_BYTES;
+    for (size_t i = 0; value.is_hash && i < MODEL_FIELDS; i++) {
+        self->written_bytes_max += value.fields[i].len + MODEL_FIELD_OVERHEAD_BYTES;
+    }
 }
 
 bool model_delete(struct model_txn *self, Bytes key)

@@ -12,6 +12,9 @@ enum {
 
     /* Beside keys and values, kvd may count this much for each argument, write and reply. */
     MODEL_OVERHEAD_BYTES = 16,
+    MODEL_FIELD_OVERHEAD_BYTES = 64, /* and this for a hash, and for each of its fields */
+
+    MODEL_FIELDS = 4,
 };
 
 /* One bit for each key, by its number. */
@@ -37,6 +40,8 @@ struct model_rules {
 /* Never changed once it is stored, so that states can share it. */
 struct model_value {
     Bytes text;
+    bool is_hash;
+    Bytes fields[MODEL_FIELDS];
     bool expires;
     struct model_time expiry;
 

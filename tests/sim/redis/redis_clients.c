@@ -49,6 +49,7 @@ struct redis_clients {
     unsigned busy_count;
     bool is_stopped;
     bool in_calm;
+    uint64_t calm_since_us;
     bool with_coordinators;
 };
 
@@ -128,8 +129,11 @@ static void look_at_replies(struct redis_client *client)
         const struct transcript_exchange *exchange = client->unchecked[i];
         enum transcript_outcome outcome =
             transcript_outcome_of(&self->wires.transcript, exchange->reply);
+        bool seems_full = self->timeline->now_us < self->calm_since_us + NEWS_SPREAD_US &&
+                          exchange->reply != NULL &&
+                          model_reply_says(exchange->reply, "the disk is full");
 
-        if (self->in_calm && outcome != TRANSCRIPT_ANSWERED &&
+        if (self->in_calm && outcome != TRANSCRIPT_ANSWERED && !seems_full &&
             self->shape->settings.request_timeout_us >= CALM_TIMEOUT_US) {
             fail_in_calm(self, exchange);
         }
@@ -308,6 +312,7 @@ void redis_clients_stop(struct redis_clients *self)
 void redis_clients_enter_calm(struct redis_clients *self, bool with_coordinators)
 {
     self->in_calm = true;
+    self->calm_since_us = self->timeline->now_us;
     self->with_coordinators = with_coordinators;
     for (unsigned i = 0; i < self->shape->redis_clients; i++) {
         hang_up(&self->all[i]);

@@ -18,7 +18,7 @@ enum {
     SHORT_TTL_MAX_MS = 600,
     TWIN_READS = 4,
     LONG_TTL_MS = 30 * 60 * 1000,
-    COMMAND_KINDS = 12,
+    COMMAND_KINDS = 13,
     SCRIPT_KINDS = 10,
 };
 
@@ -195,11 +195,7 @@ static void increment(struct redis_workload *self, const char *key)
 
 static void remove_keys(struct redis_workload *self, const char *key)
 {
-    if (one_in(self, 2)) {
-        add(self, "DEL %s", key);
-    } else {
-        add_with_keys(self, "DEL", false);
-    }
+    one_in(self, 2) ? add(self, "DEL %s", key) : add_with_keys(self, "DEL", false);
 }
 
 static void move(struct redis_workload *self, const char *key)
@@ -227,6 +223,19 @@ static void expire(struct redis_workload *self, const char *key)
     }
 }
 
+static void use_hash(struct redis_workload *self, const char *key)
+{
+    const char *field = one_of(self, "a|b|c|d");
+
+    if (one_in(self, 2)) {
+        add(self, "HSET %s %s %s", key, field, new_value(self));
+    } else if (one_in(self, 2)) {
+        add(self, "%s %s %s", one_of(self, "HDEL|HGET"), key, field);
+    } else {
+        add(self, "%s %s", one_of(self, "HGETALL|HGETALL|HLEN"), key);
+    }
+}
+
 static void list_keys(struct redis_workload *self, const char *key)
 {
     if (!self->shape->redis_only || one_in(self, 3)) {
@@ -249,8 +258,9 @@ static const struct {
     void (*make)(struct redis_workload *self, const char *key);
     unsigned usual_weight;
 } command_kinds[COMMAND_KINDS] = {
-    {read_one, 10}, {read_many, 6},   {set, 8},  {set_many, 3}, {exchange, 4},  {edit, 6},
-    {increment, 2}, {remove_keys, 2}, {move, 5}, {expire, 3},   {list_keys, 1}, {flush, 1},
+    {read_one, 10}, {read_many, 6}, {set, 8},         {set_many, 3}, {exchange, 4},
+    {edit, 6},      {increment, 2}, {remove_keys, 2}, {move, 5},     {expire, 3},
+    {list_keys, 1}, {flush, 1},     {use_hash, 10},
 };
 
 static void add_commands(struct redis_workload *self, unsigned count)
@@ -471,6 +481,7 @@ struct redis_script redis_workload_read_everything(struct redis_workload *self)
     begin_script(self, false);
     for (size_t i = 0; i < self->shared_key_count; i++) {
         add(self, "GET %s", self->shared_keys[i]);
+        add(self, "HGETALL %s", self->shared_keys[i]);
         add(self, "PEXPIRETIME %s", self->shared_keys[i]);
     }
     for (unsigned client = 0; client < self->shape->redis_clients; client++) {

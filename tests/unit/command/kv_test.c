@@ -158,7 +158,7 @@ START_TEST(nothing_is_derived_from_a_damaged_value_or_an_unknown_record)
     add(OP__KIND__ADD, "a", "")->flags = OP__FLAG__SOFT;
     ck_assert_int_eq(failure_of_run(), FAILURE__REASON__DAMAGED_RECORD);
 
-    stored.data[0]++;
+    stored.data[0] = UINT8_MAX;
     add(OP__KIND__GET, "a", "");
     ck_assert_int_eq(failure_of_run(), FAILURE__REASON__UNKNOWN_RECORD);
 }

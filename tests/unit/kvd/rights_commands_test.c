@@ -30,6 +30,9 @@ static const struct rule {
     {RIGHT_READ, NAMED_KEYS,
      "get a,mget a b,strlen a,getrange a 0 1,substr a 0 1,lcs a b,getbit a 0,bitcount a,"
      "bitpos a 1,exists a b,touch a b,type a,ttl a,pttl a,expiretime a,pexpiretime a,watch a b"},
+    {RIGHT_READ, NAMED_KEYS,
+     "hget a f,hmget a f g,hexists a f,hstrlen a f,hlen a,hgetall a,hkeys a,hvals a,hrandfield a,"
+     "hscan a 0"},
     {RIGHT_READ, LISTED_KEYS, "keys *,scan 0,randomkey"},
     {RIGHT_READ, EVERY_KEY, "dbsize"},
     {RIGHT_WRITE, NAMED_KEYS,
@@ -37,6 +40,8 @@ static const struct rule {
      "msetnx a 1 b 1,delifeq a 1,incr a,incrby a 1,decr a,decrby a 1,incrbyfloat a 1,append a 1,"
      "setrange a 0 1,setbit a 0 1,del a b,unlink a b,rename a b,renamenx a b,copy a b,expire a 9,"
      "pexpire a 9,expireat a 9,pexpireat a 9,persist a"},
+    {RIGHT_WRITE, NAMED_KEYS,
+     "hset a f 1,hmset a f 1,hsetnx a f 1,hdel a f,hincrby a f 1,hincrbyfloat a f 1"},
     {RIGHT_WRITE, EVERY_KEY, "flushdb,flushall"},
     {RIGHT_ADMIN, NO_KEYS, "client list"},
 };

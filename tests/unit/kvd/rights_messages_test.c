@@ -32,9 +32,10 @@ static const enum right message_rules[MESSAGE_TYPE_LIMIT] = {
 
 /* Names from the .proto files, each with a space on either side. */
 static const char reads_a_key[] =
-    " GET INSPECT CHECK_VALUE CHECK_VERSION CHECK_EXISTS CHECK_ABSENT "
+    " GET_ELEMENTS GET INSPECT CHECK_VALUE CHECK_VERSION CHECK_EXISTS CHECK_ABSENT "
     "CHECK_UNCHANGED SCAN GET_RANGE GET_BIT COUNT_BITS FIND_BIT ";
-static const char writes_a_key[] = " PUT DEL ADD EXPIRE APPEND SET_RANGE SET_BIT ADD_FLOAT ";
+static const char writes_a_key[] =
+    " PUT_ELEMENTS PUT DEL ADD EXPIRE APPEND SET_RANGE SET_BIT ADD_FLOAT ";
 static const char reads_every_key[] = " COUNT ";
 static const char writes_every_key[] = " CLEAR ";
 
@@ -259,7 +260,7 @@ START_TEST(of_a_requests_fields_only_that_of_a_restore_needs_an_administrator)
     for (size_t i = 0; i < request__descriptor.n_fields; i++) {
         const char *name = request__descriptor.fields[i].name;
         ck_assert_msg(is_among(" call ops id timeout_ms read trace age reserve time_ms fingerprint "
-                               "budgets restore ",
+                               "budgets restore knows_types ",
                                name),
                       "say here who may set %s", name);
     }

@@ -163,6 +163,18 @@ static void check_journal(struct run *run)
     ck_assert(!disk->replay(disk, run->last_record + 1, &record));
 }
 
+/* A seek must not read a value of many pages. */
+static bool is_row(struct disk *disk, struct disk_reader *reader, struct disk_place place,
+                   const struct rowset_row *row, Bytes key, Bytes value)
+{
+    if (value.len != row->value.len ||
+        (value.len > 2 * (size_t)disk->page_bytes && value.data != NULL)) {
+        return false;
+    }
+    return (value.data != NULL || disk->get(reader, place, key, &value)) &&
+           bytes_equal(key, row->key) && bytes_equal(value, row->value);
+}
+
 static void check_seek_back(struct disk *disk, struct disk_reader *reader, struct disk_place place,
                             const struct rowset *rows, const Bytes *before)
 {
@@ -171,7 +183,7 @@ static void check_seek_back(struct disk *disk, struct disk_reader *reader, struc
     Bytes value;
 
     if (disk->seek_back(reader, place, before, &key, &value) != (last != NULL) ||
-        (last != NULL && !(bytes_equal(key, last->key) && bytes_equal(value, last->value)))) {
+        (last != NULL && !is_row(disk, reader, place, last, key, value))) {
         ck_abort_msg("wrong seek back from a key of %zu bytes", before != NULL ? before->len : 0);
     }
 }
@@ -189,7 +201,7 @@ static void check_key(struct disk *disk, struct disk_reader *reader, struct disk
         ck_abort_msg("wrong get of a key of %zu bytes", sought.len);
     }
     if (disk->seek(reader, place, sought, &key, &value) != (next != NULL) ||
-        (next != NULL && !(bytes_equal(key, next->key) && bytes_equal(value, next->value)))) {
+        (next != NULL && !is_row(disk, reader, place, next, key, value))) {
         ck_abort_msg("wrong seek of a key of %zu bytes", sought.len);
     }
     check_seek_back(disk, reader, place, rows, &sought);

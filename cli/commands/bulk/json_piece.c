@@ -1,0 +1,156 @@
+/* Reads a line of JSON Lines that holds a piece of a collection. */
+#include "cli/commands/bulk/json_piece.h"
+
+#include <strings.h>
+
+#include "types/piece.h"
+
+#define ADVICE "give the rest in further lines, with \"continues\": true"
+
+/* A batch of the loader may hold as many again, and must stay within one request's work. */
+enum {
+    ELEMENTS_MAX = 40000
+};
+
+enum line_field {
+    LINE_KEY,
+    LINE_KEY_BASE64,
+    LINE_TYPE,
+    LINE_ELEMENTS,
+    LINE_CONTINUES,
+    LINE_EXPIRY,
+    LINE_SIZE,
+    LINE_STATE,
+    LINE_STATE_BASE64,
+};
+
+enum element_field {
+    ELEMENT_NAME,
+    ELEMENT_NAME_BASE64,
+    ELEMENT_VALUE,
+    ELEMENT_VALUE_BASE64,
+    ELEMENT_EXPIRY,
+};
+
+static const char *const line_names[] = {
+    "key",       "key_base64", "type",  "elements",     "continues",
+    "expiry_ms", "size",       "state", "state_base64", NULL,
+};
+
+static const char *const element_names[] = {
+    "name", "name_base64", "value", "value_base64", "expiry_ms", NULL,
+};
+
+bool json_is_piece(json_t *object)
+{
+    const char *name;
+    json_t *member;
+
+    json_object_foreach(object, name, member)
+    {
+        if (strcasecmp(name, line_names[LINE_ELEMENTS]) == 0) {
+            return true;
+        }
+    }
+    return false;
+}
+
+static bool copy_bytes(const struct json_fields *fields, size_t plain, struct arena *arena,
+                       Bytes *out, struct error *error)
+{
+    struct buffer room = {0};
+    Bytes bytes = {0};
+    bool is_valid = json_fields_bytes(fields, plain, &room, &bytes, error);
+
+    *out = arena_copy_bytes(arena, bytes);
+    buffer_release(&room);
+    return is_valid;
+}
+
+static bool read_elements(const json_t *array, Collection *piece, struct arena *arena,
+                          struct error *error)
+{
+    if (!json_is_array(array)) {
+        return error_set(
+            error, "\"elements\" is not an array such as [{\"name\": \"n\", \"value\": \"v\"}]");
+    }
+    if (json_array_size(array) > ELEMENTS_MAX) {
+        return error_set(error, "it has over %d elements: " ADVICE, ELEMENTS_MAX);
+    }
+
+    for (size_t i = 0; i < json_array_size(array); i++) {
+        struct json_fields fields = {element_names, "an element has \"name\" and \"value\"", {0}};
+        struct element element = {0};
+
+        if (!json_fields_sort(&fields, json_array_get(array, i), error) ||
+            !copy_bytes(&fields, ELEMENT_NAME, arena, &element.name, error) ||
+            !copy_bytes(&fields, ELEMENT_VALUE, arena, &element.value, error) ||
+            !json_fields_expiry(&fields, ELEMENT_EXPIRY, &element.expiry_ms, error)) {
+            return error_wrap(error, "element %zu", i + 1);
+        }
+        piece_add(piece, &element, arena);
+    }
+    return true;
+}
+
+static bool read_type(const json_t *member, KeyType *type, struct error *error)
+{
+    for (*type = KEY_TYPE__HASH; json_is_string(member) && key_type(*type) != NULL; ++*type) {
+        if (strcasecmp(json_string_value(member), key_type_name(*type)) == 0) {
+            return true;
+        }
+    }
+    return error_set(error, "\"type\" does not name a collection, such as \"hash\"");
+}
+
+static bool read_head(const struct json_fields *fields, Collection *piece, struct arena *arena,
+                      struct error *error)
+{
+    const json_t *continues = fields->at[LINE_CONTINUES];
+    int64_t size = 0;
+
+    if (continues != NULL && !json_is_boolean(continues)) {
+        return error_set(error, "\"continues\" is neither true nor false");
+    }
+    piece->continues = json_is_true(continues);
+
+    if (!read_type(fields->at[LINE_TYPE], &piece->type, error)) {
+        return false;
+    }
+    if (key_type_is_unordered(piece->type)) {
+        return true;
+    }
+    if (!json_whole_number(fields->at[LINE_SIZE], &size) || size < 0) {
+        return error_set(error, "a %s needs its \"size\", as `ringvote export` prints it",
+                         key_type_name(piece->type));
+    }
+    piece->size = (uint64_t)size;
+    return copy_bytes(fields, LINE_STATE, arena, &piece->state, error);
+}
+
+bool json_piece_read(json_t *object, struct buffer *key, struct buffer *value, struct entry *entry,
+                     struct error *error)
+{
+    struct json_fields fields = {
+        line_names,
+        "a collection's line has \"key\", \"type\", \"elements\" and perhaps \"expiry_ms\"",
+        {0}};
+    struct arena *arena = arena_create();
+    Collection piece = COLLECTION__INIT;
+
+    *entry = (struct entry){.is_piece = true};
+    bool is_valid = json_fields_sort(&fields, object, error) &&
+                    json_fields_bytes(&fields, LINE_KEY, key, &entry->key, error) &&
+                    json_fields_expiry(&fields, LINE_EXPIRY, &entry->expiry_ms, error) &&
+                    read_head(&fields, &piece, arena, error) &&
+                    read_elements(fields.at[LINE_ELEMENTS], &piece, arena, error) &&
+                    piece_validate(&piece, error);
+
+    value->size = 0;
+    message_append(&piece, value);
+    entry->value = buffer_bytes(value);
+    entry->continues = piece.continues;
+    arena_release(arena);
+    return is_valid && (value->size <= PIECE_MAX_BYTES ||
+                        error_set(error, "its elements are too large for one line: " ADVICE));
+}

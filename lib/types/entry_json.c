@@ -1,0 +1,93 @@
+/* Keys as JSON Lines. */
+#include "types/entry_json.h"
+
+#include <jansson.h>
+#include <openssl/evp.h>
+
+#include "types/key_type.h"
+
+#define LINE_USUAL_BYTES (64 * KIB)
+
+/* Escapes can make text six times as long, so a larger element would not fit in a line. */
+#define TEXT_MAX_BYTES (VALUE_MAX_BYTES - KIB)
+
+static void print_base64(struct buffer *text, const char *name, Bytes bytes)
+{
+    buffer_print(text, "\"%s_base64\": \"", name);
+    uint8_t *encoded = buffer_reserve(text, 2 * bytes.len + sizeof("===="));
+    text->size += (size_t)EVP_EncodeBlock(encoded, bytes.data, (int)bytes.len);
+    buffer_print(text, "\"");
+}
+
+void entry_json_print_field(struct buffer *text, const char *name, Bytes bytes)
+{
+    json_t *string = json_stringn(bytes.len > 0 ? (const char *)bytes.data : "", bytes.len);
+
+    if (string == NULL) {
+        print_base64(text, name, bytes);
+        return;
+    }
+
+    char *quoted = json_dumps(string, JSON_ENCODE_ANY);
+    buffer_print(text, "\"%s\": %s", name, quoted);
+    free(quoted);
+    json_decref(string);
+}
+
+static void print_expiry(struct buffer *text, int64_t expiry_ms)
+{
+    if (expiry_ms != 0) {
+        buffer_print(text, ", \"expiry_ms\": %jd", (intmax_t)expiry_ms);
+    }
+}
+
+static void print_element(struct buffer *text, const Element *element)
+{
+    bool is_long = element->name.len + element->value.len > TEXT_MAX_BYTES;
+    void (*print)(struct buffer *, const char *, Bytes) =
+        is_long ? print_base64 : entry_json_print_field;
+
+    buffer_print(text, "{");
+    print(text, "name", element->name);
+    buffer_print(text, ", ");
+    print(text, "value", element->value);
+    print_expiry(text, element->expiry_ms);
+    buffer_print(text, "}");
+}
+
+static void print_head(struct buffer *text, Bytes key, const Collection *piece, bool continues)
+{
+    buffer_print(text, "{");
+    entry_json_print_field(text, "key", key);
+    buffer_print(text, ", \"type\": \"%s\"", key_type_name(piece->type));
+    if (!key_type_is_unordered(piece->type)) {
+        buffer_print(text, ", \"size\": %ju, ", (uintmax_t)piece->size);
+        print_base64(text, "state", piece->state);
+    }
+    if (continues) {
+        buffer_print(text, ", \"continues\": true");
+    }
+}
+
+void entry_json_print_piece(struct buffer *text, Bytes key, const Collection *piece,
+                            int64_t expiry_ms)
+{
+    size_t next = 0;
+
+    do {
+        print_head(text, key, piece, piece->continues || next > 0);
+        print_expiry(text, expiry_ms);
+        buffer_print(text, ", \"elements\": [");
+        for (size_t first = next, size_bytes = 0; next < piece->n_elements; next++) {
+            const Element *element = piece->elements[next];
+
+            size_bytes += sizeof(*element) + element->name.len + element->value.len;
+            if (next > first && size_bytes > LINE_USUAL_BYTES) {
+                break;
+            }
+            buffer_print(text, "%s", next > first ? ", " : "");
+            print_element(text, element);
+        }
+        buffer_print(text, "]}\n");
+    } while (next < piece->n_elements);
+}
