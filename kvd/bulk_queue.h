@@ -15,8 +15,8 @@ struct bulk_entry {
     struct cost budget;
     bool is_guess; /* nothing has shown so far that it will use that much */
 
-    TAILQ_ENTRY(bulk_entry) link;
     bool is_waiting;
+    TAILQ_ENTRY(bulk_entry) link;
 };
 
 /* Whether its shards could answer now. One that would only wait for them must not hold room. */

@@ -62,12 +62,13 @@ bool kv_cursor_next(struct kv_cursor *self)
         return false;
     }
 
-    self->is_open =
+    bool is_open =
         open != NULL && (!has_row || !key_comes_sooner(self->direction, name, open->name));
-    struct key_range passed = key_range_of_key(self->is_open ? open->name : name, &self->position);
+    struct key_range passed = key_range_of_key(is_open ? open->name : name, &self->position);
+    self->is_open = is_open;
     self->name = passed.from;
     self->has_ended = !key_range_skip(&self->ahead, self->direction, passed);
-    if (self->is_open) {
+    if (is_open) {
         self->record = open->record;
         self->present = open->present;
     } else {

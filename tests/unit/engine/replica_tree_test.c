@@ -274,9 +274,9 @@ END_TEST
 
 /* An entry deletes a range and writes a row. */
 struct entry {
-    bool clear;
     RowRange range;
     Row row;
+    bool clear;
     uint8_t value;
 };
 
@@ -297,7 +297,8 @@ START_TEST(a_pending_layer_shows_the_same_while_its_entries_are_applied_beneath_
             struct deletions deletions = draw_deletions(&current);
             size_t key = prng_below(&prng, KEYS);
 
-            *entry = (struct entry){deletions.clear, *deletions.ranges[0],
+            *entry = (struct entry){.range = *deletions.ranges[0],
+                                    .clear = deletions.clear,
                                     .value = (uint8_t)(index | 1)};
             entry->row = row_of(entry->range.space, key_of(key), bytes_of(&entry->value, 1));
             current.values[entry->row.space][key] = entry->value;
