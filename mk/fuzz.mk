@@ -13,7 +13,8 @@ FUZZED_SOURCES := $(call sources_in,proto lib/base lib/client lib/command lib/hi
                   $(call sources_in,lib/store) \
                   kvd/resp/parser.c \
                   $(addprefix cli/,number.c output.c profile.c resp_reply.c words.c) \
-                  $(addprefix cli/commands/,bulk/archive.c bulk/json_line.c bulk/redis_status.c \
+                  $(addprefix cli/commands/,bulk/archive.c bulk/json_fields.c bulk/json_line.c \
+                                            bulk/json_piece.c bulk/redis_status.c \
                                             data/script.c deploy/cells.c deploy/node_list.c) \
                   tests/fuzz/target.c tests/history/history_file.c
 

@@ -22,6 +22,10 @@ static void add_element(struct reply *reply, struct reply_element element)
     case REPLY_NULL_ARRAY:
         reply_null_array(reply);
         break;
+    case REPLY_PAIR:
+        reply_pair(reply);
+        break;
+    case REPLY_PAIRS:
     case REPLY_ARRAY:
     case REPLY_SET:
     case REPLY_MAP:

@@ -100,7 +100,7 @@ bool json_fields_bytes(const struct json_fields *self, size_t plain, struct buff
         return error_set(error, "\"%s\" is not a string: put it in quotes", self->names[field]);
     }
     *bytes = is_stand_in ? *bytes : buffer_bytes(room);
-    return field == plain || decode_base64_in_place(bytes) ||
+    return field == plain || bytes->data == NULL || decode_base64_in_place(bytes) ||
            error_set(error, "\"%s\" is not base64 with its padding", self->names[field]);
 }
 
