@@ -4,6 +4,7 @@
 #include <inttypes.h>
 
 #include "ring/map.h"
+#include "ring/moves.h"
 
 struct silence {
     const char *names; /* "n1, n2 and n3" */
@@ -49,7 +50,9 @@ static const char *node_with_full_disk(const struct cluster_view *cluster, uint3
 
 static size_t copies_needed(const Map *map, uint32_t shard)
 {
-    return min_u64(map->write_quorum, map->shards[shard]->n_target);
+    const Placement *placement = map->shards[shard];
+
+    return placement_copies_needed(placement, placement->membership->n_voters, map->write_quorum);
 }
 
 bool shard_lacks_write_quorum(const struct cluster_view *cluster, uint32_t shard, uint64_t for_us)

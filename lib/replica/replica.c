@@ -8,6 +8,7 @@
 #include "replica/leader_placement.h"
 #include "replica/prefetch.h"
 #include "ring/map.h"
+#include "ring/moves.h"
 
 #define APPEND_BYTES (256 * KIB)
 #define WINDOW_BYTES MIB
@@ -368,11 +369,12 @@ enum flush_priority replica_flush_priority(const struct replica *self)
 
 uint64_t replica_durable_index(const struct replica *self)
 {
-    uint32_t copies = (uint32_t)min_u64(cluster_view_map(self->services->cluster)->write_quorum,
-                                        placement_of(self->services, self->group)->n_target);
+    size_t voters = replica_status(self)->membership->n_voters;
+    uint32_t copies =
+        placement_copies_needed(placement_of(self->services, self->group), voters,
+                                cluster_view_map(self->services->cluster)->write_quorum);
 
-    /* A replica that is being rebuilt does not vote yet, and is as missing as one that is down. */
-    if (replica_status(self)->membership->n_voters < copies) {
+    if (voters < copies) {
         return 0;
     }
     return copies > 0 ? min_u64(self->applied.index, raft_replicated_index(self->raft, copies))

@@ -39,6 +39,11 @@ bool placement_is_settled(const Placement *placement)
     return settled;
 }
 
+uint32_t placement_copies_needed(const Placement *placement, size_t voters, uint32_t write_quorum)
+{
+    return (uint32_t)min_u64(write_quorum, placement->growing ? voters : placement->n_target);
+}
+
 /* A node holds one member of a group, so a sole voter cannot make way for a successor on its own
  * node. It has just shown that it is alive, and that it has refused that plan: it stays. */
 static void keep_sole_voter(Placement *placement)
@@ -77,6 +82,7 @@ bool placement_record(Placement *placement, const CommittedMembership *report, s
 
     placement->membership = message_copy(report->membership, arena);
     placement->membership_index = report->index;
+    placement->growing &= placement->membership->n_voters < placement->n_target;
     keep_sole_voter(placement);
     return true;
 }

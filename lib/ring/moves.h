@@ -13,6 +13,11 @@ bool placement_uses_node(const Placement *placement, uint32_t node);
 /* Whether the group's members are its targets, and it has committed to that. */
 bool placement_is_settled(const Placement *placement);
 
+/* How many disks a write must reach, or 0 for a majority. A replica that is being rebuilt does not
+ * vote yet, and is as missing as one that is down; but one that the group never had is not missed.
+ */
+uint32_t placement_copies_needed(const Placement *placement, size_t voters, uint32_t write_quorum);
+
 /* Whether the membership at this index of the group's log is newer than the map's. The plan counts
  * first, since a log may have become shorter by a rollback. */
 bool placement_is_behind(const Placement *placement, const Membership *membership, uint64_t index);

@@ -42,6 +42,10 @@ static bool set_target(const Map *map, Placement *placement, struct members targ
     if (!same_set) {
         placement->target_epoch = map->epoch;
     }
+    if (placement->n_target > 0 && target.count != placement->n_target) {
+        placement->growing = target.count > placement->membership->n_voters &&
+                             (placement->growing || target.count > placement->n_target);
+    }
     placement->target = target.ids;
     placement->n_target = target.count;
     return !same_order;

@@ -171,7 +171,8 @@ static struct group_health assess_group(const Placement *placement, const struct
     struct group_health group = {
         .membership = membership,
         .has_majority = present > membership->n_voters / 2,
-        .has_write_quorum = present >= min_u64(write_quorum, placement->n_target),
+        .has_write_quorum =
+            present >= placement_copies_needed(placement, membership->n_voters, write_quorum),
         .whole = keeping_up == membership->n_voters && keeping_up >= placement->n_target,
         .settled = on_target == placement->n_target && on_target == membership->n_voters &&
                    membership->n_learners == 0 && placement_is_settled(placement),

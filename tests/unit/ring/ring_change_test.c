@@ -266,6 +266,27 @@ START_TEST(the_write_quorum_stays_between_a_majority_and_all)
 }
 END_TEST
 
+START_TEST(a_group_misses_a_replica_only_once_it_has_had_that_many)
+{
+    found(5);
+    AdminRequest *request = request_of(ADMIN_REQUEST__KIND__CLUSTER_SET, "");
+    request->replicas = 5;
+    ck_assert_uint_eq(placement_copies_needed(map->shards[0], 2, 3), 3);
+    assert_done(request);
+    Placement *placement = map->shards[0];
+    ck_assert_uint_eq(placement_copies_needed(placement, 3, 5), 3);
+
+    Membership grown = *placement->membership;
+    CommittedMembership report = COMMITTED_MEMBERSHIP__INIT;
+    grown.voters = placement->target;
+    grown.n_voters = placement->n_target;
+    report.membership = &grown;
+    report.index = placement->membership_index + 1;
+    ck_assert(placement_record(placement, &report, arena));
+    ck_assert_uint_eq(placement_copies_needed(placement, 4, 5), 5);
+}
+END_TEST
+
 void add_tests(TCase *tests)
 {
     tcase_add_checked_fixture(tests, NULL, release);
@@ -279,5 +300,6 @@ void add_tests(TCase *tests)
     tcase_add_test(tests, a_leaving_node_is_not_empty_until_the_groups_have_let_it_go);
     tcase_add_test(tests, the_last_room_for_a_replica_and_the_last_coordinator_stay);
     tcase_add_test(tests, with_one_node_down_another_is_not_taken_out_of_service_unless_forced);
+    tcase_add_test(tests, a_group_misses_a_replica_only_once_it_has_had_that_many);
     tcase_add_test(tests, the_write_quorum_stays_between_a_majority_and_all);
 }
