@@ -46,7 +46,7 @@ struct dispatcher {
 
     TAILQ_HEAD(, job) jobs;
     struct bulk_queue queue;
-    uint64_t progress_us; /* when a large request last succeeded */
+    uint64_t progress_us; /* when a large request last succeeded, or got a larger budget */
 };
 
 static bool is_reachable(const struct bulk_entry *entry)
@@ -263,12 +263,24 @@ static void save_failure(struct job *job, const Failure *failure)
     rpc_start(job->owner->rpcs, &job->rpc);
 }
 
+/* A client that names no timeout is only slowed by a queue that moves. */
+static uint64_t waiting_deadline_us(const struct job *job)
+{
+    uint64_t extended_us = min_u64(job->owner->progress_us + job->timeout_us,
+                                   job->trace.started_us + QUEUED_MAX_MS * MILLISECOND_US);
+    bool may_extend = job->submission.request->timeout_ms == 0 && is_reachable(&job->entry);
+
+    return max_u64(job->rpc.deadline_us, may_extend ? extended_us : 0);
+}
+
 static void on_over_budget(struct job *job, const Reply *reply)
 {
     struct arena *arena = job->submission.arena;
 
     if (budgets_revise(&job->budgets, reply, arena)) {
         job->owner->host->counters[COUNTER_BUDGET_RAISES]++;
+        job->owner->progress_us = now_us(job->owner);
+        job->rpc.deadline_us = waiting_deadline_us(job);
         end_wide_read(job);
         bulk_queue_leave(&job->owner->queue, &job->entry);
         run_or_wait(job);
@@ -400,16 +412,6 @@ void dispatcher_start(struct dispatcher *self, const struct submission *submissi
 void dispatcher_on_reply(struct dispatcher *self, const struct envelope *envelope)
 {
     rpc_table_on_reply(self->rpcs, envelope);
-}
-
-/* A client that names no timeout is only slowed by a queue that moves. */
-static uint64_t waiting_deadline_us(const struct job *job)
-{
-    uint64_t extended_us = min_u64(job->owner->progress_us + job->timeout_us,
-                                   job->trace.started_us + QUEUED_MAX_MS * MILLISECOND_US);
-    bool may_extend = job->submission.request->timeout_ms == 0 && is_reachable(&job->entry);
-
-    return max_u64(job->rpc.deadline_us, may_extend ? extended_us : 0);
 }
 
 static void on_admitted(struct bulk_entry *entry)

@@ -104,6 +104,24 @@ START_TEST(a_refusal_for_the_limit_is_the_reply_to_every_repeat)
 }
 END_TEST
 
+START_TEST(a_larger_budget_starts_the_timeout_again)
+{
+    uint64_t most_of_timeout_us = stage_settings()->request_timeout_us * 2 / 3;
+
+    stage_set_fate(MESSAGE_REQUEST, 0, FATE_LOST);
+    redis_send(0, "SETRANGE a@0 100000 x");
+    stage_run(most_of_timeout_us);
+    stage_set_fate(MESSAGE_REQUEST, 0, FATE_DELIVERED);
+    stage_hold_flushes(STAGE_WORKER, true);
+    stage_run(most_of_timeout_us);
+    ck_assert_uint_eq(count_of(COUNTER_BUDGET_RAISES), 1);
+
+    stage_hold_flushes(STAGE_WORKER, false);
+    stage_run(SECOND_US);
+    ck_assert_str_eq(redis_replies(0), ":100001");
+}
+END_TEST
+
 void add_tests(TCase *tests)
 {
     tcase_add_checked_fixture(tests, stage_open, stage_close);
@@ -117,5 +135,6 @@ void add_tests(TCase *tests)
         tests, every_command_of_a_piece_whose_outcome_is_unknown_says_so_and_none_is_sent_again);
     tcase_add_test(tests,
                    a_transaction_is_refused_if_its_shards_together_would_write_past_the_limit);
+    tcase_add_test(tests, a_larger_budget_starts_the_timeout_again);
     tcase_add_test(tests, a_refusal_for_the_limit_is_the_reply_to_every_repeat);
 }
