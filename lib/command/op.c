@@ -243,8 +243,8 @@ const char *failure_text(Failure__Reason reason)
         [FAILURE__REASON__OVERFLOW] = "the result would overflow",
         [FAILURE__REASON__VALUE_TOO_LARGE] = "the value would pass the limit of 16 MiB",
         [FAILURE__REASON__TRANSACTION_TOO_LARGE] =
-            "the transaction would read or write past the limit of 64 MiB, or visit too many keys "
-            "or elements",
+            ("the transaction would read or write past the limit of 64 MiB, or visit too many keys "
+             "or elements"),
         [FAILURE__REASON__DISK_FULL] = "the disk is full",
         [FAILURE__REASON__TOKEN_REUSED] = "the token was already used for a different request",
         [FAILURE__REASON__DAMAGED_RECORD] = "the stored value is damaged",
