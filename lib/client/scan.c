@@ -46,6 +46,7 @@ struct rv_scan {
     struct rv_client *client;
     struct buffer prefix;
     bool with_values;
+    bool with_collections; /* a cluster of version 1 has none, and refuses the flag */
     enum rv_read read;
 
     struct cursor *cursors; /* by shard; NULL until their number is known */
@@ -123,6 +124,7 @@ static enum rv_status create_cursors(struct rv_scan *self)
     struct arena *arena = arena_create();
     const Routes *routes = client_ask_routes(self->client, arena, &self->error);
     self->shard_count = routes != NULL ? routes->map->n_shards : 0;
+    self->with_collections = self->with_values && routes != NULL && routes->time_ms != 0;
     arena_release(arena);
     if (self->shard_count == 0) {
         return client_was_denied(self->client) ? RV_DENIED : RV_UNAVAILABLE;
@@ -200,8 +202,8 @@ static struct rv_txn *request_page(const struct rv_scan *self, const struct curs
 
     op->shard = cursor->shard;
     op->number = (int64_t)cursor->page_items;
-    op->flags =
-        self->with_values ? OP__FLAG__WITH_VALUES | OP__FLAG__WITH_COLLECTIONS : OP__FLAG__NONE;
+    op->flags = (self->with_values ? OP__FLAG__WITH_VALUES : OP__FLAG__NONE) |
+                (self->with_collections ? OP__FLAG__WITH_COLLECTIONS : OP__FLAG__NONE);
     rv_txn_set_read(txn, self->read);
     client_start(self->client, txn);
     return txn;
