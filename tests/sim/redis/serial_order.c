@@ -18,11 +18,14 @@ enum {
     DETOUR_COST = 20,
 
     FEW_UNKNOWN_STEPS = 2,
+    GUESSED_ORDERS = 512,
+    EARLY_ODDS = 3,
     STEPS_SHOWN = 12,
     WORD_BITS = 64,
 };
 
 #define GIVE_UP_BYTES (32 * MIB)
+#define GUESS_BYTES (8 * MIB)
 #define SEARCH_MAX_BYTES (512 * MIB)
 #define NONE SIZE_MAX
 
@@ -44,6 +47,7 @@ struct prefix {
 struct search {
     const struct model_rules *rules;
     struct arena *arena;
+    uint64_t *guesses; /* by step: when it took effect; NULL to go by the replies */
 
     /* In the order of their completion, so those without a reply are last. */
     struct model_step **steps;
@@ -238,10 +242,26 @@ static bool take_harmless_read(struct search *self, const struct prefix *prefix)
     return false;
 }
 
+static void sort_rivals_by_guess(struct search *self, size_t count)
+{
+    for (size_t sorted = 1; sorted < count; sorted++) {
+        size_t step = self->rivals[sorted];
+        size_t at = sorted;
+
+        for (; at > 0 && self->guesses[self->rivals[at - 1]] > self->guesses[step]; at--) {
+            self->rivals[at] = self->rivals[at - 1];
+        }
+        self->rivals[at] = step;
+    }
+}
+
 static void take_first_choice(struct search *self, const struct prefix *prefix)
 {
     size_t count = find_rivals(self, prefix);
 
+    if (self->guesses != NULL) {
+        sort_rivals_by_guess(self, count);
+    }
     for (size_t i = 0; i < count; i++) {
         size_t step = self->rivals[i];
 
@@ -397,6 +417,51 @@ static void explain(struct search *self, struct buffer *why)
     }
 }
 
+/* Returns false if memory ran out before it had found an order, or had tried them all. */
+static bool run(struct search *self, size_t max_bytes)
+{
+    struct prefix *prefix = take_best(self);
+
+    while (prefix != NULL && self->longest->first_due < self->answered_count) {
+        if (arena_size(self->arena) >= max_bytes) {
+            return false;
+        }
+        extend(self, prefix);
+        prefix = take_best(self);
+    }
+    return true;
+}
+
+static void end_search(struct search *self)
+{
+    table_release(&self->reached);
+    arena_release(self->arena);
+}
+
+/* A write whose reply was long delayed misleads the order of the replies, and the mistake may show
+ * too late to be undone. So short searches start afresh, each with the guess that some
+ * connections' steps took effect as soon as they were sent. */
+static bool finds_order_by_guessing(const struct search *first)
+{
+    bool is_found = false;
+
+    for (uint64_t round = 1; round <= GUESSED_ORDERS && !is_found; round++) {
+        struct search self = begin_search(first->rules, first->steps, first->step_count);
+
+        self.guesses = arena_zeroed(self.arena, self.step_count, sizeof(*self.guesses));
+        for (size_t i = 0; i < self.step_count; i++) {
+            const struct model_step *step = self.steps[i];
+            uint64_t draw =
+                hash_bytes(bytes_of(&step->connection, sizeof(step->connection)), round);
+            self.guesses[i] = draw % EARLY_ODDS == 0 ? step->invoked : step->completed;
+        }
+        run(&self, GUESS_BYTES);
+        is_found = self.longest->first_due == self.answered_count;
+        end_search(&self);
+    }
+    return is_found;
+}
+
 enum serial_order_verdict serial_order_search(const struct model_rules *rules,
                                               struct model_step *const *steps, size_t step_count,
                                               struct buffer *why)
@@ -407,24 +472,18 @@ enum serial_order_verdict serial_order_search(const struct model_rules *rules,
 
     struct search self = begin_search(rules, steps, step_count);
     bool may_give_up = step_count - self.answered_count > FEW_UNKNOWN_STEPS;
-    struct prefix *prefix = take_best(&self);
-
-    while (prefix != NULL && self.longest->first_due < self.answered_count &&
-           arena_size(self.arena) < (may_give_up ? GIVE_UP_BYTES : SEARCH_MAX_BYTES)) {
-        extend(&self, prefix);
-        prefix = take_best(&self);
-    }
+    bool has_ended = run(&self, may_give_up ? GIVE_UP_BYTES : SEARCH_MAX_BYTES);
 
     enum serial_order_verdict verdict = SERIAL_ORDER_NONE;
-    if (self.longest->first_due == self.answered_count) {
+    if (self.longest->first_due == self.answered_count ||
+        (!has_ended && !may_give_up && finds_order_by_guessing(&self))) {
         verdict = SERIAL_ORDER_FOUND;
-    } else if (prefix != NULL && may_give_up) {
+    } else if (!has_ended && may_give_up) {
         verdict = SERIAL_ORDER_UNDECIDED;
     } else {
-        buffer_print(why, "%s", prefix != NULL ? "as far as the search had memory for, " : "");
+        buffer_print(why, "%s", has_ended ? "" : "as far as the search had memory for, ");
         explain(&self, why);
     }
-    table_release(&self.reached);
-    arena_release(self.arena);
+    end_search(&self);
     return verdict;
 }
