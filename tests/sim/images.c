@@ -10,6 +10,7 @@
 struct found {
     uint64_t last_record;
     bool has_sole_voter;
+    bool has_group[SHAPE_SHARDS_MAX];
     uint64_t peer_record; /* the mark that it remembers of one peer's store */
     uint64_t peer_rollback_id;
 };
@@ -69,6 +70,7 @@ static struct found look_into(const struct memory_disk *original, peer_id peer, 
     struct found found = {.last_record = recovered->last_record};
 
     for (size_t i = 0; i < SHAPE_SHARDS_MAX; i++) {
+        found.has_group[i] = recovered->groups[i] != NULL;
         found.has_sole_voter |=
             recovered->groups[i] != NULL && has_one_voter(recovered->groups[i], arena);
     }
@@ -81,13 +83,36 @@ static struct found look_into(const struct memory_disk *original, peer_id peer, 
     return found;
 }
 
+static const Node *node_at(const struct world *world, unsigned station)
+{
+    const Map *map = world->around.map_tracker->map;
+
+    return map != NULL ? map_node_named(map, shape_node_name(station_node(station))) : NULL;
+}
+
+/* A founder that has yet to store a group takes its members from the map. */
+static bool founds_alone(const struct world *world, unsigned station, const struct found *found)
+{
+    const Map *map = world->around.map_tracker->map;
+    const Node *node = node_at(world, station);
+    bool is_worker = station_kind(station) == PEER_WORKERD;
+    bool is_alone = false;
+
+    for (size_t i = 0; node != NULL && i < (is_worker ? map->n_shards : 1); i++) {
+        const Membership *members = (is_worker ? map->shards[i] : map->directory)->membership;
+        is_alone |= !found->has_group[i] && members->n_voters == 1 &&
+                    member_node(members->voters[0]) == node->id;
+    }
+    return is_alone;
+}
+
 struct image image_take(const struct world *world, unsigned station)
 {
     struct memory_disk *disk = memory_disk_copy(disk_at(world, station));
     struct found found = look_into(disk, PEER_NONE, 0);
     struct image image = {disk, station, found.last_record};
 
-    if (found.has_sole_voter) {
+    if (found.has_sole_voter || founds_alone(world, station, &found)) {
         image_release(&image);
     }
     return image;
@@ -99,13 +124,6 @@ void image_release(struct image *self)
         memory_disk_destroy(self->disk);
     }
     self->disk = NULL;
-}
-
-static const Node *node_at(const struct world *world, unsigned station)
-{
-    const Map *map = world->around.map_tracker->map;
-
-    return map != NULL ? map_node_named(map, shape_node_name(station_node(station))) : NULL;
 }
 
 Rollback image_rollback_in_map(const struct world *world, unsigned station)
