@@ -124,13 +124,14 @@ static bool may_run(const User *user, const struct command *command)
 static bool check_call(const User *user, struct call *call)
 {
     const struct command *command = call->command;
+    struct call_keys keys = call_keys(call);
 
     if (!may_run(user, command)) {
         return call_fail(call, "NOPERM this user has no permissions to run the '%s' command",
                          command->name);
     }
-    for (size_t i = 0; user->n_prefixes > 0 && i < call_key_count(call); i++) {
-        if (!user_reaches_key(user, call->args.at[call_key_position(call, i)])) {
+    for (size_t i = 0; user->n_prefixes > 0 && i < keys.count; i++) {
+        if (!user_reaches_key(user, call->args.at[call_keys_position(&keys, i)])) {
             return call_fail(call, ERROR_NO_KEY);
         }
     }

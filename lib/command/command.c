@@ -21,17 +21,30 @@ Bytes call_run(struct call *call)
     return reply.bytes;
 }
 
-size_t call_key_count(const struct call *call)
+struct call_keys call_keys(const struct call *call)
 {
-    const struct key_positions *keys = &call->command->keys;
-    size_t last = keys->last < 0 ? call->args.count - 1 : (size_t)keys->last;
+    struct key_positions fixed = call->command->keys;
+    struct call_keys keys = {.fixed = fixed};
+    size_t last = fixed.last < 0 ? call->args.count - (size_t)-fixed.last : (size_t)fixed.last;
 
-    return keys->first > 0 ? (last - (size_t)keys->first) / (size_t)keys->step + 1 : 0;
+    if (fixed.first > 0) {
+        keys.count = (last - (size_t)fixed.first) / (size_t)fixed.step + 1;
+    }
+    if (call->command->moving_keys != KEYS_FIXED) {
+        keys.moving = moving_keys_find(call->command->moving_keys, call->args);
+        keys.count += keys.moving.count;
+    }
+    return keys;
 }
 
-size_t call_key_position(const struct call *call, size_t index)
+size_t call_keys_position(const struct call_keys *keys, size_t index)
 {
-    return (size_t)call->command->keys.first + index * (size_t)call->command->keys.step;
+    size_t fixed_count = keys->count - keys->moving.count;
+
+    if (index >= fixed_count) {
+        return keys->moving.first + index - fixed_count;
+    }
+    return (size_t)keys->fixed.first + index * (size_t)keys->fixed.step;
 }
 
 struct kv_key *call_open(struct call *call, size_t position, enum need need)

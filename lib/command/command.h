@@ -6,6 +6,7 @@
 #define COMMAND_COMMAND_H
 
 #include "command/args.h"
+#include "command/moving_keys.h"
 #include "command/reply.h"
 
 #define ERROR_SYNTAX "ERR syntax error"
@@ -31,6 +32,8 @@ enum command_flag {
     COMMAND_NOT_QUEUED = 1 << 9, /* it runs at once, even after MULTI */
     COMMAND_WATCHES = 1 << 10,   /* it gets a Result for each of its keys, with a stamp */
     COMMAND_EXECUTES = 1 << 11,  /* it runs the queued commands */
+
+    COMMAND_BLOCKS = 1 << 12, /* it may wait for its keys: see command/blocking.h */
 };
 
 /* How the replies of several shards become one: see command/fanout.h. A command that has none, and
@@ -43,7 +46,8 @@ enum merge {
     MERGE_PAGES,  /* of SCAN */
 };
 
-/* Which arguments are keys. `last` is -1 for the last argument; all are 0 if there are none. */
+/* The keys at fixed places. `last` is -1 for the last argument, and -2 for the one before it. All
+ * are 0 if there are none. */
 struct key_positions {
     int16_t first;
     int16_t last;
@@ -76,6 +80,7 @@ struct command {
     void (*run)(struct call *call, struct reply *reply);
 
     const char *summary;
+    enum moving_keys moving_keys; /* these come after `keys`, and rule out `merge` */
     enum merge merge;
     unsigned variant; /* tells apart the commands that share a handler */
 };
@@ -83,9 +88,15 @@ struct command {
 /* Runs the handler, unless the call has an error already, and returns the reply. */
 Bytes call_run(struct call *call);
 
-/* The number of keys among the arguments, and the position of each. */
-size_t call_key_count(const struct call *call);
-size_t call_key_position(const struct call *call, size_t index);
+/* Where a call's keys are among its arguments. */
+struct call_keys {
+    size_t count;
+    struct key_positions fixed;
+    struct arg_range moving;
+};
+
+struct call_keys call_keys(const struct call *call);
+size_t call_keys_position(const struct call_keys *keys, size_t index);
 
 /* Opens the key that is this argument. */
 struct kv_key *call_open(struct call *call, size_t position, enum need need);

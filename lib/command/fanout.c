@@ -24,27 +24,29 @@ static Op *add_op(struct fanout *self, const struct command *command, Bytes pack
     return op;
 }
 
-static Bytes key_of(const struct call *call, size_t index)
+/* A call that names no key runs where the empty key is. */
+static Bytes key_of(const struct call *call, const struct call_keys *keys, size_t index)
 {
-    return call->args.at[call_key_position(call, index)];
+    return keys->count > 0 ? call->args.at[call_keys_position(keys, index)] : bytes_of(NULL, 0);
 }
 
-static void add_whole(struct fanout *self, const struct call *call, size_t key_count)
+static void add_whole(struct fanout *self, const struct call *call, const struct call_keys *keys)
 {
-    Op *op = add_op(self, call->command, args_pack(call->args, self->arena), key_of(call, 0));
+    Op *op = add_op(self, call->command, args_pack(call->args, self->arena), key_of(call, keys, 0));
 
-    for (size_t i = 1; i < key_count; i++) {
-        ARENA_APPEND(self->arena, op->more_keys, op->n_more_keys, key_of(call, i));
+    for (size_t i = 1; i < keys->count; i++) {
+        ARENA_APPEND(self->arena, op->more_keys, op->n_more_keys, key_of(call, keys, i));
     }
 }
 
-static void add_for_each_key(struct fanout *self, const struct call *call, size_t key_count)
+static void add_for_each_key(struct fanout *self, const struct call *call,
+                             const struct call_keys *keys)
 {
     size_t step = (size_t)call->command->keys.step;
     Bytes at[1 + KEY_ARGS_MAX] = {call->args.at[0]};
 
-    for (size_t i = 0; i < key_count; i++) {
-        memcpy(at + 1, call->args.at + call_key_position(call, i), step * sizeof(*at));
+    for (size_t i = 0; i < keys->count; i++) {
+        memcpy(at + 1, call->args.at + call_keys_position(keys, i), step * sizeof(*at));
         add_op(self, call->command, args_pack((struct args){at, 1 + step}, self->arena), at[1]);
     }
 }
@@ -77,12 +79,13 @@ static void add_for_each_shard(struct fanout *self, struct call *call)
     }
 }
 
-static bool is_in_one_shard(const struct call *call, size_t key_count, uint32_t shard_count)
+static bool is_in_one_shard(const struct call *call, const struct call_keys *keys,
+                            uint32_t shard_count)
 {
-    uint32_t shard = ring_shard_of(key_of(call, 0), shard_count);
+    uint32_t shard = ring_shard_of(key_of(call, keys, 0), shard_count);
 
-    for (size_t i = 1; i < key_count; i++) {
-        if (shard_count == 0 || ring_shard_of(key_of(call, i), shard_count) != shard) {
+    for (size_t i = 1; i < keys->count; i++) {
+        if (shard_count == 0 || ring_shard_of(key_of(call, keys, i), shard_count) != shard) {
             return false;
         }
     }
@@ -92,18 +95,18 @@ static bool is_in_one_shard(const struct call *call, size_t key_count, uint32_t 
 void fanout_add(struct fanout *self, struct call *call)
 {
     const struct command *command = call->command;
-    size_t key_count = call_key_count(call);
+    struct call_keys keys = call_keys(call);
 
     if (command->flags & COMMAND_ALL_KEYS) {
         add_for_each_shard(self, call);
     } else if (command->keys.last < 0 && command->keys.step > 1 &&
-               call_key_position(call, key_count) != call->args.count) {
+               (call->args.count - (size_t)command->keys.first) % (size_t)command->keys.step != 0) {
         call_fail_arity(call);
-    } else if (command->merge == MERGE_NONE || key_count == 1 ||
-               is_in_one_shard(call, key_count, self->shard_count)) {
-        add_whole(self, call, key_count);
+    } else if (command->merge == MERGE_NONE || keys.count == 1 ||
+               is_in_one_shard(call, &keys, self->shard_count)) {
+        add_whole(self, call, &keys);
     } else {
-        add_for_each_key(self, call, key_count);
+        add_for_each_key(self, call, &keys);
     }
 }
 

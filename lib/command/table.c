@@ -115,8 +115,10 @@ static bool find_subcommand(const struct command_table *self, struct call *call)
 
 static void check_keys(struct call *call)
 {
-    for (size_t i = 0, count = call_key_count(call); i < count && call->error == NULL; i++) {
-        size_t length = call->args.at[call_key_position(call, i)].len;
+    struct call_keys keys = call_keys(call);
+
+    for (size_t i = 0; i < keys.count && call->error == NULL; i++) {
+        size_t length = call->args.at[call_keys_position(&keys, i)].len;
         if (length > KEY_MAX_BYTES) {
             call_fail(call, "ERR the key has %zu bytes, and the limit is %" PRIu64 " KiB", length,
                       KEY_MAX_BYTES / KIB);

@@ -10,8 +10,8 @@ struct command_group {
 };
 
 enum {
-    COMMAND_GROUPS_MAX = 32,
-    COMMAND_SLOTS = 2048,
+    COMMAND_GROUPS_MAX = 96,
+    COMMAND_SLOTS = 4096,
 };
 
 /* A zeroed struct is empty. */

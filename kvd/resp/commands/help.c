@@ -65,13 +65,21 @@ void run_help(struct call *call, struct reply *reply)
 static void reply_info(struct reply *reply, const struct command *command)
 {
     bool has_flag = command->flags & COMMAND_UPDATES;
+    bool blocks = command->flags & COMMAND_BLOCKS;
+    bool keys_move = command->moving_keys != KEYS_FIXED;
 
     reply_array(reply, INFO_FIELD_COUNT);
     reply_text(reply, command->name);
     reply_integer(reply, command->arity);
-    reply_set(reply, has_flag);
+    reply_set(reply, (size_t)has_flag + blocks + keys_move);
     if (has_flag) {
         reply_status(reply, command->flags & COMMAND_WRITES ? "write" : "readonly");
+    }
+    if (blocks) {
+        reply_status(reply, "blocking");
+    }
+    if (keys_move) {
+        reply_status(reply, "movablekeys");
     }
     reply_integer(reply, command->keys.first);
     reply_integer(reply, command->keys.last);
@@ -139,6 +147,25 @@ static void run_list(struct call *call, struct reply *reply)
     }
 }
 
+static void reply_keys(struct reply *reply, const struct call *asked)
+{
+    struct call_keys keys = call_keys(asked);
+    enum moving_keys moving = asked->command->moving_keys;
+    bool is_optional =
+        moving == KEYS_FIXED || moving == KEYS_SORT_STORE || moving == KEYS_GEO_STORE;
+    bool is_script = moving == KEYS_COUNTED_AT_2 && asked->command->keys.first == 0 &&
+                     !(asked->command->flags & COMMAND_BLOCKS);
+
+    if (keys.moving.count == 0 && !is_optional && !is_script) {
+        reply_error(reply, "ERR Invalid arguments specified for command");
+        return;
+    }
+    reply_array(reply, keys.count);
+    for (size_t i = 0; i < keys.count; i++) {
+        reply_bulk(reply, asked->args.at[call_keys_position(&keys, i)]);
+    }
+}
+
 static void run_getkeys(struct call *call, struct reply *reply)
 {
     struct call asked = {.args = {call->args.at + 2, call->args.count - 2}, .arena = call->arena};
@@ -146,15 +173,12 @@ static void run_getkeys(struct call *call, struct reply *reply)
     command_table_admit(&call->client->shared->commands, &asked);
     if (asked.command == NULL) {
         reply_error(reply, "ERR Invalid command specified");
-    } else if (asked.command->keys.first == 0) {
+    } else if (asked.command->keys.first == 0 && asked.command->moving_keys == KEYS_FIXED) {
         reply_error(reply, "ERR The command has no key arguments");
     } else if (asked.error != NULL) {
         reply_error(reply, "ERR Invalid number of arguments specified for command");
     } else {
-        reply_array(reply, call_key_count(&asked));
-        for (size_t i = 0; i < call_key_count(&asked); i++) {
-            reply_bulk(reply, asked.args.at[call_key_position(&asked, i)]);
-        }
+        reply_keys(reply, &asked);
     }
 }
 
