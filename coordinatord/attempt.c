@@ -5,10 +5,13 @@
 #include "command/op.h"
 
 /* How long participants wait for this coordinator: more for a large transaction, whose requests
- * take time to arrive, and more after each attempt that they ended for lack of patience. */
+ * take time to arrive and to run, perhaps one after another on one worker; and more after each
+ * attempt that they ended for lack of patience. */
 enum {
     PATIENCE_MS = 500,
     PATIENCE_BYTES_PER_MS = 8192,
+    PATIENCE_WORK_PER_MS = 65536,
+    PATIENCE_FOR_WORK_MAX_MS = 8000,
 };
 
 /* Whose a part of a VOTE-REQ is. */
@@ -200,6 +203,7 @@ static VoteReq common_fields(const struct attempt *self, int64_t now_ms)
 {
     VoteReq common = VOTE_REQ__INIT;
     uint64_t size_bytes = 0;
+    uint64_t work = 0;
     uint32_t patience_times = 1;
 
     for (size_t i = 0; i < self->job_count; i++) {
@@ -213,10 +217,13 @@ static VoteReq common_fields(const struct attempt *self, int64_t now_ms)
         common.time_is_fixed |= job->request->time_ms != 0;
         patience_times = (uint32_t)max_u64(patience_times, job->patience_times);
         size_bytes += job->entry.size_bytes;
+        work += job->expected_work;
     }
+
+    uint64_t more_ms = size_bytes / PATIENCE_BYTES_PER_MS +
+                       min_u64(work / PATIENCE_WORK_PER_MS, PATIENCE_FOR_WORK_MAX_MS);
     common.combined = self->job_count > 1;
-    common.patience_ms =
-        patience_times * (PATIENCE_MS + (uint32_t)(size_bytes / PATIENCE_BYTES_PER_MS));
+    common.patience_ms = patience_times * (PATIENCE_MS + (uint32_t)more_ms);
     return common;
 }
 

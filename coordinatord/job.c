@@ -26,6 +26,7 @@ struct job *job_create(const struct envelope *envelope, const struct cluster_vie
         .fingerprint = request_fingerprint(request),
         .deadline_us = now_us + min_u64(request->timeout_ms, TIMEOUT_MAX_MS) * MILLISECOND_US,
         .held_bytes = arena_size(arena),
+        .expected_work = budget.of[COST_WORK] > BUDGET_SMALL_WORK ? budget.of[COST_WORK] : 0,
         .split = split_ops(request->ops, request->n_ops, shard_count, arena),
         .trace = {.cluster = cluster, .arena = arena, .started_us = now_us},
         .patience_times = 1,

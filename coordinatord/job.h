@@ -16,6 +16,7 @@ struct job {
     uint64_t fingerprint;
     uint64_t deadline_us;
     size_t held_bytes;
+    uint64_t expected_work; /* in all shards; 0 if it is little */
     struct split split;
     struct trace trace;
 

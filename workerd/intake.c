@@ -119,10 +119,9 @@ static bool inspect_message(const struct envelope *envelope, uint32_t shard_coun
     }
 }
 
-/* A first budget has work enough to look at one value, and more only for a page of a scan. */
 static bool is_bulk_work(Op *const *ops, struct cost budget, uint64_t bulk_bytes)
 {
-    return cost_bytes(budget) > bulk_bytes || budget.of[COST_WORK] > 2 * VALUE_MAX_BYTES ||
+    return cost_bytes(budget) > bulk_bytes || budget.of[COST_WORK] > BUDGET_SMALL_WORK ||
            op_is_on_whole_shard(ops[0]);
 }
 

@@ -12,6 +12,9 @@
 /* A reply within this needs no room set aside for it. */
 #define BUDGET_SMALL_BYTES (16 * KIB)
 
+/* A first budget has work enough to look at one value. More than this is meant to be used. */
+#define BUDGET_SMALL_WORK (2 * VALUE_MAX_BYTES)
+
 struct budgets {
     const struct split *split;
     struct cost limit;

@@ -7,7 +7,7 @@ import pytest
 import redis
 
 from distance import DistantCluster
-from harness import Cluster, wait_until
+from harness import PATIENCE_S, Cluster, wait_until
 
 KIB = 1024
 
@@ -16,7 +16,7 @@ KIB = 1024
 def lone_node():
     """For more data than one transaction may return, without the cost of replicating it."""
     with Cluster() as cluster:
-        yield cluster.up(nodes=1)
+        yield cluster.up(nodes=1, request_timeout_ms=PATIENCE_S * 1000)
 
 
 def run_pipeline(client, commands, transaction=False):

@@ -1,4 +1,5 @@
 /* The coordinator's side of two-phase commit, seen from a client and on the wire. */
+#include "base/memory.h"
 #include "tests/support/stage_requests.h"
 #include "tests/support/suite.h"
 
@@ -53,6 +54,24 @@ START_TEST(one_no_aborts_everywhere_and_a_repeat_fails_alike)
     submit(request);
     ck_assert_int_eq(status_of(request), REPLY__STATUS__FAILED);
     ck_assert_int_eq(number_in(0), 0);
+}
+END_TEST
+
+START_TEST(a_transaction_that_examines_much_is_given_time_for_it)
+{
+    uint64_t budgets[] = {KIB, KIB, 64 * MIB, KIB, KIB, 64 * MIB};
+    Request *request = transfer(5);
+
+    request->budgets = budgets;
+    request->n_budgets = COUNT_OF(budgets);
+    stage_set_fate(MESSAGE_VOTE_REQ, 1, FATE_DELAYED);
+    stage_post(STAGE_KVD, STAGE_COORDINATOR, MESSAGE_REQUEST, request);
+    stage_run(2 * SECOND_US);
+    stage_set_fate(MESSAGE_VOTE_REQ, 1, FATE_DELIVERED);
+    stage_run(SECOND_US);
+
+    ck_assert_int_eq(stage_reply(STAGE_KVD, request->call)->status, REPLY__STATUS__DONE);
+    ck_assert_uint_eq(stage_count(MESSAGE_GLOBAL_ABORT, ANY_SHARD), 0);
 }
 END_TEST
 
@@ -203,6 +222,7 @@ void add_tests(TCase *tests)
     tcase_add_checked_fixture(tests, stage_open, stage_close);
     tcase_add_test(tests, the_client_waits_for_the_votes_and_for_nothing_after_them);
     tcase_add_test(tests, one_no_aborts_everywhere_and_a_repeat_fails_alike);
+    tcase_add_test(tests, a_transaction_that_examines_much_is_given_time_for_it);
     tcase_add_test(tests, a_timeout_alone_never_aborts);
     tcase_add_test(
         tests, a_shard_that_never_got_its_vote_req_is_made_to_refuse_and_the_request_is_retried);
