@@ -96,10 +96,26 @@ struct glob *glob_compile(Bytes pattern, struct arena *arena)
     return self;
 }
 
+/* The same as below for the usual pattern, whose states then stay in a register. */
+static bool matches_in_one_word(const struct glob *self, Bytes text)
+{
+    uint64_t states = 1;
+
+    for (size_t i = 0; i < text.len && states != 0; i++) {
+        states = (states << 1 & (self->entered[text.data[i]] | self->by_any[0])) |
+                 (states & self->starred[0]);
+    }
+    return states >> self->last_state & 1;
+}
+
 bool glob_matches(struct glob *self, Bytes text)
 {
     uint64_t *states = self->states;
     uint64_t any_state = 1;
+
+    if (self->words == 1) {
+        return matches_in_one_word(self, text);
+    }
 
     memset(states, 0, self->words * sizeof(*states));
     add_state(states, 0);
