@@ -23,6 +23,25 @@ test-cluster: all
 soak-cluster: all
 	@$(PYTEST) -m soak --ignore $(UPGRADE_TESTS) tests/cluster
 
+# All of `make test` under AddressSanitizer takes too long for CI, and is in the soak. CI has the
+# unit tests, the simulator, and the cluster tests of what those two do not reach: real sockets,
+# clients' bytes, the store and the CLI.
+SANITIZED_TESTS := $(addprefix tests/cluster/test_,bad_input.py cli_data.py collections.py \
+                       library.py recovery.py redis_clients.py redis_differential.py tls.py)
+
+.PHONY: test-memory test-sanitized-cluster soak-memory
+test-memory:
+	@$(MAKE) $(QUIETLY) $(PARALLEL) all $(UNIT_PROGRAMS) $(SIM)
+	@MAKE='$(MAKE)' scripts/run-tests.sh test-unit test-sanitized-cluster test-sim
+
+test-sanitized-cluster: all $(HISTORY_CHECKER)
+	@$(PYTEST) $(SIDE_BY_SIDE) -m 'not soak' $(SANITIZED_TESTS)
+
+soak-memory:
+	@$(MAKE) $(QUIETLY) test FLAVOR=asan
+
+SOAK_TARGETS += soak-memory
+
 # What ThreadSanitizer should see: the store's own tests, and daemons that flush and checkpoint.
 THREADED_PROGRAMS = $(filter $(BUILD)/tests/store% $(BUILD)/tests/journal%,$(UNIT_PROGRAMS))
 
