@@ -6,10 +6,10 @@ import random
 
 import pytest
 
-from redis_commands import Commands
+from redis_commands import FAMILIES, FAMILY_OF_COMMAND, Commands, normalised
 from resp_wire import Wire, encode, real_redis
 
-SEEDS = range(int(os.environ.get("RESP_SEEDS", 4)))
+SEEDS = range(int(os.environ.get("RESP_SEEDS", 1)))
 BURSTS = 250
 
 
@@ -33,23 +33,8 @@ def connect(redis_path, shared_cluster):
         yield open_pair
 
 
-UNORDERED = ("KEYS", "HKEYS", "HVALS", "HGETALL", "HSCAN", "HRANDFIELD")
-
-
-def in_any_order(command, reply):
-    if not isinstance(reply, tuple) or not isinstance(reply[1], list):
-        return reply
-    head, items = reply
-    if command[0] == "HSCAN":
-        return head, items[0], in_any_order(["HGETALL"], items[1])
-    is_flat = items and not isinstance(items[0][1], list)
-    if command[0] == "HGETALL" or (command[0] == "HRANDFIELD" and len(command) > 3 and is_flat):
-        items = zip(items[::2], items[1::2])
-    return head, sorted(items)
-
-
 class Pair:
-    """Two connections that must behave alike. Only the order of keys and fields may differ."""
+    """Two connections that must behave alike. Each family says what may differ."""
 
     def __init__(self, wires):
         self.wires = wires
@@ -59,15 +44,15 @@ class Pair:
         name = command[0]
         if expected == b"+QUEUED":
             self.queued.append(command)
-        elif name in UNORDERED:
-            expected, actual = in_any_order(command, expected), in_any_order(command, actual)
         elif name in ("EXEC", "DISCARD") and b"'discard'" not in expected:
             queued, self.queued = self.queued, []
             if isinstance(expected, tuple) and expected[0] == actual[0]:
                 for each in zip(queued, expected[1], actual[1]):
                     self.compare(*each)
                 return
-        assert actual == expected, f"{command}"
+        else:
+            expected, actual = normalised(command, expected), normalised(command, actual)
+        assert actual == expected, f"{[repr(word)[:40] for word in command]}"
 
     def send(self, commands):
         expected, actual = (wire.pipeline(commands) for wire in self.wires)
@@ -76,15 +61,24 @@ class Pair:
 
 
 @pytest.mark.parametrize("seed", SEEDS)
-def test_random_commands_on_two_connections_get_the_replies_of_redis(connect, seed):
-    chance = random.Random(seed)
-    commands = Commands(chance)
+@pytest.mark.parametrize("family", FAMILIES)
+def test_random_commands_on_two_connections_get_the_replies_of_redis(connect, family, seed):
+    chance = random.Random(f"{family} {seed}")
+    commands = Commands(chance, family)
     pairs = [Pair(connect("n1")), Pair(connect("n2"))]
     for wire in pairs[1].wires:
         assert wire.call("HELLO", 3)[0] == b"%7"
 
     for _ in range(BURSTS):
         chance.choice(pairs).send(commands.burst())
+
+
+def test_every_command_is_compared_or_has_a_reason_not_to_be(connect):
+    names = {name.decode().upper() for _, name in connect()[1].call("COMMAND", "LIST")[1]}
+    excused = {name for family in FAMILIES.values() for name in family.NOT_COMPARED}
+
+    assert "GET" in names
+    assert {name.split("|")[0] for name in names} - set(FAMILY_OF_COMMAND) == excused
 
 
 def test_expiries_that_count_from_now_match(connect):

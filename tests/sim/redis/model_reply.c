@@ -29,6 +29,16 @@ struct model_reply model_bulk(Bytes text)
     return (struct model_reply){.type = MODEL_BULK, .text = text};
 }
 
+struct model_reply model_null(void)
+{
+    return (struct model_reply){.type = MODEL_NULL};
+}
+
+struct model_reply model_wrong_type(void)
+{
+    return model_error("WRONGTYPE Operation against a key holding the wrong kind of value");
+}
+
 /* Takes `size` bytes, and the CRLF after them. */
 static enum model_reading read_text(Bytes *input, size_t size, Bytes *text, struct arena *arena)
 {

@@ -30,6 +30,8 @@ struct model_reply model_status(const char *text);
 struct model_reply model_error(const char *text);
 struct model_reply model_integer(int64_t number);
 struct model_reply model_bulk(Bytes text);
+struct model_reply model_null(void);
+struct model_reply model_wrong_type(void);
 
 enum model_reading {
     MODEL_READ,

@@ -93,13 +93,17 @@ static void store(struct model_txn *self, unsigned number, const struct model_va
     struct model_value *copy = NULL;
 
     if (value != NULL) {
-        int64_t facts[] = {number, value->has_expired, value->expiry.earliest_ms,
+        int64_t facts[] = {number, value->type, value->has_expired, value->expiry.earliest_ms,
                            value->expiry.latest_ms};
 
         copy = arena_copy(self->arena, value, sizeof(*value));
         copy->hash = hash_bytes(value->text, hash_bytes(bytes_of(facts, sizeof(facts)), 0));
-        for (size_t i = 0; value->is_hash && i < MODEL_FIELDS; i++) {
-            copy->hash = hash_bytes(value->fields[i], copy->hash);
+        copy->hash = hash_bytes(value->state, copy->hash);
+        for (size_t i = 0; i < value->count; i++) {
+            const struct model_element *element = &value->elements[i];
+
+            copy->hash = hash_bytes(element->name, copy->hash + (uint64_t)element->number);
+            copy->hash = hash_bytes(element->value, copy->hash);
         }
     }
     self->state.values[number] = copy;
@@ -157,12 +161,22 @@ const struct model_value *model_get(struct model_txn *self, Bytes key)
     return value;
 }
 
+/* A sorted set has two rows with the name. */
+void model_count_element(struct model_txn *self, const struct model_element *element)
+{
+    self->written_bytes_max +=
+        2 * (element->name.len + MODEL_ROW_OVERHEAD_BYTES) + element->value.len;
+}
+
 void model_put(struct model_txn *self, Bytes key, struct model_value value)
 {
     store(self, known_number(self, key), &value);
     self->written_bytes_max += key.len + value.text.len + MODEL_OVERHEAD_BYTES;
-    for (size_t i = 0; value.is_hash && i < MODEL_FIELDS; i++) {
-        self->written_bytes_max += value.fields[i].len + MODEL_FIELD_OVERHEAD_BYTES;
+    if (value.type != MODEL_STRING) {
+        self->written_bytes_max += value.state.len + MODEL_HEAD_OVERHEAD_BYTES;
+    }
+    for (size_t i = 0; i < value.count; i++) {
+        model_count_element(self, &value.elements[i]);
     }
 }
 

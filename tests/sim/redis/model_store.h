@@ -12,9 +12,8 @@ enum {
 
     /* Beside keys and values, kvd may count this much for each argument, write and reply. */
     MODEL_OVERHEAD_BYTES = 16,
-    MODEL_FIELD_OVERHEAD_BYTES = 64, /* and this for a hash, and for each of its fields */
-
-    MODEL_FIELDS = 4,
+    MODEL_HEAD_OVERHEAD_BYTES = 256, /* and this for a collection */
+    MODEL_ROW_OVERHEAD_BYTES = 64,   /* and this for each of its rows */
 };
 
 /* One bit for each key, by its number. */
@@ -37,11 +36,33 @@ struct model_rules {
     unsigned key_count;
 };
 
-/* Never changed once it is stored, so that states can share it. */
+enum model_type {
+    MODEL_STRING,
+    MODEL_HASH,
+    MODEL_LIST,
+    MODEL_SET,
+    MODEL_ZSET,
+    MODEL_STREAM,
+};
+
+/* Each type uses the parts that it needs. */
+struct model_element {
+    Bytes name;
+    Bytes value;
+    int64_t number;
+};
+
+/* Never changed once it is stored, nor are its elements, so that states can share them. */
 struct model_value {
-    Bytes text;
-    bool is_hash;
-    Bytes fields[MODEL_FIELDS];
+    enum model_type type;
+    Bytes text; /* of a string */
+
+    /* Of a collection. Equal collections should have them in the same order: the search takes
+     * another order for another state. */
+    const struct model_element *elements;
+    size_t count;
+    Bytes state; /* whatever else the type keeps */
+
     bool expires;
     struct model_time expiry;
 
@@ -103,6 +124,9 @@ bool model_choices_advance(struct model_choices *self);
 const struct model_value *model_get(struct model_txn *self, Bytes key);
 
 void model_put(struct model_txn *self, Bytes key, struct model_value value);
+
+/* Adds to `written_bytes_max` what it may take to write or delete the element. */
+void model_count_element(struct model_txn *self, const struct model_element *element);
 
 /* Returns whether the key was there. */
 bool model_delete(struct model_txn *self, Bytes key);
