@@ -12,12 +12,20 @@ enum {
     QUOTED_MAX_BYTES = 128, /* of a client's text in an error */
 };
 
+/* clang-format off */
 static const struct command_group groups_on_keys[] = {
-    {"string", string_commands},  {"string", range_commands},
-    {"bitmap", bit_commands},     {"generic", key_commands},
-    {"generic", expiry_commands}, {"generic", keyspace_commands},
-    {"hash", hash_commands},      {0},
+    {"string", string_commands},
+    {"string", range_commands},
+    {"bitmap", bit_commands},
+    {"bitmap", bitfield_commands},
+    {"hyperloglog", hyperloglog_commands},
+    {"generic", key_commands},
+    {"generic", expiry_commands},
+    {"generic", keyspace_commands},
+    {"hash", hash_commands},
+    {0},
 };
+/* clang-format on */
 
 /* The slot that has this name, or else the empty one where it would go. */
 static size_t slot_of(const struct command_table *self, Bytes name)

@@ -99,6 +99,17 @@ Failure__Reason string_set_range(struct kv_txn *txn, struct kv_key *key, uint64_
     return bytes.len > 0 ? write_at(txn, key, offset, bytes) : FAILURE__REASON__NONE;
 }
 
+void string_read(struct kv_txn *txn, struct kv_key *key, uint64_t offset, uint8_t *out,
+                 size_t length)
+{
+    Bytes value = key->record.value;
+
+    memset(out, 0, length);
+    if (offset < value.len && kv_is_sound(txn)) {
+        memcpy(out, value.data + offset, min_u64(length, value.len - offset));
+    }
+}
+
 static int64_t position_in(int64_t position, int64_t length)
 {
     if (position >= 0) {

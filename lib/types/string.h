@@ -29,6 +29,10 @@ Failure__Reason string_append(struct kv_txn *txn, struct kv_key *key, Bytes byte
 Failure__Reason string_set_range(struct kv_txn *txn, struct kv_key *key, uint64_t offset,
                                  Bytes bytes);
 
+/* Fills `out`, with zeros past the end and on trouble. */
+void string_read(struct kv_txn *txn, struct kv_key *key, uint64_t offset, uint8_t *out,
+                 size_t length);
+
 /* Valid until the key is next changed. */
 Bytes string_get_range(const struct kv_key *key, struct string_range range);
 

@@ -119,6 +119,85 @@ static void run_bitpos(struct call *call, struct reply *reply)
     }
 }
 
+enum bit_operation {
+    BITS_AND,
+    BITS_OR,
+    BITS_XOR,
+    BITS_NOT,
+};
+
+static bool read_operation(struct call *call, enum bit_operation *out)
+{
+    static const char *const names[] = {"and", "or", "xor", "not"};
+
+    for (*out = BITS_AND; *out <= BITS_NOT; (*out)++) {
+        if (arg_is(call->args.at[1], names[*out])) {
+            return *out != BITS_NOT || call->args.count == 4 ||
+                   call_fail(call, "ERR BITOP NOT must be called with a single source key.");
+        }
+    }
+    return call_fail(call, ERROR_SYNTAX);
+}
+
+/* `result` has room for whole words. */
+static void combine(enum bit_operation operation, uint64_t *result, Bytes source)
+{
+    for (size_t at = 0; at < source.len; at += sizeof(*result), result++) {
+        uint64_t word = 0;
+
+        if (source.len - at >= sizeof(word)) {
+            memcpy(&word, source.data + at, sizeof(word));
+        } else {
+            memcpy(&word, source.data + at, source.len - at);
+        }
+        *result = operation == BITS_AND  ? *result & word
+                  : operation == BITS_OR ? *result | word
+                                         : *result ^ word;
+    }
+}
+
+/* BITOP AND|OR|XOR|NOT target source... */
+static void run_bitop(struct call *call, struct reply *reply)
+{
+    enum bit_operation operation = BITS_AND;
+    size_t shortest = SIZE_MAX;
+    size_t longest = 0;
+
+    if (!read_operation(call, &operation)) {
+        return;
+    }
+    for (size_t i = 3; i < call->args.count; i++) {
+        const struct kv_key *source = call_open_string(call, i);
+
+        if (source == NULL) {
+            return;
+        }
+        shortest = min_u64(shortest, source->record.value.len);
+        longest = max_u64(longest, source->record.value.len);
+        kv_charge(call->txn, COST_WORK, source->record.value.len);
+    }
+    if (!kv_is_sound(call->txn)) {
+        return;
+    }
+
+    /* A short source counts as padded with zeros, and NOT is XOR with ones. */
+    uint64_t *result = arena_zeroed(call->arena, longest / sizeof(*result) + 1, sizeof(*result));
+    if (operation == BITS_AND || operation == BITS_NOT) {
+        memset(result, UINT8_MAX, shortest);
+    }
+    for (size_t i = 3; i < call->args.count; i++) {
+        combine(operation, result, call_open(call, i, NEED_VERIFIED)->record.value);
+    }
+
+    struct kv_key *target = call_open(call, 2, NEED_LENGTH);
+    if (longest > 0) {
+        call_check(call, string_set(call->txn, target, bytes_of(result, longest), 0));
+    } else {
+        kv_delete(call->txn, target);
+    }
+    reply_integer(reply, (int64_t)longest);
+}
+
 /* clang-format off */
 const struct command bit_commands[] = {
     {"getbit", 3, COMMAND_READS, {1, 1, 1}, run_getbit, .summary = "Read one bit"},
@@ -127,6 +206,8 @@ const struct command bit_commands[] = {
      .summary = "Count the bits that are set"},
     {"bitpos", -3, COMMAND_READS, {1, 1, 1}, run_bitpos,
      .summary = "Find the first bit that is set, or clear"},
+    {"bitop", -4, COMMAND_UPDATES, {2, -1, 1}, run_bitop,
+     .summary = "Combine values bit by bit, and store the result"},
     {0},
 };
 /* clang-format on */

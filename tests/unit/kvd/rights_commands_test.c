@@ -33,6 +33,8 @@ static const struct rule {
     {RIGHT_READ, NAMED_KEYS,
      "hget a f,hmget a f g,hexists a f,hstrlen a f,hlen a,hgetall a,hkeys a,hvals a,hrandfield a,"
      "hscan a 0"},
+    {RIGHT_READ, NAMED_KEYS, "bitfield_ro a get u8 0,pfcount a b"},
+    {RIGHT_WRITE, NAMED_KEYS, "bitop or a b,bitfield a,pfadd a x,pfmerge a b"},
     {RIGHT_READ, LISTED_KEYS, "keys *,scan 0,randomkey"},
     {RIGHT_READ, EVERY_KEY, "dbsize"},
     {RIGHT_WRITE, NAMED_KEYS,
