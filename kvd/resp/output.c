@@ -56,6 +56,13 @@ static void add_element(struct buffer *out, const struct reply_element *element,
     case REPLY_VERBATIM:
         add_string(out, resp3 ? '=' : '$', bytes_of_text(resp3 ? "txt:" : ""), element->bytes);
         break;
+    case REPLY_DOUBLE:
+        if (resp3) {
+            add_text(out, ',', element->bytes);
+        } else {
+            add_string(out, '$', bytes_of_text(""), element->bytes);
+        }
+        break;
     case REPLY_INTEGER:
     case REPLY_ARRAY:
         add_number(out, (char)element->type, element->number);

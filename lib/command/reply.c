@@ -1,6 +1,8 @@
 /* A command's reply. */
 #include "command/reply.h"
 
+#include "types/number.h"
+
 enum {
     TYPE_BYTES = 1,
     COUNT_BYTES = sizeof(uint32_t),
@@ -90,6 +92,13 @@ void reply_integer(struct reply *self, int64_t number)
     if (head != NULL) {
         bytes_write_u64(head, (uint64_t)number);
     }
+}
+
+void reply_double(struct reply *self, double number)
+{
+    char room[DOUBLE_TEXT_BYTES];
+
+    add_string(self, REPLY_DOUBLE, number_format_double(number, room));
 }
 
 void reply_null(struct reply *self)
@@ -187,6 +196,7 @@ bool reply_next(Bytes *rest, struct reply_element *out)
     case REPLY_ERROR:
     case REPLY_BULK:
     case REPLY_VERBATIM:
+    case REPLY_DOUBLE:
         return take_number(rest, COUNT_BYTES, &out->number) &&
                take(rest, (size_t)out->number, &out->bytes);
     case REPLY_ARRAY:

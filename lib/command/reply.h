@@ -13,6 +13,7 @@ enum reply_type {
     REPLY_ERROR = '-',
     REPLY_BULK = '$',
     REPLY_VERBATIM = '=', /* text that is laid out for people */
+    REPLY_DOUBLE = ',',   /* as text; RESP2 makes it a bulk string */
     REPLY_INTEGER = ':',
     REPLY_NULL = '_',
     REPLY_NULL_ARRAY = 'N',
@@ -42,6 +43,7 @@ void reply_bulk(struct reply *self, Bytes bytes);
 void reply_text(struct reply *self, const char *text);
 void reply_verbatim(struct reply *self, Bytes text);
 void reply_integer(struct reply *self, int64_t number);
+void reply_double(struct reply *self, double number);
 void reply_null(struct reply *self);
 void reply_null_array(struct reply *self);
 void reply_array(struct reply *self, size_t count);

@@ -51,6 +51,54 @@ bool number_parse_float(Bytes text, long double *out)
     return end == terminated + text.len && !out_of_range && !isnan(*out);
 }
 
+/* False if the text is too long, or no number. `used` is how much of it is the number. */
+static bool take_double(Bytes text, double *out, size_t *used)
+{
+    char terminated[FLOAT_TEXT_BYTES];
+    char *end = NULL;
+
+    if (text.len >= sizeof(terminated)) {
+        return false;
+    }
+    *bytes_write((uint8_t *)terminated, text) = 0;
+    *out = strtod(terminated, &end);
+    *used = (size_t)(end - terminated);
+    return *end == '\0' && !isnan(*out);
+}
+
+bool number_parse_double(Bytes text, double *out)
+{
+    int64_t integer = 0;
+    size_t used = 0;
+
+    if (number_parse_integer(text, &integer)) {
+        *out = (double)integer;
+        return true;
+    }
+
+    errno = 0;
+    return text.len > 0 && !isspace(text.data[0]) && take_double(text, out, &used) &&
+           used == text.len && !(errno == ERANGE && (isinf(*out) || *out == 0));
+}
+
+bool number_parse_bound(Bytes text, double *out)
+{
+    size_t used = 0;
+
+    return take_double(text, out, &used);
+}
+
+Bytes number_format_double(double number, char room[DOUBLE_TEXT_BYTES])
+{
+    /* Most scores are whole, and printf() is slow. From here on it would use an exponent. */
+    const double plain_max = 1e17;
+
+    if (fabs(number) < plain_max && number == trunc(number) && (number != 0 || !signbit(number))) {
+        return number_format_integer((int64_t)number, (uint8_t *)room);
+    }
+    return bytes_of(room, (size_t)snprintf(room, DOUBLE_TEXT_BYTES, "%.17g", number));
+}
+
 Bytes number_format_integer(int64_t number, uint8_t room[INTEGER_TEXT_BYTES])
 {
     uint64_t rest = number < 0 ? 0 - (uint64_t)number : (uint64_t)number;

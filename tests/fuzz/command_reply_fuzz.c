@@ -10,6 +10,7 @@ static void add_element(struct reply *reply, struct reply_element element)
     case REPLY_ERROR:
     case REPLY_BULK:
     case REPLY_VERBATIM:
+    case REPLY_DOUBLE:
         reply_bulk(reply, element.bytes);
         reply->bytes.data[0] = (uint8_t)element.type;
         break;

@@ -39,10 +39,25 @@ static void check_fractions(Bytes input, const char *text)
     }
 }
 
+static void check_doubles(Bytes input, const char *text, struct arena *arena)
+{
+    char room[DOUBLE_TEXT_BYTES];
+    double number;
+    double bound;
+
+    if (number_parse_double(input, &number)) {
+        INVARIANT(number == strtod(text, NULL));
+        INVARIANT(number_parse_bound(input, &bound) && bound == number);
+        INVARIANT(bytes_equal(number_format_double(number, room),
+                              bytes_of_text(arena_print(arena, "%.17g", number))));
+    }
+}
+
 void fuzz_one(Bytes input, struct arena *arena)
 {
     const char *text = fuzz_text(input, arena);
 
     check_integers(input, text);
     check_fractions(input, text);
+    check_doubles(input, text, arena);
 }
