@@ -174,6 +174,11 @@ static void submit(struct native_server *self, struct question *question)
                                (int)request->ops[i]->kind));
             return;
         }
+        if (request->ops[i]->database == DATABASE_SYSTEM && request->restore == 0) {
+            refuse(self, envelope, REPLY__STATUS__BAD_REQUEST,
+                   "there is no database 16: the last is 15");
+            return;
+        }
     }
 
     request->reserve = false;

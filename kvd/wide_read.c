@@ -136,6 +136,7 @@ static void add_checks(Request *request, const Op *op, const Result *result, str
     for (size_t i = 0; i < op_key_count(op); i++) {
         Op *check = op_create(OP__KIND__CHECK_UNCHANGED, op_key(op, i), arena);
 
+        check->database = op->database;
         check->version = result->stamp;
         if (op->kind != OP__KIND__COMMAND && !result->found) {
             check->flags = OP__FLAG__IF_ABSENT;

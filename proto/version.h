@@ -19,7 +19,7 @@ enum {
 
 /* Of Row.Space. A store has room for 256. */
 enum {
-    SPACE_COUNT = ROW__SPACE__ELEMENTS + 1
+    SPACE_COUNT = ROW__SPACE__OTHER_KEYS + 1
 };
 
 #endif

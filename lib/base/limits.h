@@ -8,6 +8,11 @@
 #define VALUE_MAX_BYTES (16 * MIB)
 #define TRANSACTION_MAX_OPS 100000
 
+/* After the users' databases comes one for Ringvote's own keys. It is never flushed, swapped or
+ * counted, and clients reach it only by a backup or a restore. */
+#define DATABASE_COUNT 16
+#define DATABASE_SYSTEM DATABASE_COUNT
+
 /* Holds separately for the keys and values that a transaction sends, writes and reads. */
 #define TRANSACTION_MAX_BYTES (64 * MIB)
 

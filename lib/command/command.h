@@ -59,6 +59,7 @@ struct call {
     struct args args;
     struct arena *arena;
     const char *error; /* if set, it takes the place of the reply */
+    uint32_t database; /* that its client has selected */
 
     /* For a command on keys. */
     struct kv_txn *txn;

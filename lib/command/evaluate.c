@@ -11,6 +11,7 @@ static void run_command(struct kv_txn *txn, const Op *op, Result *result)
 {
     struct call call = {.arena = txn->arena, .txn = txn, .op = op, .result = result};
 
+    call.database = op->database;
     if (args_unpack(op->value, txn->arena, &call.args)) {
         command_table_admit(command_table(), &call);
     } else {
@@ -63,6 +64,7 @@ struct evaluation evaluate(struct kv_txn *txn, Op *const *ops, size_t op_count)
         room[i] = (Result)RESULT__INIT;
         results[i] = &room[i];
         txn->position = i;
+        txn->database = ops[i]->database;
 
         Failure *failure = run_op(txn, ops[i], results[i]);
         if (failure != NULL) {

@@ -13,11 +13,12 @@ enum {
     KEY_ARGS_MAX = 2 /* a key, and its value */
 };
 
-static Op *add_op(struct fanout *self, const struct command *command, Bytes packed, Bytes key)
+static Op *add_op(struct fanout *self, const struct call *call, Bytes packed, Bytes key)
 {
     Op *op = op_create(OP__KIND__COMMAND, key, self->arena);
 
-    op->flags = command->flags & COMMAND_WRITES ? OP__FLAG__WRITES : OP__FLAG__NONE;
+    op->database = call->database;
+    op->flags = call->command->flags & COMMAND_WRITES ? OP__FLAG__WRITES : OP__FLAG__NONE;
     op->value = packed;
     op->checksum = checksum_of(packed);
     ARENA_APPEND(self->arena, self->ops, self->op_count, op);
@@ -32,7 +33,7 @@ static Bytes key_of(const struct call *call, const struct call_keys *keys, size_
 
 static void add_whole(struct fanout *self, const struct call *call, const struct call_keys *keys)
 {
-    Op *op = add_op(self, call->command, args_pack(call->args, self->arena), key_of(call, keys, 0));
+    Op *op = add_op(self, call, args_pack(call->args, self->arena), key_of(call, keys, 0));
 
     for (size_t i = 1; i < keys->count; i++) {
         ARENA_APPEND(self->arena, op->more_keys, op->n_more_keys, key_of(call, keys, i));
@@ -47,7 +48,7 @@ static void add_for_each_key(struct fanout *self, const struct call *call,
 
     for (size_t i = 0; i < keys->count; i++) {
         memcpy(at + 1, call->args.at + call_keys_position(keys, i), step * sizeof(*at));
-        add_op(self, call->command, args_pack((struct args){at, 1 + step}, self->arena), at[1]);
+        add_op(self, call, args_pack((struct args){at, 1 + step}, self->arena), at[1]);
     }
 }
 
@@ -71,7 +72,7 @@ static void add_for_each_shard(struct fanout *self, struct call *call)
     }
 
     for (uint64_t i = 0; i < count; i++) {
-        Op *op = add_op(self, command, packed, bytes_of(NULL, 0));
+        Op *op = add_op(self, call, packed, bytes_of(NULL, 0));
         op->flags |= OP__FLAG__WHOLE_SHARD;
         op->shard = (uint32_t)((first + i) % self->shard_count);
         op->more_keys = prefixes;

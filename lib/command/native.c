@@ -184,13 +184,14 @@ static Failure__Reason run_check_unchanged(struct running_op self)
     const struct kv_source *source = &self.txn->source;
     const Op *op = self.op;
 
-    if (self.key->written || self.txn->cleared) {
+    if (self.key->written || kv_is_cleared(self.txn, self.key->keyspace) ||
+        keyspace_swapped_at(self.txn->map, self.key->keyspace) > op->version) {
         return FAILURE__REASON__CONDITION;
     }
     if (self.key->stored) {
         return require(self.key->present && self.key->record.version <= op->version);
     }
-    return require(!source->absent_key_changed(source->context, op->key, op->version,
+    return require(!source->absent_key_changed(source->context, self.key->row_key, op->version,
                                                op->flags & OP__FLAG__IF_ABSENT));
 }
 
@@ -351,13 +352,21 @@ static Failure__Reason run_scan(struct running_op self)
 
 static Failure__Reason run_count(struct running_op self)
 {
-    self.result->number = kv_count(self.txn);
+    if (!(self.op->flags & OP__FLAG__ALL_DATABASES)) {
+        self.result->number = kv_count(self.txn);
+        return FAILURE__REASON__NONE;
+    }
+
+    for (uint32_t database = 0; database < DATABASE_COUNT; database++) {
+        self.txn->database = database;
+        self.result->number += kv_count(self.txn);
+    }
     return FAILURE__REASON__NONE;
 }
 
 static Failure__Reason run_clear(struct running_op self)
 {
-    kv_clear(self.txn);
+    (self.op->flags & OP__FLAG__ALL_DATABASES ? kv_clear_all : kv_clear)(self.txn);
     return FAILURE__REASON__NONE;
 }
 

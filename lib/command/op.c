@@ -2,6 +2,7 @@
 #include "command/op.h"
 
 #include <inttypes.h>
+#include <limits.h>
 
 #include "base/checksum.h"
 #include "base/memory.h"
@@ -21,7 +22,7 @@ enum {
 
 struct op_kind {
     const char *name;
-    uint32_t flags; /* those that it takes, besides SOFT */
+    uint32_t flags; /* those that it takes, besides SOFT and HAS_DATABASE */
     bool writes;
     bool has_value; /* with a checksum */
     bool on_whole_shard;
@@ -43,8 +44,8 @@ static const struct op_kind kinds[] = {
     [OP__KIND__CHECK_UNCHANGED] = {"check", .flags = OP__FLAG__IF_ABSENT},
 
     [OP__KIND__SCAN] = {"scan", SCAN_FLAGS, .on_whole_shard = true},
-    [OP__KIND__COUNT] = {"count", .on_whole_shard = true},
-    [OP__KIND__CLEAR] = {"clear", .writes = true, .on_whole_shard = true},
+    [OP__KIND__COUNT] = {"count", OP__FLAG__ALL_DATABASES, .on_whole_shard = true},
+    [OP__KIND__CLEAR] = {"clear", OP__FLAG__ALL_DATABASES, .writes = true, .on_whole_shard = true},
 
     [OP__KIND__APPEND] = {"append", .writes = true, .has_value = true},
     [OP__KIND__SET_RANGE] = {"set range", .writes = true, .has_value = true},
@@ -118,7 +119,7 @@ bool ops_write(Op *const *ops, size_t count)
 static bool op_validate(const Op *op, const struct op_kind *kind, uint32_t shard_count,
                         struct error *error)
 {
-    uint32_t unknown_flags = op->flags & ~(kind->flags | OP__FLAG__SOFT);
+    uint32_t unknown_flags = op->flags & ~(kind->flags | OP__FLAG__SOFT | OP__FLAG__HAS_DATABASE);
     size_t value_bytes = max_u64(op->value.len, op->expected.len);
 
     if (unknown_flags != 0) {
@@ -127,6 +128,10 @@ static bool op_validate(const Op *op, const struct op_kind *kind, uint32_t shard
     if (op->key.len > KEY_MAX_BYTES) {
         return error_set(error, "the key has %zu bytes, and the limit is %" PRIu64 " KiB",
                          op->key.len, KEY_MAX_BYTES / KIB);
+    }
+    if (op->database > DATABASE_SYSTEM) {
+        return error_set(error, "there is no database %" PRIu32 ": the last is %d", op->database,
+                         DATABASE_COUNT - 1);
     }
     if (op->n_more_keys > 0 && op->kind != OP__KIND__COMMAND) {
         return error_set(error, "it takes only one key");
@@ -216,7 +221,7 @@ uint64_t ops_fingerprint(Op *const *ops, size_t count)
             (uint64_t)op->max,
             op->version,
             (uint64_t)op->expiry_ms,
-            op->shard,
+            op->shard | (uint64_t)op->database << (sizeof(op->shard) * CHAR_BIT),
             hash_bytes(op->key, 0),
             hash_bytes(op->value, 0),
             hash_bytes(op->expected, 0),

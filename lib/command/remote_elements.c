@@ -84,6 +84,7 @@ static void add_fetch(struct remote_elements *self, struct key_range range, enum
     struct arena *arena = self->fetch_arena;
     Op *fetch = op_create(OP__KIND__GET_ELEMENTS, key->name, arena);
 
+    fetch->database = key->keyspace;
     fetch->flags = kind == EDGE_BACKWARD ? OP__FLAG__BACKWARD : OP__FLAG__NONE;
     fetch->number = kind == EDGE_ROW ? 0 : FIRST_PAGE_BYTES;
     fetch->value = arena_copy_bytes(arena, position_in_row_key(range.from));

@@ -11,23 +11,32 @@
 #define EAGER_VALUE_BYTES 2048
 #define EAGER_TOTAL_BYTES (32 * MIB)
 
-static Op *fetch_for(struct remote_txn *self, Bytes key)
+/* The copies start with each database in the keyspace of its own number. A fetch comes before all
+ * of the request, its swaps included, so its database is the copy's keyspace. */
+static Op *fetch_for(struct remote_txn *self, uint32_t database, Bytes key)
 {
     const struct rowset_row *known = rowset_get(&self->keys, key);
+    uint32_t positions[KEYSPACE_COUNT] = {0};
 
     if (known != NULL) {
-        return self->fetches[known->mark];
+        memcpy(positions, known->value.data, sizeof(positions));
+    }
+    if (positions[database] != 0) {
+        return self->fetches[positions[database] - 1];
     }
 
     Op *fetch = op_create(OP__KIND__FETCH, arena_copy_bytes(self->arena, key), self->arena);
+    fetch->database = database;
     fetch->number =
         self->fetch_count < EAGER_TOTAL_BYTES / EAGER_VALUE_BYTES ? EAGER_VALUE_BYTES : 0;
-    rowset_put(&self->keys, key, bytes_of_text("wanted"))->mark = self->fetch_count;
     ARENA_APPEND(self->arena, self->fetches, self->fetch_count, fetch);
+    positions[database] = (uint32_t)self->fetch_count;
+    rowset_put(&self->keys, key, bytes_of(positions, sizeof(positions)));
     return fetch;
 }
 
-/* The keys of every command that has several are fetched, so one key tells for them all. */
+/* The keys of every command that has several are fetched, so one key tells for them all. Its
+ * database does not count, as MOVE, COPY and SWAPDB pass from one to another. */
 void remote_txn_begin(struct remote_txn *self, Op *const *ops, size_t op_count, struct arena *arena)
 {
     *self = (struct remote_txn){
@@ -40,7 +49,7 @@ void remote_txn_begin(struct remote_txn *self, Op *const *ops, size_t op_count, 
     for (size_t i = 0; i < op_count; i++) {
         size_t key_count = op_key_count(ops[i]);
         for (size_t key = 0; key_count > 1 && key < key_count; key++) {
-            fetch_for(self, op_key(ops[i], key));
+            fetch_for(self, ops[i]->database, op_key(ops[i], key));
         }
     }
     for (size_t i = 0; i < op_count; i++) {
@@ -62,7 +71,14 @@ static bool get(void *context, Row__Space space, Bytes key, Bytes *value)
     if (space == ROW__SPACE__ELEMENTS) {
         return remote_elements_get(&self->elements, key, value);
     }
-    fetch_for(self, key)->number = VALUE_MAX_BYTES;
+
+    Row row = ROW__INIT;
+    uint32_t keyspace;
+
+    row.space = space;
+    row.key = key;
+    key_row_name(&row, &keyspace, &key);
+    fetch_for(self, keyspace, key)->number = VALUE_MAX_BYTES;
     self->misses++;
     return false;
 }
@@ -100,6 +116,7 @@ static void preload(struct kv_txn *txn, const Op *fetch, const Result *result,
     if (record.type == KEY_TYPE__STRING && record.value.len != (uint64_t)result->number) {
         record.value = bytes_of(NULL, (size_t)result->number);
     }
+    check->database = fetch->database;
     check->version =
         kv_txn_preload(txn, fetch->key, result->found ? &record : NULL)->record.version;
     add_op(run, check, SIZE_MAX, txn->arena);
@@ -111,6 +128,7 @@ static void preload_all(struct remote_txn *self, struct kv_txn *txn, Result *con
 {
     self->elements = (struct remote_elements){.txn = txn, .fetch_arena = self->arena};
     for (size_t i = 0; i < self->fetch_count; i++) {
+        txn->database = self->fetches[i]->database;
         if (self->fetches[i]->kind == OP__KIND__FETCH) {
             preload(txn, self->fetches[i], fetched[i], run);
         } else {
@@ -152,8 +170,11 @@ static void add_writes(struct kv_txn *txn, struct remote_run *run)
     for (size_t i = 0; i < txn->key_count; i++) {
         struct kv_key *key = txn->keys[i];
         if (key->dirty) {
+            Op *write = write_for(txn, key);
+
             key->dirty = false;
-            add_op(run, write_for(txn, key), SIZE_MAX, txn->arena);
+            write->database = kv_database_of(txn, key);
+            add_op(run, write, SIZE_MAX, txn->arena);
         }
     }
 }
@@ -173,7 +194,8 @@ static void run_here(struct remote_txn *self, struct kv_txn *txn, size_t positio
     }
 }
 
-/* An operation on a whole shard must see the writes before it, and the copies must see its own. */
+/* An operation on a whole shard must see the writes before it, and the copies must see its own,
+ * once for all shards. */
 static void run_all(struct remote_txn *self, struct kv_txn *txn, struct remote_run *run)
 {
     bool has_run = false;
@@ -185,7 +207,8 @@ static void run_all(struct remote_txn *self, struct kv_txn *txn, struct remote_r
             add_writes(txn, run);
             has_run = false;
         }
-        if (self->runs_here[i] || (is_on_whole_shard && op_writes(self->ops[i]))) {
+        if (self->runs_here[i] ||
+            (is_on_whole_shard && op_writes(self->ops[i]) && self->ops[i]->shard == 0)) {
             run_here(self, txn, i, run);
             has_run = self->runs_here[i];
         }

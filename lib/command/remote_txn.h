@@ -17,7 +17,7 @@ struct remote_txn {
     Op *const *ops;
     size_t op_count;
     bool *runs_here;    /* by operation */
-    struct rowset keys; /* marked with their positions in `fetches` */
+    struct rowset keys; /* by name: for each database, its position in `fetches`, from 1 */
     struct arena *arena;
     size_t misses;
     struct remote_elements elements; /* during a run */

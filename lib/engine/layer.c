@@ -4,8 +4,8 @@
 #include "base/invariant.h"
 #include "base/memory.h"
 
-static const Row__Space cleared_spaces[] = {ROW__SPACE__KEYS, ROW__SPACE__EXPIRIES,
-                                            ROW__SPACE__ELEMENTS};
+static const Row__Space cleared_spaces[] = {ROW__SPACE__KEYS, ROW__SPACE__OTHER_KEYS,
+                                            ROW__SPACE__EXPIRIES, ROW__SPACE__ELEMENTS};
 
 void layer_put(struct layer *self, const Row *row, uint64_t mark)
 {

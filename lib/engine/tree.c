@@ -177,8 +177,11 @@ void overlay_delete(struct overlay *self, struct deletions deletions)
     self->tree->size_bytes += layer_size_bytes(&self->active);
     self->tree->row_count += layer_row_count(&self->active);
 
-    /* Whoever clears a shard expects the room back. */
+    /* Whoever clears a shard or a database expects the room back. */
     self->tree->requested |= deletions.clear;
+    for (size_t i = 0; i < deletions.range_count; i++) {
+        self->tree->requested |= deletions.ranges[i]->space == ROW__SPACE__EXPIRIES;
+    }
 }
 
 static void close_gap(void *context, Row__Space space, struct key_range gap)

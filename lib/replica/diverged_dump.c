@@ -105,7 +105,7 @@ static bool print_piece(struct diverged_dump *self, struct buffer *text, const R
         row->space == ROW__SPACE__KEYS &&
                 record_decode(row->value, &head) == FAILURE__REASON__NONE &&
                 head.type != KEY_TYPE__STRING
-            ? collection_decode(&head, row->key, arena)
+            ? collection_decode(&head, 0, row->key, arena)
             : NULL;
 
     if (collection == NULL) {

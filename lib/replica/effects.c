@@ -22,6 +22,9 @@ void effects_write(const struct proposal *proposal, uint64_t key_count, uint64_t
     flat_begin(flat);
     flat_add(flat, (struct flat_item){FLAT_UPTIME, .number = uptime_ms});
     flat_add(flat, (struct flat_item){FLAT_KEY_COUNT, .number = key_count});
+    if (proposal->changes != NULL && proposal->changes->swaps) {
+        flat_add(flat, (struct flat_item){.kind = FLAT_SWAPPED});
+    }
     if (proposal->vote.len > 0) {
         flat_add(flat,
                  (struct flat_item){FLAT_COMMIT, 0, proposal->vote, proposal->skipped_replies});
@@ -148,6 +151,8 @@ static void apply(const struct target *self, Bytes data)
             self->applied->uptime_ms = item.number;
         } else if (item.kind == FLAT_KEY_COUNT) {
             self->applied->key_count = item.number;
+        } else if (item.kind == FLAT_SWAPPED) {
+            self->applied->has_swapped = true;
         } else if (item.kind == FLAT_COMMIT) {
             commit_vote(self, item.key, item.value);
         } else {

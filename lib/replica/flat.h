@@ -20,8 +20,11 @@ enum flat_kind {
     FLAT_COMMIT = 6,    /* applies and deletes the PREPARED row `key`; `value`: skipped replies */
 
     /* Only in PREPARED rows */
-    FLAT_VOTE = 7,  /* `value` is a Prepared without changes and replies; `number` is key_delta */
+    FLAT_VOTE =
+        7, /* `value` is a Prepared without rows, ranges and replies; `number` is key_delta */
     FLAT_REPLY = 8, /* `value` is a SavedReply for the session `key` */
+
+    FLAT_SWAPPED = 9, /* only in entries: sets Applied.has_swapped */
 
     FLAT_KIND_COUNT
 };
@@ -45,7 +48,7 @@ void flat_begin(struct buffer *flat);
 void flat_add(struct buffer *flat, struct flat_item item);
 void flat_add_row(struct buffer *flat, const Row *row);
 
-/* All but `key_delta`, in the order in which they apply. */
+/* All but the counts and `swaps`, in the order in which they apply. */
 void flat_add_changes(struct buffer *flat, const Changes *changes);
 
 /* Reading */

@@ -24,8 +24,12 @@ void prepared_row_write(const Prepared *vote, struct buffer *flat)
 {
     struct buffer scratch = {0};
     Prepared head = *vote;
+    Changes summary = CHANGES__INIT;
 
-    head.changes = NULL;
+    summary.key_deltas = vote->changes->key_deltas;
+    summary.n_key_deltas = vote->changes->n_key_deltas;
+    summary.swaps = vote->changes->swaps;
+    head.changes = summary.n_key_deltas > 0 || summary.swaps ? &summary : NULL;
     head.n_sessions = 0;
     head.n_replies = 0;
 
@@ -54,10 +58,13 @@ static Prepared *take_head(struct flat_reader *reader, struct arena *arena)
     }
 
     Prepared *vote = message_unpack_stored(&prepared__descriptor, item.value, arena);
-    if (vote->n_sessions > 0 || vote->n_replies > 0) {
+    if (vote->n_sessions > 0 || vote->n_replies > 0 ||
+        (vote->changes != NULL && vote->changes->n_rows + vote->changes->n_ranges > 0)) {
         stop();
     }
-    vote->changes = message_create(&changes__descriptor, arena);
+    if (vote->changes == NULL) {
+        vote->changes = message_create(&changes__descriptor, arena);
+    }
     vote->changes->key_delta = (int64_t)item.number;
     return vote;
 }

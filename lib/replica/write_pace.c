@@ -1,6 +1,8 @@
 /* How much a leader lets its log grow while a member catches up by a snapshot. */
 #include "replica/write_pace.h"
 
+#include "types/keyspace.h"
+
 enum {
     PERCENT = 100,
     MARGINS_PER_BUDGET = 8,
@@ -8,7 +10,7 @@ enum {
 
 void write_pace_note_row(struct write_pace *self, const Row *row)
 {
-    if (row->space == ROW__SPACE__KEYS) {
+    if (row_is_of_key(row)) {
         self->keys_sent++;
         self->key_bytes_sent += row->key.len + row->value.len;
     } else {

@@ -138,7 +138,7 @@ static bool is_late(const struct execution *self, const struct kv_txn *txn, int6
         return time_ms < own_ms - BEHIND_MAX_MS;
     }
     for (size_t i = 0; i < txn->key_count; i++) {
-        if (recent_changes_may_have_expired(recent, txn->keys[i]->name, time_ms)) {
+        if (recent_changes_may_have_expired(recent, txn->keys[i]->row_key, time_ms)) {
             return true;
         }
     }

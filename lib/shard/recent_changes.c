@@ -3,6 +3,7 @@
 
 #include "base/checksum.h"
 #include "base/memory.h"
+#include "types/keyspace.h"
 
 enum {
     RING_SIZE = 512
@@ -64,12 +65,16 @@ void recent_changes_note(struct recent_changes *self, const Changes *changes, ui
 {
     int64_t created_count = changes->key_delta;
 
-    if (changes->clear) {
+    if (changes->n_key_deltas > DATABASE_SYSTEM) {
+        created_count += changes->key_deltas[DATABASE_SYSTEM];
+    }
+    if (changes_replace_keys(changes)) {
         self->deleted.forgotten = version;
+        created_count = 1;
     }
     for (size_t i = 0; i < changes->n_rows; i++) {
         const Row *row = changes->rows[i];
-        if (row->space == ROW__SPACE__KEYS && row->value.len == 0) {
+        if (row_is_of_key(row) && row->value.len == 0) {
             ring_add(&self->deleted, row->key, version);
             created_count++;
         }
@@ -77,7 +82,7 @@ void recent_changes_note(struct recent_changes *self, const Changes *changes, ui
 
     /* A key that came and went has a deletion that `key_delta` does not count. */
     for (size_t i = 0; i < changes->n_rows && created_count > 0; i++) {
-        if (changes->rows[i]->space == ROW__SPACE__KEYS) {
+        if (row_is_of_key(changes->rows[i])) {
             ring_add(&self->created, changes->rows[i]->key, version);
         }
     }
@@ -88,7 +93,7 @@ void recent_changes_note_expired(struct recent_changes *self, const Changes *cha
 {
     self->expired_ms = expired_ms > self->expired_ms ? expired_ms : self->expired_ms;
     for (size_t i = 0; i < changes->n_rows; i++) {
-        if (changes->rows[i]->space == ROW__SPACE__KEYS) {
+        if (row_is_of_key(changes->rows[i])) {
             ring_add(&self->expired, changes->rows[i]->key, (uint64_t)self->expired_ms);
         }
     }

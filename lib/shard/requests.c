@@ -260,6 +260,7 @@ static Reply *read_applied(const struct envelope *envelope, const struct replica
     struct kv_txn txn;
 
     source.key_count = replica_applied(replica)->key_count;
+    source.may_have_swapped = replica_applied(replica)->has_swapped;
     source.now_ms = (int64_t)(cluster_view_time_us(cluster) / MILLISECOND_US);
     source.seed = request->age->tie_break;
     kv_txn_begin(&txn, &source, cost_at(request->budgets, request->n_budgets, 0, limit),

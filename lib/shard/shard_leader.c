@@ -41,6 +41,7 @@ struct shard_leader {
     TAILQ_HEAD(, held_answer) answers;
     size_t held_read_bytes;
     uint64_t ticked_us;
+    bool has_proposed_swap;
 };
 
 struct shard_leader *shard_leader_create(struct host *host, struct cluster_view *cluster,
@@ -149,6 +150,8 @@ struct kv_source shard_leader_source(struct shard_leader *self, struct view_sour
 
     struct kv_source source = view_source_open(rows);
     source.key_count = replica_pending_key_count(self->replica);
+    source.may_have_swapped =
+        self->has_proposed_swap || replica_applied(self->replica)->has_swapped;
     source.version = shard_leader_version_at(self, replica_status(self->replica)->last_index + 1);
     source.now_ms = (int64_t)(cluster_view_time_us(self->cluster) / MILLISECOND_US);
     if (self->recent.expired_ms > source.now_ms &&
@@ -169,11 +172,42 @@ bool shard_leader_get(struct shard_leader *self, Row__Space space, Bytes key, By
     return view_get(&view, space, key, value);
 }
 
+/* Votes commit in any order, so they hold differences, and the sums are made here. */
+static uint64_t propose_with_sizes(struct shard_leader *self, struct proposal proposal,
+                                   enum step step)
+{
+    Bytes name = bytes_of_text(KEYSPACE_SIZES_ROW);
+    Row *rows = memory_allocate((proposal.row_count + 1) * sizeof(*rows));
+    uint8_t room[KEYSPACE_SIZES_BYTES];
+    Bytes before;
+
+    if (!shard_leader_get(self, ROW__SPACE__SETTINGS, name, &before)) {
+        before = (Bytes){0};
+    }
+    for (size_t i = 0; i < proposal.row_count; i++) {
+        rows[i] = proposal.rows[i];
+    }
+
+    Bytes after = keyspace_sizes_after(before, proposal.changes, room);
+    if (!bytes_equal(before, after)) {
+        rows[proposal.row_count++] = row_of(ROW__SPACE__SETTINGS, name, after);
+    }
+    proposal.rows = rows;
+
+    uint64_t index = replica_propose(self->replica, &proposal, step);
+    free(rows);
+    return index;
+}
+
 void shard_leader_replicate(struct shard_leader *self, struct proposal proposal, enum step step)
 {
-    uint64_t index = replica_propose(self->replica, &proposal, step);
+    const Changes *changes = proposal.changes;
+    uint64_t index = changes != NULL && (changes->clear || changes->n_key_deltas > 0)
+                         ? propose_with_sizes(self, proposal, step)
+                         : replica_propose(self->replica, &proposal, step);
 
-    if (proposal.changes != NULL) {
+    if (changes != NULL) {
+        self->has_proposed_swap |= changes->swaps;
         recent_changes_note(&self->recent, proposal.changes, shard_leader_version_at(self, index));
         write_times_note_proposed(&self->write_times, proposal.changes, index);
     }

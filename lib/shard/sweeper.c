@@ -43,15 +43,16 @@ static void sweep_keys(struct sweeper *self, size_t limit)
     }
 
     struct arena *arena = arena_create();
-    Bytes *keys = arena_allocate(arena, limit * sizeof(*keys));
+    struct expired_key *keys = arena_allocate(arena, limit * sizeof(*keys));
     size_t key_count = kv_expired_keys(&source, keys, limit, arena, &self->next_expiry_ms);
     self->seen_index = key_count == 0 ? last_index : 0;
 
     struct kv_txn txn;
     kv_txn_begin(&txn, &source, shard_leader_limit(self->leader), arena);
     for (size_t i = 0; i < key_count; i++) {
-        if (is_unlocked(self->leader, keys[i], arena)) {
-            kv_open(&txn, keys[i], NEED_LENGTH);
+        if (is_unlocked(self->leader, keys[i].name, arena)) {
+            kv_open_in(&txn, database_of_keyspace(txn.map, keys[i].keyspace), keys[i].name,
+                       NEED_LENGTH);
         }
     }
     if (txn.expired.n_rows > 0) {

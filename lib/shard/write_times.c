@@ -4,6 +4,7 @@
 #include "base/checksum.h"
 #include "base/memory.h"
 #include "command/op.h"
+#include "types/keyspace.h"
 
 enum {
     SLOT_COUNT = 512
@@ -37,17 +38,20 @@ static uint64_t *slot_of(const struct write_times *self, Bytes key)
 
 void write_times_note_proposed(struct write_times *self, const Changes *changes, uint64_t index)
 {
-    if (changes->clear) {
+    if (changes_replace_keys(changes)) {
         self->floor_index = index;
     }
     for (size_t i = 0; i < changes->n_rows; i++) {
-        if (changes->rows[i]->space != ROW__SPACE__KEYS) {
+        uint32_t keyspace;
+        Bytes name;
+
+        if (!key_row_name(changes->rows[i], &keyspace, &name)) {
             continue;
         }
         if (self->indexes == NULL) {
             self->indexes = memory_zeroed(SLOT_COUNT, sizeof(*self->indexes));
         }
-        *slot_of(self, changes->rows[i]->key) = index;
+        *slot_of(self, name) = index;
     }
 }
 

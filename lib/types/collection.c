@@ -9,19 +9,21 @@ enum {
     STATE_OFFSET = SIZE_OFFSET + sizeof(uint64_t),
 };
 
-struct collection *collection_create(KeyType type, Bytes key, uint64_t version, uint32_t count,
-                                     struct arena *arena)
+struct collection *collection_create(KeyType type, uint32_t keyspace, Bytes key, uint64_t version,
+                                     uint32_t count, struct arena *arena)
 {
     struct collection *self = arena_zeroed(arena, 1, sizeof(*self));
 
     self->type = type;
-    bytes_write_u64(self->prefix, ring_position_of(key));
-    bytes_write_u64(self->prefix + RING_POSITION_BYTES, version);
-    bytes_write_u32(self->prefix + RING_POSITION_BYTES + sizeof(version), count);
+    self->prefix[0] = (uint8_t)keyspace;
+    bytes_write_u64(self->prefix + 1, ring_position_of(key));
+    bytes_write_u64(self->prefix + OBJECT_ID_OFFSET, version);
+    bytes_write_u32(self->prefix + OBJECT_ID_OFFSET + sizeof(version), count);
     return self;
 }
 
-struct collection *collection_decode(const struct record *record, Bytes key, struct arena *arena)
+struct collection *collection_decode(const struct record *record, uint32_t keyspace, Bytes key,
+                                     struct arena *arena)
 {
     Bytes head = record->value;
 
@@ -29,8 +31,8 @@ struct collection *collection_decode(const struct record *record, Bytes key, str
         return NULL;
     }
 
-    struct collection *self = collection_create(record->type, key, 0, 0, arena);
-    memcpy(self->prefix + RING_POSITION_BYTES, head.data, OBJECT_ID_BYTES);
+    struct collection *self = collection_create(record->type, keyspace, key, 0, 0, arena);
+    memcpy(self->prefix + OBJECT_ID_OFFSET, head.data, OBJECT_ID_BYTES);
     self->size = bytes_read_u64(head.data + SIZE_OFFSET);
     self->state =
         arena_copy_bytes(arena, bytes_of(head.data + STATE_OFFSET, head.len - STATE_OFFSET));
@@ -48,9 +50,9 @@ Bytes collection_encode(const struct collection *self, struct arena *arena)
     return bytes_of(head, STATE_OFFSET + self->state.len);
 }
 
-bool collection_suits_key(const struct collection *self, Bytes key)
+bool collection_suits_key(const struct collection *self, uint32_t keyspace, Bytes key)
 {
-    return bytes_read_u64(self->prefix) == ring_position_of(key);
+    return self->prefix[0] == keyspace && bytes_read_u64(self->prefix + 1) == ring_position_of(key);
 }
 
 /* No position can tell a longer bound from its first bytes. */

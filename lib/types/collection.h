@@ -3,8 +3,8 @@
  *
  * The head is the value of the key's record: an object id, the size (8 bytes) and the state. The
  * id is the version at which the collection was made (8 bytes), and a count within that version
- * (4 bytes). The keys of its rows start with a prefix: the key's place on the ring (8 bytes) and
- * the id. */
+ * (4 bytes). The keys of its rows start with a prefix: the key's keyspace (1 byte), its place on
+ * the ring (8 bytes) and the id. */
 #ifndef TYPES_COLLECTION_H
 #define TYPES_COLLECTION_H
 
@@ -15,7 +15,8 @@
 enum {
     RING_POSITION_BYTES = 8,
     OBJECT_ID_BYTES = 12,
-    COLLECTION_PREFIX_BYTES = RING_POSITION_BYTES + OBJECT_ID_BYTES,
+    OBJECT_ID_OFFSET = 1 + RING_POSITION_BYTES,
+    COLLECTION_PREFIX_BYTES = OBJECT_ID_OFFSET + OBJECT_ID_BYTES,
     COLLECTION_STATE_MAX_BYTES = 256,
 
     /* Of a row's key, or of the key just after it. */
@@ -37,19 +38,20 @@ struct collection {
 };
 
 /* Both live in the arena, but for `changes`. Decoding returns NULL if the head is damaged. */
-struct collection *collection_create(KeyType type, Bytes key, uint64_t version, uint32_t count,
+struct collection *collection_create(KeyType type, uint32_t keyspace, Bytes key, uint64_t version,
+                                     uint32_t count, struct arena *arena);
+struct collection *collection_decode(const struct record *record, uint32_t keyspace, Bytes key,
                                      struct arena *arena);
-struct collection *collection_decode(const struct record *record, Bytes key, struct arena *arena);
 
 Bytes collection_encode(const struct collection *self, struct arena *arena);
 
 static inline Bytes collection_id(const struct collection *self)
 {
-    return bytes_of(self->prefix + RING_POSITION_BYTES, OBJECT_ID_BYTES);
+    return bytes_of(self->prefix + OBJECT_ID_OFFSET, OBJECT_ID_BYTES);
 }
 
 /* Whether its rows would be in the right place for this key too. */
-bool collection_suits_key(const struct collection *self, Bytes key);
+bool collection_suits_key(const struct collection *self, uint32_t keyspace, Bytes key);
 
 /* From positions to the keys of rows, in `room`, and back. */
 struct row_bounds {

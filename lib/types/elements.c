@@ -144,7 +144,7 @@ void elements_copy(struct kv_txn *txn, struct kv_key *from, struct kv_key *to)
 
 void elements_move(struct kv_txn *txn, struct kv_key *from, struct kv_key *to)
 {
-    if (!txn->source.is_copy && collection_suits_key(from->collection, to->name)) {
+    if (!txn->source.is_copy && collection_suits_key(from->collection, to->keyspace, to->name)) {
         kv_hand_over(txn, from, to);
     } else {
         elements_copy(txn, from, to);

@@ -5,18 +5,59 @@ enum {
     COUNT_MAX_EXPIRED = 2048
 };
 
+static void append_bound(struct buffer *room, uint32_t keyspace, Bytes name)
+{
+    *buffer_extend(room, 1) = (uint8_t)keyspace;
+    buffer_append(room, name);
+}
+
+/* The same range, with the keyspace before each name. It lasts until the next call. */
+static struct key_range in_keyspace(struct kv_cursor *self, struct key_range names)
+{
+    uint32_t keyspace = kv_keyspace(self->txn);
+    struct buffer *room = &self->bounds;
+
+    room->size = 0;
+    append_bound(room, keyspace, names.from);
+    append_bound(room, names.to.len > 0 ? keyspace : keyspace + 1, names.to);
+    return (struct key_range){bytes_of(room->data, 1 + names.from.len),
+                              bytes_of(room->data + 1 + names.from.len, 1 + names.to.len)};
+}
+
 /* The first open key, present or not, that lies ahead; NULL if there is none. */
-static const struct kv_key *seek_open_key(const struct kv_cursor *self)
+static const struct kv_key *seek_open_key(struct kv_cursor *self)
 {
     struct kv_txn *txn = self->txn;
 
     while (txn->ordered.count < txn->key_count) {
         size_t index = txn->ordered.count;
-        rowset_put(&txn->ordered, txn->keys[index]->name, bytes_of_text("open"))->mark = index;
+
+        self->bounds.size = 0;
+        append_bound(&self->bounds, txn->keys[index]->keyspace, txn->keys[index]->name);
+        rowset_put(&txn->ordered, buffer_bytes(&self->bounds), bytes_of_text("open"))->mark = index;
+    }
+    if (txn->key_count == 0) {
+        return NULL;
     }
 
-    const struct rowset_row *row = rowset_seek_in(&txn->ordered, self->ahead, self->direction);
+    const struct rowset_row *row =
+        rowset_seek_in(&txn->ordered, in_keyspace(self, self->ahead), self->direction);
     return row != NULL ? txn->keys[row->mark] : NULL;
+}
+
+static bool seek_stored_key(struct kv_cursor *self, struct key_range names, Bytes *name,
+                            Bytes *stored)
+{
+    const struct kv_source *source = &self->txn->source;
+    uint32_t keyspace = kv_keyspace(self->txn);
+    Row row = ROW__INIT;
+
+    row.space = keyspace_space(keyspace);
+    return !kv_is_cleared(self->txn, keyspace) &&
+           source->seek(source->context, row.space,
+                        keyspace == 0 ? names : in_keyspace(self, names), self->direction, &row.key,
+                        stored) &&
+           key_row_name(&row, &keyspace, name);
 }
 
 struct kv_cursor kv_cursor_over(struct kv_txn *txn, struct key_range range,
@@ -56,8 +97,7 @@ bool kv_cursor_next(struct kv_cursor *self)
         key_range_stop_at(&range, self->direction, open->name);
     }
 
-    bool has_row = !txn->cleared && txn->source.seek(txn->source.context, ROW__SPACE__KEYS, range,
-                                                     self->direction, &name, &stored);
+    bool has_row = seek_stored_key(self, range, &name, &stored);
     if ((!has_row && open == NULL) || !kv_charge(txn, COST_WORK, COST_OF_ROW)) {
         return false;
     }
@@ -73,6 +113,8 @@ bool kv_cursor_next(struct kv_cursor *self)
         self->present = open->present;
     } else {
         txn->trouble = record_decode(stored, &self->record);
+        self->record.version =
+            max_u64(self->record.version, keyspace_swapped_at(txn->map, kv_keyspace(txn)));
         self->present = !record_has_expired(&self->record, kv_now_ms(txn));
     }
     return kv_is_sound(txn);
@@ -90,10 +132,21 @@ Bytes kv_cursor_value(struct kv_cursor *self, uint32_t *checksum)
 void kv_cursor_release(struct kv_cursor *self)
 {
     buffer_release(&self->position);
+    buffer_release(&self->bounds);
 }
 
-/* Steps to the key that expires next, and returns its expiry, or 0 if there is none. */
-static int64_t next_expiring(const struct kv_source *source, struct buffer *position, Bytes *key)
+static void move_to_keyspace(struct buffer *position, uint32_t keyspace)
+{
+    uint8_t room;
+
+    position->size = 0;
+    buffer_append(position, expiry_rows_start(keyspace, &room));
+}
+
+/* Steps to the next key that expires, in the order of keyspaces and then of time. Returns its
+ * expiry, or 0 if there is none. */
+static int64_t next_expiring(const struct kv_source *source, struct buffer *position,
+                             struct expired_key *key)
 {
     Bytes row_key;
     Bytes value;
@@ -103,23 +156,24 @@ static int64_t next_expiring(const struct kv_source *source, struct buffer *posi
                       &value)) {
         return 0;
     }
-    return expiry_row_split(key_range_of_key(row_key, position).from, key);
+    return expiry_row_split(key_range_of_key(row_key, position).from, &key->keyspace, &key->name);
 }
 
 /* The open keys are left out: the transaction has already reckoned with them. */
 static int64_t count_expired(struct kv_txn *txn)
 {
     struct buffer position = {0};
+    struct expired_key key;
     int64_t count = 0;
-    Bytes key;
 
+    move_to_keyspace(&position, kv_keyspace(txn));
     for (size_t rows = 0; rows < COUNT_MAX_EXPIRED; rows++) {
         int64_t expiry_ms = next_expiring(&txn->source, &position, &key);
-        if (expiry_ms == 0 || expiry_ms > kv_now_ms(txn) ||
+        if (expiry_ms == 0 || expiry_ms > kv_now_ms(txn) || key.keyspace != kv_keyspace(txn) ||
             !kv_charge(txn, COST_WORK, COST_OF_ROW)) {
             break;
         }
-        count += kv_find(txn, key) == NULL;
+        count += kv_find(txn, key.name) == NULL;
     }
     buffer_release(&position);
     return count;
@@ -127,25 +181,33 @@ static int64_t count_expired(struct kv_txn *txn)
 
 int64_t kv_count(struct kv_txn *txn)
 {
-    if (txn->cleared) {
-        return txn->key_surplus;
+    uint32_t keyspace = kv_keyspace(txn);
+    uint64_t sizes[KEYSPACE_COUNT];
+
+    keyspace_read_sizes(&txn->source, sizes);
+    if (kv_is_cleared(txn, keyspace) || sizes[keyspace] == 0) {
+        return txn->key_surplus[keyspace];
     }
-    return txn->key_surplus + (int64_t)txn->source.key_count - count_expired(txn);
+    return txn->key_surplus[keyspace] + (int64_t)sizes[keyspace] - count_expired(txn);
 }
 
-size_t kv_expired_keys(const struct kv_source *source, Bytes *keys, size_t limit,
+size_t kv_expired_keys(const struct kv_source *source, struct expired_key *keys, size_t limit,
                        struct arena *arena, int64_t *next_expiry_ms)
 {
     struct buffer position = {0};
+    struct expired_key key;
     size_t count = 0;
-    Bytes key;
 
-    for (;;) {
-        *next_expiry_ms = next_expiring(source, &position, &key);
-        if (*next_expiry_ms == 0 || *next_expiry_ms > source->now_ms || count == limit) {
-            break;
+    *next_expiry_ms = 0;
+    for (int64_t expiry_ms; (expiry_ms = next_expiring(source, &position, &key)) != 0;) {
+        if (expiry_ms <= source->now_ms && count < limit) {
+            keys[count++] = (struct expired_key){key.keyspace, arena_copy_bytes(arena, key.name)};
+            continue;
         }
-        keys[count++] = arena_copy_bytes(arena, key);
+        if (*next_expiry_ms == 0 || expiry_ms < *next_expiry_ms) {
+            *next_expiry_ms = expiry_ms;
+        }
+        move_to_keyspace(&position, key.keyspace + 1);
     }
     buffer_release(&position);
     return count;

@@ -1,4 +1,5 @@
-/* Walks and counts the keys of a transaction: the source's, under what it has written. */
+/* Walks and counts the keys of a transaction's database: the source's, under what it has written.
+ */
 #ifndef TYPES_KV_CURSOR_H
 #define TYPES_KV_CURSOR_H
 
@@ -16,7 +17,8 @@ struct kv_cursor {
     struct key_range ahead;
     bool has_ended;
     struct buffer position;
-    bool is_open; /* the transaction has this key open */
+    struct buffer bounds; /* of `ahead`, each after the keyspace */
+    bool is_open;         /* the transaction has this key open */
 };
 
 /* The range must outlive the cursor. */
@@ -36,9 +38,14 @@ void kv_cursor_release(struct kv_cursor *self);
 /* Expired keys are left out, unless thousands wait to be reclaimed. */
 int64_t kv_count(struct kv_txn *txn);
 
+struct expired_key {
+    uint32_t keyspace;
+    Bytes name;
+};
+
 /* Fills `keys` with up to `limit` keys whose expiry has passed, and returns how many. Sets
- * `next_expiry_ms` to the expiry of the first key left out, or 0 if there is none. */
-size_t kv_expired_keys(const struct kv_source *source, Bytes *keys, size_t limit,
+ * `next_expiry_ms` to the earliest expiry of a key left out, or 0 if there is none. */
+size_t kv_expired_keys(const struct kv_source *source, struct expired_key *keys, size_t limit,
                        struct arena *arena, int64_t *next_expiry_ms);
 
 #endif

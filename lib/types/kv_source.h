@@ -11,12 +11,14 @@ struct kv_source {
     bool (*seek)(void *context, Row__Space space, struct key_range range, enum direction direction,
                  Bytes *key, Bytes *value);
 
-    /* Whether this key, which is absent, may have changed after the stamp was taken. */
+    /* Whether the key with this row's key, which is absent, may have changed after the stamp was
+     * taken. */
     bool (*absent_key_changed)(void *context, Bytes key, uint64_t stamp, bool was_absent);
     void *context;
 
     struct scan_cursors *cursors; /* on a leader; otherwise NULL */
-    uint64_t key_count;
+    uint64_t key_count;           /* in all databases */
+    bool may_have_swapped;        /* if not, it is spared the search for its map of databases */
     uint64_t version; /* for whatever is written; above every version and stamp so far */
     int64_t now_ms;   /* the transaction's time */
     uint64_t seed;    /* for whatever is random */

@@ -3,18 +3,12 @@
 
 #include "base/checksum.h"
 #include "base/invariant.h"
-
-/* A value is on disk beside the one that it replaces for a while. On a full disk, that room comes
- * out of the reserve for deletes, so one transaction may overwrite only this much. */
-#define FULL_DISK_OVERWRITE_BYTES (4 * KIB)
+#include "types/kv_changes.h"
 
 /* So few keys are found sooner without hashing. */
 enum {
     UNHASHED_KEYS_MAX = 4
 };
-
-/* No stored row is empty, so a row that only has to be there holds this. */
-static const uint8_t placeholder[] = {1};
 
 void kv_txn_begin(struct kv_txn *self, const struct kv_source *source, struct cost budget,
                   struct arena *arena)
@@ -24,6 +18,7 @@ void kv_txn_begin(struct kv_txn *self, const struct kv_source *source, struct co
         .budget = budget,
         .arena = arena,
         .prng = {source->seed},
+        .map = keyspace_map_read(source, arena),
         .expired = CHANGES__INIT,
         .buckets = arena_zeroed(arena, 1, sizeof(*self->buckets)),
         .bucket_count = 1,
@@ -49,91 +44,6 @@ bool kv_charge(struct kv_txn *self, enum cost_kind kind, uint64_t amount)
         self->trouble = FAILURE__REASON__TRANSACTION_TOO_LARGE;
     }
     return kv_is_sound(self);
-}
-
-static void add_row(struct kv_txn *self, Changes *changes, Row__Space space, Bytes key, Bytes value)
-{
-    Row *row = arena_allocate(self->arena, sizeof(*row));
-
-    *row = (Row)ROW__INIT;
-    row->space = space;
-    row->key = key;
-    row->value = value;
-    ARENA_APPEND(self->arena, changes->rows, changes->n_rows, row);
-}
-
-/* Adds the rows that take a key from how it is stored to how it is now. */
-static void add_rows(struct kv_txn *self, Changes *changes, const struct kv_key *key)
-{
-    const Bytes deleted = {0};
-    int64_t expiry_ms = key->record.expiry_ms;
-
-    /* A key that came and went still gets a row, for the sake of those who watch it. */
-    add_row(self, changes, ROW__SPACE__KEYS, key->name,
-            key->present ? record_encode(&key->record, self->arena) : deleted);
-    changes->key_delta += key->present - key->stored;
-
-    if (key->stored_expiry_ms != expiry_ms && key->stored_expiry_ms != 0) {
-        add_row(self, changes, ROW__SPACE__EXPIRIES,
-                expiry_row_key(key->stored_expiry_ms, key->name, self->arena), deleted);
-    }
-    if (key->stored_expiry_ms != expiry_ms && expiry_ms != 0) {
-        add_row(self, changes, ROW__SPACE__EXPIRIES,
-                expiry_row_key(expiry_ms, key->name, self->arena),
-                bytes_of(placeholder, sizeof(placeholder)));
-    }
-}
-
-static bool takes_more_room(const struct kv_key *key)
-{
-    return key->present && (!key->stored || key->record.value.len > key->stored_length ||
-                            (key->record.expiry_ms != 0 && key->stored_expiry_ms == 0));
-}
-
-/* Brings the key's record up to date. Returns false if the collection takes more room. */
-static bool finish_collection(struct kv_txn *self, struct kv_key *key, Changes *changes)
-{
-    key->record.value = collection_encode(key->collection, self->arena);
-    key->record.checksum = checksum_of(key->record.value);
-    collection_add_changes(key->collection, changes, self->arena);
-    return !key->collection->grows;
-}
-
-Changes kv_txn_changes(struct kv_txn *self)
-{
-    Changes changes = CHANGES__INIT;
-    size_t written_bytes = 0;
-
-    INVARIANT(kv_is_sound(self));
-    changes.clear = self->cleared;
-    for (size_t i = 0; i < self->key_count; i++) {
-        struct kv_key *key = self->keys[i];
-        if (!key->written) {
-            continue;
-        }
-
-        bool grows = key->collection != NULL && !finish_collection(self, key, &changes);
-        written_bytes += key->collection != NULL ? key->collection->written_bytes : 0;
-        written_bytes += key->present ? key->name.len + key->record.value.len : 0;
-        if (self->source.disk_full &&
-            (grows || takes_more_room(key) || written_bytes > FULL_DISK_OVERWRITE_BYTES)) {
-            self->trouble = FAILURE__REASON__DISK_FULL;
-            self->position = key->last_writer;
-            return (Changes)CHANGES__INIT;
-        }
-        if (key->capacity > 0) {
-            key->record.checksum = checksum_of(key->record.value);
-        }
-        add_rows(self, &changes, key);
-    }
-
-    for (struct collection *each = self->collections; each != NULL && !self->cleared;
-         each = each->next) {
-        if (each->is_deleted) {
-            collection_add_deletion(each, &changes, self->arena);
-        }
-    }
-    return changes;
 }
 
 /* The seed varies, so that nobody can choose keys that share a bucket. */
@@ -165,7 +75,8 @@ static struct kv_key *add_key(struct kv_txn *self, Bytes name)
         }
     }
 
-    *key = (struct kv_key){.name = name};
+    *key = (struct kv_key){.name = name, .keyspace = kv_keyspace(self)};
+    key->row_key = key_row_key(key->keyspace, name, self->arena);
     add_to_bucket(self, key);
     ARENA_APPEND(self->arena, self->keys, self->key_count, key);
     return key;
@@ -174,8 +85,9 @@ static struct kv_key *add_key(struct kv_txn *self, Bytes name)
 struct kv_key *kv_find(const struct kv_txn *self, Bytes name)
 {
     struct kv_key *each = *bucket_of(self, name);
+    uint32_t keyspace = kv_keyspace(self);
 
-    while (each != NULL && !bytes_equal(each->name, name)) {
+    while (each != NULL && (each->keyspace != keyspace || !bytes_equal(each->name, name))) {
         each = each->next_in_bucket;
     }
     return each;
@@ -193,7 +105,8 @@ static void hold(struct kv_txn *self, struct kv_key *key, struct collection *col
 /* Returns false if the head is damaged. */
 static bool note_stored_head(struct kv_txn *self, struct kv_key *key, const struct record *record)
 {
-    struct collection *collection = collection_decode(record, key->name, self->arena);
+    struct collection *collection =
+        collection_decode(record, key->keyspace, key->name, self->arena);
 
     if (collection == NULL) {
         self->trouble = FAILURE__REASON__DAMAGED_RECORD;
@@ -217,13 +130,15 @@ static void note_stored(struct kv_txn *self, struct kv_key *key, const struct re
     key->present = !record_has_expired(record, kv_now_ms(self));
     if (key->present) {
         key->record = *record;
+        key->record.version =
+            max_u64(record->version, keyspace_swapped_at(self->map, key->keyspace));
         key->record.value.data = NULL;
         return;
     }
 
-    self->key_surplus--;
+    self->key_surplus[key->keyspace]--;
     self->expired_ms = record->expiry_ms > self->expired_ms ? record->expiry_ms : self->expired_ms;
-    add_rows(self, &self->expired, key);
+    kv_changes_add_key(self, &self->expired, key);
 }
 
 struct kv_key *kv_txn_preload(struct kv_txn *self, Bytes name, const struct record *record)
@@ -240,11 +155,13 @@ struct kv_key *kv_txn_preload(struct kv_txn *self, Bytes name, const struct reco
     return key;
 }
 
-static bool get_record(struct kv_txn *self, Bytes name, struct record *out)
+static bool get_record(struct kv_txn *self, const struct kv_key *key, struct record *out)
 {
     Bytes stored;
 
-    if (self->cleared || !self->source.get(self->source.context, ROW__SPACE__KEYS, name, &stored)) {
+    if (kv_is_cleared(self, key->keyspace) ||
+        !self->source.get(self->source.context, keyspace_space(key->keyspace), key->row_key,
+                          &stored)) {
         return false;
     }
     self->trouble = record_decode(stored, out);
@@ -267,10 +184,10 @@ static struct kv_key *open_key(struct kv_txn *self, Bytes name, bool needs_value
 
     if (key == NULL) {
         key = add_key(self, name);
-        if (get_record(self, name, &record)) {
+        if (get_record(self, key, &record)) {
             note_stored(self, key, &record);
         }
-    } else if (needs_value && key->present && !key->loaded && !get_record(self, name, &record)) {
+    } else if (needs_value && key->present && !key->loaded && !get_record(self, key, &record)) {
         /* It was preloaded without its value. The source has heard that this is wanted. */
         self->trouble = FAILURE__REASON__CONDITION;
     }
@@ -292,6 +209,16 @@ struct kv_key *kv_open(struct kv_txn *self, Bytes name, enum need need)
     return kv_is_sound(self) ? key : arena_zeroed(self->arena, 1, sizeof(*key));
 }
 
+struct kv_key *kv_open_in(struct kv_txn *self, uint32_t database, Bytes name, enum need need)
+{
+    uint32_t present_database = self->database;
+
+    self->database = database;
+    struct kv_key *key = kv_open(self, name, need);
+    self->database = present_database;
+    return key;
+}
+
 Bytes kv_read(struct kv_txn *self, const struct kv_key *key, uint32_t *checksum)
 {
     Bytes value = key->record.value;
@@ -307,7 +234,7 @@ Bytes kv_read(struct kv_txn *self, const struct kv_key *key, uint32_t *checksum)
 
 static void mark_written(struct kv_txn *self, struct kv_key *key, bool present)
 {
-    self->key_surplus += present - key->present;
+    self->key_surplus[key->keyspace] += present - key->present;
     key->present = present;
     key->written = true;
     key->dirty = true;
@@ -366,24 +293,6 @@ bool kv_delete(struct kv_txn *self, struct kv_key *key)
     return was_present;
 }
 
-void kv_clear(struct kv_txn *self)
-{
-    if (!kv_charge(self, COST_WORK, self->key_count * sizeof(struct kv_key))) {
-        return;
-    }
-    for (size_t i = 0; i < self->key_count; i++) {
-        struct kv_key *key = self->keys[i];
-        *key = (struct kv_key){
-            .name = key->name,
-            .written = key->written,
-            .dirty = key->dirty,
-            .next_in_bucket = key->next_in_bucket,
-        };
-    }
-    self->key_surplus = 0;
-    self->cleared = true;
-}
-
 void kv_set_expiry(struct kv_txn *self, struct kv_key *key, int64_t expiry_ms)
 {
     key->record.expiry_ms = expiry_ms;
@@ -401,8 +310,8 @@ void kv_create(struct kv_txn *self, struct kv_key *key, KeyType type)
         key->record = (struct record){.type = type};
         key->capacity = 0;
         hold(self, key,
-             collection_create(type, key->name, self->source.version, self->created_count++,
-                               self->arena));
+             collection_create(type, key->keyspace, key->name, self->source.version,
+                               self->created_count++, self->arena));
         key->collection->grows = true;
         mark_written(self, key, true);
     }
@@ -418,7 +327,7 @@ bool kv_touch(struct kv_txn *self, struct kv_key *key)
 
 void kv_hand_over(struct kv_txn *self, struct kv_key *from, struct kv_key *to)
 {
-    INVARIANT(from != to && collection_suits_key(from->collection, to->name));
+    INVARIANT(from != to && collection_suits_key(from->collection, to->keyspace, to->name));
     if (kv_charge(self, COST_WRITTEN, to->name.len + from->record.value.len)) {
         drop_collection(to);
         to->record = from->record;

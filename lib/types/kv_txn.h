@@ -9,7 +9,7 @@
 #include "base/prng.h"
 #include "types/collection.h"
 #include "types/cost.h"
-#include "types/kv_source.h"
+#include "types/keyspace.h"
 #include "types/record.h"
 
 /* How much of a string's value the caller needs. A collection's head always comes. */
@@ -25,6 +25,9 @@ struct kv_key {
     bool present;
     struct record record;          /* zeroed if absent */
     struct collection *collection; /* NULL unless it holds one: see types/elements.h */
+
+    uint32_t keyspace;
+    Bytes row_key;
 
     bool written;
     bool dirty;  /* written, since the owner of the transaction last cleared this */
@@ -45,13 +48,18 @@ struct kv_txn {
     struct cost budget;
     struct cost cost;
     uint32_t position; /* of the operation that is running */
+    uint32_t database; /* in which keys are opened, walked and counted */
 
     struct arena *arena;
     struct prng prng;
     Failure__Reason trouble; /* TRANSACTION_TOO_LARGE: the cost has passed the budget */
 
-    bool cleared;
-    int64_t key_surplus; /* of the open keys: those present, less those stored */
+    struct keyspace_map *map;
+    bool has_swapped;
+    uint32_t cleared; /* a bit for each keyspace */
+
+    /* By keyspace, of the open keys: those present, less those stored. */
+    int64_t key_surplus[KEYSPACE_COUNT];
 
     /* Deletes the stored keys that it saw as expired, the last of them at `expired_ms`. A leader
      * must replicate this and start again, or a successor with a slower clock could bring them
@@ -91,12 +99,30 @@ static inline int64_t kv_now_ms(const struct kv_txn *self)
     return self->source.now_ms;
 }
 
+static inline uint32_t kv_keyspace(const struct kv_txn *self)
+{
+    return keyspace_of_database(self->map, self->database);
+}
+
+static inline uint32_t kv_database_of(const struct kv_txn *self, const struct kv_key *key)
+{
+    return database_of_keyspace(self->map, key->keyspace);
+}
+
+static inline bool kv_is_cleared(const struct kv_txn *self, uint32_t keyspace)
+{
+    return self->cleared >> keyspace & 1;
+}
+
 /* Call it before the work is done. Returns kv_is_sound(). */
 bool kv_charge(struct kv_txn *self, enum cost_kind kind, uint64_t amount);
 
 /* The name must outlive the transaction. */
 __attribute__((returns_nonnull)) struct kv_key *kv_open(struct kv_txn *self, Bytes name,
                                                         enum need need);
+
+__attribute__((returns_nonnull)) struct kv_key *kv_open_in(struct kv_txn *self, uint32_t database,
+                                                           Bytes name, enum need need);
 
 /* NULL if the key is not open. */
 struct kv_key *kv_find(const struct kv_txn *self, Bytes name);
@@ -111,7 +137,13 @@ void kv_put(struct kv_txn *self, struct kv_key *key, Bytes value, uint32_t check
 
 /* Returns whether the key was present. */
 bool kv_delete(struct kv_txn *self, struct kv_key *key);
+
+/* These delete the keys of the present database, and of all but DATABASE_SYSTEM. */
 void kv_clear(struct kv_txn *self);
+void kv_clear_all(struct kv_txn *self);
+
+/* Exchanges the keys of two databases, and gives them all a new version. */
+void kv_swap(struct kv_txn *self, uint32_t database, uint32_t other);
 
 /* For a key whose value is loaded. */
 void kv_set_expiry(struct kv_txn *self, struct kv_key *key, int64_t expiry_ms);

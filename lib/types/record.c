@@ -1,7 +1,6 @@
 /* How a key's value is stored. */
 #include "types/record.h"
 
-#include "base/invariant.h"
 #include "types/key_type.h"
 
 enum {
@@ -62,21 +61,4 @@ Bytes record_encode(const struct record *record, struct arena *arena)
     bytes_write_u32(stored + header - CHECKSUM_BYTES, record->checksum);
     bytes_write(stored + header, record->value);
     return bytes_of(stored, header + record->value.len);
-}
-
-Bytes expiry_row_key(int64_t expiry_ms, Bytes key, struct arena *arena)
-{
-    uint8_t *row_key = arena_allocate(arena, EXPIRY_BYTES + key.len);
-
-    bytes_write_u64(row_key, (uint64_t)expiry_ms);
-    bytes_write(row_key + EXPIRY_BYTES, key);
-    return bytes_of(row_key, EXPIRY_BYTES + key.len);
-}
-
-int64_t expiry_row_split(Bytes row_key, Bytes *key)
-{
-    INVARIANT(row_key.len >= EXPIRY_BYTES);
-
-    *key = bytes_of(row_key.data + EXPIRY_BYTES, row_key.len - EXPIRY_BYTES);
-    return (int64_t)bytes_read_u64(row_key.data);
 }

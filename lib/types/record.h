@@ -1,4 +1,4 @@
-/* How a key's value is stored: the rows of the KEYS and EXPIRIES spaces.
+/* How a key's value is stored.
  *
  * A record is a type byte, a byte of flags, the version (8 bytes), the expiry (8 bytes, if
  * flagged), the value's checksum (4 bytes) and the value. Numbers are big-endian. The type byte is
@@ -26,11 +26,5 @@ static inline bool record_has_expired(const struct record *record, int64_t now_m
 {
     return record->expiry_ms != 0 && record->expiry_ms <= now_ms;
 }
-
-/* The key of the EXPIRIES row for a key that expires. */
-Bytes expiry_row_key(int64_t expiry_ms, Bytes key, struct arena *arena);
-
-/* The reverse: returns the expiry, and points `key` into `row_key`. */
-int64_t expiry_row_split(Bytes row_key, Bytes *key);
 
 #endif

@@ -135,7 +135,7 @@ static void check_rows(struct memory_shard *shard, struct arena *arena)
         INVARIANT(checksum_of(record.value) == record.checksum);
         INVARIANT(record.expiry_ms == 0 ||
                   memory_shard_get(shard, ROW__SPACE__EXPIRIES,
-                                   expiry_row_key(record.expiry_ms, row->key, arena), &value));
+                                   expiry_row_key(0, record.expiry_ms, row->key, arena), &value));
         keys++;
         expiries += record.expiry_ms != 0;
     }

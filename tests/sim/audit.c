@@ -67,7 +67,7 @@ static uint64_t count_fields(const Row *row)
     }
 
     struct arena *arena = arena_create();
-    uint64_t count = collection_decode(&head, row->key, arena)->size;
+    uint64_t count = collection_decode(&head, 0, row->key, arena)->size;
     arena_release(arena);
     return count;
 }

@@ -89,7 +89,7 @@ END_TEST
 
 START_TEST(an_expired_key_is_absent_and_is_reclaimed_with_its_index_row)
 {
-    Bytes keys[2];
+    struct expired_key keys[2];
     int64_t next_ms = 0;
 
     add(OP__KIND__PUT, "a", "1")->expiry_ms = 5;
@@ -106,7 +106,7 @@ START_TEST(an_expired_key_is_absent_and_is_reclaimed_with_its_index_row)
 
     struct kv_source source = memory_shard_source(&shard);
     ck_assert_uint_eq(kv_expired_keys(&source, keys, 2, arena, &next_ms), 1);
-    ck_assert(is(keys[0], "a") && next_ms == 1050);
+    ck_assert(is(keys[0].name, "a") && next_ms == 1050);
 
     add(OP__KIND__GET, "a", "");
     ck_assert(!run().results[0]->found && shard.key_count == 1);
