@@ -34,6 +34,7 @@ void client_reset(struct resp_client *self)
     transaction_release(&self->transaction);
     free(self->name);
     self->name = NULL;
+    self->database = 0;
     self->resp3 = false;
     self->stale_reads = false;
 }

@@ -34,6 +34,7 @@ struct resp_client {
     struct caller *caller;
     uint64_t connected_us;
     char *name; /* NULL if it has none */
+    uint32_t database;
     struct transaction transaction;
 
     /* How its latest requests went: see piece.h. */

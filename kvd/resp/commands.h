@@ -12,6 +12,9 @@
 extern const struct command transaction_commands[], connection_commands[], info_commands[],
     help_commands[];
 
+/* The database that the client will have once this admitted call has run. */
+uint32_t database_after(const struct call *call);
+
 /* HELP, for any command that has subcommands. */
 void run_help(struct call *call, struct reply *reply);
 

@@ -28,13 +28,24 @@ static bool needs_cluster(const struct batch_call *step)
            (step->call.command->flags & COMMAND_UPDATES);
 }
 
+/* A SELECT runs only when its piece is answered, so the calls behind it must foresee it. */
+static void choose_database(struct piece *self, struct batch_call *step)
+{
+    step->call.database = self->database;
+    if (step->call.error == NULL && !step->is_queued && !needs_cluster(step)) {
+        self->database = database_after(&step->call);
+    }
+}
+
 static void add_inspections(struct piece *self, const struct call *call)
 {
     struct fanout *fanout = &self->fanout;
 
     for (size_t i = 1; i < call->args.count && !call->client->transaction.open; i++) {
-        ARENA_APPEND(fanout->arena, fanout->ops, fanout->op_count,
-                     op_create(OP__KIND__INSPECT, call->args.at[i], fanout->arena));
+        Op *inspection = op_create(OP__KIND__INSPECT, call->args.at[i], fanout->arena);
+
+        inspection->database = call->database;
+        ARENA_APPEND(fanout->arena, fanout->ops, fanout->op_count, inspection);
     }
 }
 
@@ -127,6 +138,7 @@ static void take_pipeline(struct piece *self, struct resp_client *client, size_t
 
         step->first_op = self->fanout.op_count;
         step->op_count = 0;
+        choose_database(self, step);
         if (!needs_cluster(step)) {
             continue;
         }
@@ -162,6 +174,7 @@ static void take_transaction(struct piece *self, const struct transaction *trans
         const struct watch *watch = &transaction->watches[i];
         Op *check = op_create(OP__KIND__CHECK_UNCHANGED, watch->key, fanout->arena);
 
+        check->database = watch->database;
         check->version = watch->stamp;
         check->flags = watch->was_absent ? OP__FLAG__IF_ABSENT : OP__FLAG__NONE;
         ARENA_APPEND(fanout->arena, fanout->ops, fanout->op_count, check);
@@ -169,6 +182,7 @@ static void take_transaction(struct piece *self, const struct transaction *trans
 
     for (; self->end != NULL; self->end = self->end->next) {
         self->end->first_op = fanout->op_count;
+        choose_database(self, self->end);
         if (needs_cluster(self->end) && self->error == NULL &&
             fanout->op_count <= TRANSACTION_MAX_OPS) {
             self->error = add_ops(self, self->end);
@@ -214,6 +228,7 @@ struct piece piece_build(struct resp_client *client, struct batch_call *first,
         .fanout = {.arena = arena, .shard_count = router_shard_count(client->shared->router)},
         .first = first,
         .end = first,
+        .database = client->database,
     };
 
     if (transaction != NULL) {

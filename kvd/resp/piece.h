@@ -26,6 +26,7 @@ struct piece {
     struct batch_call *first;
     struct batch_call *end; /* the step after its last */
     size_t call_count;      /* of those that have operations */
+    uint32_t database;      /* that the next step will find selected */
     bool writes;
     bool watches;
     bool walks;        /* its one call reads all keys, outside a transaction */

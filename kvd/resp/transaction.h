@@ -7,6 +7,7 @@
 struct command;
 
 struct watch {
+    uint32_t database;
     Bytes key;
     uint64_t stamp;
     bool was_absent;

@@ -86,7 +86,7 @@ bool call_read_integer(struct call *call, size_t position, int64_t *out)
     return number_parse_integer(call->args.at[position], out) || call_fail(call, ERROR_NOT_INTEGER);
 }
 
-bool call_read_database(struct call *call, size_t position)
+bool call_read_database(struct call *call, size_t position, uint32_t *out)
 {
     int64_t database = 0;
 
@@ -97,7 +97,11 @@ bool call_read_database(struct call *call, size_t position)
         return call_fail(call, "ERR value is out of range, value must between %d and %d", INT32_MIN,
                          INT32_MAX);
     }
-    return database == 0 || call_fail(call, "ERR DB index is out of range");
+    if (database < 0 || database >= DATABASE_COUNT) {
+        return call_fail(call, "ERR DB index is out of range");
+    }
+    *out = (uint32_t)database;
+    return true;
 }
 
 bool call_check(struct call *call, Failure__Reason reason)

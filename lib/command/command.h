@@ -115,7 +115,7 @@ static inline struct kv_key *call_open_string(struct call *call, size_t position
 __attribute__((format(printf, 2, 3))) bool call_fail(struct call *call, const char *format, ...);
 bool call_fail_arity(struct call *call);
 bool call_read_integer(struct call *call, size_t position, int64_t *out);
-bool call_read_database(struct call *call, size_t position);
+bool call_read_database(struct call *call, size_t position, uint32_t *out);
 
 /* True for NONE; any other reason becomes the call's error, in Redis's words. */
 bool call_check(struct call *call, Failure__Reason reason);

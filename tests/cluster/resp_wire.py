@@ -54,10 +54,10 @@ class Wire:
 
 @contextlib.contextmanager
 def real_redis(directory):
-    """Yields the path of its socket. It has the same limit on values, and one database."""
+    """Yields the path of its socket. It has the same limit on values."""
     path = directory / "redis.sock"
     options = ["--port", "0", "--unixsocket", path, "--save", "", "--dir", directory]
-    options += ["--databases", "1", "--proto-max-bulk-len", "16mb"]
+    options += ["--proto-max-bulk-len", "16mb"]
 
     def answers():
         with socket.socket(socket.AF_UNIX) as probe:

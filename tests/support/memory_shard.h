@@ -6,15 +6,17 @@
 #include "command/evaluate.h"
 #include "command/op.h"
 #include "command/scan_cursors.h"
+#include "proto/version.h"
 
 /* Begins zeroed. */
 struct memory_shard {
-    struct rowset spaces[ROW__SPACE__ELEMENTS + 1]; /* a deleted row stays, marked with when */
+    struct rowset spaces[SPACE_COUNT]; /* a deleted row stays, marked with when */
     struct scan_cursors cursors;
     uint64_t key_count;
     uint64_t version;
     int64_t now_ms;
     bool disk_full;
+    bool has_swapped;
     size_t lookups;
 };
 
@@ -50,9 +52,10 @@ static inline bool memory_shard_changed(void *context, Bytes key, uint64_t stamp
 {
     struct memory_shard *self = context;
     const struct rowset_row *row = rowset_get(&self->spaces[ROW__SPACE__KEYS], key);
+    const struct rowset_row *other = rowset_get(&self->spaces[ROW__SPACE__OTHER_KEYS], key);
 
     (void)was_absent;
-    return row != NULL && row->mark > stamp;
+    return (row != NULL && row->mark > stamp) || (other != NULL && other->mark > stamp);
 }
 
 static inline struct kv_source memory_shard_source(struct memory_shard *self)
@@ -65,25 +68,49 @@ static inline struct kv_source memory_shard_source(struct memory_shard *self)
         .value_max_bytes = VALUE_MAX_BYTES,
         .context = self,
         .key_count = self->key_count,
+        .may_have_swapped = self->has_swapped,
         .version = self->version + 1,
         .now_ms = self->now_ms,
         .disk_full = self->disk_full,
     };
 }
 
-static inline void memory_shard_release(struct memory_shard *self)
+static inline void memory_shard_clear(struct memory_shard *self)
 {
     rowset_release(&self->spaces[ROW__SPACE__KEYS]);
+    rowset_release(&self->spaces[ROW__SPACE__OTHER_KEYS]);
     rowset_release(&self->spaces[ROW__SPACE__EXPIRIES]);
     rowset_release(&self->spaces[ROW__SPACE__ELEMENTS]);
     scan_cursors_release(&self->cursors);
     self->key_count = 0;
 }
 
+static inline void memory_shard_release(struct memory_shard *self)
+{
+    memory_shard_clear(self);
+    rowset_release(&self->spaces[ROW__SPACE__SETTINGS]);
+    self->has_swapped = false;
+}
+
+static inline void memory_shard_count(struct memory_shard *self, const Changes *changes)
+{
+    struct rowset *settings = &self->spaces[ROW__SPACE__SETTINGS];
+    Bytes name = bytes_of_text(KEYSPACE_SIZES_ROW);
+    const struct rowset_row *before = rowset_get(settings, name);
+    uint8_t room[KEYSPACE_SIZES_BYTES];
+
+    self->key_count += (uint64_t)changes->key_delta;
+    if (before != NULL || changes->n_key_deltas > 0) {
+        rowset_put(
+            settings, name,
+            keyspace_sizes_after(before != NULL ? before->value : (Bytes){0}, changes, room));
+    }
+}
+
 static inline void memory_shard_apply(struct memory_shard *self, const Changes *changes)
 {
     if (changes->clear) {
-        memory_shard_release(self);
+        memory_shard_clear(self);
     }
     for (size_t i = 0; i < changes->n_ranges; i++) {
         const RowRange *range = changes->ranges[i];
@@ -91,7 +118,8 @@ static inline void memory_shard_apply(struct memory_shard *self, const Changes *
                             (struct key_range){range->from, range->to});
     }
     self->version++;
-    self->key_count += (uint64_t)changes->key_delta;
+    self->has_swapped |= changes->swaps;
+    memory_shard_count(self, changes);
     for (size_t i = 0; i < changes->n_rows; i++) {
         const Row *row = changes->rows[i];
         rowset_put(&self->spaces[row->space], row->key, row->value)->mark = self->version;

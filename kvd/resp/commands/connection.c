@@ -45,8 +45,18 @@ static void run_reset(struct call *call, struct reply *reply)
 
 static void run_select(struct call *call, struct reply *reply)
 {
-    call_read_database(call, 1);
+    call_read_database(call, 1, &call->client->database);
     reply_ok(reply);
+}
+
+uint32_t database_after(const struct call *call)
+{
+    struct call trial = *call;
+
+    if (call->command->run == run_select) {
+        call_read_database(&trial, 1, &trial.database);
+    }
+    return trial.database;
 }
 
 static void run_read_mode(struct call *call, struct reply *reply)
@@ -188,11 +198,11 @@ static void describe_client(const struct resp_client *client, struct buffer *tex
 
     buffer_print(
         text,
-        "id=%" PRIu64 " name=%s age=%" PRIu64 " flags=%s db=0 sub=0 psub=0 multi=%" PRId64
+        "id=%" PRIu64 " name=%s age=%" PRIu64 " flags=%s db=%" PRIu32 " sub=0 psub=0 multi=%" PRId64
         " omem=%zu user=%s resp=%d\n",
         peer_number(client->peer), client->name != NULL ? client->name : "",
         (host->now_us(host) - client->connected_us) / SECOND_US, transaction->open ? "x" : "N",
-        transaction->open ? (int64_t)transaction->queue_count : -1,
+        client->database, transaction->open ? (int64_t)transaction->queue_count : -1,
         host->backlog(host, client->peer), caller_name(client->caller), client->resp3 ? 3 : 2);
 }
 
@@ -229,7 +239,7 @@ static void run_whoami(struct call *call, struct reply *reply)
 const struct command connection_commands[] = {
     {"ping", -1, 0, {0}, run_ping, .summary = "See that this node answers"},
     {"echo", 2, 0, {0}, run_echo, .summary = "Get a message back"},
-    {"select", 2, 0, {0}, run_select, .summary = "Choose database 0, the only one"},
+    {"select", 2, 0, {0}, run_select, .summary = "Choose one of the sixteen databases"},
     {"hello", -1, GREETS, {0}, run_hello, .summary = "Choose RESP2 or RESP3"},
     {"auth", -2, GREETS, {0}, run_auth, .summary = "Say who the client is"},
     {"quit", -1, GREETS | COMMAND_NOT_QUEUED, {0}, run_quit,

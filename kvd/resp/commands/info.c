@@ -15,7 +15,7 @@ static const struct {
     {"appendfsync", "always"},
     {"appendonly", "yes"},
     {"cluster-enabled", "no"},
-    {"databases", "1"},
+    {"databases", "16"},
     {"maxmemory", "0"},
     {"maxmemory-policy", "noeviction"},
     {"notify-keyspace-events", ""},

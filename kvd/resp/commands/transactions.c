@@ -60,8 +60,8 @@ static void run_watch(struct call *call, struct reply *reply)
     }
     for (size_t i = 1; i < call->args.count; i++) {
         const Result *result = call->watched[i - 1];
-        if (!transaction_watch(transaction,
-                               (struct watch){call->args.at[i], result->stamp, !result->found})) {
+        if (!transaction_watch(transaction, (struct watch){call->database, call->args.at[i],
+                                                           result->stamp, !result->found})) {
             transaction->watch_lost = true;
             reply_error(reply, ERROR_TRANSACTION_TOO_LARGE);
             return;

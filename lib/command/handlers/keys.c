@@ -2,6 +2,8 @@
 #include "command/table.h"
 #include "types/elements.h"
 
+#define ERROR_SAME_KEY "ERR source and destination objects are the same"
+
 enum {
     MAY_REPLACE = 1
 };
@@ -33,11 +35,10 @@ static void run_type(struct call *call, struct reply *reply)
     reply_status(reply, key->present ? key_type_name(key->record.type) : "none");
 }
 
-/* Copies or moves the first key to the second, with its expiry. Returns whether it did. */
-static bool transfer(struct call *call, bool may_replace, bool moves)
+/* Copies or moves the first key to the target, with its expiry. Returns whether it did. */
+static bool transfer(struct call *call, struct kv_key *target, bool may_replace, bool moves)
 {
     struct kv_key *source = call_open(call, 1, NEED_LENGTH);
-    struct kv_key *target = call_open(call, 2, NEED_LENGTH);
     uint32_t checksum = 0;
 
     if (!source->present || source == target || (target->present && !may_replace)) {
@@ -64,7 +65,7 @@ static void run_rename(struct call *call, struct reply *reply)
         return;
     }
 
-    bool moved = transfer(call, may_replace, true);
+    bool moved = transfer(call, call_open(call, 2, NEED_LENGTH), may_replace, true);
     if (may_replace) {
         reply_ok(reply);
     } else {
@@ -75,6 +76,7 @@ static void run_rename(struct call *call, struct reply *reply)
 /* COPY source target [DB number] [REPLACE] */
 static void run_copy(struct call *call, struct reply *reply)
 {
+    uint32_t database = call->txn->database;
     bool may_replace = false;
 
     for (size_t i = 3; i < call->args.count; i++) {
@@ -83,15 +85,33 @@ static void run_copy(struct call *call, struct reply *reply)
         } else if (!arg_is(call->args.at[i], "db") || i + 1 == call->args.count) {
             call_fail(call, ERROR_SYNTAX);
             return;
-        } else if (!call_read_database(call, ++i)) {
+        } else if (!call_read_database(call, ++i, &database)) {
             return;
         }
     }
-    if (bytes_equal(call->args.at[1], call->args.at[2])) {
-        call_fail(call, "ERR source and destination objects are the same");
+    if (database == call->txn->database && bytes_equal(call->args.at[1], call->args.at[2])) {
+        call_fail(call, ERROR_SAME_KEY);
         return;
     }
-    reply_integer(reply, transfer(call, may_replace, false));
+
+    struct kv_key *target = kv_open_in(call->txn, database, call->args.at[2], NEED_LENGTH);
+    reply_integer(reply, transfer(call, target, may_replace, false));
+}
+
+static void run_move(struct call *call, struct reply *reply)
+{
+    uint32_t database = 0;
+
+    if (!call_read_database(call, 2, &database)) {
+        return;
+    }
+    if (database == call->txn->database) {
+        call_fail(call, ERROR_SAME_KEY);
+        return;
+    }
+
+    struct kv_key *target = kv_open_in(call->txn, database, call->args.at[1], NEED_LENGTH);
+    reply_integer(reply, transfer(call, target, false, true));
 }
 
 /* clang-format off */
@@ -109,6 +129,7 @@ const struct command key_commands[] = {
     {"renamenx", 3, COMMAND_UPDATES, {1, 2, 1}, run_rename,
      .summary = "Move a value to a key that is absent"},
     {"copy", -3, COMMAND_UPDATES, {1, 2, 1}, run_copy, .summary = "Copy a value to another key"},
+    {"move", 3, COMMAND_UPDATES, {1, 1, 1}, run_move, .summary = "Move a key to another database"},
     {0},
 };
 /* clang-format on */

@@ -8,6 +8,7 @@
 #include "command/scan_cursors.h"
 #include "command/table.h"
 #include "types/kv_cursor.h"
+#include "types/number.h"
 
 enum {
     COUNTS = COMMAND_READS | COMMAND_ALL_KEYS,
@@ -16,6 +17,7 @@ enum {
     SCAN_DEFAULT_COUNT = 10,
     SCAN_MAX_COUNT = 10000,
     RANDOM_SAMPLE_KEYS = 64,
+    ALL_DATABASES = 1,
 };
 
 /* A page ends once it has cost this much, so that other requests get their turn. */
@@ -244,20 +246,47 @@ static void run_flush(struct call *call, struct reply *reply)
         call_fail(call, ERROR_SYNTAX);
         return;
     }
-    kv_clear(call->txn);
+    (call->command->variant == ALL_DATABASES ? kv_clear_all : kv_clear)(call->txn);
     reply_ok(reply);
+}
+
+static bool is_int(Bytes arg)
+{
+    int64_t number = 0;
+
+    return number_parse_integer(arg, &number) && number >= INT32_MIN && number <= INT32_MAX;
+}
+
+static void run_swapdb(struct call *call, struct reply *reply)
+{
+    uint32_t first = 0;
+    uint32_t second = 0;
+
+    if (!is_int(call->args.at[1])) {
+        call_fail(call, "ERR invalid first DB index");
+    } else if (!is_int(call->args.at[2])) {
+        call_fail(call, "ERR invalid second DB index");
+    } else if (call_read_database(call, 1, &first) && call_read_database(call, 2, &second)) {
+        kv_swap(call->txn, first, second);
+        reply_ok(reply);
+    }
 }
 
 /* clang-format off */
 const struct command keyspace_commands[] = {
-    {"dbsize", 1, COUNTS, {0}, run_dbsize, .summary = "Count all keys", .merge = MERGE_SUM},
+    {"dbsize", 1, COUNTS, {0}, run_dbsize,
+     .summary = "Count the keys of this database", .merge = MERGE_SUM},
     {"keys", 2, LISTS, {0}, run_keys,
      .summary = "List the keys that match a pattern", .merge = MERGE_CONCAT},
     {"scan", -2, LISTS, {0}, run_scan, .summary = "List keys, some at a time", .merge = MERGE_PAGES},
     {"randomkey", 1, LISTS, {0}, run_randomkey, .summary = "Name some key", .merge = MERGE_ANY},
     {"flushdb", -1, FLUSHES, {0}, run_flush,
-     .summary = "Delete all keys at one instant", .merge = MERGE_ANY},
-    {"flushall", -1, FLUSHES, {0}, run_flush, .summary = "The same as FLUSHDB", .merge = MERGE_ANY},
+     .summary = "Delete the keys of this database at one instant", .merge = MERGE_ANY},
+    {"flushall", -1, FLUSHES, {0}, run_flush,
+     .summary = "Delete the keys of all databases at one instant", .merge = MERGE_ANY,
+     .variant = ALL_DATABASES},
+    {"swapdb", 3, FLUSHES, {0}, run_swapdb,
+     .summary = "Exchange the keys of two databases at one instant", .merge = MERGE_ANY},
     {0},
 };
 /* clang-format on */

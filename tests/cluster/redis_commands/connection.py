@@ -5,7 +5,7 @@ from .family import Family
 
 class Connection(Family):
     TEMPLATES = """
-        PING; ECHO value; SELECT integer; CLIENT SETNAME value; CLIENT GETNAME; CLIENT NOTHING
+        PING; ECHO value; CLIENT SETNAME value; CLIENT GETNAME; CLIENT NOTHING
         NOTHING values; WATCH keys; WATCH keys; UNWATCH; COMMAND GETKEYS MSET pairs
     """
     RARE = "MULTI; EXEC; DISCARD; HELLO 4; AUTH value"

@@ -27,4 +27,6 @@ class Keys(Family):
         return self.some(["NX"], ["XX"], ["GT"], ["lt"], [], [], ["x"])
 
     def copy_options(self):
-        return self.some(["REPLACE"], ["replace"], ["DB", 0], ["DB", *self.integer()], ["x"])
+        return self.some(
+            ["REPLACE"], ["replace"], ["DB", 0], ["DB", 1], ["DB", *self.integer()], ["x"]
+        )

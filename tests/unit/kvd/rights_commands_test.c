@@ -44,7 +44,8 @@ static const struct rule {
      "pexpire a 9,expireat a 9,pexpireat a 9,persist a"},
     {RIGHT_WRITE, NAMED_KEYS,
      "hset a f 1,hmset a f 1,hsetnx a f 1,hdel a f,hincrby a f 1,hincrbyfloat a f 1"},
-    {RIGHT_WRITE, EVERY_KEY, "flushdb,flushall"},
+    {RIGHT_WRITE, EVERY_KEY, "flushdb,flushall,swapdb 0 1"},
+    {RIGHT_WRITE, NAMED_KEYS, "move a 1"},
     {RIGHT_ADMIN, NO_KEYS, "client list"},
 };
 
