@@ -98,7 +98,12 @@ void reply_double(struct reply *self, double number)
 {
     char room[DOUBLE_TEXT_BYTES];
 
-    add_string(self, REPLY_DOUBLE, number_format_double(number, room));
+    reply_double_text(self, number_format_double(number, room));
+}
+
+void reply_double_text(struct reply *self, Bytes text)
+{
+    add_string(self, REPLY_DOUBLE, text);
 }
 
 void reply_null(struct reply *self)

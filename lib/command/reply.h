@@ -44,6 +44,7 @@ void reply_text(struct reply *self, const char *text);
 void reply_verbatim(struct reply *self, Bytes text);
 void reply_integer(struct reply *self, int64_t number);
 void reply_double(struct reply *self, double number);
+void reply_double_text(struct reply *self, Bytes text);
 void reply_null(struct reply *self);
 void reply_null_array(struct reply *self);
 void reply_array(struct reply *self, size_t count);

@@ -1,5 +1,5 @@
 /* A collection's head, and what one transaction has done to its elements. Types use
- * types/elements.h, and only read the first two fields here.
+ * types/elements.h, and only the first three fields here.
  *
  * The head is the value of the key's record: an object id, the size (8 bytes) and the state. The
  * id is the version at which the collection was made (8 bytes), and a count within that version
@@ -26,6 +26,7 @@ enum {
 struct collection {
     uint64_t size; /* as its type counts it */
     Bytes state;   /* for its type's own use */
+    void *cache;   /* what its type has decoded, in the arena; NULL at first, and after a piece */
 
     KeyType type;
     uint8_t prefix[COLLECTION_PREFIX_BYTES];

@@ -100,6 +100,28 @@ void element_put(struct kv_txn *txn, struct kv_key *key, const struct element *e
     rowset_put(&collection->changes, position, stored);
 }
 
+void element_put_packed(struct kv_txn *txn, struct kv_key *key, const struct element *element)
+{
+    struct collection *collection = key->collection;
+    uint8_t room[POSITION_MAX_BYTES];
+
+    if (collection == NULL || !kv_charge(txn, COST_WORK, element->value.len)) {
+        return;
+    }
+
+    Bytes position = element_position(collection->type, element->name, room);
+    Bytes stored = element_encode(element, txn->arena);
+    const struct rowset_row *own = rowset_get(&collection->changes, position);
+    if (own != NULL ? !change(txn, key, stored.len - min_u64(own->value.len, stored.len))
+                    : !change_rows(txn, key, element->name.len + element->value.len)) {
+        return;
+    }
+    if (txn->source.disk_full && !collection->grows) {
+        collection->grows = stored.len > get_row(txn, collection, position).len;
+    }
+    rowset_put(&collection->changes, position, stored);
+}
+
 void element_delete_at(struct kv_txn *txn, struct kv_key *key, Bytes position)
 {
     struct collection *collection = change_rows(txn, key, position.len);

@@ -32,6 +32,10 @@ void element_put(struct kv_txn *txn, struct kv_key *key, const struct element *e
 void element_delete(struct kv_txn *txn, struct kv_key *key, Bytes name);
 void element_delete_at(struct kv_txn *txn, struct kv_key *key, Bytes position);
 
+/* element_put() for a row that holds many of a type's items, and is rewritten for each of them. A
+ * transaction pays in full only once for it, and may shrink it on a full disk. */
+void element_put_packed(struct kv_txn *txn, struct kv_key *key, const struct element *element);
+
 /* Its cost does not depend on what the range holds. To pop, delete from the end of the collection
  * through the element: such ranges join, and no later cursor steps over them one by one. */
 void elements_delete_range(struct kv_txn *txn, struct kv_key *key, struct key_range positions);

@@ -132,6 +132,9 @@ static void write_rows(struct kv_txn *txn, struct kv_key *key, const Collection 
         element_put(txn, key, &element);
     }
 
+    if (key->collection != NULL) {
+        key->collection->cache = NULL;
+    }
     elements_set_size(txn, key, size);
     elements_set_state(txn, key, self->state);
     if (counts && size == 0) {

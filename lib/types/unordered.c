@@ -27,30 +27,53 @@ static struct element_cursor begin_at(struct kv_txn *txn, const struct kv_key *k
         txn, key, (struct key_range){.from = bytes_of(room, NAME_HASH_BYTES)}, FORWARD);
 }
 
+/* Ends the walk. The hash of each element stands at this offset in its position. */
+static struct element_list read_page(struct element_cursor *walk, size_t hash_offset,
+                                     uint64_t *cursor, uint64_t wanted)
+{
+    struct element_list page = {0};
+    uint64_t page_bytes = 0;
+    uint64_t last = 0;
+
+    wanted = elements_size(walk->key) <= SMALL_SIZE ? SMALL_SIZE : wanted;
+    *cursor = 0;
+    while (*cursor == 0 && element_cursor_next(walk)) {
+        uint64_t here = walk->position.len >= hash_offset + NAME_HASH_BYTES
+                            ? bytes_read_u64(walk->position.data + hash_offset) >> CURSOR_SHIFT
+                            : last;
+
+        if ((page.count >= wanted || page_bytes >= PAGE_MAX_BYTES) && here != last) {
+            *cursor = here;
+        } else {
+            add(walk->txn, &page, element_cursor_keep(walk));
+            page_bytes += walk->element.name.len + walk->element.value.len;
+            last = here;
+        }
+    }
+    element_cursor_release(walk);
+    return page;
+}
+
 struct element_list unordered_scan(struct kv_txn *txn, const struct kv_key *key, uint64_t *cursor,
                                    uint64_t wanted)
 {
     uint8_t room[NAME_HASH_BYTES];
     struct element_cursor walk = begin_at(txn, key, *cursor << CURSOR_SHIFT, room);
-    struct element_list page = {0};
-    uint64_t page_bytes = 0;
-    uint64_t last = 0;
 
-    wanted = elements_size(key) <= SMALL_SIZE ? SMALL_SIZE : wanted;
-    *cursor = 0;
-    while (*cursor == 0 && element_cursor_next(&walk)) {
-        uint64_t here = bytes_read_u64(walk.position.data) >> CURSOR_SHIFT;
+    return read_page(&walk, 0, cursor, wanted);
+}
 
-        if ((page.count >= wanted || page_bytes >= PAGE_MAX_BYTES) && here != last) {
-            *cursor = here;
-        } else {
-            add(txn, &page, element_cursor_keep(&walk));
-            page_bytes += walk.element.name.len + walk.element.value.len;
-            last = here;
-        }
-    }
-    element_cursor_release(&walk);
-    return page;
+struct element_list unordered_scan_under(struct kv_txn *txn, const struct kv_key *key, uint8_t tag,
+                                         uint64_t *cursor, uint64_t wanted)
+{
+    uint8_t from[sizeof(tag) + NAME_HASH_BYTES] = {tag};
+    uint8_t to = tag;
+
+    bytes_write_u64(from + sizeof(tag), *cursor << CURSOR_SHIFT);
+
+    struct key_range rest = {bytes_of(from, sizeof(from)), key_past_prefix(bytes_of(&to, 1))};
+    struct element_cursor walk = element_cursor_begin(txn, key, rest, FORWARD);
+    return read_page(&walk, sizeof(tag), cursor, wanted);
 }
 
 /* False if there is no element. */

@@ -16,6 +16,11 @@ struct element_list {
 struct element_list unordered_scan(struct kv_txn *txn, const struct kv_key *key, uint64_t *cursor,
                                    uint64_t wanted);
 
+/* The same in a collection of an ordered type, for the rows whose names are this tag, a hash and
+ * anything. */
+struct element_list unordered_scan_under(struct kv_txn *txn, const struct kv_key *key, uint8_t tag,
+                                         uint64_t *cursor, uint64_t wanted);
+
 /* So many elements at random. If they must be distinct, there may be fewer. */
 struct element_list unordered_sample(struct kv_txn *txn, const struct kv_key *key, uint64_t wanted,
                                      bool distinct);
