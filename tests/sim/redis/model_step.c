@@ -33,7 +33,8 @@ static struct size size_sent(const struct model_step *self)
     return size;
 }
 
-/* Only the last value of each key need count, and not one that merely got another expiry. */
+/* Only the last value of each key need count, and not one that merely got another expiry. Of an
+ * edit, only the growth need count. */
 static struct size size_written(const struct model_txn *txn, const struct model_state *before)
 {
     struct size size = {.most = txn->written_bytes_max};
@@ -43,7 +44,8 @@ static struct size size_written(const struct model_txn *txn, const struct model_
         const struct model_value *is = txn->state.values[i];
 
         if (is != was && is != NULL && (was == NULL || !bytes_equal(was->text, is->text))) {
-            size.least += is->text.len;
+            size_t kept = is->is_edited && was != NULL ? min_u64(was->text.len, is->text.len) : 0;
+            size.least += is->text.len - kept;
         }
     }
     return size;

@@ -55,7 +55,8 @@ struct model_element {
 /* Never changed once it is stored, nor are its elements, so that states can share them. */
 struct model_value {
     enum model_type type;
-    Bytes text; /* of a string */
+    Bytes text;     /* of a string */
+    bool is_edited; /* in part, so that the rest may not have been written again */
 
     /* Of a collection. Equal collections should have them in the same order: the search takes
      * another order for another state. */

@@ -1,5 +1,6 @@
 /* The model's commands on strings. */
 #include <inttypes.h>
+#include <limits.h>
 
 #include "base/units.h"
 #include "tests/sim/redis/model_commands.h"
@@ -113,6 +114,7 @@ static struct model_reply overwrite(struct model_txn *txn, Bytes key, struct mod
     bytes_write(text, value.text);
     bytes_write(text + offset, patch);
     value.text = bytes_of(text, size);
+    value.is_edited = true;
     model_put(txn, key, value);
     return model_integer((int64_t)size);
 }
@@ -128,6 +130,87 @@ static struct model_reply run_setrange(struct model_txn *txn, struct model_args 
 {
     return overwrite(txn, args.at[1], model_get_or_empty(txn, args.at[1], MODEL_STRING),
                      (size_t)model_integer_at(args, 2), args.at[3]);
+}
+
+static uint8_t byte_at(Bytes text, size_t offset)
+{
+    return offset < text.len ? text.data[offset] : 0;
+}
+
+/* Only with positions from the start. */
+static struct model_reply run_getrange(struct model_txn *txn, struct model_args args)
+{
+    Bytes text = model_get_or_empty(txn, args.at[1], MODEL_STRING).text;
+    size_t start = (size_t)model_integer_at(args, 2);
+    size_t end = min_u64((size_t)model_integer_at(args, 3) + 1, text.len);
+
+    return model_bulk(start < end ? bytes_of(text.data + start, end - start) : bytes_of_text(""));
+}
+
+static struct model_reply run_bitcount(struct model_txn *txn, struct model_args args)
+{
+    Bytes text = model_get_or_empty(txn, args.at[1], MODEL_STRING).text;
+    int64_t count = 0;
+
+    for (size_t i = 0; i < text.len; i++) {
+        count += __builtin_popcount(text.data[i]);
+    }
+    return model_integer(count);
+}
+
+/* GETBIT and SETBIT. One that changes nothing is no write. */
+static struct model_reply run_bit(struct model_txn *txn, struct model_args args)
+{
+    struct model_value value = model_get_or_empty(txn, args.at[1], MODEL_STRING);
+    size_t offset = (size_t)model_integer_at(args, 2) / CHAR_BIT;
+    int64_t shift = CHAR_BIT - 1 - model_integer_at(args, 2) % CHAR_BIT;
+    uint8_t byte = byte_at(value.text, offset);
+    int64_t old = byte >> shift & 1;
+
+    if (args.count > 3 && (model_integer_at(args, 3) != old || offset >= value.text.len)) {
+        byte ^= (uint8_t)((model_integer_at(args, 3) ^ old) << shift);
+        overwrite(txn, args.at[1], value, offset, bytes_of(&byte, 1));
+    }
+    return model_integer(old);
+}
+
+/* Only as BITFIELD key INCRBY u16 offset step, at the start of a byte. */
+static struct model_reply run_bitfield(struct model_txn *txn, struct model_args args)
+{
+    struct model_value value = model_get_or_empty(txn, args.at[1], MODEL_STRING);
+    size_t offset = (size_t)model_integer_at(args, 4) / CHAR_BIT;
+    uint16_t sum = (uint16_t)((byte_at(value.text, offset) << CHAR_BIT) +
+                              byte_at(value.text, offset + 1) + model_integer_at(args, 5));
+    uint8_t bytes[] = {(uint8_t)(sum >> CHAR_BIT), (uint8_t)sum};
+    struct model_reply sums = {.type = MODEL_ARRAY};
+
+    overwrite(txn, args.at[1], value, offset, bytes_of(bytes, sizeof(bytes)));
+    ARENA_APPEND(txn->arena, sums.items, sums.count, model_integer(sum));
+    return sums;
+}
+
+/* Only as BITOP XOR target a b. */
+static struct model_reply run_bitop(struct model_txn *txn, struct model_args args)
+{
+    if (model_holds_other_type(txn, args.at[3], MODEL_STRING) ||
+        model_holds_other_type(txn, args.at[4], MODEL_STRING)) {
+        return model_wrong_type();
+    }
+
+    Bytes a = model_get_or_empty(txn, args.at[3], MODEL_STRING).text;
+    Bytes b = model_get_or_empty(txn, args.at[4], MODEL_STRING).text;
+    size_t size = max_u64(a.len, b.len);
+    uint8_t *text = arena_zeroed(txn->arena, size + 1, 1);
+
+    for (size_t i = 0; i < size; i++) {
+        text[i] = byte_at(a, i) ^ byte_at(b, i);
+    }
+    if (size > 0) {
+        put_text(txn, args.at[2], bytes_of(text, size));
+    } else {
+        model_delete(txn, args.at[2]);
+    }
+    return model_integer((int64_t)size);
 }
 
 static struct model_reply run_strlen(struct model_txn *txn, struct model_args args)
@@ -186,6 +269,12 @@ const struct model_command model_string_commands[] = {
     {"MSETNX", run_msetnx, MODEL_WRITES, .keys = {1, -1, 2}},
     {"APPEND", run_append, MODEL_WRITES | MODEL_CHECKS_TYPE, .keys = {1, 1, 1}},
     {"SETRANGE", run_setrange, MODEL_WRITES | MODEL_CHECKS_TYPE, .keys = {1, 1, 1}},
+    {"GETRANGE", run_getrange, MODEL_CHECKS_TYPE, .keys = {1, 1, 1}},
+    {"BITCOUNT", run_bitcount, MODEL_CHECKS_TYPE, .keys = {1, 1, 1}},
+    {"GETBIT", run_bit, MODEL_CHECKS_TYPE, .keys = {1, 1, 1}},
+    {"SETBIT", run_bit, MODEL_WRITES | MODEL_CHECKS_TYPE, .keys = {1, 1, 1}},
+    {"BITFIELD", run_bitfield, MODEL_WRITES | MODEL_CHECKS_TYPE, .keys = {1, 1, 1}},
+    {"BITOP", run_bitop, MODEL_WRITES, .keys = {2, -1, 1}},
     {"STRLEN", run_strlen, MODEL_CHECKS_TYPE, .keys = {1, 1, 1}},
     {"INCR", run_incr, MODEL_WRITES | MODEL_CHECKS_TYPE, .keys = {1, 1, 1}},
     {"INCRBY", run_incr, MODEL_WRITES | MODEL_CHECKS_TYPE, .keys = {1, 1, 1}},

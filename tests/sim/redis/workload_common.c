@@ -1,7 +1,12 @@
 /* Makes up commands on strings, and on keys of any type. */
 #include <inttypes.h>
+#include <limits.h>
 
 #include "tests/sim/redis/workload_draw.h"
+
+enum {
+    PARTS_MAX_BYTES = 24
+};
 
 static void read_one(struct redis_workload *self, const char *key)
 {
@@ -50,6 +55,26 @@ static void edit(struct redis_workload *self, const char *key)
         add(self, "SETRANGE %s %u %u", key, between(self, most - 5, most), mark);
     } else {
         add(self, "SETRANGE %s %u %u", key, between(self, 0, 8), mark);
+    }
+}
+
+/* Within a few chunks of the start, so that they meet each other and the other edits. */
+static void use_part(struct redis_workload *self, const char *key)
+{
+    unsigned offset = between(self, 0, PARTS_MAX_BYTES);
+    unsigned bit = CHAR_BIT * offset + between(self, 0, 1);
+
+    if (one_in(self, 3)) {
+        add(self, "SETBIT %s %u %u", key, bit, between(self, 0, 1));
+    } else if (one_in(self, 4)) {
+        add(self, "BITFIELD %s INCRBY u16 %u %u", key, CHAR_BIT * offset, between(self, 1, 999));
+    } else if (one_in(self, 3)) {
+        const char *source = any_key(self);
+        add(self, "BITOP XOR %s %s %s", key, source, any_key(self));
+    } else if (one_in(self, 2)) {
+        add(self, "GETRANGE %s %u %u", key, offset / 2, offset + 2);
+    } else {
+        one_in(self, 2) ? add(self, "GETBIT %s %u", key, bit) : add(self, "BITCOUNT %s", key);
     }
 }
 
@@ -107,17 +132,11 @@ static void flush(struct redis_workload *self, const char *key)
 }
 
 const struct command_kind common_command_kinds[] = {
-    {read_one, 10},
-    {read_many, 6},
-    {set, 8},
-    {set_many, 3},
-    {exchange, 4},
-    {edit, 6},
-    {increment, 2},
-    {remove_keys, 2},
-    {move, 5},
-    {expire, 3},
-    {list_keys, 1},
-    {flush, 1},
-    {0},
+    {read_one, 10},   {read_many, 6},
+    {set, 8},         {set_many, 3},
+    {exchange, 4},    {edit, 6},
+    {use_part, 4},    {increment, 2},
+    {remove_keys, 2}, {move, 5},
+    {expire, 3},      {list_keys, 1},
+    {flush, 1},       {0},
 };

@@ -233,15 +233,15 @@ END_TEST
 
 START_TEST(a_refusal_is_right_only_past_a_limit_and_changes_nothing)
 {
-#define APPEND_TO(key) "1 SETRANGE " key " 0 y = +QUEUED| "
+#define GROW(key) "1 SETRANGE " key " 99 y = +QUEUED| "
 #define FOUR FILL("a") FILL("b") FILL("c") FILL("d")
-#define REWRITE_FOUR \
-    FOUR "1 MULTI = +OK| " APPEND_TO("a") APPEND_TO("b") APPEND_TO("c") APPEND_TO("d") "1 EXEC = "
+#define WRITE_FOUR "1 MULTI = +OK| " GROW("a") GROW("b") GROW("c") GROW("d") "1 EXEC = "
     check_ends(FILL("a") "1 APPEND a x = ", REFUSED, ":101");
     check_ends("1 APPEND a x = ", ":1", REFUSED);
     check_ends(FILL("a") "1 APPEND a x = " REFUSED "| 1 STRLEN a = ", ":100", ":101");
     check_ends(FOUR "1 MGET a ", "b c d = " REFUSED, "e = " REFUSED);
-    check_ends(REWRITE_FOUR, REFUSED, "*4,:100,:100,:100,:100");
+    check_ends(WRITE_FOUR, REFUSED, "*4,:100,:100,:100,:100");
+    check_ends(FOUR WRITE_FOUR, "*4,:100,:100,:100,:100", "*4,:100,:100,:100,:101");
     check_ends(FOUR "1 MULTI = +OK| 1 DEL a = +QUEUED| 1 MGET b b c d = +QUEUED| 1 EXEC = " REFUSED
                     "| 1 EXISTS a = ",
                ":1", ":0");
