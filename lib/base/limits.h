@@ -8,6 +8,9 @@
 #define VALUE_MAX_BYTES (16 * MIB)
 #define TRANSACTION_MAX_OPS 100000
 
+/* Large strings are stored in chunks of this size, each of which just fills a page of the disk. */
+#define STRING_CHUNK_BYTES 4064
+
 /* After the users' databases comes one for Ringvote's own keys. It is never flushed, swapped or
  * counted, and clients reach it only by a backup or a restore. */
 #define DATABASE_COUNT 16

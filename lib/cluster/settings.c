@@ -25,6 +25,7 @@ struct settings settings_default(void)
         .snapshot_chunk_bytes = 512 * KIB,
         .snapshot_bytes_per_s = 64 * MIB,
         .value_max_bytes = VALUE_MAX_BYTES,
+        .string_chunk_bytes = STRING_CHUNK_BYTES,
         .transaction_max_bytes = TRANSACTION_MAX_BYTES,
         .large_reply_bytes = LARGE_REPLY_BYTES,
         .large_replies_max_bytes = LARGE_REPLIES_MAX_BYTES,

@@ -42,6 +42,7 @@ struct settings {
 
     /* Those of base/limits.h. Only the simulator lowers them. */
     size_t value_max_bytes;
+    size_t string_chunk_bytes;
     size_t transaction_max_bytes;
     size_t large_reply_bytes;
     size_t large_replies_max_bytes;

@@ -208,10 +208,10 @@ static Failure__Reason run_set_range(struct running_op self)
 
 static Failure__Reason run_get_range(struct running_op self)
 {
-    Bytes part = string_get_range(self.key, range_of(self.op));
+    Bytes part = string_get_range(self.txn, self.key, range_of(self.op));
 
     if (kv_charge(self.txn, COST_RETURNED, part.len)) {
-        self.result->value = arena_copy_bytes(self.txn->arena, part);
+        self.result->value = part;
         self.result->checksum = checksum_of(part);
     }
     return FAILURE__REASON__NONE;
@@ -219,7 +219,7 @@ static Failure__Reason run_get_range(struct running_op self)
 
 static Failure__Reason run_get_bit(struct running_op self)
 {
-    self.result->number = string_get_bit(self.key, (uint64_t)self.op->number);
+    self.result->number = string_get_bit(self.txn, self.key, (uint64_t)self.op->number);
     return FAILURE__REASON__NONE;
 }
 
@@ -380,7 +380,7 @@ static const struct {
     [OP__KIND__PUT] = {run_put, NEED_LENGTH},
     [OP__KIND__DEL] = {run_del, NEED_LENGTH},
     [OP__KIND__ADD] = {run_add, NEED_VERIFIED},
-    [OP__KIND__EXPIRE] = {run_expire, NEED_VALUE},
+    [OP__KIND__EXPIRE] = {run_expire, NEED_RECORD},
     [OP__KIND__CHECK_VALUE] = {run_check_value, NEED_VERIFIED},
     [OP__KIND__CHECK_VERSION] = {run_check_version, NEED_LENGTH},
     [OP__KIND__CHECK_EXISTS] = {run_check_presence, NEED_LENGTH},
@@ -389,14 +389,14 @@ static const struct {
     [OP__KIND__SCAN] = {run_scan, NEED_LENGTH},
     [OP__KIND__COUNT] = {run_count, NEED_LENGTH},
     [OP__KIND__CLEAR] = {run_clear, NEED_LENGTH},
-    [OP__KIND__APPEND] = {run_append, NEED_VERIFIED},
-    [OP__KIND__SET_RANGE] = {run_set_range, NEED_VERIFIED},
-    [OP__KIND__SET_BIT] = {run_set_bit, NEED_VERIFIED},
+    [OP__KIND__APPEND] = {run_append, NEED_PARTS},
+    [OP__KIND__SET_RANGE] = {run_set_range, NEED_PARTS},
+    [OP__KIND__SET_BIT] = {run_set_bit, NEED_PARTS},
     [OP__KIND__ADD_FLOAT] = {run_add_float, NEED_VERIFIED},
-    [OP__KIND__GET_RANGE] = {run_get_range, NEED_VERIFIED},
-    [OP__KIND__GET_BIT] = {run_get_bit, NEED_VERIFIED},
-    [OP__KIND__COUNT_BITS] = {run_count_bits, NEED_VERIFIED},
-    [OP__KIND__FIND_BIT] = {run_find_bit, NEED_VERIFIED},
+    [OP__KIND__GET_RANGE] = {run_get_range, NEED_PARTS},
+    [OP__KIND__GET_BIT] = {run_get_bit, NEED_PARTS},
+    [OP__KIND__COUNT_BITS] = {run_count_bits, NEED_PARTS},
+    [OP__KIND__FIND_BIT] = {run_find_bit, NEED_PARTS},
     [OP__KIND__GET_ELEMENTS] = {run_get_elements, NEED_LENGTH},
     [OP__KIND__PUT_ELEMENTS] = {run_put_elements, NEED_LENGTH},
 };

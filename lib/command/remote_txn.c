@@ -109,8 +109,13 @@ static void add_op(struct remote_run *run, Op *op, size_t origin, struct arena *
 static void preload(struct kv_txn *txn, const Op *fetch, const Result *result,
                     struct remote_run *run)
 {
-    struct record record = {result->version, result->expiry_ms, result->checksum, result->type,
-                            result->value};
+    struct record record = {
+        .version = result->version,
+        .expiry_ms = result->expiry_ms,
+        .checksum = result->checksum,
+        .type = result->type,
+        .value = result->value,
+    };
     Op *check = op_create(OP__KIND__CHECK_VERSION, fetch->key, txn->arena);
 
     if (record.type == KEY_TYPE__STRING && record.value.len != (uint64_t)result->number) {

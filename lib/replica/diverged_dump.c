@@ -4,6 +4,7 @@
 #include <stdio.h>
 
 #include "replica/prepared_row.h"
+#include "types/chunks.h"
 #include "types/entry_json.h"
 #include "types/piece.h"
 
@@ -71,7 +72,7 @@ static void print_row(struct buffer *text, const Row *row)
         buffer_print(text, "\"deleted\": true");
     } else if (row->space != ROW__SPACE__KEYS ||
                record_decode(row->value, &record) != FAILURE__REASON__NONE ||
-               record.type != KEY_TYPE__STRING) {
+               record.type != KEY_TYPE__STRING || record.is_chunked) {
         entry_json_print_field(text, "stored", row->value);
     } else {
         entry_json_print_field(text, "value", record.value);
@@ -93,6 +94,35 @@ static void print_vote(struct buffer *text, const Row *row)
         }
     }
     arena_release(arena);
+}
+
+static bool get_pinned(void *pin, Row__Space space, Bytes key, Bytes *value)
+{
+    return view_get(pin_view(pin), space, key, value);
+}
+
+/* The row of a string in chunks, as if that were in one piece. Any other is as it was. */
+static Row join_chunks(const struct diverged_dump *self, Row row, struct arena *arena)
+{
+    struct kv_source source = {.get = get_pinned, .context = self->pin};
+    struct record record;
+
+    if (row.space != ROW__SPACE__KEYS ||
+        record_decode(row.value, &record) != FAILURE__REASON__NONE || !record.is_chunked) {
+        return row;
+    }
+
+    const struct collection *chunks = chunks_decode(&record, 0, row.key, arena);
+    row.key = arena_copy_bytes(arena, row.key);
+    row.value = arena_copy_bytes(arena, row.value);
+    if (chunks != NULL) {
+        record.is_chunked = false;
+        record.value = bytes_of(arena_allocate(arena, chunks->size), chunks->size);
+        if (chunks_read_all(chunks, &source, record.value.data) == FAILURE__REASON__NONE) {
+            row.value = record_encode(&record, arena);
+        }
+    }
+    return row;
 }
 
 /* Prints the next piece of the collection in this row, or returns false if there is none. If more
@@ -158,6 +188,7 @@ static bool print_part(struct diverged_dump *self, struct buffer *text)
         }
 
         struct arena *arena = arena_create();
+        row = join_chunks(self, row, arena);
         if (!print_piece(self, text, &row, arena)) {
             (row.space == ROW__SPACE__PREPARED ? print_vote : print_row)(text, &row);
         }

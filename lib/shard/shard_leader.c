@@ -161,6 +161,7 @@ struct kv_source shard_leader_source(struct shard_leader *self, struct view_sour
     source.cursors = &self->cursors;
     source.seed = prng_next(&self->prng);
     source.value_max_bytes = replica_settings(self->replica)->value_max_bytes;
+    source.chunk_bytes = replica_settings(self->replica)->string_chunk_bytes;
     source.disk_full = is_any_disk_full(self);
     return source;
 }

@@ -8,7 +8,7 @@
  */
 int64_t expiry_after(int64_t base_ms, int64_t duration_ms);
 
-/* For a present key, opened with NEED_VALUE; 0 keeps it for good. Returns false, having changed
+/* For a present key, opened with NEED_RECORD; 0 keeps it for good. Returns false, having changed
  * nothing, unless the conditions hold: IF_EXPIRING to IF_SOONER of Op.Flag. */
 bool expiry_set(struct kv_txn *txn, struct kv_key *key, int64_t expiry_ms, uint32_t conditions);
 

@@ -3,6 +3,7 @@
 
 #include "base/checksum.h"
 #include "base/invariant.h"
+#include "types/chunks.h"
 
 /* A value is on disk beside the one that it replaces for a while. On a full disk, that room comes
  * out of the reserve for deletes, so one transaction may overwrite only this much. */
@@ -64,13 +65,26 @@ static bool takes_more_room(const struct kv_key *key)
                             (key->record.expiry_ms != 0 && key->stored_expiry_ms == 0));
 }
 
-/* Brings the key's record up to date. Returns false if the collection takes more room. */
-static bool finish_collection(struct kv_txn *self, struct kv_key *key, Changes *changes)
+/* Brings the key's record up to date, and adds the rows beneath it. Returns whether the key takes
+ * more room than it did. */
+static bool finish_key(struct kv_txn *self, struct kv_key *key, Changes *changes)
 {
-    key->record.value = collection_encode(key->collection, self->arena);
-    key->record.checksum = checksum_of(key->record.value);
-    collection_add_changes(key->collection, changes, self->arena);
-    return !key->collection->grows;
+    if (key->collection != NULL) {
+        key->record.value = collection_encode(key->collection, self->arena);
+        key->record.checksum = checksum_of(key->record.value);
+        collection_add_changes(key->collection, changes, self->arena);
+        return key->collection->grows || takes_more_room(key);
+    }
+
+    bool grows = takes_more_room(key);
+    if (key->chunks != NULL) {
+        chunks_finish(self, key, changes);
+        return grows || key->chunks->grows;
+    }
+    if (key->capacity > 0) {
+        key->record.checksum = checksum_of(key->record.value);
+    }
+    return grows;
 }
 
 /* If no stored key is left, the shard is cleared as a whole. */
@@ -112,17 +126,18 @@ Changes kv_txn_changes(struct kv_txn *self)
             continue;
         }
 
-        bool grows = key->collection != NULL && !finish_collection(self, key, &changes);
-        written_bytes += key->collection != NULL ? key->collection->written_bytes : 0;
+        bool grows = finish_key(self, key, &changes);
+        const struct collection *rows = key->collection != NULL ? key->collection : key->chunks;
+
+        written_bytes += rows != NULL ? rows->written_bytes : 0;
         written_bytes += key->present ? key->name.len + key->record.value.len : 0;
-        if (self->source.disk_full &&
-            (grows || takes_more_room(key) || written_bytes > FULL_DISK_OVERWRITE_BYTES)) {
+        if (self->source.disk_full && (grows || written_bytes > FULL_DISK_OVERWRITE_BYTES)) {
             self->trouble = FAILURE__REASON__DISK_FULL;
             self->position = key->last_writer;
             return (Changes)CHANGES__INIT;
         }
-        if (key->capacity > 0) {
-            key->record.checksum = checksum_of(key->record.value);
+        if (key->present && rows == NULL) {
+            chunks_split_if_large(self, key, &changes);
         }
         kv_changes_add_key(self, &changes, key);
     }

@@ -1,6 +1,8 @@
 /* Walks and counts the keys of a transaction. */
 #include "types/kv_cursor.h"
 
+#include "types/chunks.h"
+
 enum {
     COUNT_MAX_EXPIRED = 2048
 };
@@ -81,6 +83,23 @@ struct kv_cursor kv_cursor_begin(struct kv_txn *txn, Bytes prefix, Bytes from)
     return kv_cursor_over(txn, range, FORWARD);
 }
 
+static void take_stored(struct kv_cursor *self, Bytes stored)
+{
+    struct kv_txn *txn = self->txn;
+    struct record *record = &self->record;
+
+    txn->trouble = record_decode(stored, record);
+    record->version = max_u64(record->version, keyspace_swapped_at(txn->map, kv_keyspace(txn)));
+    self->present = !record_has_expired(record, kv_now_ms(txn));
+    if (kv_is_sound(txn) && record->is_chunked) {
+        const struct collection *chunks =
+            chunks_decode(record, kv_keyspace(txn), self->name, txn->arena);
+
+        txn->trouble = chunks != NULL ? FAILURE__REASON__NONE : FAILURE__REASON__DAMAGED_RECORD;
+        record->value = bytes_of(NULL, chunks != NULL ? chunks->size : 0);
+    }
+}
+
 bool kv_cursor_next(struct kv_cursor *self)
 {
     struct kv_txn *txn = self->txn;
@@ -112,18 +131,16 @@ bool kv_cursor_next(struct kv_cursor *self)
         self->record = open->record;
         self->present = open->present;
     } else {
-        txn->trouble = record_decode(stored, &self->record);
-        self->record.version =
-            max_u64(self->record.version, keyspace_swapped_at(txn->map, kv_keyspace(txn)));
-        self->present = !record_has_expired(&self->record, kv_now_ms(txn));
+        take_stored(self, stored);
     }
     return kv_is_sound(txn);
 }
 
 Bytes kv_cursor_value(struct kv_cursor *self, uint32_t *checksum)
 {
-    if (self->is_open) {
-        return kv_read(self->txn, kv_open(self->txn, self->name, NEED_VALUE), checksum);
+    if (self->is_open || self->record.is_chunked) {
+        Bytes name = arena_copy_bytes(self->txn->arena, self->name);
+        return kv_read(self->txn, kv_open(self->txn, name, NEED_VALUE), checksum);
     }
     *checksum = self->record.checksum;
     return arena_copy_bytes(self->txn->arena, self->record.value);

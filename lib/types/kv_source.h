@@ -23,8 +23,9 @@ struct kv_source {
     int64_t now_ms;   /* the transaction's time */
     uint64_t seed;    /* for whatever is random */
     size_t value_max_bytes;
-    bool disk_full; /* a transaction that would take more room fails */
-    bool is_copy;   /* the rows were fetched from other daemons, and cannot pass from key to key */
+    size_t chunk_bytes; /* for the large strings that are written; 0: they stay in one piece */
+    bool disk_full;     /* a transaction that would take more room fails */
+    bool is_copy; /* the rows were fetched from other daemons, and cannot pass from key to key */
 };
 
 #endif

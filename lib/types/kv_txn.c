@@ -3,6 +3,7 @@
 
 #include "base/checksum.h"
 #include "base/invariant.h"
+#include "types/chunks.h"
 #include "types/kv_changes.h"
 
 /* So few keys are found sooner without hashing. */
@@ -97,16 +98,20 @@ static void hold(struct kv_txn *self, struct kv_key *key, struct collection *col
 {
     collection->next = self->collections;
     self->collections = collection;
-    key->collection = collection;
-    key->loaded = true;
-    key->verified = true;
+    if (collection->type == KEY_TYPE__STRING) {
+        key->chunks = collection;
+    } else {
+        key->collection = collection;
+        key->loaded = true;
+        key->verified = true;
+    }
 }
 
 /* Returns false if the head is damaged. */
 static bool note_stored_head(struct kv_txn *self, struct kv_key *key, const struct record *record)
 {
-    struct collection *collection =
-        collection_decode(record, key->keyspace, key->name, self->arena);
+    struct collection *collection = (record->is_chunked ? chunks_decode : collection_decode)(
+        record, key->keyspace, key->name, self->arena);
 
     if (collection == NULL) {
         self->trouble = FAILURE__REASON__DAMAGED_RECORD;
@@ -120,19 +125,21 @@ static bool note_stored_head(struct kv_txn *self, struct kv_key *key, const stru
 
 static void note_stored(struct kv_txn *self, struct kv_key *key, const struct record *record)
 {
-    if (record->type != KEY_TYPE__STRING && !note_stored_head(self, key, record)) {
+    if ((record->type != KEY_TYPE__STRING || record->is_chunked) &&
+        !note_stored_head(self, key, record)) {
         return;
     }
 
     key->stored = true;
     key->stored_expiry_ms = record->expiry_ms;
-    key->stored_length = record->value.len;
+    key->stored_length = key->chunks != NULL ? key->chunks->size : record->value.len;
     key->present = !record_has_expired(record, kv_now_ms(self));
     if (key->present) {
         key->record = *record;
         key->record.version =
             max_u64(record->version, keyspace_swapped_at(self->map, key->keyspace));
-        key->record.value.data = NULL;
+        key->record.value = bytes_of(NULL, key->stored_length);
+        key->record.is_chunked = false;
         return;
     }
 
@@ -177,7 +184,12 @@ static void load(struct kv_txn *self, struct kv_key *key, Bytes value)
     }
 }
 
-static struct kv_key *open_key(struct kv_txn *self, Bytes name, bool needs_value)
+static bool lacks_value(const struct kv_key *key, enum need need)
+{
+    return key->present && !key->loaded && need >= (key->chunks != NULL ? NEED_VALUE : NEED_RECORD);
+}
+
+static struct kv_key *open_key(struct kv_txn *self, Bytes name, enum need need)
 {
     struct kv_key *key = kv_find(self, name);
     struct record record = {0};
@@ -187,12 +199,14 @@ static struct kv_key *open_key(struct kv_txn *self, Bytes name, bool needs_value
         if (get_record(self, key, &record)) {
             note_stored(self, key, &record);
         }
-    } else if (needs_value && key->present && !key->loaded && !get_record(self, key, &record)) {
+    } else if (lacks_value(key, need) && key->chunks == NULL && !get_record(self, key, &record)) {
         /* It was preloaded without its value. The source has heard that this is wanted. */
         self->trouble = FAILURE__REASON__CONDITION;
     }
 
-    if (needs_value && key->present && !key->loaded) {
+    if (lacks_value(key, need) && key->chunks != NULL) {
+        chunks_load(self, key);
+    } else if (lacks_value(key, need)) {
         load(self, key, record.value);
     }
     return key;
@@ -200,9 +214,10 @@ static struct kv_key *open_key(struct kv_txn *self, Bytes name, bool needs_value
 
 struct kv_key *kv_open(struct kv_txn *self, Bytes name, enum need need)
 {
-    struct kv_key *key = kv_is_sound(self) ? open_key(self, name, need != NEED_LENGTH) : NULL;
+    struct kv_key *key = kv_is_sound(self) ? open_key(self, name, need) : NULL;
+    bool verifies = need == NEED_VERIFIED || need == NEED_PARTS;
 
-    if (kv_is_sound(self) && need == NEED_VERIFIED && key->present && !key->verified) {
+    if (kv_is_sound(self) && verifies && key->present && key->loaded && !key->verified) {
         key->verified = checksum_of(key->record.value) == key->record.checksum;
         self->trouble = key->verified ? FAILURE__REASON__NONE : FAILURE__REASON__DAMAGED_RECORD;
     }
@@ -244,9 +259,12 @@ static void mark_written(struct kv_txn *self, struct kv_key *key, bool present)
 
 static void drop_collection(struct kv_key *key)
 {
-    if (key->collection != NULL) {
-        key->collection->is_deleted = true;
+    struct collection *held = key->collection != NULL ? key->collection : key->chunks;
+
+    if (held != NULL) {
+        held->is_deleted = true;
         key->collection = NULL;
+        key->chunks = NULL;
     }
 }
 
@@ -319,7 +337,9 @@ void kv_create(struct kv_txn *self, struct kv_key *key, KeyType type)
 
 bool kv_touch(struct kv_txn *self, struct kv_key *key)
 {
-    if (key->written || kv_charge(self, COST_WRITTEN, key->name.len + key->record.value.len)) {
+    size_t value_bytes = key->chunks != NULL ? 0 : key->record.value.len;
+
+    if (key->written || kv_charge(self, COST_WRITTEN, key->name.len + value_bytes)) {
         mark_written(self, key, true);
     }
     return kv_is_sound(self);
@@ -346,7 +366,7 @@ uint8_t *kv_edit(struct kv_txn *self, struct kv_key *key, size_t length)
 {
     Bytes *value = &key->record.value;
 
-    INVARIANT(key->collection == NULL);
+    INVARIANT(key->collection == NULL && key->chunks == NULL);
     length = max_u64(length, value->len);
     if (!kv_charge(self, COST_WRITTEN,
                    key->capacity > 0 ? length - value->len : key->name.len + length)) {

@@ -15,6 +15,8 @@
 /* How much of a string's value the caller needs. A collection's head always comes. */
 enum need {
     NEED_LENGTH,   /* record.value.data may be NULL */
+    NEED_RECORD,   /* to change the expiry: as NEED_VALUE, unless the string is in chunks */
+    NEED_PARTS,    /* for types/string.h: as NEED_VERIFIED, unless it is in chunks */
     NEED_VALUE,    /* to pass on, with its checksum */
     NEED_VERIFIED, /* to derive something from */
 };
@@ -35,6 +37,7 @@ struct kv_key {
     int64_t stored_expiry_ms;
     size_t stored_length;
 
+    struct collection *chunks; /* NULL unless it holds a string in chunks: see types/chunks.h */
     bool loaded;
     bool verified;
     size_t capacity; /* if not 0, the value is edited in place and record.checksum is out of date */
@@ -145,20 +148,20 @@ void kv_clear_all(struct kv_txn *self);
 /* Exchanges the keys of two databases, and gives them all a new version. */
 void kv_swap(struct kv_txn *self, uint32_t database, uint32_t other);
 
-/* For a key whose value is loaded. */
+/* For a collection, or a string that was opened with more than NEED_LENGTH. */
 void kv_set_expiry(struct kv_txn *self, struct kv_key *key, int64_t expiry_ms);
 
 /* Replaces whatever the key holds by an empty collection that does not expire. */
 void kv_create(struct kv_txn *self, struct kv_key *key, KeyType type);
 
-/* Call it before a collection is changed. Returns kv_is_sound(). */
+/* Call it before a collection or a chunk is changed. Returns kv_is_sound(). */
 bool kv_touch(struct kv_txn *self, struct kv_key *key);
 
 /* Moves a collection, with its expiry, to another key that it suits. */
 void kv_hand_over(struct kv_txn *self, struct kv_key *from, struct kv_key *to);
 
-/* Makes a verified or absent string at least `length` long, with zeros, and returns it for editing.
- * Returns NULL on trouble. */
+/* Makes a verified or absent string that is not in chunks at least `length` long, with zeros, and
+ * returns it for editing. Returns NULL on trouble. */
 uint8_t *kv_edit(struct kv_txn *self, struct kv_key *key, size_t length);
 
 #endif

@@ -5,6 +5,7 @@
 
 enum {
     FLAG_EXPIRES = 1,
+    FLAG_CHUNKED = 2,
 
     TYPE_OFFSET = 0,
     FLAGS_OFFSET = 1,
@@ -26,7 +27,8 @@ Failure__Reason record_decode(Bytes stored, struct record *out)
     }
 
     KeyType type = (KeyType)(stored.data[TYPE_OFFSET] - 1);
-    if (key_type(type) == NULL || (stored.data[FLAGS_OFFSET] & ~FLAG_EXPIRES)) {
+    int known_flags = FLAG_EXPIRES | (type == KEY_TYPE__STRING ? FLAG_CHUNKED : 0);
+    if (key_type(type) == NULL || (stored.data[FLAGS_OFFSET] & ~known_flags)) {
         return FAILURE__REASON__UNKNOWN_RECORD;
     }
 
@@ -42,6 +44,7 @@ Failure__Reason record_decode(Bytes stored, struct record *out)
         .checksum = bytes_read_u32(stored.data + header - CHECKSUM_BYTES),
         .type = type,
         .value = bytes_of(stored.data + header, stored.len - header),
+        .is_chunked = stored.data[FLAGS_OFFSET] & FLAG_CHUNKED,
     };
     return FAILURE__REASON__NONE;
 }
@@ -53,7 +56,7 @@ Bytes record_encode(const struct record *record, struct arena *arena)
     uint8_t *stored = arena_allocate(arena, header + record->value.len);
 
     stored[TYPE_OFFSET] = (uint8_t)(record->type + 1);
-    stored[FLAGS_OFFSET] = expires ? FLAG_EXPIRES : 0;
+    stored[FLAGS_OFFSET] = (expires ? FLAG_EXPIRES : 0) | (record->is_chunked ? FLAG_CHUNKED : 0);
     bytes_write_u64(stored + VERSION_OFFSET, record->version);
     if (expires) {
         bytes_write_u64(stored + EXPIRY_OFFSET, (uint64_t)record->expiry_ms);

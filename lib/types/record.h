@@ -2,7 +2,8 @@
  *
  * A record is a type byte, a byte of flags, the version (8 bytes), the expiry (8 bytes, if
  * flagged), the value's checksum (4 bytes) and the value. Numbers are big-endian. The type byte is
- * one more than the KeyType. A collection's value is its head: see types/collection.h. */
+ * one more than the KeyType. A collection's value is its head: see types/collection.h. So is
+ * that of a string that is flagged as chunked: see types/chunks.h. */
 #ifndef TYPES_RECORD_H
 #define TYPES_RECORD_H
 
@@ -14,6 +15,7 @@ struct record {
     uint32_t checksum;
     KeyType type;
     Bytes value;
+    bool is_chunked;
 };
 
 /* Returns NONE, UNKNOWN_RECORD or DAMAGED_RECORD. The value points into `stored`, and is not

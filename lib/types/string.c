@@ -5,6 +5,7 @@
 #include <math.h>
 
 #include "base/checksum.h"
+#include "types/chunks.h"
 #include "types/number.h"
 
 enum {
@@ -81,6 +82,11 @@ static Failure__Reason write_at(struct kv_txn *txn, struct kv_key *key, uint64_t
         return FAILURE__REASON__VALUE_TOO_LARGE;
     }
 
+    if (key->chunks != NULL) {
+        chunks_write(txn, key, offset, bytes);
+        return FAILURE__REASON__NONE;
+    }
+
     uint8_t *value = kv_edit(txn, key, offset + bytes.len);
     if (value != NULL) {
         bytes_write(value + offset, bytes);
@@ -99,15 +105,34 @@ Failure__Reason string_set_range(struct kv_txn *txn, struct kv_key *key, uint64_
     return bytes.len > 0 ? write_at(txn, key, offset, bytes) : FAILURE__REASON__NONE;
 }
 
-void string_read(struct kv_txn *txn, struct kv_key *key, uint64_t offset, uint8_t *out,
-                 size_t length)
+/* Some of the bytes from `offset` on. Empty past the end, and on trouble. */
+static Bytes part_at(struct kv_txn *txn, const struct kv_key *key, uint64_t offset)
 {
     Bytes value = key->record.value;
 
-    memset(out, 0, length);
-    if (offset < value.len && kv_is_sound(txn)) {
-        memcpy(out, value.data + offset, min_u64(length, value.len - offset));
+    if (offset >= value.len || !kv_is_sound(txn)) {
+        return (Bytes){0};
     }
+    if (key->loaded) {
+        return bytes_of(value.data + offset, value.len - offset);
+    }
+
+    Bytes part = chunks_read(txn, key, offset);
+    return bytes_of(part.data, min_u64(part.len, value.len - offset));
+}
+
+void string_read(struct kv_txn *txn, const struct kv_key *key, uint64_t offset, uint8_t *out,
+                 size_t length)
+{
+    size_t done = 0;
+
+    for (Bytes part; done < length && (part = part_at(txn, key, offset + done)).len > 0;) {
+        size_t count = min_u64(part.len, length - done);
+
+        memcpy(out + done, part.data, count);
+        done += count;
+    }
+    memset(out + done, 0, length - done);
 }
 
 static int64_t position_in(int64_t position, int64_t length)
@@ -134,26 +159,18 @@ static bool is_backwards(struct string_range range)
     return range.has_last && range.first < 0 && range.first > range.last;
 }
 
-Bytes string_get_range(const struct kv_key *key, struct string_range range)
+Bytes string_get_range(struct kv_txn *txn, const struct kv_key *key, struct string_range range)
 {
     struct span span = span_of(range, key->record.value.len);
+    size_t length = span.end - span.start;
 
-    if (is_backwards(range) || span.start == span.end) {
+    if (is_backwards(range) || length == 0 || !kv_charge(txn, COST_WORK, length)) {
         return bytes_of(NULL, 0);
     }
-    return bytes_of(key->record.value.data + span.start, span.end - span.start);
-}
 
-/* The same in bits. Empty if the transaction cannot afford to look at them. */
-static struct span bit_span_of(struct kv_txn *txn, struct string_range range, Bytes value)
-{
-    uint64_t unit_bits = range.in_bits ? 1 : CHAR_BIT;
-    struct span span = span_of(range, value.len * CHAR_BIT / unit_bits);
-
-    span.start *= unit_bits;
-    span.end *= unit_bits;
-    return kv_charge(txn, COST_WORK, (span.end - span.start) / CHAR_BIT) ? span
-                                                                         : (struct span){0, 0};
+    uint8_t *copy = arena_allocate(txn->arena, length);
+    string_read(txn, key, span.start, copy, length);
+    return bytes_of(copy, length);
 }
 
 static uint8_t bit_mask(uint64_t offset)
@@ -161,57 +178,87 @@ static uint8_t bit_mask(uint64_t offset)
     return (uint8_t)(HIGHEST_BIT >> offset % CHAR_BIT);
 }
 
-bool string_get_bit(const struct kv_key *key, uint64_t offset)
+bool string_get_bit(struct kv_txn *txn, const struct kv_key *key, uint64_t offset)
 {
-    Bytes value = key->record.value;
+    uint8_t byte = 0;
 
-    return offset / CHAR_BIT < value.len && (value.data[offset / CHAR_BIT] & bit_mask(offset));
+    string_read(txn, key, offset / CHAR_BIT, &byte, 1);
+    return byte & bit_mask(offset);
 }
 
 Failure__Reason string_set_bit(struct kv_txn *txn, struct kv_key *key, uint64_t offset, bool one)
 {
-    uint64_t byte = offset / CHAR_BIT;
-    bool flips = string_get_bit(key, offset) != one;
+    uint64_t at = offset / CHAR_BIT;
+    uint8_t old = 0;
 
-    if (byte >= txn->source.value_max_bytes) {
-        return FAILURE__REASON__VALUE_TOO_LARGE;
-    }
-
-    if (flips || byte >= key->record.value.len) {
-        uint8_t *value = kv_edit(txn, key, byte + 1);
-        if (value != NULL && flips) {
-            value[byte] ^= bit_mask(offset);
-        }
-    }
-    return FAILURE__REASON__NONE;
+    string_read(txn, key, at, &old, 1);
+    uint8_t new = (uint8_t)(one ? old | bit_mask(offset) : old & ~bit_mask(offset));
+    return new != old || at >= key->record.value.len ? write_at(txn, key, at, bytes_of(&new, 1))
+                                                     : FAILURE__REASON__NONE;
 }
 
-/* Reads the 64 bits from `offset` on, if they start a byte and lie within the span. */
-static bool word_at(Bytes value, uint64_t offset, struct span span, uint64_t *word)
+static struct span bit_span_of(struct string_range range, uint64_t length)
 {
-    if (offset % CHAR_BIT != 0 || span.end - offset < sizeof(*word) * CHAR_BIT) {
+    uint64_t unit_bits = range.in_bits ? 1 : CHAR_BIT;
+    struct span span = span_of(range, length * CHAR_BIT / unit_bits);
+
+    return (struct span){span.start * unit_bits, span.end * unit_bits};
+}
+
+/* Some bits of a string that lie side by side in memory. */
+struct bit_run {
+    const uint8_t *bytes;
+    uint64_t base;    /* the offset in the string of their first bit */
+    struct span span; /* from `base` */
+};
+
+/* Takes a run off the front of `rest`. False at its end, and on trouble. */
+static bool take_run(struct kv_txn *txn, const struct kv_key *key, struct span *rest,
+                     struct bit_run *out)
+{
+    Bytes part = rest->start < rest->end ? part_at(txn, key, rest->start / CHAR_BIT) : (Bytes){0};
+    uint64_t base = rest->start - rest->start % CHAR_BIT;
+    struct span span = {rest->start - base, min_u64(rest->end - base, part.len * CHAR_BIT)};
+
+    if (part.len == 0 || !kv_charge(txn, COST_WORK, span.end / CHAR_BIT)) {
         return false;
     }
-    memcpy(word, value.data + offset / CHAR_BIT, sizeof(*word));
+    *out = (struct bit_run){part.data, base, span};
+    rest->start = base + span.end;
+    return true;
+}
+
+static bool bit_at(const struct bit_run *run, uint64_t offset)
+{
+    return run->bytes[offset / CHAR_BIT] & bit_mask(offset);
+}
+
+/* Reads the 64 bits from `offset` on, if they start a byte and lie within the run. */
+static bool word_at(const struct bit_run *run, uint64_t offset, uint64_t *word)
+{
+    if (offset % CHAR_BIT != 0 || run->span.end - offset < sizeof(*word) * CHAR_BIT) {
+        return false;
+    }
+    memcpy(word, run->bytes + offset / CHAR_BIT, sizeof(*word));
     return true;
 }
 
 int64_t string_count_bits(struct kv_txn *txn, const struct kv_key *key, struct string_range range)
 {
-    if (is_backwards(range)) {
-        return 0;
-    }
-
-    struct span span = bit_span_of(txn, range, key->record.value);
+    struct span rest = bit_span_of(range, key->record.value.len);
+    struct bit_run run;
     uint64_t word = 0;
     int64_t count = 0;
-    for (uint64_t offset = span.start; offset < span.end;) {
-        if (word_at(key->record.value, offset, span, &word)) {
-            count += __builtin_popcountll(word);
-            offset += sizeof(word) * CHAR_BIT;
-        } else {
-            count += string_get_bit(key, offset);
-            offset++;
+
+    while (!is_backwards(range) && take_run(txn, key, &rest, &run)) {
+        for (uint64_t offset = run.span.start; offset < run.span.end;) {
+            if (word_at(&run, offset, &word)) {
+                count += __builtin_popcountll(word);
+                offset += sizeof(word) * CHAR_BIT;
+            } else {
+                count += bit_at(&run, offset);
+                offset++;
+            }
         }
     }
     return count;
@@ -224,15 +271,19 @@ int64_t string_find_bit(struct kv_txn *txn, const struct kv_key *key, struct str
         return one ? -1 : 0;
     }
 
-    struct span span = bit_span_of(txn, range, key->record.value);
-    uint64_t offset = span.start;
+    struct span rest = bit_span_of(range, key->record.value.len);
+    bool ends_in_zeros = !range.has_last && rest.start < rest.end;
+    struct bit_run run;
     uint64_t word = 0;
-    while (offset < span.end && string_get_bit(key, offset) != one) {
-        bool uniform =
-            word_at(key->record.value, offset, span, &word) && word == (one ? 0 : UINT64_MAX);
-        offset += uniform ? sizeof(word) * CHAR_BIT : 1;
-    }
+    while (take_run(txn, key, &rest, &run)) {
+        for (uint64_t offset = run.span.start; offset < run.span.end;) {
+            if (bit_at(&run, offset) == one) {
+                return (int64_t)(run.base + offset);
+            }
 
-    bool in_padding = !one && !range.has_last && span.start < span.end;
-    return offset < span.end || in_padding ? (int64_t)offset : -1;
+            bool uniform = word_at(&run, offset, &word) && word == (one ? 0 : UINT64_MAX);
+            offset += uniform ? sizeof(word) * CHAR_BIT : 1;
+        }
+    }
+    return !one && ends_in_zeros ? (int64_t)rest.end : -1;
 }

@@ -25,19 +25,20 @@ Failure__Reason string_sum(const struct kv_key *key, int64_t step, int64_t *sum)
 void string_set_integer(struct kv_txn *txn, struct kv_key *key, int64_t number);
 Failure__Reason string_add_float(struct kv_txn *txn, struct kv_key *key, Bytes step);
 
+/* For all that follow, NEED_PARTS is enough. */
 Failure__Reason string_append(struct kv_txn *txn, struct kv_key *key, Bytes bytes);
 Failure__Reason string_set_range(struct kv_txn *txn, struct kv_key *key, uint64_t offset,
                                  Bytes bytes);
 
 /* Fills `out`, with zeros past the end and on trouble. */
-void string_read(struct kv_txn *txn, struct kv_key *key, uint64_t offset, uint8_t *out,
+void string_read(struct kv_txn *txn, const struct kv_key *key, uint64_t offset, uint8_t *out,
                  size_t length);
 
-/* Valid until the key is next changed. */
-Bytes string_get_range(const struct kv_key *key, struct string_range range);
+/* A copy, in the transaction's arena. */
+Bytes string_get_range(struct kv_txn *txn, const struct kv_key *key, struct string_range range);
 
 /* Bit 0 is the first byte's highest. */
-bool string_get_bit(const struct kv_key *key, uint64_t offset);
+bool string_get_bit(struct kv_txn *txn, const struct kv_key *key, uint64_t offset);
 Failure__Reason string_set_bit(struct kv_txn *txn, struct kv_key *key, uint64_t offset, bool one);
 int64_t string_count_bits(struct kv_txn *txn, const struct kv_key *key, struct string_range range);
 

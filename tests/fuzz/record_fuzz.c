@@ -36,7 +36,13 @@ void fuzz_one(Bytes input, struct arena *arena)
     INVARIANT(again.checksum == record.checksum && bytes_equal(again.value, record.value));
 
     bool is_damaged = checksum_of(record.value) != record.checksum;
-    INVARIANT(again.type == record.type);
+    INVARIANT(again.type == record.type && again.is_chunked == record.is_chunked);
+    if (record.is_chunked) {
+        /* With a good checksum, so that the head itself is looked at. */
+        record.checksum = checksum_of(record.value);
+        append_to(record_encode(&record, arena), arena);
+    }
     INVARIANT(record_has_expired(&record, INT64_MIN) || record.type != KEY_TYPE__STRING ||
+              record.is_chunked ||
               is_damaged == (append_to(input, arena) == FAILURE__REASON__DAMAGED_RECORD));
 }

@@ -6,6 +6,7 @@
 #include "ring/map.h"
 #include "tests/sim/describe.h"
 #include "types/collection.h"
+#include "types/keyspace.h"
 #include "workerd/pins.h"
 
 /* What one replica holds. */
@@ -13,7 +14,7 @@ struct contents {
     const char *holder;
     uint64_t digest;
     uint64_t row_counts[SPACE_COUNT];
-    uint64_t field_count; /* by the heads of hashes */
+    uint64_t owned_count; /* of the elements, those that some head accounts for */
 };
 
 struct audit {
@@ -57,17 +58,34 @@ static void trace_row(const struct audit *self, const char *holder, uint32_t sha
     buffer_release(&text);
 }
 
-static uint64_t count_fields(const Row *row)
+/* The head of an unordered type says how many rows it has. For any other they are counted. */
+static uint64_t count_owned(struct view *view, const Row *row)
 {
     struct record head;
+    uint32_t keyspace;
+    Bytes name;
 
-    if (row->space != ROW__SPACE__KEYS ||
-        record_decode(row->value, &head) != FAILURE__REASON__NONE || head.type != KEY_TYPE__HASH) {
+    if (!key_row_name(row, &keyspace, &name) ||
+        record_decode(row->value, &head) != FAILURE__REASON__NONE ||
+        (head.type == KEY_TYPE__STRING && !head.is_chunked)) {
         return 0;
     }
 
     struct arena *arena = arena_create();
-    uint64_t count = collection_decode(&head, 0, row->key, arena)->size;
+    const struct collection *collection = collection_decode(&head, keyspace, name, arena);
+    struct row_bounds room;
+    struct key_range rest = collection_row_range(collection, (struct key_range){0}, &room);
+    struct buffer position = {0};
+    uint64_t count = key_type_is_unordered(head.type) ? collection->size : 0;
+    Bytes key;
+    Bytes value;
+
+    while (!key_type_is_unordered(head.type) &&
+           view_seek_in(view, ROW__SPACE__ELEMENTS, rest, FORWARD, &key, &value)) {
+        rest.from = key_range_of_key(key, &position).to;
+        count++;
+    }
+    buffer_release(&position);
     arena_release(arena);
     return count;
 }
@@ -83,10 +101,10 @@ static struct contents read_rows(const struct audit *self, const char *holder, u
     while (view_next(&view, &cursor, &row)) {
         contents.digest = hash_bytes(row.value, hash_bytes(row.key, contents.digest + row.space));
         contents.row_counts[row.space]++;
-        contents.field_count += count_fields(&row);
         if (self->timeline->tracing) {
             trace_row(self, holder, shard, &row);
         }
+        contents.owned_count += count_owned(&view, &row);
     }
     buffer_release(&cursor.key);
     return contents;
@@ -128,7 +146,7 @@ static void audit_replica(struct audit *self, const char *holder, const GroupUpd
     expect(self, counts[ROW__SPACE__PREPARED] == 0, holder, shard, "still has a vote");
     expect(self, counts[ROW__SPACE__OUTCOMES] == 0, holder, shard, "still has an outcome");
     expect(self, counts[ROW__SPACE__KEYS] == key_count, holder, shard, "miscounts its keys");
-    expect(self, counts[ROW__SPACE__ELEMENTS] == contents.field_count, holder, shard,
+    expect(self, counts[ROW__SPACE__ELEMENTS] == contents.owned_count, holder, shard,
            "has lost elements, or kept those of deleted keys");
     expect(self, contents.digest == self->first[shard].digest, holder, shard,
            arena_print(arena, "differs from that on %s", self->first[shard].holder));

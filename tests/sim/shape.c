@@ -174,6 +174,16 @@ static void draw_redis_clients(struct shape *self, struct timeline *timeline, un
     }
 }
 
+/* Values have a few bytes, or with small limits a KiB or two. */
+static void draw_chunk_size(struct shape *self, struct timeline *timeline)
+{
+    if (!timeline_one_in(timeline, 3)) {
+        self->settings.string_chunk_bytes = self->with_small_limits
+                                                ? timeline_between(timeline, 30, 120)
+                                                : timeline_between(timeline, 1, 4);
+    }
+}
+
 /* Other faults come more seldom then, so that it is often played to its end. */
 static void draw_scenario(struct shape *self, struct timeline *timeline)
 {
@@ -210,6 +220,7 @@ struct shape shape_draw(struct timeline *timeline)
     self.burst = (unsigned)timeline_spread(timeline, 1, 12);
     self.stirs = factor * (1 + JOBS_PER_RUN * 4 / (self.users * (self.burst + 1)));
     draw_redis_clients(&self, timeline, factor);
+    draw_chunk_size(&self, timeline);
     self.with_backups = timeline->seed % 4 == 0;
     if (self.with_backups && timeline_one_in(timeline, 2)) {
         self.unlucky_type = MESSAGE_BARRIER;

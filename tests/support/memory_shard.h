@@ -15,6 +15,7 @@ struct memory_shard {
     uint64_t key_count;
     uint64_t version;
     int64_t now_ms;
+    size_t chunk_bytes;
     bool disk_full;
     bool has_swapped;
     size_t lookups;
@@ -66,6 +67,7 @@ static inline struct kv_source memory_shard_source(struct memory_shard *self)
         .absent_key_changed = memory_shard_changed,
         .cursors = &self->cursors,
         .value_max_bytes = VALUE_MAX_BYTES,
+        .chunk_bytes = self->chunk_bytes,
         .context = self,
         .key_count = self->key_count,
         .may_have_swapped = self->has_swapped,

@@ -221,7 +221,7 @@ static void run_bitfield(struct call *call, struct reply *reply)
     }
 
     /* The string grows to hold each field that may be written, whether or not it then is. */
-    struct kv_key *key = call_open_string(call, 1);
+    struct kv_key *key = call_open_as(call, 1, KEY_TYPE__STRING, NEED_PARTS);
     if (key == NULL || (fields.written_end > key->record.value.len &&
                         !call_check(call, string_set_range(call->txn, key, fields.written_end - 1,
                                                            bytes_of(&(uint8_t){0}, 1))))) {

@@ -21,10 +21,13 @@ static void run_getbit(struct call *call, struct reply *reply)
     uint64_t offset = 0;
 
     /* Redis's own limit: there is no harm in reading zeros past ours. */
-    const struct kv_key *key =
-        read_offset(call, (uint64_t)UINT32_MAX + 1, &offset) ? call_open_string(call, 1) : NULL;
+    if (!read_offset(call, (uint64_t)UINT32_MAX + 1, &offset)) {
+        return;
+    }
+
+    const struct kv_key *key = call_open_as(call, 1, KEY_TYPE__STRING, NEED_PARTS);
     if (key != NULL) {
-        reply_integer(reply, string_get_bit(key, offset));
+        reply_integer(reply, string_get_bit(call->txn, key, offset));
     }
 }
 
@@ -41,9 +44,9 @@ static void run_setbit(struct call *call, struct reply *reply)
         return;
     }
 
-    struct kv_key *key = call_open_string(call, 1);
+    struct kv_key *key = call_open_as(call, 1, KEY_TYPE__STRING, NEED_PARTS);
     if (key != NULL) {
-        reply_integer(reply, string_get_bit(key, offset));
+        reply_integer(reply, string_get_bit(call->txn, key, offset));
         call_check(call, string_set_bit(call->txn, key, offset, one));
     }
 }
@@ -82,7 +85,7 @@ static bool read_count_range(struct call *call, struct string_range *range)
 /* BITCOUNT key [start end [BYTE|BIT]] */
 static void run_bitcount(struct call *call, struct reply *reply)
 {
-    const struct kv_key *key = call_open_string(call, 1);
+    const struct kv_key *key = call_open_as(call, 1, KEY_TYPE__STRING, NEED_PARTS);
     struct string_range range = {0};
 
     if (key != NULL && (!key->present || read_count_range(call, &range))) {
@@ -113,7 +116,7 @@ static void run_bitpos(struct call *call, struct reply *reply)
         return;
     }
 
-    const struct kv_key *key = call_open_string(call, 1);
+    const struct kv_key *key = call_open_as(call, 1, KEY_TYPE__STRING, NEED_PARTS);
     if (key != NULL && (!key->present || read_find_range(call, &range))) {
         reply_integer(reply, string_find_bit(call->txn, key, range, bit == 1));
     }

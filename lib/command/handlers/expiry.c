@@ -86,14 +86,14 @@ static void run_expire(struct call *call, struct reply *reply)
     uint32_t conditions = 0;
 
     if (read_conditions(call, &conditions) && read_expiry(call, option, INT64_MIN, &expiry_ms)) {
-        struct kv_key *key = call_open(call, 1, NEED_VALUE);
+        struct kv_key *key = call_open(call, 1, NEED_RECORD);
         reply_integer(reply, key->present && expiry_set(call->txn, key, expiry_ms, conditions));
     }
 }
 
 static void run_persist(struct call *call, struct reply *reply)
 {
-    struct kv_key *key = call_open(call, 1, NEED_VALUE);
+    struct kv_key *key = call_open(call, 1, NEED_RECORD);
 
     reply_integer(reply, key->present && expiry_set(call->txn, key, 0, OP__FLAG__IF_EXPIRING));
 }

@@ -9,7 +9,7 @@
 /* NULL if the key holds something else. Otherwise the header is valid, or the key is absent. */
 static struct kv_key *open_hll(struct call *call, size_t position, uint8_t header[HLL_HEADER_BYTES])
 {
-    struct kv_key *key = call_open_string(call, position);
+    struct kv_key *key = call_open_as(call, position, KEY_TYPE__STRING, NEED_PARTS);
 
     if (key == NULL || !key->present) {
         return key;

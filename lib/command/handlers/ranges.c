@@ -9,7 +9,7 @@
 
 static void run_append(struct call *call, struct reply *reply)
 {
-    struct kv_key *key = call_open_string(call, 1);
+    struct kv_key *key = call_open_as(call, 1, KEY_TYPE__STRING, NEED_PARTS);
 
     if (key != NULL && call_check(call, string_append(call->txn, key, call->args.at[2]))) {
         reply_integer(reply, (int64_t)key->record.value.len);
@@ -33,9 +33,9 @@ static void run_getrange(struct call *call, struct reply *reply)
         return;
     }
 
-    const struct kv_key *key = call_open_string(call, 1);
+    const struct kv_key *key = call_open_as(call, 1, KEY_TYPE__STRING, NEED_PARTS);
     if (key != NULL) {
-        reply_bulk(reply, string_get_range(key, range));
+        reply_bulk(reply, string_get_range(call->txn, key, range));
     }
 }
 
@@ -51,7 +51,7 @@ static void run_setrange(struct call *call, struct reply *reply)
         return;
     }
 
-    struct kv_key *key = call_open_string(call, 1);
+    struct kv_key *key = call_open_as(call, 1, KEY_TYPE__STRING, NEED_PARTS);
     if (key != NULL &&
         call_check(call, string_set_range(call->txn, key, (uint64_t)offset, call->args.at[3]))) {
         reply_integer(reply, (int64_t)key->record.value.len);

@@ -46,7 +46,7 @@ START_TEST(a_pipeline_past_its_limit_goes_on_singly_applies_each_command_once_an
 {
     redis_call(1, "SETRANGE a@0 1500000 x");
     redis_call(1, "SETRANGE b@1 1500000 x");
-    requests_for("INCR n@2; APPEND a@0 y; APPEND b@1 y; INCR n@2", ":1 :1500002 :1500002 :2");
+    requests_for("INCR n@2; COPY a@0 e@0; COPY b@1 f@1; INCR n@2", ":1 :1 :1 :2");
     ck_assert_uint_eq(count_of(COUNTER_PIPELINE_CUTS), 1);
     ck_assert_uint_eq(stage_counter(STAGE_COORDINATOR, COUNTER_COMMITS), 0);
 

@@ -242,7 +242,10 @@ static void begin_on_copies(struct kv_txn *self, struct remote_elements *copies,
     kv_txn_begin(self, &source, cost_limit(TRANSACTION_MAX_BYTES), arena);
     *copies = (struct remote_elements){.txn = self, .fetch_arena = arena};
     for (size_t i = 0; i < KEYS; i++) {
-        struct record head = {1, 0, results[i]->checksum, results[i]->type, results[i]->value};
+        struct record head = {.version = 1,
+                              .checksum = results[i]->checksum,
+                              .type = results[i]->type,
+                              .value = results[i]->value};
 
         if (kv_txn_preload(self, fetches[i]->key, results[i]->found ? &head : NULL)->present) {
             remote_elements_add_head(copies, i);
