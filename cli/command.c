@@ -161,12 +161,15 @@ static bool gather_settings(struct invocation *self)
 static bool open_client(struct invocation *self)
 {
     int64_t timeout_ms = 0;
-    if (!option_seconds(self, "timeout", &timeout_ms) || !gather_settings(self)) {
+    int64_t database = 0;
+    if (!option_seconds(self, "timeout", &timeout_ms) ||
+        !option_number(self, "db", 0, DATABASE_COUNT - 1, &database) || !gather_settings(self)) {
         return false;
     }
 
     struct rv_options options = RV_OPTIONS_INIT;
     options.timeout_ms = (uint32_t)min_u64((uint64_t)timeout_ms, TIMEOUT_MAX_MS);
+    options.database = (size_t)database;
     options.servers = option_servers(self);
     option_tls(self, &options);
 

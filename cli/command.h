@@ -20,6 +20,9 @@ enum exit_code {
 
 #define ANY_NUMBER SIZE_MAX
 
+/* Of the option --db. A command that has it is given a client for that database. */
+#define DB_HELP "use this database, from 0 to 15 (default: 0)"
+
 struct invocation;
 
 struct command {

@@ -164,7 +164,7 @@ static bool admit_page(struct pending_rpc *rpc, const struct envelope *envelope,
 {
     const PageReq *request = envelope->body;
 
-    if (request->from.len > KEY_MAX_BYTES) {
+    if (request->from.len > KEY_MAX_BYTES || request->database > DATABASE_SYSTEM) {
         return fail_page(rpc, "the request names no valid key to start from");
     }
 

@@ -8,14 +8,18 @@
 #include "command/evaluate.h"
 #include "command/op.h"
 #include "shard/view_source.h"
+#include "types/kv_cursor.h"
 
 #define TURN_COPY_MAX_BYTES MIB
 #define TURN_COPY_MAX_PAGES 4
 
 struct shard_pages {
     uint32_t shard;
-    struct pin *pin;    /* NULL once its pages are copied */
-    struct buffer from; /* of the next page to copy */
+    struct pin *pin; /* NULL once its pages are copied */
+
+    /* Of the next page to copy. */
+    uint32_t database;
+    struct buffer from;
     struct buffer from_element;
 };
 
@@ -76,13 +80,31 @@ void backup_pages_add(struct backup_pages *self, uint32_t shard, struct pin *pin
 }
 
 /* A client starts each page where the one before said to, so that place names the page. */
-static Bytes copy_key(uint32_t shard, Bytes from, Bytes from_element, struct arena *arena)
+static Bytes copy_key(uint32_t shard, uint32_t database, Bytes from, Bytes from_element,
+                      struct arena *arena)
 {
-    uint8_t *key = arena_allocate(arena, sizeof(shard) + from.len + SHA256_DIGEST_LENGTH);
+    size_t head_bytes = sizeof(shard) + sizeof(database);
+    uint8_t *key = arena_allocate(arena, head_bytes + from.len + SHA256_DIGEST_LENGTH);
 
     bytes_write_u32(key, shard);
-    SHA256(from_element.data, from_element.len, bytes_write(key + sizeof(shard), from));
-    return bytes_of(key, sizeof(shard) + from.len + SHA256_DIGEST_LENGTH);
+    bytes_write_u32(key + sizeof(shard), database);
+    SHA256(from_element.data, from_element.len, bytes_write(key + head_bytes, from));
+    return bytes_of(key, head_bytes + from.len + SHA256_DIGEST_LENGTH);
+}
+
+/* A damaged key counts too: the page that meets it will tell. */
+static uint32_t next_database_with_keys(struct kv_txn *txn)
+{
+    while (++txn->database <= DATABASE_SYSTEM) {
+        struct kv_cursor cursor = kv_cursor_over(txn, (struct key_range){0}, FORWARD);
+        bool has_key = kv_cursor_next(&cursor) || !kv_is_sound(txn);
+
+        kv_cursor_release(&cursor);
+        if (has_key) {
+            return txn->database;
+        }
+    }
+    return 0;
 }
 
 static Page *read_pin(const struct backup_pages *self, const struct shard_pages *shard,
@@ -95,23 +117,27 @@ static Page *read_pin(const struct backup_pages *self, const struct shard_pages 
     struct kv_txn txn;
 
     source.now_ms = self->time_ms;
+    source.may_have_swapped = true;
+    scan->database = shard->database;
     scan->flags = OP__FLAG__WITH_VALUES | OP__FLAG__WITH_COLLECTIONS;
     scan->value = buffer_bytes(&shard->from);
     scan->expected = buffer_bytes(&shard->from_element);
     kv_txn_begin(&txn, &source, cost_limit(TRANSACTION_MAX_BYTES), arena);
     struct evaluation evaluation = evaluate(&txn, &scan, 1);
-    kv_txn_release(&txn);
 
     if (evaluation.failure != NULL) {
         page->error = (char *)failure_text(evaluation.failure->reason);
     } else {
         page->keys = evaluation.results[0];
+        page->next_database = page->keys->more ? 0 : next_database_with_keys(&txn);
     }
+    kv_txn_release(&txn);
     return page;
 }
 
-static void move_to(struct shard_pages *shard, Bytes from, Bytes from_element)
+static void move_to(struct shard_pages *shard, uint32_t database, Bytes from, Bytes from_element)
 {
+    shard->database = database;
     shard->from.size = 0;
     buffer_append(&shard->from, from);
     shard->from_element.size = 0;
@@ -125,7 +151,8 @@ static Page *find_page(struct backup_pages *self, const PageReq *request, struct
         Bytes packed;
 
         if (view_get(&view, ROW__SPACE__KEYS,
-                     copy_key(request->shard, request->from, request->from_element, arena),
+                     copy_key(request->shard, request->database, request->from,
+                              request->from_element, arena),
                      &packed)) {
             return message_unpack_stored(&page__descriptor, packed, arena);
         }
@@ -134,7 +161,7 @@ static Page *find_page(struct backup_pages *self, const PageReq *request, struct
     for (size_t i = 0; i < self->pinned_count; i++) {
         if (self->shards[i].shard == request->shard) {
             /* Earlier pages need no copy. This one does: its answer may be lost. */
-            move_to(&self->shards[i], request->from, request->from_element);
+            move_to(&self->shards[i], request->database, request->from, request->from_element);
             return read_pin(self, &self->shards[i], arena);
         }
     }
@@ -150,6 +177,11 @@ Page *backup_pages_read(struct backup_pages *self, const PageReq *request, struc
             page->keys = NULL;
             page->error = "it has collections, which this ringvote cannot save: use a newer one";
         }
+    }
+    if (page != NULL && page->next_database != 0 && !request->knows_types) {
+        page->keys = NULL;
+        page->error = "it has keys outside database 0, which this ringvote cannot save: use a "
+                      "newer one";
     }
     return page;
 }
@@ -168,7 +200,7 @@ static size_t copy_page(struct backup_pages *self)
     struct arena *arena = arena_create();
     const Page *page = read_pin(self, shard, arena);
     Row row = row_of(ROW__SPACE__KEYS,
-                     copy_key(shard->shard, buffer_bytes(&shard->from),
+                     copy_key(shard->shard, shard->database, buffer_bytes(&shard->from),
                               buffer_bytes(&shard->from_element), arena),
                      message_pack(page, arena));
 
@@ -178,7 +210,9 @@ static size_t copy_page(struct backup_pages *self)
     overlay_put(self->copies, &row);
 
     if (page->keys != NULL && page->keys->more) {
-        move_to(shard, page->keys->value, page->keys->next);
+        move_to(shard, shard->database, page->keys->value, page->keys->next);
+    } else if (page->next_database != 0) {
+        move_to(shard, page->next_database, (Bytes){0}, (Bytes){0});
     } else {
         unpin_last(self);
     }

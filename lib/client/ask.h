@@ -19,4 +19,10 @@ void *client_ask(struct rv_client *client, enum message_type type, void *questio
  * 0 for each shard. NULL on failure. */
 Routes *client_ask_routes(struct rv_client *client, struct arena *arena, struct error *error);
 
+/* Version 1 does not tell its time. It has neither collections nor a second database. */
+static inline bool routes_are_of_version_1(const Routes *routes)
+{
+    return routes->time_ms == 0;
+}
+
 #endif

@@ -10,6 +10,7 @@
 #include "access/credentials.h"
 #include "base/memory.h"
 #include "client/txn.h"
+#include "command/op.h"
 
 #define IN_FLIGHT_MAX_BYTES (64 * MIB)
 
@@ -40,6 +41,7 @@ struct rv_client {
     pid_t process;
     uint32_t timeout_ms;
     uint32_t max_in_flight;
+    uint32_t database;
     struct rv_txn *last;
     bool was_denied;
 
@@ -90,13 +92,23 @@ static bool check_login(const struct rv_options *options, struct error *error)
     return true;
 }
 
+static bool check_database(const struct rv_options *options, struct error *error)
+{
+    _Static_assert(RV_DATABASE_COUNT == DATABASE_COUNT, "ringvote.h states the limits");
+
+    return options->database < DATABASE_COUNT ||
+           error_set(error, "there is no database %zu: the last is %d", options->database,
+                     DATABASE_COUNT - 1);
+}
+
 struct rv_client *rv_open(const struct rv_options *options, char *error, size_t error_size)
 {
     struct rv_options chosen = RV_OPTIONS_INIT;
     struct driver *driver = NULL;
     struct error problem;
 
-    if (read_options(options, &chosen, &problem) && check_login(&chosen, &problem)) {
+    if (read_options(options, &chosen, &problem) && check_login(&chosen, &problem) &&
+        check_database(&chosen, &problem)) {
         struct tls_options tls = {
             .authority = chosen.authority, .certificate = chosen.certificate, .key = chosen.key};
         driver = driver_create(chosen.servers != NULL ? chosen.servers : DEFAULT_SERVERS, &tls,
@@ -118,6 +130,7 @@ struct rv_client *rv_open(const struct rv_options *options, char *error, size_t 
         .timeout_ms = chosen.timeout_ms > 0 ? (uint32_t)min_u64(chosen.timeout_ms, TIMEOUT_MAX_MS)
                                             : DEFAULT_TIMEOUT_MS,
         .max_in_flight = chosen.max_in_flight > 0 ? chosen.max_in_flight : DEFAULT_MAX_IN_FLIGHT,
+        .database = (uint32_t)chosen.database,
         .last = rv_txn_create(),
     };
     TAILQ_INIT(&self->ended);
@@ -171,6 +184,16 @@ void client_set_denied(struct rv_client *self, bool denied)
 const struct tls_context *client_tls(const struct rv_client *self)
 {
     return driver_tls(self->driver);
+}
+
+void client_set_database(struct rv_client *self, uint32_t database)
+{
+    self->database = database;
+}
+
+uint32_t client_database(const struct rv_client *self)
+{
+    return self->database;
 }
 
 uint32_t client_timeout_ms(const struct rv_client *self)
@@ -231,6 +254,9 @@ static void launch(struct flight plan)
     Request *request = txn_begin(plan.txn, plan.client->timeout_ms, plan.arena);
     flight->request = request;
     txn_set_flight(plan.txn, flight);
+    for (size_t i = 0; i < request->n_ops; i++) {
+        op_set_database(request->ops[i], plan.client->database);
+    }
 
     struct error error;
     struct driver *driver = client_driver(plan.client, &error);

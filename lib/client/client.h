@@ -36,6 +36,10 @@ const struct tls_context *client_tls(const struct rv_client *self);
 /* Its name is empty unless the client logs in by password. */
 const Login *client_login(const struct rv_client *self);
 
+/* For what is started from now on. No scan may be open. */
+void client_set_database(struct rv_client *self, uint32_t database);
+uint32_t client_database(const struct rv_client *self);
+
 uint32_t client_timeout_ms(const struct rv_client *self);
 
 /* NULL, with an error, in a process that only inherited the client. */

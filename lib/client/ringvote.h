@@ -45,6 +45,7 @@ enum {
     RV_VALUE_MAX_BYTES = 16 * 1024 * 1024,
     RV_TXN_MAX_BYTES = 64 * 1024 * 1024, /* of keys and values: sent, written or read */
     RV_TXN_MAX_OPS = 100000,
+    RV_DATABASE_COUNT = 16,
 };
 
 enum rv_status {
@@ -123,10 +124,12 @@ struct rv_options {
     /* Both or neither. They take the place of the user that the certificate names. */
     const char *user;
     const char *password; /* of up to 1,024 bytes */
+
+    size_t database; /* of all this client's keys, as with Redis's SELECT: 0 to 15 */
 };
 
 /* clang-format off */
-#define RV_OPTIONS_INIT {sizeof(struct rv_options), NULL, 0, 0, NULL, NULL, NULL, NULL, NULL}
+#define RV_OPTIONS_INIT {sizeof(struct rv_options), NULL, 0, 0, NULL, NULL, NULL, NULL, NULL, 0}
 /* clang-format on */
 
 /* Checks the options, which may be NULL; connections are made when they are needed. On failure,

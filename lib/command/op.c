@@ -81,6 +81,13 @@ Op *op_create(Op__Kind kind, Bytes key, struct arena *arena)
     return op;
 }
 
+void op_set_database(Op *op, uint32_t database)
+{
+    op->database = database;
+    op->flags &= ~(uint32_t)OP__FLAG__HAS_DATABASE;
+    op->flags |= database != 0 ? OP__FLAG__HAS_DATABASE : OP__FLAG__NONE;
+}
+
 bool op_is_known(const Op *op)
 {
     return op_kind(op->kind) != NULL;

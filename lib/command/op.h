@@ -12,6 +12,9 @@ enum {
 /* The key must outlive the arena. */
 Op *op_create(Op__Kind kind, Bytes key, struct arena *arena);
 
+/* As clients must do it. Set the other flags first. */
+void op_set_database(Op *op, uint32_t database);
+
 #define APPLIED_TEXT "the request was applied, but its reply was too large to keep"
 #define SUPERSEDED_TEXT "a later request has used this token, so its reply is gone"
 

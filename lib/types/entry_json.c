@@ -34,6 +34,14 @@ void entry_json_print_field(struct buffer *text, const char *name, Bytes bytes)
     json_decref(string);
 }
 
+void entry_json_print_key(struct buffer *text, uint32_t database, Bytes key)
+{
+    if (database != 0) {
+        buffer_print(text, "\"db\": %u, ", database);
+    }
+    entry_json_print_field(text, "key", key);
+}
+
 static void print_expiry(struct buffer *text, int64_t expiry_ms)
 {
     if (expiry_ms != 0) {
@@ -55,10 +63,8 @@ static void print_element(struct buffer *text, const Element *element)
     buffer_print(text, "}");
 }
 
-static void print_head(struct buffer *text, Bytes key, const Collection *piece, bool continues)
+static void print_head(struct buffer *text, const Collection *piece, bool continues)
 {
-    buffer_print(text, "{");
-    entry_json_print_field(text, "key", key);
     buffer_print(text, ", \"type\": \"%s\"", key_type_name(piece->type));
     if (!key_type_is_unordered(piece->type)) {
         buffer_print(text, ", \"size\": %ju, ", (uintmax_t)piece->size);
@@ -69,13 +75,15 @@ static void print_head(struct buffer *text, Bytes key, const Collection *piece, 
     }
 }
 
-void entry_json_print_piece(struct buffer *text, Bytes key, const Collection *piece,
-                            int64_t expiry_ms)
+void entry_json_print_piece_in(struct buffer *text, uint32_t database, Bytes key,
+                               const Collection *piece, int64_t expiry_ms)
 {
     size_t next = 0;
 
     do {
-        print_head(text, key, piece, piece->continues || next > 0);
+        buffer_print(text, "{");
+        entry_json_print_key(text, database, key);
+        print_head(text, piece, piece->continues || next > 0);
         print_expiry(text, expiry_ms);
         buffer_print(text, ", \"elements\": [");
         for (size_t first = next, size_bytes = 0; next < piece->n_elements; next++) {

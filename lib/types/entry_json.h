@@ -7,8 +7,17 @@
 /* A member of an object. If the bytes are not UTF-8, it is in base64 and its name says so. */
 void entry_json_print_field(struct buffer *text, const char *name, Bytes bytes);
 
+/* The members that name a key: its own, after that of its database unless that is 0. */
+void entry_json_print_key(struct buffer *text, uint32_t database, Bytes key);
+
 /* A piece of a collection, as one or more lines of moderate length. */
-void entry_json_print_piece(struct buffer *text, Bytes key, const Collection *piece,
-                            int64_t expiry_ms);
+void entry_json_print_piece_in(struct buffer *text, uint32_t database, Bytes key,
+                               const Collection *piece, int64_t expiry_ms);
+
+static inline void entry_json_print_piece(struct buffer *text, Bytes key, const Collection *piece,
+                                          int64_t expiry_ms)
+{
+    entry_json_print_piece_in(text, 0, key, piece, expiry_ms);
+}
 
 #endif

@@ -31,7 +31,8 @@ enum block_kind {
     BLOCK_USERS = 2,
     BLOCK_KEYS = 3,
     BLOCK_END = 4,
-    BLOCK_PIECES = 5, /* as BLOCK_KEYS, but each value is a piece of a collection */
+    BLOCK_PIECES = 5,   /* as BLOCK_KEYS, but each value is a piece of a collection */
+    BLOCK_DATABASE = 6, /* of the keys that follow */
 };
 
 struct archive_writer {
@@ -40,6 +41,7 @@ struct archive_writer {
     uint64_t checksum; /* of the last block */
     struct buffer keys;
     struct buffer pieces;
+    uint32_t database;
 };
 
 struct archive_reader {
@@ -53,6 +55,7 @@ struct archive_reader {
     struct buffer block;
     Bytes unread_keys; /* in the block */
     bool has_pieces;
+    uint32_t database;
 };
 
 /* Each checksum starts from the one before, so no block can be dropped, repeated or moved. */
@@ -119,8 +122,23 @@ static void flush(struct archive_writer *self, struct buffer *block)
     }
 }
 
+static void enter_database(struct archive_writer *self, uint32_t database)
+{
+    uint8_t payload[sizeof(database)];
+
+    flush(self, &self->keys);
+    flush(self, &self->pieces);
+    bytes_write_u32(payload, database);
+    put_block(self, BLOCK_DATABASE, bytes_of(payload, sizeof(payload)));
+    self->database = database;
+}
+
 void archive_write_key(struct archive_writer *self, const struct entry *entry)
 {
+    if (entry->database != self->database) {
+        enter_database(self, entry->database);
+    }
+
     struct buffer *block = entry->is_piece ? &self->pieces : &self->keys;
     uint8_t *header = buffer_extend(block, ENTRY_HEADER_BYTES);
 
@@ -129,7 +147,7 @@ void archive_write_key(struct archive_writer *self, const struct entry *entry)
     bytes_write_u64(header + 2 * sizeof(uint32_t), (uint64_t)entry->expiry_ms);
     buffer_append(block, entry->key);
     buffer_append(block, entry->value);
-    self->summary.keys += !entry->continues;
+    self->summary.keys += entry_counts(entry);
 
     if (block->size >= BLOCK_USUAL_BYTES) {
         flush(self, block);
@@ -309,6 +327,7 @@ static bool take_key(struct archive_reader *self, struct entry *entry, struct er
     }
 
     *entry = (struct entry){
+        .database = self->database,
         .key = bytes_of(rest.data + ENTRY_HEADER_BYTES, key_bytes),
         .value = bytes_of(rest.data + ENTRY_HEADER_BYTES + key_bytes, value_bytes),
         .expiry_ms = expiry_ms,
@@ -317,7 +336,7 @@ static bool take_key(struct archive_reader *self, struct entry *entry, struct er
     if (self->has_pieces && !check_piece(self, entry, error)) {
         return false;
     }
-    self->summary.keys += !entry->continues;
+    self->summary.keys += entry_counts(entry);
     return true;
 }
 
@@ -329,6 +348,23 @@ static bool take_end(struct archive_reader *self, struct error *error)
     return getc(self->stream) == EOF || damaged(self, "ends the backup, but more follows", error);
 }
 
+static bool take_block_past_database(struct archive_reader *self, uint32_t *kind,
+                                     struct error *error)
+{
+    if (!take_block(self, kind, error)) {
+        return false;
+    }
+    if (*kind != BLOCK_DATABASE) {
+        return true;
+    }
+    if (self->block.size != sizeof(self->database) ||
+        bytes_read_u32(self->block.data) > DATABASE_SYSTEM) {
+        return damaged(self, "names no database", error);
+    }
+    self->database = bytes_read_u32(self->block.data);
+    return take_block(self, kind, error);
+}
+
 enum archive_part archive_read(struct archive_reader *self, struct entry *entry,
                                struct error *error)
 {
@@ -338,7 +374,7 @@ enum archive_part archive_read(struct archive_reader *self, struct entry *entry,
         return ARCHIVE_BAD;
     }
     if (self->unread_keys.len == 0) {
-        if (!take_block(self, &kind, error)) {
+        if (!take_block_past_database(self, &kind, error)) {
             return ARCHIVE_BAD;
         }
         self->has_pieces = kind == BLOCK_PIECES;

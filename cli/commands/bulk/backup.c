@@ -19,6 +19,7 @@
 struct holder {
     uint32_t node;
     uint32_t shard; /* past the last when it is done */
+    uint32_t database;
     struct buffer from;
     struct buffer from_element;
 };
@@ -95,6 +96,7 @@ static PageReq page_request(const struct backup *self, const struct holder *hold
     request.backup = self->instant->backup;
     request.node = holder->node;
     request.shard = holder->shard;
+    request.database = holder->database;
     request.from = buffer_bytes(&holder->from);
     request.from_element = buffer_bytes(&holder->from_element);
     request.knows_types = true;
@@ -102,8 +104,7 @@ static PageReq page_request(const struct backup *self, const struct holder *hold
 }
 
 /* NULL on failure. */
-static const Result *fetch_page(struct backup *self, const struct holder *holder,
-                                struct arena *arena)
+static const Page *fetch_page(struct backup *self, const struct holder *holder, struct arena *arena)
 {
     uint64_t deadline_us = deadline_from_now(self);
     const Page *page = NULL;
@@ -113,7 +114,7 @@ static const Result *fetch_page(struct backup *self, const struct holder *holder
         page = client_ask(self->client, MESSAGE_PAGE_REQ, &request, MESSAGE_PAGE, arena,
                           &self->problem);
         if (page == NULL || page->keys != NULL) {
-            return page != NULL ? page->keys : NULL;
+            return page;
         }
         error_set(&self->problem, "cannot read shard %u from %s: %s", holder->shard,
                   map_node_name(self->map, holder->node), page->error);
@@ -133,13 +134,18 @@ static bool release(struct backup *self, struct holder *holder)
                       &ignored) != NULL;
 }
 
-static void move_past(struct backup *self, struct holder *holder, const Result *page)
+static void move_past(struct backup *self, struct holder *holder, const Page *page)
 {
     holder->from.size = 0;
     holder->from_element.size = 0;
-    if (page->more) {
-        buffer_append(&holder->from, page->value);
-        buffer_append(&holder->from_element, page->next);
+    if (page->keys->more) {
+        buffer_append(&holder->from, page->keys->value);
+        buffer_append(&holder->from_element, page->keys->next);
+        return;
+    }
+
+    holder->database = page->next_database;
+    if (holder->database != 0) {
         return;
     }
 
@@ -160,6 +166,7 @@ static enum exit_code write_page(struct backup *self, const struct holder *holde
     for (size_t i = 0; i < page->n_items; i++) {
         const Item *item = page->items[i];
         struct entry entry = {
+            .database = holder->database,
             .key = item->key,
             .value = item->value,
             .expiry_ms = item->expiry_ms,
@@ -175,7 +182,7 @@ static enum exit_code write_page(struct backup *self, const struct holder *holde
         }
         archive_write_key(self->writer, &entry);
         size_bytes += item->key.len + item->value.len;
-        self->progress.keys += !entry.continues;
+        self->progress.keys += entry_counts(&entry);
     }
     self->progress.done = self->progress.keys;
     return destination_advance(&self->destination, size_bytes, &self->problem) ? EXIT_DONE
@@ -185,8 +192,9 @@ static enum exit_code write_page(struct backup *self, const struct holder *holde
 static enum exit_code copy_page(struct backup *self, struct holder *holder)
 {
     struct arena *arena = arena_create();
-    const Result *page = fetch_page(self, holder, arena);
-    enum exit_code code = page != NULL ? write_page(self, holder, page, arena) : EXIT_UNAVAILABLE;
+    const Page *page = fetch_page(self, holder, arena);
+    enum exit_code code =
+        page != NULL ? write_page(self, holder, page->keys, arena) : EXIT_UNAVAILABLE;
 
     if (code == EXIT_DONE) {
         move_past(self, holder, page);
@@ -317,7 +325,7 @@ static enum exit_code run_backup(const struct invocation *invocation)
 const struct command backup_command = {
     .name = "backup",
     .arguments = "FILE",
-    .summary = "Save all keys as of one instant, and the users",
+    .summary = "Save all databases as of one instant, and the users",
     .details =
         "The cluster goes on serving. FILE appears, or is replaced, only when it is complete,\n"
         "and only its owner may read it. `-` is standard output, or with --check input.\n"

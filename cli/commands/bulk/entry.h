@@ -3,8 +3,10 @@
 #define CLI_COMMANDS_BULK_ENTRY_H
 
 #include "base/bytes.h"
+#include "base/limits.h"
 
 struct entry {
+    uint32_t database;
     Bytes key;
     Bytes value;
     int64_t expiry_ms;       /* from 1970; 0: none */
@@ -12,5 +14,11 @@ struct entry {
     bool is_piece;           /* the value is a valid Collection, packed */
     bool continues;          /* as in that piece, so it is no further key */
 };
+
+/* Whether it adds to the number of keys that users are told. */
+static inline bool entry_counts(const struct entry *self)
+{
+    return !self->continues && self->database != DATABASE_SYSTEM;
+}
 
 #endif

@@ -15,6 +15,7 @@
 #include "cli/output.h"
 #include "cli/verdict.h"
 #include "client/ask.h"
+#include "client/client.h"
 
 #define NOTHING_WRITTEN "Nothing was written."
 #define READ_BYTES (64 * KIB)
@@ -24,12 +25,14 @@
 
 /* One reading of the input. */
 struct pass {
+    const struct invocation *invocation;
     const struct source *source;
     struct loader *loader; /* NULL if the lines are only checked */
     struct progress progress;
     struct skipped skipped;
     size_t line_number; /* of the last one read */
     struct error problem;
+    uint32_t databases; /* a bit for each that a line has named */
 };
 
 /* Between reads the loader has its turn, or a slow pipe would make its requests time out. */
@@ -68,6 +71,21 @@ static bool write_entry(struct pass *self, const struct entry *entry, size_t lin
     return true;
 }
 
+/* Keys of several databases could replace each other in one. */
+static bool choose_database(struct pass *self, struct entry *entry)
+{
+    uint32_t bit = UINT32_C(1) << entry->database;
+
+    if (!option_given(self->invocation, "db")) {
+        return true;
+    }
+    self->databases |= bit;
+    entry->database = client_database(self->invocation->client);
+    return self->databases == bit ||
+           error_set(&self->problem, "it is for another database than the lines before it, and "
+                                     "--db takes only one: use `ringvote export --db`");
+}
+
 static bool take_lines(struct pass *self, struct text_file *file, struct json_line *parser)
 {
     enum text_status status;
@@ -80,7 +98,8 @@ static bool take_lines(struct pass *self, struct text_file *file, struct json_li
         if (json_line_is_blank(line)) {
             continue;
         }
-        if (!json_line_parse(parser, line, &entry, &self->problem)) {
+        if (!json_line_parse(parser, line, &entry, &self->problem) ||
+            !choose_database(self, &entry)) {
             return error_wrap(&self->problem, "%s: line %zu", self->source->name, number);
         }
         if (self->loader != NULL && !write_entry(self, &entry, number)) {
@@ -157,7 +176,10 @@ static void report(const struct skipped *skipped, uint64_t written, bool as_json
 static enum exit_code write_lines(const struct invocation *invocation, const struct source *source,
                                   struct loader *loader)
 {
-    struct pass pass = {.source = source, .loader = loader, .skipped.arena = invocation->arena};
+    struct pass pass = {.invocation = invocation,
+                        .source = source,
+                        .loader = loader,
+                        .skipped.arena = invocation->arena};
     bool is_valid = run_pass(&pass, "Importing");
     const struct loader_tally *tally = loader_tally(loader);
     bool as_json = option_given(invocation, "json");
@@ -204,7 +226,7 @@ static enum exit_code load_from(const struct invocation *invocation, const struc
 static enum exit_code import_file(const struct invocation *invocation, const char *path)
 {
     struct source source;
-    struct pass check = {.source = &source};
+    struct pass check = {.invocation = invocation, .source = &source};
     enum exit_code code = EXIT_DONE;
 
     if (!source_open(&source, path, &check.problem) ||
@@ -247,6 +269,7 @@ const struct command import_command = {
     .max_arguments = 1,
     .options =
         (const struct command_option[]){
+            {"db", "N", "Write into this database, and not each key into its own"},
             {"from-redis", "HOST:PORT",
              "Copy the string keys of that server, or of its whole cluster"},
             {"redis-db", "N", "Its database (default 0)"},

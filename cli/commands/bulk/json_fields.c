@@ -6,6 +6,7 @@
 #include <openssl/evp.h>
 #include <strings.h>
 
+#include "base/limits.h"
 #include "base/units.h"
 #include "cli/output.h"
 #include "types/number.h"
@@ -119,6 +120,19 @@ bool json_whole_number(const json_t *member, int64_t *number)
     }
     *number = json_integer_value(member);
     return json_is_integer(member);
+}
+
+bool json_fields_database(const struct json_fields *self, size_t field, uint32_t *database,
+                          struct error *error)
+{
+    int64_t number = *database;
+
+    if ((self->at[field] != NULL && !json_whole_number(self->at[field], &number)) || number < 0 ||
+        number >= DATABASE_COUNT) {
+        return error_set(error, "\"db\" is not a whole number from 0 to %d", DATABASE_COUNT - 1);
+    }
+    *database = (uint32_t)number;
+    return true;
 }
 
 bool json_fields_expiry(const struct json_fields *self, size_t field, int64_t *expiry_ms,

@@ -26,7 +26,9 @@ bool json_fields_sort(struct json_fields *self, json_t *object, struct error *er
 bool json_fields_bytes(const struct json_fields *self, size_t plain, struct buffer *room,
                        Bytes *bytes, struct error *error);
 
-/* Leaves it alone if the field is absent. */
+/* These leave it alone if the field is absent. */
+bool json_fields_database(const struct json_fields *self, size_t field, uint32_t *database,
+                          struct error *error);
 bool json_fields_expiry(const struct json_fields *self, size_t field, int64_t *expiry_ms,
                         struct error *error);
 

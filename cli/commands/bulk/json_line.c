@@ -33,11 +33,12 @@ enum field {
     FIELD_VALUE_BASE64,
     FIELD_EXPIRY,
     FIELD_VERSION, /* ignored, so that what `get --json` prints can be imported */
+    FIELD_DATABASE,
     FIELD_COUNT,
 };
 
 static const char *const field_names[FIELD_COUNT + 1] = {
-    "key", "key_base64", "value", "value_base64", "expiry_ms", "version",
+    "key", "key_base64", "value", "value_base64", "expiry_ms", "version", "db",
 };
 
 void json_line_release(struct json_line *self)
@@ -186,7 +187,8 @@ static bool read_numbers(const struct json_fields *fields, struct entry *entry, 
 {
     int64_t version = 0;
 
-    return json_fields_expiry(fields, FIELD_EXPIRY, &entry->expiry_ms, error) &&
+    return json_fields_database(fields, FIELD_DATABASE, &entry->database, error) &&
+           json_fields_expiry(fields, FIELD_EXPIRY, &entry->expiry_ms, error) &&
            (fields->at[FIELD_VERSION] == NULL ||
             json_whole_number(fields->at[FIELD_VERSION], &version) ||
             error_set(error, "\"version\" is not a number"));
@@ -216,7 +218,7 @@ bool json_line_parse(struct json_line *self, Bytes line, struct entry *entry, st
                     memmem(line.data, line.len, ELEMENTS_FIELD, strlen(ELEMENTS_FIELD)) != NULL;
     json_t *object = is_whole ? load(line, error) : load_long(line, &long_string, error);
     struct json_fields fields = {
-        field_names, "a line has \"key\", \"value\" and perhaps \"expiry_ms\"", {0}};
+        field_names, "a line has \"key\", \"value\" and perhaps \"expiry_ms\" and \"db\"", {0}};
 
     *entry = (struct entry){.key = long_string, .value = long_string};
     bool is_valid =

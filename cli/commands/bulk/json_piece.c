@@ -22,6 +22,7 @@ enum line_field {
     LINE_SIZE,
     LINE_STATE,
     LINE_STATE_BASE64,
+    LINE_DATABASE,
 };
 
 enum element_field {
@@ -33,8 +34,8 @@ enum element_field {
 };
 
 static const char *const line_names[] = {
-    "key",       "key_base64", "type",  "elements",     "continues",
-    "expiry_ms", "size",       "state", "state_base64", NULL,
+    "key",  "key_base64", "type",         "elements", "continues", "expiry_ms",
+    "size", "state",      "state_base64", "db",       NULL,
 };
 
 static const char *const element_names[] = {
@@ -131,10 +132,10 @@ static bool read_head(const struct json_fields *fields, Collection *piece, struc
 bool json_piece_read(json_t *object, struct buffer *key, struct buffer *value, struct entry *entry,
                      struct error *error)
 {
-    struct json_fields fields = {
-        line_names,
-        "a collection's line has \"key\", \"type\", \"elements\" and perhaps \"expiry_ms\"",
-        {0}};
+    struct json_fields fields = {line_names,
+                                 "a collection's line has \"key\", \"type\", \"elements\" and "
+                                 "perhaps \"expiry_ms\" and \"db\"",
+                                 {0}};
     struct arena *arena = arena_create();
     Collection piece = COLLECTION__INIT;
 
@@ -142,6 +143,7 @@ bool json_piece_read(json_t *object, struct buffer *key, struct buffer *value, s
     bool is_valid = json_fields_sort(&fields, object, error) &&
                     json_fields_bytes(&fields, LINE_KEY, key, &entry->key, error) &&
                     json_fields_expiry(&fields, LINE_EXPIRY, &entry->expiry_ms, error) &&
+                    json_fields_database(&fields, LINE_DATABASE, &entry->database, error) &&
                     read_head(&fields, &piece, arena, error) &&
                     read_elements(fields.at[LINE_ELEMENTS], &piece, arena, error) &&
                     piece_validate(&piece, error);

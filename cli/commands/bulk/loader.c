@@ -218,8 +218,9 @@ static size_t add_entry(struct batch *batch, const struct entry *entry)
     op->checksum = checksum_of(op->value);
     op->expiry_ms = entry->expiry_ms;
     op->flags = entry->expiry_is_relative ? OP__FLAG__NONE : OP__FLAG__EXPIRY_ABSOLUTE;
+    op_set_database(op, entry->database);
     ARENA_APPEND(batch->arena, batch->request.ops, batch->request.n_ops, op);
-    batch->key_count += !entry->continues;
+    batch->key_count += entry_counts(entry);
     return sizeof(*op) + op->key.len + op->value.len;
 }
 

@@ -72,6 +72,8 @@ static struct round run_on_every_shard(struct restore *self, Op__Kind kind, uint
 
         op->kind = kind;
         op->shard = shard;
+        op->flags =
+            routes_are_of_version_1(self->routes) ? OP__FLAG__NONE : OP__FLAG__ALL_DATABASES;
         ARENA_APPEND(arena, request->ops, request->n_ops, op);
         request->restore = number;
         request->timeout_ms = client_timeout_ms(self->client);
@@ -167,7 +169,7 @@ static bool load_key(struct restore *self, struct loader *loader, const struct e
 {
     bool has_expired = loader_has_expired(loader, entry);
 
-    self->expired_count += has_expired && !entry->continues;
+    self->expired_count += has_expired && entry_counts(entry);
     return has_expired || loader_put(loader, entry, position);
 }
 

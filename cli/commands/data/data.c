@@ -314,6 +314,7 @@ static const struct command put_command = {
             {"if-absent", NULL, "only if the key does not exist"},
             {"if-version", "N", "only if the key has this version (see `get --json`)"},
             {"token", "T", TOKEN_HELP},
+            {"db", "N", DB_HELP},
             {0},
         },
     .uses_cluster = true,
@@ -327,7 +328,8 @@ static const struct command get_command = {
     .details = "It writes the exact bytes, and adds a newline only on a terminal.",
     .min_arguments = 1,
     .max_arguments = 1,
-    .options = (const struct command_option[]){{"read", "MODE", READ_HELP}, {0}},
+    .options =
+        (const struct command_option[]){{"read", "MODE", READ_HELP}, {"db", "N", DB_HELP}, {0}},
     .uses_cluster = true,
     .run = run_get,
 };
@@ -339,7 +341,8 @@ static const struct command del_command = {
     .details = "It exits 1 if none of them existed.",
     .min_arguments = 1,
     .max_arguments = ANY_NUMBER,
-    .options = (const struct command_option[]){{"token", "T", TOKEN_HELP}, {0}},
+    .options =
+        (const struct command_option[]){{"token", "T", TOKEN_HELP}, {"db", "N", DB_HELP}, {0}},
     .uses_cluster = true,
     .run = run_del,
 };
@@ -356,6 +359,7 @@ static const struct command add_command = {
             {"min", "N", "fail if the sum would be below this"},
             {"max", "N", "fail if the sum would be above this"},
             {"token", "T", TOKEN_HELP},
+            {"db", "N", DB_HELP},
             {0},
         },
     .uses_cluster = true,
@@ -374,6 +378,7 @@ static const struct command scan_command = {
             {"limit", "N", "stop after this many keys"},
             {"values", NULL, "print each value after its key and a tab"},
             {"read", "MODE", READ_HELP},
+            {"db", "N", DB_HELP},
             {0},
         },
     .uses_cluster = true,

@@ -220,6 +220,7 @@ const struct command txn_command = {
             {"token", "T", TOKEN_HELP},
             {"trace", NULL, "show each message of the commit"},
             {"read", "MODE", "if nothing is written: " READ_HELP},
+            {"db", "N", DB_HELP},
             {0},
         },
     .uses_cluster = true,
