@@ -12,11 +12,20 @@ enum {
     FIRST_CAPACITY = 64
 };
 
+static void grow(struct buffer *self, size_t extra)
+{
+    Bytes borrowed = self->is_borrowed ? buffer_bytes(self) : (Bytes){0};
+
+    self->capacity = max_u64(self->size + extra, max_u64(2 * self->capacity, FIRST_CAPACITY));
+    self->data = memory_resize(self->is_borrowed ? NULL : self->data, self->capacity, 1);
+    self->is_borrowed = false;
+    bytes_write(self->data, borrowed);
+}
+
 uint8_t *buffer_reserve(struct buffer *self, size_t extra)
 {
     if (self->data == NULL || extra > self->capacity - self->size) {
-        self->capacity = max_u64(self->size + extra, max_u64(2 * self->capacity, FIRST_CAPACITY));
-        self->data = memory_resize(self->data, self->capacity, 1);
+        grow(self, extra);
     }
     return self->data + self->size;
 }
@@ -52,6 +61,8 @@ void buffer_print(struct buffer *self, const char *format, ...)
 
 void buffer_release(struct buffer *self)
 {
-    free(self->data);
+    if (!self->is_borrowed) {
+        free(self->data);
+    }
     *self = (struct buffer){0};
 }

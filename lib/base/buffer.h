@@ -8,7 +8,15 @@ struct buffer {
     uint8_t *data;
     size_t size;
     size_t capacity;
+    bool is_borrowed; /* `data` is not from malloc */
 };
+
+/* An empty buffer that allocates nothing until it outgrows this room, such as an array on the
+ * stack. It must still be released. */
+static inline struct buffer buffer_in(uint8_t *room, size_t room_bytes)
+{
+    return (struct buffer){.data = room, .capacity = room_bytes, .is_borrowed = true};
+}
 
 /* Makes room for `extra` more bytes and returns where they go. `size` is unchanged. */
 uint8_t *buffer_reserve(struct buffer *self, size_t extra);

@@ -2,7 +2,7 @@
 #include "commit/votes.h"
 
 #include "base/invariant.h"
-#include "base/memory.h"
+#include "base/pool.h"
 #include "commit/txn_id.h"
 #include "replica/prepared_row.h"
 #include "shard/saved_replies.h"
@@ -36,12 +36,19 @@ bool votes_have_place_for(const struct votes *self, const TxnId *txn)
     return vote == NULL || txn_id_equal(&vote->txn, txn);
 }
 
+static size_t size_of_vote(size_t participant_count)
+{
+    return sizeof(struct vote) + participant_count * sizeof(uint32_t);
+}
+
 struct vote *votes_add(struct votes *self, const TxnId *txn, const uint32_t *participants,
                        size_t participant_count)
 {
-    size_t list_bytes = participant_count * sizeof(*participants);
-    struct vote *vote = memory_allocate(sizeof(*vote) + list_bytes);
+    if (self->pool == NULL) {
+        self->pool = pool_create();
+    }
 
+    struct vote *vote = pool_allocate(self->pool, size_of_vote(participant_count));
     *vote = (struct vote){
         .execution = {.leader = self->leader, .lock.holds = true},
         .votes = self,
@@ -52,7 +59,8 @@ struct vote *votes_add(struct votes *self, const TxnId *txn, const uint32_t *par
     vote->txn.origin = txn->origin;
     vote->txn.sequence = txn->sequence;
     vote->overdue_at_us = vote->since_us + INHERITED_PATIENCE_US;
-    bytes_write((uint8_t *)vote->participants, bytes_of(participants, list_bytes));
+    bytes_write((uint8_t *)vote->participants,
+                bytes_of(participants, participant_count * sizeof(*participants)));
 
     INVARIANT(table_get(&self->by_id, txn_id_hash(txn)) == NULL);
     table_put(&self->by_id, txn_id_hash(txn), vote);
@@ -73,7 +81,11 @@ static void remove_vote(struct votes *self, struct vote *vote)
     end_execution(vote);
     table_remove(&self->by_id, txn_id_hash(&vote->txn));
     TAILQ_REMOVE(&self->all, vote, link);
-    free(vote);
+    pool_free(self->pool, vote, size_of_vote(vote->participant_count));
+    if (TAILQ_EMPTY(&self->all)) {
+        pool_destroy(self->pool);
+        self->pool = NULL;
+    }
 }
 
 static void enter_ready(struct vote *self, Prepared *prepared)
@@ -187,7 +199,8 @@ void vote_replicate_yes(struct vote *self, const struct execution_result *result
     struct shard_leader *leader = self->execution.leader;
     Prepared *prepared = prepare(self, result);
     struct txn_key key = txn_key_of(&self->txn);
-    struct buffer flat = {0};
+    uint8_t room[FLAT_USUAL_BYTES];
+    struct buffer flat = buffer_in(room, sizeof(room));
 
     INVARIANT(locks_judge(shard_leader_locks(leader), &self->execution.lock) == LOCK_GRANTED);
     for (size_t i = 0; i < result->skipped_entries; i++) {
@@ -207,25 +220,23 @@ static void replicate_end(struct vote *self, bool committed, struct proposal pro
 {
     struct txn_key key = txn_key_of(&self->txn);
     Outcome outcome = OUTCOME__INIT;
-    struct buffer packed = {0};
-    Row *rows = memory_resize(NULL, proposal.row_count + 1, sizeof(*rows));
+    struct arena *arena = arena_create();
+    Row *rows = arena_allocate(arena, (proposal.row_count + 1) * sizeof(*rows));
 
     INVARIANT(self->state == VOTE_READY || (self->state == VOTE_INIT && !committed));
     outcome.participants = self->participants;
     outcome.n_participants = self->participant_count;
     outcome.committed = committed;
-    message_append(&outcome, &packed);
 
     for (size_t i = 0; i < proposal.row_count; i++) {
         rows[i] = proposal.rows[i];
     }
     rows[proposal.row_count++] =
-        row_of(ROW__SPACE__OUTCOMES, txn_key_bytes(&key), buffer_bytes(&packed));
+        row_of(ROW__SPACE__OUTCOMES, txn_key_bytes(&key), message_pack(&outcome, arena));
     proposal.rows = rows;
     shard_leader_replicate(self->execution.leader, proposal,
                            self->state == VOTE_READY ? STEP_JOURNAL_OUTCOME : STEP_JOURNAL_VOTE);
-    buffer_release(&packed);
-    free(rows);
+    arena_release(arena);
 
     end_execution(self);
     self->state = committed ? VOTE_COMMIT : VOTE_ABORT;

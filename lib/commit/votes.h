@@ -38,6 +38,7 @@ struct vote {
 struct votes {
     struct shard_leader *leader;
     struct table by_id;
+    struct pool *pool; /* of the votes; NULL while there are none */
     TAILQ_HEAD(, vote) all;
 };
 

@@ -103,7 +103,8 @@ static void apply_change(const struct target *self, const struct flat_item *item
 /* A reply is kept from the time of its commit. */
 static void save_reply(const struct target *self, Bytes session, Bytes reply)
 {
-    struct buffer dated = {0};
+    uint8_t room[FLAT_USUAL_BYTES];
+    struct buffer dated = buffer_in(room, sizeof(room));
 
     prepared_row_date_reply(reply, self->applied->uptime_ms, &dated);
     put_row(self, row_of(ROW__SPACE__REPLIES, session, buffer_bytes(&dated)));

@@ -7,6 +7,9 @@
 
 #include "engine/layer.h"
 
+/* Most entries and rows fit in this, so it is the room to take on the stack for one. */
+#define FLAT_USUAL_BYTES 4096
+
 /* These numbers are stored. */
 enum flat_kind {
     FLAT_ROW = 0,     /* in the space `number`; an empty value deletes it */

@@ -22,7 +22,8 @@ static void add_message(struct buffer *flat, struct flat_item item, const void *
 
 void prepared_row_write(const Prepared *vote, struct buffer *flat)
 {
-    struct buffer scratch = {0};
+    uint8_t room[FLAT_USUAL_BYTES];
+    struct buffer scratch = buffer_in(room, sizeof(room));
     Prepared head = *vote;
     Changes summary = CHANGES__INIT;
 

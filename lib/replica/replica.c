@@ -4,6 +4,7 @@
 #include "base/checksum.h"
 #include "base/invariant.h"
 #include "base/memory.h"
+#include "replica/flat.h"
 #include "replica/known_fields.h"
 #include "replica/leader_placement.h"
 #include "replica/prefetch.h"
@@ -334,7 +335,8 @@ static uint64_t append_in_pieces(struct replica *self, Bytes data)
 uint64_t replica_propose(struct replica *self, const struct proposal *proposal, enum step step)
 {
     struct leader_state *leader_state = self->leader_state;
-    struct buffer flat = {0};
+    uint8_t room[FLAT_USUAL_BYTES];
+    struct buffer flat = buffer_in(room, sizeof(room));
 
     INVARIANT(leader_state != NULL);
     uint64_t key_count = leader_state_key_count_after(leader_state, proposal);

@@ -160,6 +160,20 @@ START_TEST(an_arena_lives_as_long_as_one_that_depends_on_it)
 }
 END_TEST
 
+START_TEST(a_buffer_uses_borrowed_room_until_it_outgrows_it)
+{
+    uint8_t room[4];
+    struct buffer buffer = buffer_in(room, sizeof(room));
+
+    buffer_append(&buffer, bytes_of_text("abcd"));
+    ck_assert_ptr_eq(buffer.data, room);
+    buffer_append(&buffer, bytes_of_text("e"));
+    ck_assert_ptr_ne(buffer.data, room);
+    ck_assert(bytes_equal(buffer_bytes(&buffer), bytes_of_text("abcde")));
+    buffer_release(&buffer);
+}
+END_TEST
+
 START_TEST(a_buffer_keeps_its_contents_as_it_grows)
 {
     struct buffer buffer = {0};
@@ -217,6 +231,7 @@ void add_tests(TCase *tests)
     tcase_add_test(tests, numbers_are_written_with_the_highest_byte_first);
     tcase_add_test(tests, an_arenas_allocations_are_aligned_and_never_overlap);
     tcase_add_test(tests, an_arena_lives_as_long_as_one_that_depends_on_it);
+    tcase_add_test(tests, a_buffer_uses_borrowed_room_until_it_outgrows_it);
     tcase_add_test(tests, a_buffer_keeps_its_contents_as_it_grows);
     tcase_add_test(tests, an_error_gains_context_and_is_cut_to_fit);
     tcase_add_test(tests, the_log_heeds_its_level_and_a_users_text_cannot_forge_a_line);
