@@ -23,6 +23,9 @@ static const struct command_group groups_on_keys[] = {
     {"generic", expiry_commands},
     {"generic", keyspace_commands},
     {"hash", hash_commands},
+    {"list", list_index_commands},
+    {"list", list_end_commands},
+    {"set", set_commands},
     {0},
 };
 /* clang-format on */

@@ -2,8 +2,7 @@
 #include <inttypes.h>
 #include <math.h>
 
-#include "command/glob.h"
-#include "command/handlers/keyspace.h"
+#include "command/handlers/collections.h"
 #include "command/table.h"
 #include "types/hash.h"
 #include "types/number.h"
@@ -22,16 +21,6 @@ static struct kv_key *open_hash(struct call *call)
     return call_open_as(call, 1, KEY_TYPE__HASH, NEED_LENGTH);
 }
 
-static bool check_lengths(struct call *call)
-{
-    for (size_t i = 2; i < call->args.count; i++) {
-        if (call->args.at[i].len > call->txn->source.value_max_bytes) {
-            return call_check(call, FAILURE__REASON__VALUE_TOO_LARGE);
-        }
-    }
-    return true;
-}
-
 static void run_hset(struct call *call, struct reply *reply)
 {
     const Bytes *args = call->args.at;
@@ -43,7 +32,7 @@ static void run_hset(struct call *call, struct reply *reply)
     }
 
     struct kv_key *key = open_hash(call);
-    if (key == NULL || !check_lengths(call)) {
+    if (key == NULL || !call_check_lengths(call, 2)) {
         return;
     }
     for (size_t i = 2; i < call->args.count; i += 2) {
@@ -61,7 +50,7 @@ static void run_hsetnx(struct call *call, struct reply *reply)
     const Bytes *args = call->args.at;
     struct kv_key *key = open_hash(call);
 
-    if (key != NULL && check_lengths(call)) {
+    if (key != NULL && call_check_lengths(call, 2)) {
         reply_integer(reply, !hash_get(call->txn, key, args[2], NULL) &&
                                  hash_set(call->txn, key, args[2], args[3]));
     }
@@ -144,14 +133,8 @@ static void run_hgetall(struct call *call, struct reply *reply)
     const struct kv_key *key = open_hash(call);
     size_t count = 0;
 
-    if (key == NULL) {
-        return;
-    }
-    if (elements_size(key) > COST_WORK_MAX / COST_OF_ROW) {
-        call_fail(call,
-                  "ERR the hash has %" PRIu64 " fields, and the limit for one reply is %" PRIu64
-                  ": use HSCAN",
-                  elements_size(key), COST_WORK_MAX / COST_OF_ROW);
+    if (key == NULL ||
+        !call_check_reply_count(call, elements_size(key), "hash", "fields", "HSCAN")) {
         return;
     }
 
@@ -174,7 +157,7 @@ static void run_hincrby(struct call *call, struct reply *reply)
     uint8_t room[INTEGER_TEXT_BYTES];
     struct kv_key *key = call_read_integer(call, 3, &step) ? open_hash(call) : NULL;
 
-    if (key == NULL || !check_lengths(call)) {
+    if (key == NULL || !call_check_lengths(call, 2)) {
         return;
     }
     if (hash_get(call->txn, key, field, &value) && !number_parse_integer(value, &sum)) {
@@ -204,7 +187,7 @@ static void run_hincrbyfloat(struct call *call, struct reply *reply)
     char room[FLOAT_TEXT_BYTES];
     struct kv_key *key = read_float_step(call, &step) ? open_hash(call) : NULL;
 
-    if (key == NULL || !check_lengths(call)) {
+    if (key == NULL || !call_check_lengths(call, 2)) {
         return;
     }
     if (hash_get(call->txn, key, field, &value) && !number_parse_float(value, &number)) {
@@ -222,13 +205,8 @@ static bool read_sample_count(struct call *call, int64_t *count)
 {
     bool with_values = call->args.count == 4 && arg_is(call->args.at[3], "withvalues");
 
-    if (!call_read_integer(call, 2, count)) {
+    if (!call_read_signed_count(call, 2, count)) {
         return false;
-    }
-    if (*count == INT64_MIN) {
-        return call_fail(call,
-                         "ERR value is out of range, value must between %" PRId64 " and %" PRId64,
-                         -INT64_MAX, INT64_MAX);
     }
     if (call->args.count > 3 && !with_values) {
         return call_fail(call, ERROR_SYNTAX);
@@ -265,38 +243,6 @@ static void run_hrandfield(struct call *call, struct reply *reply)
     }
 }
 
-/* HSCAN key cursor [MATCH pattern] [COUNT count] */
-static void run_hscan(struct call *call, struct reply *reply)
-{
-    struct scan_options options = {0};
-    const struct kv_key *key = scan_read_cursor(call, &options.cursor) ? open_hash(call) : NULL;
-    size_t count = 0;
-
-    if (key == NULL || (key->present && !scan_read_options(call, &options))) {
-        return;
-    }
-
-    struct glob *glob = scan_compile_pattern(call, options.pattern, call->arena);
-    if (glob == NULL) {
-        return;
-    }
-
-    struct element_list page =
-        unordered_scan(call->txn, key, &options.cursor, (uint64_t)options.count);
-    reply_array(reply, 2);
-    reply_text(reply, arena_print(call->arena, "%" PRIu64, options.cursor));
-
-    size_t head = reply_open(reply, REPLY_ARRAY);
-    for (size_t i = 0; i < page.count; i++) {
-        if (kv_charge(call->txn, COST_WORK, glob_work(glob, page.at[i].name)) &&
-            glob_matches(glob, page.at[i].name)) {
-            reply_element(reply, &page.at[i], FIELDS | VALUES);
-            count += 2;
-        }
-    }
-    reply_set_count(reply, head, count);
-}
-
 /* clang-format off */
 const struct command hash_commands[] = {
     {"hset", -4, COMMAND_WRITES, {1, 1, 1}, run_hset, .summary = "Write fields of a hash"},
@@ -322,8 +268,8 @@ const struct command hash_commands[] = {
     {"hincrbyfloat", 4, COMMAND_UPDATES, {1, 1, 1}, run_hincrbyfloat,
      .summary = "Add a decimal number to a field"},
     {"hrandfield", -2, COMMAND_READS, {1, 1, 1}, run_hrandfield, .summary = "Name some fields"},
-    {"hscan", -3, COMMAND_READS, {1, 1, 1}, run_hscan,
-     .summary = "List fields and values, some at a time"},
+    {"hscan", -3, COMMAND_READS, {1, 1, 1}, run_unordered_scan,
+     .summary = "List fields and values, some at a time", .variant = KEY_TYPE__HASH},
     {0},
 };
 /* clang-format on */

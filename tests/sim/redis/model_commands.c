@@ -7,14 +7,20 @@
 extern const struct model_command model_string_commands[];
 extern const struct model_command model_key_commands[];
 extern const struct model_command model_hash_commands[];
+extern const struct model_command model_list_commands[];
+extern const struct model_command model_set_commands[];
 
 static const struct {
     const struct model_command *commands;
     enum model_type type;
 } tables[] = {
+    /* clang-format off */
     {model_string_commands, MODEL_STRING},
     {model_key_commands, MODEL_STRING},
     {model_hash_commands, MODEL_HASH},
+    {model_list_commands, MODEL_LIST},
+    {model_set_commands, MODEL_SET},
+    /* clang-format on */
 };
 
 static const struct model_command *find(struct model_args args, enum model_type *type)

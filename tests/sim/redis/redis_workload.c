@@ -15,10 +15,14 @@ enum {
 #define HOT_COUNTER "{0}N"
 
 extern const struct workload_type hash_workload;
+extern const struct workload_type list_workload;
+extern const struct workload_type set_workload;
 
 /* clang-format off */
 static const struct workload_type *const types[] = {
     &hash_workload,
+    &list_workload,
+    &set_workload,
 };
 /* clang-format on */
 

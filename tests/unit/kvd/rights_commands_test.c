@@ -35,6 +35,15 @@ static const struct rule {
      "hscan a 0"},
     {RIGHT_READ, NAMED_KEYS, "bitfield_ro a get u8 0,pfcount a b"},
     {RIGHT_WRITE, NAMED_KEYS, "bitop or a b,bitfield a,pfadd a x,pfmerge a b"},
+    {RIGHT_READ, NAMED_KEYS,
+     "llen a,lindex a 0,lrange a 0 1,lpos a x,sismember a x,smismember a x y,scard a,smembers a,"
+     "sscan a 0,srandmember a,sunion a b,sinter a b,sdiff a b,sintercard 2 a b"},
+    {RIGHT_WRITE, NAMED_KEYS,
+     "lpush a x,rpush a x,lpushx a x,rpushx a x,lpop a,rpop a,lmpop 2 a b left,rpoplpush a b,"
+     "lmove a b left left,lset a 0 x,ltrim a 0 1,linsert a after x y,lrem a 0 x,sadd a x,srem a x,"
+     "smove a b x,spop a,sunionstore a b,sinterstore b a,sdiffstore a a b"},
+    {RIGHT_WRITE, NAMED_KEYS,
+     "blpop a b 1,brpop a b 1,blmpop 1 2 a b left,blmove a b left left 1,brpoplpush a b 1"},
     {RIGHT_READ, LISTED_KEYS, "keys *,scan 0,randomkey"},
     {RIGHT_READ, EVERY_KEY, "dbsize"},
     {RIGHT_WRITE, NAMED_KEYS,
