@@ -40,12 +40,21 @@ static struct pin *pin_whole_log(const struct replica *replica)
     return pin;
 }
 
+static bool get_pinned(void *pin, Row__Space space, Bytes key, Bytes *value)
+{
+    return view_get(pin_view(pin), space, key, value);
+}
+
 void diverged_dump_begin(struct diverged_dump *self, struct replica *replica)
 {
     bool is_shard = self->services->role == PEER_WORKERD;
 
     self->replica = replica;
     self->pin = pin_whole_log(replica);
+    self->arena = arena_create();
+    self->map = keyspace_map_read(
+        &(struct kv_source){.get = get_pinned, .context = self->pin, .may_have_swapped = is_shard},
+        self->arena);
     self->cursor.space = is_shard ? ROW__SPACE__KEYS : ROW__SPACE__SETTINGS;
 }
 
@@ -53,6 +62,7 @@ void diverged_dump_cancel(struct diverged_dump *self)
 {
     if (self->replica != NULL) {
         pin_release(self->pin);
+        arena_release(self->arena);
         buffer_release(&self->cursor.key);
         buffer_release(&self->from_element);
         self->replica = NULL;
@@ -61,17 +71,19 @@ void diverged_dump_cancel(struct diverged_dump *self)
 }
 
 /* A row that is no string's record is kept as it is stored, under a name that `import` refuses. */
-static void print_row(struct buffer *text, const Row *row)
+static void print_row(const struct diverged_dump *self, struct buffer *text, const Row *row)
 {
     struct record record;
+    uint32_t keyspace;
+    Bytes name;
+    bool is_key = key_row_name(row, &keyspace, &name);
 
     buffer_print(text, "{");
-    entry_json_print_field(text, "key", row->key);
+    entry_json_print_key(text, is_key ? database_of_keyspace(self->map, keyspace) : 0, name);
     buffer_print(text, ", ");
     if (row->value.len == 0) {
         buffer_print(text, "\"deleted\": true");
-    } else if (row->space != ROW__SPACE__KEYS ||
-               record_decode(row->value, &record) != FAILURE__REASON__NONE ||
+    } else if (!is_key || record_decode(row->value, &record) != FAILURE__REASON__NONE ||
                record.type != KEY_TYPE__STRING || record.is_chunked) {
         entry_json_print_field(text, "stored", row->value);
     } else {
@@ -83,22 +95,17 @@ static void print_row(struct buffer *text, const Row *row)
     buffer_print(text, "}\n");
 }
 
-static void print_vote(struct buffer *text, const Row *row)
+static void print_vote(const struct diverged_dump *self, struct buffer *text, const Row *row)
 {
     struct arena *arena = arena_create();
     const Prepared *vote = prepared_row_read(row->value, arena);
 
     for (size_t i = 0; vote->changes != NULL && i < vote->changes->n_rows; i++) {
         if (vote->changes->rows[i]->space != ROW__SPACE__EXPIRIES) {
-            print_row(text, vote->changes->rows[i]);
+            print_row(self, text, vote->changes->rows[i]);
         }
     }
     arena_release(arena);
-}
-
-static bool get_pinned(void *pin, Row__Space space, Bytes key, Bytes *value)
-{
-    return view_get(pin_view(pin), space, key, value);
 }
 
 /* The row of a string in chunks, as if that were in one piece. Any other is as it was. */
@@ -106,13 +113,15 @@ static Row join_chunks(const struct diverged_dump *self, Row row, struct arena *
 {
     struct kv_source source = {.get = get_pinned, .context = self->pin};
     struct record record;
+    uint32_t keyspace;
+    Bytes name;
 
-    if (row.space != ROW__SPACE__KEYS ||
+    if (!key_row_name(&row, &keyspace, &name) ||
         record_decode(row.value, &record) != FAILURE__REASON__NONE || !record.is_chunked) {
         return row;
     }
 
-    const struct collection *chunks = chunks_decode(&record, 0, row.key, arena);
+    const struct collection *chunks = chunks_decode(&record, keyspace, name, arena);
     row.key = arena_copy_bytes(arena, row.key);
     row.value = arena_copy_bytes(arena, row.value);
     if (chunks != NULL) {
@@ -131,18 +140,20 @@ static bool print_piece(struct diverged_dump *self, struct buffer *text, const R
                         struct arena *arena)
 {
     struct record head;
+    uint32_t keyspace;
+    Bytes name;
     const struct collection *collection =
-        row->space == ROW__SPACE__KEYS &&
+        key_row_name(row, &keyspace, &name) &&
                 record_decode(row->value, &head) == FAILURE__REASON__NONE &&
                 head.type != KEY_TYPE__STRING
-            ? collection_decode(&head, 0, row->key, arena)
+            ? collection_decode(&head, keyspace, name, arena)
             : NULL;
 
     if (collection == NULL) {
         return false;
     }
 
-    Bytes name = arena_copy_bytes(arena, row->key);
+    name = arena_copy_bytes(arena, name);
     Collection *piece = piece_create(collection, arena);
     struct row_bounds room;
     Bytes key;
@@ -165,32 +176,46 @@ static bool print_piece(struct diverged_dump *self, struct buffer *text, const R
             piece_add(piece, &element, arena);
         } else {
             Row damaged = row_of(ROW__SPACE__ELEMENTS, key, stored);
-            print_row(text, &damaged);
+            print_row(self, text, &damaged);
         }
         key_range_of_key(position, &self->from_element);
     }
 
-    entry_json_print_piece(text, name, piece, head.expiry_ms);
+    entry_json_print_piece(text, database_of_keyspace(self->map, keyspace), name, piece,
+                           head.expiry_ms);
     if (self->from_element.size > 0) {
-        self->cursor.key.size = name.len;
+        self->cursor.key.size = row->key.len;
     }
     return true;
 }
 
-/* Returns whether the space has ended. */
+/* The users' keys end where those of DATABASE_SYSTEM begin. */
+static bool next_row(struct diverged_dump *self, Row *row)
+{
+    bool has_row = view_next_in_space(pin_view(self->pin), &self->cursor, row);
+
+    if (!has_row && self->cursor.space == ROW__SPACE__KEYS) {
+        self->cursor.space = ROW__SPACE__OTHER_KEYS;
+        self->cursor.key.size = 0;
+        has_row = view_next_in_space(pin_view(self->pin), &self->cursor, row);
+    }
+    return has_row && (row->space != ROW__SPACE__OTHER_KEYS || row->key.data[0] != DATABASE_SYSTEM);
+}
+
+/* Returns whether the file has ended. */
 static bool print_part(struct diverged_dump *self, struct buffer *text)
 {
     Row row;
 
     while (text->size < PART_BYTES) {
-        if (!view_next_in_space(pin_view(self->pin), &self->cursor, &row)) {
+        if (!next_row(self, &row)) {
             return true;
         }
 
         struct arena *arena = arena_create();
         row = join_chunks(self, row, arena);
         if (!print_piece(self, text, &row, arena)) {
-            (row.space == ROW__SPACE__PREPARED ? print_vote : print_row)(text, &row);
+            (row.space == ROW__SPACE__PREPARED ? print_vote : print_row)(self, text, &row);
         }
         arena_release(arena);
     }
@@ -232,7 +257,7 @@ struct replica *diverged_dump_advance(struct diverged_dump *self, uint64_t now_u
         return NULL;
     }
 
-    if (is_written && self->cursor.space == ROW__SPACE__KEYS) {
+    if (is_written && self->cursor.space == ROW__SPACE__OTHER_KEYS) {
         buffer_release(&self->cursor.key);
         self->cursor = (struct view_cursor){.space = ROW__SPACE__PREPARED};
         self->offset = 0;

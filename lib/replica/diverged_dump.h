@@ -6,6 +6,7 @@
 #define REPLICA_DIVERGED_DUMP_H
 
 #include "replica/replica.h"
+#include "types/keyspace.h"
 
 /* One replica at a time. Set the first two fields, and zero the rest. */
 struct diverged_dump {
@@ -14,6 +15,8 @@ struct diverged_dump {
 
     struct replica *replica; /* NULL if none is under way */
     struct pin *pin;
+    struct arena *arena;
+    const struct keyspace_map *map;
     struct view_cursor cursor;
     struct buffer from_element; /* if the cursor's key is a collection that is printed in part */
     uint64_t offset;

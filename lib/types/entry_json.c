@@ -75,8 +75,8 @@ static void print_head(struct buffer *text, const Collection *piece, bool contin
     }
 }
 
-void entry_json_print_piece_in(struct buffer *text, uint32_t database, Bytes key,
-                               const Collection *piece, int64_t expiry_ms)
+void entry_json_print_piece(struct buffer *text, uint32_t database, Bytes key,
+                            const Collection *piece, int64_t expiry_ms)
 {
     size_t next = 0;
 

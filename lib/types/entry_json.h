@@ -11,13 +11,7 @@ void entry_json_print_field(struct buffer *text, const char *name, Bytes bytes);
 void entry_json_print_key(struct buffer *text, uint32_t database, Bytes key);
 
 /* A piece of a collection, as one or more lines of moderate length. */
-void entry_json_print_piece_in(struct buffer *text, uint32_t database, Bytes key,
-                               const Collection *piece, int64_t expiry_ms);
-
-static inline void entry_json_print_piece(struct buffer *text, Bytes key, const Collection *piece,
-                                          int64_t expiry_ms)
-{
-    entry_json_print_piece_in(text, 0, key, piece, expiry_ms);
-}
+void entry_json_print_piece(struct buffer *text, uint32_t database, Bytes key,
+                            const Collection *piece, int64_t expiry_ms);
 
 #endif

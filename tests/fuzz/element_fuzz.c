@@ -27,7 +27,7 @@ static void check_import(const Collection *piece)
     struct entry entry;
     struct error error;
 
-    entry_json_print_piece_in(&text, 0, bytes_of_text("key"), piece, 0);
+    entry_json_print_piece(&text, 0, bytes_of_text("key"), piece, 0);
     size_t length = (size_t)((uint8_t *)memchr(text.data, '\n', text.size) - text.data);
     INVARIANT(json_line_parse(&parser, bytes_of(text.data, length), &entry, &error));
     INVARIANT(entry.is_piece && entry.continues == piece->continues);

@@ -4,6 +4,7 @@
 #include "base/checksum.h"
 #include "replica/recovery.h"
 #include "ring/map.h"
+#include "shard/view_source.h"
 #include "tests/sim/describe.h"
 #include "types/collection.h"
 #include "types/keyspace.h"
@@ -14,6 +15,7 @@ struct contents {
     const char *holder;
     uint64_t digest;
     uint64_t row_counts[SPACE_COUNT];
+    uint64_t key_counts[KEYSPACE_COUNT];
     uint64_t owned_count; /* of the elements, those that some head accounts for */
 };
 
@@ -100,7 +102,13 @@ static struct contents read_rows(const struct audit *self, const char *holder, u
 
     while (view_next(&view, &cursor, &row)) {
         contents.digest = hash_bytes(row.value, hash_bytes(row.key, contents.digest + row.space));
+        uint32_t keyspace;
+        Bytes name;
+
         contents.row_counts[row.space]++;
+        if (key_row_name(&row, &keyspace, &name)) {
+            contents.key_counts[keyspace]++;
+        }
         if (self->timeline->tracing) {
             trace_row(self, holder, shard, &row);
         }
@@ -108,6 +116,18 @@ static struct contents read_rows(const struct audit *self, const char *holder, u
     }
     buffer_release(&cursor.key);
     return contents;
+}
+
+static bool has_right_sizes(const struct contents *contents, struct overlay *overlay,
+                            uint64_t key_count)
+{
+    struct view_source rows = {.view = overlay_view(overlay, NULL)};
+    struct kv_source source = view_source_open(&rows);
+    uint64_t sizes[KEYSPACE_COUNT];
+
+    source.key_count = key_count;
+    keyspace_read_sizes(&source, sizes);
+    return memcmp(sizes, contents->key_counts, sizeof(sizes)) == 0;
 }
 
 static void expect(const struct audit *self, bool holds, const char *holder, uint32_t shard,
@@ -145,7 +165,8 @@ static void audit_replica(struct audit *self, const char *holder, const GroupUpd
     }
     expect(self, counts[ROW__SPACE__PREPARED] == 0, holder, shard, "still has a vote");
     expect(self, counts[ROW__SPACE__OUTCOMES] == 0, holder, shard, "still has an outcome");
-    expect(self, counts[ROW__SPACE__KEYS] == key_count, holder, shard, "miscounts its keys");
+    expect(self, has_right_sizes(&contents, overlay, key_count), holder, shard,
+           "miscounts its keys");
     expect(self, counts[ROW__SPACE__ELEMENTS] == contents.owned_count, holder, shard,
            "has lost elements, or kept those of deleted keys");
     expect(self, contents.digest == self->first[shard].digest, holder, shard,

@@ -35,7 +35,7 @@ static void print(struct export *self, const Collection *piece, int64_t expiry_m
 {
     struct buffer text = {0};
 
-    entry_json_print_piece_in(&text, client_database(self->client), self->key, piece, expiry_ms);
+    entry_json_print_piece(&text, client_database(self->client), self->key, piece, expiry_ms);
     self->size_bytes += fwrite(text.data, 1, text.size, stdout);
     buffer_release(&text);
 }

@@ -52,19 +52,50 @@ static struct model_reply run_rename(struct model_txn *txn, struct model_args ar
     return if_absent ? model_integer(moves) : model_status("OK");
 }
 
+static struct model_reply run_select(struct model_txn *txn, struct model_args args)
+{
+    txn->database = (unsigned)model_integer_at(args, 1);
+    return model_status("OK");
+}
+
+/* Returns whether it has copied the first argument's key. */
+static bool copy_to(struct model_txn *txn, struct model_args args, unsigned database, Bytes target)
+{
+    const struct model_value *value = model_get(txn, args.at[1]);
+    unsigned selected = txn->database;
+
+    txn->database = database;
+    bool copies = value != NULL &&
+                  (model_find_option(args, 3, "REPLACE") != 0 || model_get(txn, target) == NULL);
+    if (copies) {
+        model_put(txn, target, *value);
+    }
+    txn->database = selected;
+    return copies;
+}
+
 static struct model_reply run_copy(struct model_txn *txn, struct model_args args)
 {
-    if (bytes_equal(args.at[1], args.at[2])) {
+    size_t option = model_find_option(args, 3, "DB");
+    unsigned database = option != 0 ? (unsigned)model_integer_at(args, option + 1) : txn->database;
+
+    if (database == txn->database && bytes_equal(args.at[1], args.at[2])) {
         return model_error("ERR source and destination objects are the same");
     }
+    return model_integer(copy_to(txn, args, database, args.at[2]));
+}
 
-    const struct model_value *value = model_get(txn, args.at[1]);
-    if (value == NULL ||
-        (model_find_option(args, 3, "REPLACE") == 0 && model_get(txn, args.at[2]) != NULL)) {
-        return model_integer(0);
-    }
-    model_put(txn, args.at[2], *value);
-    return model_integer(1);
+static struct model_reply run_move(struct model_txn *txn, struct model_args args)
+{
+    return model_integer(copy_to(txn, args, (unsigned)model_integer_at(args, 2), args.at[1]) &&
+                         model_delete(txn, args.at[1]));
+}
+
+static struct model_reply run_swapdb(struct model_txn *txn, struct model_args args)
+{
+    (void)args;
+    model_swap(txn);
+    return model_status("OK");
 }
 
 /* PEXPIRE and PEXPIREAT. */
@@ -129,8 +160,11 @@ static struct model_reply run_keys(struct model_txn *txn, struct model_args args
 
 static struct model_reply run_flush(struct model_txn *txn, struct model_args args)
 {
-    (void)args;
-    model_clear(txn);
+    for (unsigned database = 0; database < MODEL_DATABASES; database++) {
+        if (database == txn->database || model_args_are(args, "FLUSHALL")) {
+            model_clear(txn, database);
+        }
+    }
     return model_status("OK");
 }
 
@@ -140,6 +174,7 @@ const struct model_command model_key_commands[] = {
     {"RENAME", run_rename, MODEL_WRITES, .keys = {1, 2, 1}},
     {"RENAMENX", run_rename, MODEL_WRITES, .keys = {1, 2, 1}},
     {"COPY", run_copy, MODEL_WRITES, .keys = {1, 2, 1}},
+    {"MOVE", run_move, MODEL_WRITES, .keys = {1, 1, 1}},
     {"PEXPIRE", run_pexpire, MODEL_WRITES, .keys = {1, 1, 1}},
     {"PEXPIREAT", run_pexpire, MODEL_WRITES, .keys = {1, 1, 1}},
     {"PERSIST", run_persist, MODEL_WRITES, .keys = {1, 1, 1}},
@@ -149,6 +184,8 @@ const struct model_command model_key_commands[] = {
     {"DBSIZE", run_keys, MODEL_ALL_KEYS | MODEL_WALKS, .keys = {0}},
     {"FLUSHDB", run_flush, MODEL_ALL_KEYS | MODEL_WRITES, .keys = {0}},
     {"FLUSHALL", run_flush, MODEL_ALL_KEYS | MODEL_WRITES, .keys = {0}},
+    {"SWAPDB", run_swapdb, MODEL_ALL_KEYS | MODEL_WRITES, .keys = {0}},
+    {"SELECT", run_select, 0, .keys = {0}},
     {"PING", run_ping, 0, .keys = {0}},
     {"SCAN", NULL, MODEL_ALL_KEYS | MODEL_WALKS, .keys = {0}},
     {"WATCH", NULL, 0, .keys = {1, -1, 1}},

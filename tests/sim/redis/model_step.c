@@ -34,12 +34,12 @@ static struct size size_sent(const struct model_step *self)
 }
 
 /* Only the last value of each key need count, and not one that merely got another expiry. Of an
- * edit, only the growth need count. */
+ * edit, only the growth need count. After a swap, the states do not tell what was written. */
 static struct size size_written(const struct model_txn *txn, const struct model_state *before)
 {
     struct size size = {.most = txn->written_bytes_max};
 
-    for (unsigned i = 0; i < txn->rules->key_count; i++) {
+    for (unsigned i = 0; i < MODEL_PLACES && !txn->has_swapped; i++) {
         const struct model_value *was = before->values[i];
         const struct model_value *is = txn->state.values[i];
 
@@ -99,13 +99,15 @@ static struct model_reply run_within_limits(const struct model_step *self, struc
 /* Looking at a key is what makes it expire, and that counts as a change. */
 static bool watched_key_changed(const struct model_step *self, struct model_txn *txn)
 {
-    model_key_set watched = model_observer(txn, self->observer)->watched;
+    uint64_t watched = model_observer(txn, self->observer)->watched;
 
-    for (unsigned i = 0; i < txn->rules->key_count; i++) {
-        if ((watched >> i & 1) != 0) {
-            model_get(txn, txn->rules->keys[i]);
+    for (unsigned place = 0; place < MODEL_PLACES; place++) {
+        if ((watched >> place & 1) != 0) {
+            txn->database = place / MODEL_KEYS_MAX;
+            model_get(txn, txn->rules->keys[place % MODEL_KEYS_MAX]);
         }
     }
+    txn->database = self->database;
 
     struct model_observer watch = model_end_observer(txn, self->observer);
     return watch.is_dirty ||
@@ -130,7 +132,7 @@ static struct model_reply watch(const struct model_step *self, struct model_txn 
             bool is_absent = model_get(txn, txn->rules->keys[i]) == NULL;
             struct model_observer *observer = model_observer(txn, self->observer);
 
-            observer->watched |= 1U << i;
+            observer->watched |= UINT64_C(1) << model_place(self->database, i);
             observer->watches_absent_key |= is_absent;
         }
     }
@@ -179,6 +181,7 @@ bool model_step_take(const struct model_step *self, struct model_txn *txn,
                      struct model_reply *expected)
 {
     txn->time = self->time;
+    txn->database = self->database;
     switch (self->kind) {
     case MODEL_STEP_COMMAND:
         *expected = run_within_limits(self, txn);
@@ -190,8 +193,8 @@ bool model_step_take(const struct model_step *self, struct model_txn *txn,
         *expected = watch(self, txn);
         break;
     case MODEL_STEP_WALK_BEGIN:
-        *model_observer(txn, self->observer) =
-            (struct model_observer){.id = self->observer, .walks = true, .time = self->time};
+        *model_observer(txn, self->observer) = (struct model_observer){
+            .id = self->observer, .walks = true, .database = self->database, .time = self->time};
         *expected = *self->reply;
         break;
     default:
@@ -208,6 +211,9 @@ bool model_step_take(const struct model_step *self, struct model_txn *txn,
 void model_step_describe(const struct model_step *self, struct buffer *line)
 {
     buffer_print(line, "connection %zu: ", self->connection);
+    if (self->database != 0) {
+        buffer_print(line, "(database %u) ", self->database);
+    }
     if (self->kind == MODEL_STEP_EXEC) {
         buffer_print(line, "%sMULTI; ", self->observer != 0 ? "(watching) " : "");
     }

@@ -16,7 +16,8 @@ struct model_step {
     enum model_step_kind kind;
     struct model_args *commands; /* one, except for an EXEC */
     size_t command_count;
-    size_t observer; /* the id of its WATCH or walk; 0 if it has none */
+    unsigned database; /* in which it begins */
+    size_t observer;   /* the id of its WATCH or walk; 0 if it has none */
 
     /* NULL if its client was not told what happened: it may take effect at any later time, or
      * never. At the end of a SCAN, the keys of all its pages. */

@@ -30,12 +30,12 @@ unsigned model_add_key(struct model_rules *rules, Bytes key)
     return number;
 }
 
-static unsigned known_number(const struct model_txn *self, Bytes key)
+static unsigned place_of(const struct model_txn *self, Bytes key)
 {
     unsigned number = number_of(self->rules, key);
 
     INVARIANT(number < self->rules->key_count);
-    return number;
+    return model_place(self->database, number);
 }
 
 struct model_state model_state_copy(const struct model_state *self, struct arena *arena)
@@ -54,7 +54,7 @@ uint64_t model_state_hash(const struct model_state *self)
 {
     uint64_t hash = 0;
 
-    for (size_t i = 0; i < MODEL_KEYS_MAX; i++) {
+    for (size_t i = 0; i < MODEL_PLACES; i++) {
         hash += self->values[i] != NULL ? self->values[i]->hash : 0;
     }
     for (size_t i = 0; i < self->observer_count; i++) {
@@ -88,12 +88,12 @@ bool model_choices_advance(struct model_choices *self)
     return false;
 }
 
-static void store(struct model_txn *self, unsigned number, const struct model_value *value)
+static void store(struct model_txn *self, unsigned place, const struct model_value *value)
 {
     struct model_value *copy = NULL;
 
     if (value != NULL) {
-        int64_t facts[] = {number, value->type, value->has_expired, value->expiry.earliest_ms,
+        int64_t facts[] = {place, value->type, value->has_expired, value->expiry.earliest_ms,
                            value->expiry.latest_ms};
 
         copy = arena_copy(self->arena, value, sizeof(*value));
@@ -106,10 +106,10 @@ static void store(struct model_txn *self, unsigned number, const struct model_va
             copy->hash = hash_bytes(element->value, copy->hash);
         }
     }
-    self->state.values[number] = copy;
+    self->state.values[place] = copy;
 
     for (size_t i = 0; i < self->state.observer_count; i++) {
-        self->state.observers[i].is_dirty |= (self->state.observers[i].watched >> number & 1) != 0;
+        self->state.observers[i].is_dirty |= (self->state.observers[i].watched >> place & 1) != 0;
     }
 }
 
@@ -146,15 +146,15 @@ static bool is_past(struct model_txn *self, struct model_time expiry)
 
 const struct model_value *model_get(struct model_txn *self, Bytes key)
 {
-    unsigned number = known_number(self, key);
-    const struct model_value *value = self->state.values[number];
+    unsigned place = place_of(self, key);
+    const struct model_value *value = self->state.values[place];
 
     if (value != NULL && value->has_expired) {
         note_past(self, value->expiry);
         return NULL;
     }
     if (value != NULL && value->expires && is_past(self, value->expiry)) {
-        store(self, number, &(struct model_value){.expiry = value->expiry, .has_expired = true});
+        store(self, place, &(struct model_value){.expiry = value->expiry, .has_expired = true});
         self->written_bytes_max += key.len + MODEL_OVERHEAD_BYTES;
         return NULL;
     }
@@ -170,7 +170,7 @@ void model_count_element(struct model_txn *self, const struct model_element *ele
 
 void model_put(struct model_txn *self, Bytes key, struct model_value value)
 {
-    store(self, known_number(self, key), &value);
+    store(self, place_of(self, key), &value);
     self->written_bytes_max += key.len + value.text.len + MODEL_OVERHEAD_BYTES;
     if (value.type != MODEL_STRING) {
         self->written_bytes_max += value.state.len + MODEL_HEAD_OVERHEAD_BYTES;
@@ -185,19 +185,32 @@ bool model_delete(struct model_txn *self, Bytes key)
     bool was_there = model_get(self, key) != NULL;
 
     if (was_there) {
-        store(self, known_number(self, key), NULL);
+        store(self, place_of(self, key), NULL);
     }
     self->written_bytes_max += key.len + MODEL_OVERHEAD_BYTES;
     return was_there;
 }
 
-void model_clear(struct model_txn *self)
+void model_clear(struct model_txn *self, unsigned database)
 {
     for (unsigned number = 0; number < self->rules->key_count; number++) {
-        if (self->state.values[number] != NULL && !self->state.values[number]->has_expired) {
-            store(self, number, NULL);
+        unsigned place = model_place(database, number);
+
+        if (self->state.values[place] != NULL && !self->state.values[place]->has_expired) {
+            store(self, place, NULL);
         }
-        self->state.values[number] = NULL;
+        self->state.values[place] = NULL;
+    }
+}
+
+void model_swap(struct model_txn *self)
+{
+    self->has_swapped = true;
+    for (unsigned number = 0; number < self->rules->key_count; number++) {
+        const struct model_value *first = self->state.values[model_place(0, number)];
+
+        store(self, model_place(0, number), self->state.values[model_place(1, number)]);
+        store(self, model_place(1, number), first);
     }
 }
 
@@ -227,7 +240,7 @@ struct model_observer model_end_observer(struct model_txn *self, size_t id)
 static void show_walk(const struct model_txn *self, struct model_observer *walk)
 {
     for (unsigned number = 0; number < self->rules->key_count; number++) {
-        const struct model_value *value = self->state.values[number];
+        const struct model_value *value = self->state.values[model_place(walk->database, number)];
         bool is_stored = value != NULL && !value->has_expired;
 
         if (is_stored && (!value->expires || may_be_before(walk->time, value->expiry))) {

@@ -9,6 +9,8 @@
 
 enum {
     MODEL_KEYS_MAX = 32,
+    MODEL_DATABASES = 2,
+    MODEL_PLACES = MODEL_DATABASES * MODEL_KEYS_MAX, /* a place is a key in a database */
 
     /* Beside keys and values, kvd may count this much for each argument, write and reply. */
     MODEL_OVERHEAD_BYTES = 16,
@@ -76,18 +78,19 @@ struct model_value {
 struct model_observer {
     size_t id;
 
-    model_key_set watched;
+    uint64_t watched; /* a bit for each place */
     bool watches_absent_key;
     bool is_dirty;
 
     bool walks;
+    unsigned database;
     struct model_time time;
     model_key_set seen_present;
     model_key_set seen_absent;
 };
 
 struct model_state {
-    const struct model_value *values[MODEL_KEYS_MAX]; /* by the key's number; NULL if absent */
+    const struct model_value *values[MODEL_PLACES]; /* by place; NULL if absent */
     struct model_observer *observers;
     size_t observer_count;
 };
@@ -104,10 +107,17 @@ struct model_txn {
     struct model_choices *choices;
     struct model_state state;
     struct model_time time;
+    unsigned database; /* of the keys that the functions below are given */
 
     size_t written_bytes_max; /* by the most generous count */
     bool met_value_limit;
+    bool has_swapped;
 };
+
+static inline unsigned model_place(unsigned database, unsigned number)
+{
+    return database * MODEL_KEYS_MAX + number;
+}
 
 /* Gives the key a number, unless it has one. */
 unsigned model_add_key(struct model_rules *rules, Bytes key);
@@ -131,7 +141,10 @@ void model_count_element(struct model_txn *self, const struct model_element *ele
 
 /* Returns whether the key was there. */
 bool model_delete(struct model_txn *self, Bytes key);
-void model_clear(struct model_txn *self);
+void model_clear(struct model_txn *self, unsigned database);
+
+/* Of the two databases. Every watch breaks. */
+void model_swap(struct model_txn *self);
 
 /* Begins the observer if there is none with this id. The pointer lasts until the next such call. */
 struct model_observer *model_observer(struct model_txn *self, size_t id);

@@ -14,6 +14,7 @@ enum {
 
 #define HOT_COUNTER "{0}N"
 
+extern const struct workload_type database_workload;
 extern const struct workload_type hash_workload;
 extern const struct workload_type list_workload;
 extern const struct workload_type set_workload;
@@ -202,6 +203,11 @@ static void choose_commands(struct redis_workload *self)
 
         ARENA_APPEND(self->arena, self->types, self->type_count, type);
         add_kinds(self, type.kinds, one_in(self, 3) ? 16 : 1);
+    }
+
+    if (one_in(self, 4)) {
+        ARENA_APPEND(self->arena, self->types, self->type_count, database_workload);
+        add_kinds(self, database_workload.kinds, 1);
     }
 
     self->command_weights = arena_zeroed(self->arena, self->kind_count, sizeof(unsigned));

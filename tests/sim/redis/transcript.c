@@ -18,6 +18,7 @@ struct steps {
 struct connection {
     size_t number;
     const struct model_step *last_step;
+    unsigned database; /* the SELECTs within a MULTI must lead back to it */
 
     size_t watch; /* the id of its observer; 0 if it watches nothing */
     model_key_set watched;
@@ -115,6 +116,7 @@ static void add_step(struct steps *self, struct connection *connection,
     step.only_reads = !writes || (step.reply != NULL && (step.reply->type == MODEL_ERROR ||
                                                          step.reply->type == MODEL_NULL_ARRAY));
     step.connection = connection->number;
+    step.database = connection->database;
     step.after = connection->last_step;
 
     struct model_step *copy = arena_copy(self->arena, &step, sizeof(step));
@@ -232,13 +234,17 @@ static void follow(struct steps *self, struct connection *connection,
         } else {
             expect(self, connection, exchange, model_status("OK"));
         }
-        *connection =
-            (struct connection){.number = connection->number, .last_step = connection->last_step};
+        *connection = (struct connection){.number = connection->number,
+                                          .last_step = connection->last_step,
+                                          .database = connection->database};
     } else if (connection->in_multi) {
         on_queued(self, connection, exchange);
     } else if (model_args_are(args, "MULTI")) {
         expect(self, connection, exchange, model_status("OK"));
         connection->in_multi = true;
+    } else if (model_args_are(args, "SELECT")) {
+        expect(self, connection, exchange, model_status("OK"));
+        connection->database = (unsigned)model_integer_at(args, 1);
     } else if (model_args_are(args, "WATCH")) {
         on_watch(self, connection, exchange);
     } else if (model_args_are(args, "SCAN")) {

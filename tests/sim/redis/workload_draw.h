@@ -44,6 +44,7 @@ struct redis_workload {
     /* The script that is being made. */
     struct redis_script script;
     unsigned client;
+    unsigned database;
     bool may_write;
     bool next_waits;
     bool in_multi;
