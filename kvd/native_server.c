@@ -168,6 +168,7 @@ static void submit(struct native_server *self, struct question *question)
         return;
     }
     for (size_t i = 0; i < request->n_ops; i++) {
+        request->ops[i]->notes = NULL;
         if (op_is_internal(request->ops[i])) {
             refuse(self, envelope, REPLY__STATUS__BAD_REQUEST,
                    arena_print(envelope->arena, "operation %zu is of the unknown kind %d", i + 1,

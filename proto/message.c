@@ -76,6 +76,8 @@ static const struct message_kind kinds[MESSAGE_TYPE_LIMIT] = {
     [MESSAGE_LINEAGES] = {"LINEAGES", &lineages__descriptor, SENDER_REPLICA},
     [MESSAGE_STORE_MARK] = {"STORE-MARK", &store_mark__descriptor, SENDER_REPLICA},
     [MESSAGE_ROLLBACK_NOTICE] = {"ROLLBACK-NOTICE", &rollback_notice__descriptor, SENDER_REPLICA},
+
+    [MESSAGE_FEED] = {"FEED", &feed__descriptor, SENDER_KVD | SENDER_WORKERD},
 };
 
 const struct message_kind *message_kind(unsigned type)

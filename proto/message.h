@@ -10,6 +10,7 @@
 #include "proto/backup.pb-c.h"
 #include "proto/cluster.pb-c.h"
 #include "proto/commit.pb-c.h"
+#include "proto/feed.pb-c.h"
 #include "proto/journal.pb-c.h"
 #include "proto/kv.pb-c.h"
 #include "proto/lineage.pb-c.h"
@@ -88,6 +89,8 @@ enum message_type {
     MESSAGE_LINEAGES = 104,
     MESSAGE_STORE_MARK = 105,
     MESSAGE_ROLLBACK_NOTICE = 106,
+
+    MESSAGE_FEED = 120,
 
     MESSAGE_TYPE_LIMIT = 128,
 };

@@ -18,7 +18,7 @@ LAYERS = [
     "lib/command",
     "lib/access",
     "lib/cluster lib/client",
-    "lib/replica lib/store lib/config",
+    "lib/replica lib/store lib/config lib/feed",
     "lib/shard lib/transport",
     "lib/commit lib/status",
     "lib/shard/backup_snapshot lib/daemon",  # a snapshot is decided by the commit rule

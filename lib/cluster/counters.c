@@ -87,6 +87,17 @@ const struct counter_kind counter_kinds[COUNTER_COUNT] = {
                                  "Large saved replies dropped to keep within their limit."},
     [COUNTER_BACKUP_COPIED_BYTES] = {"backup_copied_bytes", "", WORKERD,
                                      "Data copied aside for backups, because of writes."},
+    [COUNTER_MESSAGES_PUBLISHED] = {"messages_published", "", KVD,
+                                    "Messages that this node's clients have published."},
+    [COUNTER_MESSAGES_DELIVERED] = {"messages_delivered", "", KVD,
+                                    "Messages and keyspace events sent to subscribers."},
+    [COUNTER_SUBSCRIBERS_TOO_SLOW] = {"subscribers_disconnected", "reason=\"slow\"", KVD,
+                                      "Subscribers that kvd has disconnected."},
+    [COUNTER_SUBSCRIBERS_INTERRUPTED] = {"subscribers_disconnected", "reason=\"gap\"", KVD, NULL},
+    [COUNTER_SUBSCRIBERS_REVOKED] = {"subscribers_disconnected", "reason=\"rights\"", KVD, NULL},
+    [COUNTER_INVALIDATIONS_OF_KEYS] = {"invalidations", "of=\"keys\"", KVD,
+                                       "Invalidations sent to clients that track keys."},
+    [COUNTER_INVALIDATIONS_OF_ALL] = {"invalidations", "of=\"all\"", KVD, NULL},
 };
 
 const struct counter_kind latency_kinds[LATENCY_COUNT] = {

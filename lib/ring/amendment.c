@@ -172,6 +172,13 @@ static bool set_cluster(Map *map, const AdminRequest *request, struct error *rea
     return true;
 }
 
+/* It moves no replica, so it is safe whoever is down. */
+static AdminReply__Status set_events(Map *map, const AdminRequest *request)
+{
+    map->keyspace_events = request->keyspace_events;
+    return ADMIN_REPLY__STATUS__DONE;
+}
+
 static amendment *const amendments[] = {
     [ADMIN_REQUEST__KIND__NODE_ADD] = add_node,
     [ADMIN_REQUEST__KIND__NODE_REMOVE] = remove_node,
@@ -193,6 +200,10 @@ AdminReply__Status amendment_make(const Map *map, const AdminRequest *request,
     if (request->kind == ADMIN_REQUEST__KIND__CLUSTER_UPGRADE) {
         *amended = message_copy(map, arena);
         return upgrade_amend(*amended, request, liveness, reason);
+    }
+    if (request->kind == ADMIN_REQUEST__KIND__EVENTS_SET) {
+        *amended = message_copy(map, arena);
+        return set_events(*amended, request);
     }
     if ((unsigned)request->kind >= COUNT_OF(amendments) || amendments[request->kind] == NULL) {
         error_set(reason, "this cluster does not know operation %d; upgrade it", request->kind);

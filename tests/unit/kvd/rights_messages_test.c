@@ -41,7 +41,7 @@ static const char writes_every_key[] = " CLEAR ";
 
 static const char for_administrators[] = " INVALID NODE_ADD NODE_REMOVE NODE_DRAIN NODE_RESUME "
                                          "NODE_SET CLUSTER_SET CLUSTER_UPGRADE RECOVER USER_ADD "
-                                         "USER_SET USER_REMOVE USERS_RESTORE RESTORE ";
+                                         "USER_SET USER_REMOVE USERS_RESTORE RESTORE EVENTS_SET ";
 static const char for_the_user_too[] = " USER_PASSWORD ";
 
 /* Each is also the number of its connection. */
