@@ -177,6 +177,8 @@ def test_writes_that_the_majority_lost_unawares_are_set_aside_and_can_be_importe
     cluster = new_cluster().up(shards=SHARDS)
     fields = {b"%d" % number: b"v" * 1000 for number in range(1500)}
     cluster.redis().hset("hash", mapping=fields)
+    large = {"large": "0123456789" * 10_000}
+    cluster.redis().mset(large)
     each(cluster, "kill", [f"{node}.coordinatord" for node in cluster.nodes])
     old, new = write_without_n3_and_put_n2_back(cluster)
 
@@ -189,7 +191,7 @@ def test_writes_that_the_majority_lost_unawares_are_set_aside_and_can_be_importe
     wait_until(lambda: len(list(directory.glob("*.jsonl"))) == SHARDS, "the files")
     lines = [line for path in directory.iterdir() for line in path.read_text().splitlines()]
     strings = [entry for entry in map(json.loads, lines) if entry["key"] != "hash"]
-    assert {entry["key"]: entry["value"] for entry in strings} == old | new
+    assert {entry["key"]: entry["value"] for entry in strings} == old | new | large
     assert cluster.redis("n2").delete("hash")
 
     # The alarm outlasts the repair, and a restart.

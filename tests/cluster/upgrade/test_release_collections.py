@@ -18,3 +18,17 @@ def test_the_release_is_told_what_a_hash_is_scans_past_it_and_makes_no_backup(mi
     assert old("scan", "--values").stdout == "a\t1\nz\t2\n"
     assert "use a newer one" in old("backup", cluster.scratch / "backup", expect=3).stderr
     assert not (cluster.scratch / "backup").exists()
+
+
+def test_the_release_reads_scans_and_saves_a_string_that_is_in_chunks(mixed_cluster):
+    cluster = mixed_cluster(PRESENT).up(nodes=1, shards=2)
+    value = "0123456789" * 30_000
+    cluster.run("put", "a", input=value, build=RELEASE)
+    cluster.redis().append("a", "end")
+
+    assert cluster.run("get", "a", build=RELEASE).stdout.rstrip() == f"{value}end"
+    assert cluster.run("scan", "--values", build=RELEASE).stdout == f"a\t{value}end\n"
+    cluster.run("backup", cluster.scratch / "backup", build=RELEASE)
+    cluster.redis().flushall()
+    cluster.run("restore", cluster.scratch / "backup", build=RELEASE)
+    assert cluster.redis().get("a").decode() == f"{value}end"
