@@ -8,6 +8,7 @@
 #include "command/op.h"
 #include "command/split.h"
 #include "kvd/remote_runner.h"
+#include "ring/majority.h"
 #include "ring/restore.h"
 
 /* Past any of these, clients wait. */
@@ -86,12 +87,15 @@ uint32_t router_shard_count(const struct router *self)
 uint32_t router_write_quorum(const struct router *self)
 {
     const Map *map = cluster_view_map(self->cluster);
-    size_t voters = map != NULL ? REPLICAS_MAX : 1;
+    size_t voters = REPLICAS_MAX;
 
-    for (size_t i = 0; map != NULL && i < map->n_shards; i++) {
+    if (map == NULL) {
+        return 1;
+    }
+    for (size_t i = 0; i < map->n_shards; i++) {
         voters = min_u64(voters, map->shards[i]->membership->n_voters);
     }
-    return (uint32_t)max_u64(voters / 2 + 1, min_u64(voters, map != NULL ? map->write_quorum : 0));
+    return (uint32_t)majority_for_writes(map, voters);
 }
 
 int64_t router_time_ms(const struct router *self)

@@ -71,7 +71,7 @@ static bool require(const struct trial *self, struct count count, size_t needed,
                      is_up(self, count.absent_member) ? "to be out of service" : "down");
 }
 
-static size_t quorum_of(const Map *map, size_t voters)
+size_t majority_for_writes(const Map *map, size_t voters)
 {
     return max_u64(voters / 2 + 1, min_u64(map->write_quorum, voters));
 }
@@ -86,8 +86,9 @@ static bool check_voters(const struct trial *self, struct error *reason)
     struct count before = count_members(&unchanged, now->voters, now->n_voters, stays_up);
     struct count after = count_members(self, now->voters, now->n_voters, stays_up);
     if (after.present < before.present || self->after->write_quorum > self->before->write_quorum) {
-        size_t needed = self->role == HELLO__ROLE__WORKERD ? quorum_of(self->after, now->n_voters)
-                                                           : now->n_voters / 2 + 1;
+        size_t needed = self->role == HELLO__ROLE__WORKERD
+                            ? majority_for_writes(self->after, now->n_voters)
+                            : now->n_voters / 2 + 1;
         return require(self, after, needed, reason);
     }
     return true;

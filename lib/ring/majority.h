@@ -5,6 +5,10 @@
 #include "base/error.h"
 #include "proto/message.h"
 
+/* How many of a shard's voters a write must reach: a majority, or the write quorum if that is more.
+ */
+size_t majority_for_writes(const Map *map, size_t voters);
+
 /* Which daemons answer now. */
 struct liveness {
     bool (*is_up)(const void *context, Hello__Role role, uint32_t node);
