@@ -28,6 +28,8 @@ struct held_answer {
     size_t read_bytes; /* 0 unless it answers a read */
 };
 
+TAILQ_HEAD(answer_list, held_answer);
+
 struct shard_leader {
     struct host *host;
     struct cluster_view *cluster;
@@ -38,7 +40,9 @@ struct shard_leader {
     struct large_replies large_replies;
     struct scan_cursors cursors;
     struct prng prng;
-    TAILQ_HEAD(, held_answer) answers;
+    struct answer_list
+        in_log_order; /* those that wait for a durable index, and so come due in turn */
+    struct answer_list in_any_order;
     size_t held_read_bytes;
     uint64_t ticked_us;
     bool has_proposed_swap;
@@ -66,18 +70,33 @@ struct shard_leader *shard_leader_create(struct host *host, struct cluster_view 
         recent_changes_after(shard_leader_version_at(self, replica_applied(replica)->index),
                              has_expired ? (int64_t)bytes_read_u64(expired.data) : 0);
     write_times_init(&self->write_times, replica_applied(replica)->index, self->ticked_us);
-    TAILQ_INIT(&self->answers);
+    TAILQ_INIT(&self->in_log_order);
+    TAILQ_INIT(&self->in_any_order);
     return self;
+}
+
+static struct answer_list *list_of(struct shard_leader *self, const struct held_answer *held)
+{
+    return held->durable_index > 0 ? &self->in_log_order : &self->in_any_order;
+}
+
+static void drop_answer(struct shard_leader *self, struct held_answer *held)
+{
+    TAILQ_REMOVE(list_of(self, held), held, link);
+    self->held_read_bytes -= held->read_bytes;
+    arena_release(held->answer.arena);
 }
 
 static void drop_answers_before(struct shard_leader *self, uint64_t time_us)
 {
-    struct held_answer *held;
+    struct answer_list *lists[] = {&self->in_log_order, &self->in_any_order};
 
-    while ((held = TAILQ_FIRST(&self->answers)) != NULL && held->since_us < time_us) {
-        TAILQ_REMOVE(&self->answers, held, link);
-        self->held_read_bytes -= held->read_bytes;
-        arena_release(held->answer.arena);
+    for (size_t i = 0; i < COUNT_OF(lists); i++) {
+        for (struct held_answer *held = TAILQ_FIRST(lists[i]), *next;
+             held != NULL && held->since_us < time_us; held = next) {
+            next = TAILQ_NEXT(held, link);
+            drop_answer(self, held);
+        }
     }
 }
 
@@ -270,7 +289,7 @@ static void send_or_hold(struct shard_leader *self, struct held_answer held)
     held.since_us = self->ticked_us;
     self->held_read_bytes += held.read_bytes;
     struct held_answer *kept = arena_copy(arena_retain(held.answer.arena), &held, sizeof(held));
-    TAILQ_INSERT_TAIL(&self->answers, kept, link);
+    TAILQ_INSERT_TAIL(list_of(self, kept), kept, link);
 }
 
 void shard_leader_answer_once_replicated(struct shard_leader *self, struct answer answer)
@@ -317,13 +336,17 @@ void shard_leader_advance(struct shard_leader *self)
 {
     uint64_t durable_index = replica_durable_index(self->replica);
 
-    for (struct held_answer *held = TAILQ_FIRST(&self->answers), *next; held; held = next) {
+    for (struct held_answer *held = TAILQ_FIRST(&self->in_log_order), *next;
+         held != NULL && is_due(self, held, durable_index); held = next) {
+        next = TAILQ_NEXT(held, link);
+        send_answer(self, &held->answer);
+        drop_answer(self, held);
+    }
+    for (struct held_answer *held = TAILQ_FIRST(&self->in_any_order), *next; held; held = next) {
         next = TAILQ_NEXT(held, link);
         if (is_due(self, held, durable_index)) {
-            TAILQ_REMOVE(&self->answers, held, link);
-            self->held_read_bytes -= held->read_bytes;
             send_answer(self, &held->answer);
-            arena_release(held->answer.arena);
+            drop_answer(self, held);
         }
     }
 }
