@@ -6,6 +6,8 @@ PYTEST = RINGVOTE_BIN=$(BUILD)/bin PYTHONDONTWRITEBYTECODE=1 /usr/bin/python3 -m
 CLUSTER_JOBS ?= $(shell expr 2 \* $$(nproc))
 SIDE_BY_SIDE = --numprocesses $(CLUSTER_JOBS) --dist loadfile
 
+CLUSTER_TESTS = tests/cluster --ignore $(UPGRADE_TESTS) --ignore $(APPS_TESTS)
+
 .PHONY: test soak test-cluster soak-cluster
 test:
 	@scripts/install-packages.sh build test
@@ -18,10 +20,10 @@ soak:
 	@MAKE='$(MAKE)' scripts/run-tests.sh soak-cluster $(SOAK_TARGETS)
 
 test-cluster: all
-	@$(PYTEST) $(SIDE_BY_SIDE) -m 'not soak' --ignore $(UPGRADE_TESTS) tests/cluster
+	@$(PYTEST) $(SIDE_BY_SIDE) -m 'not soak' $(CLUSTER_TESTS)
 
 soak-cluster: all
-	@$(PYTEST) -m soak --ignore $(UPGRADE_TESTS) tests/cluster
+	@$(PYTEST) -m soak $(CLUSTER_TESTS)
 
 # All of `make test` under AddressSanitizer takes too long for CI, and is in the soak. CI has the
 # unit tests, the simulator, and the cluster tests of what those two do not reach: real sockets,
