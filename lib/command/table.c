@@ -26,6 +26,12 @@ static const struct command_group groups_on_keys[] = {
     {"list", list_index_commands},
     {"list", list_end_commands},
     {"set", set_commands},
+    {"sorted-set", zset_commands},
+    {"sorted-set", zset_range_commands},
+    {"sorted-set", zset_pop_commands},
+    {"sorted-set", zset_algebra_commands},
+    {"geo", geo_commands},
+    {"geo", geo_search_commands},
     {0},
 };
 /* clang-format on */

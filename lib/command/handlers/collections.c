@@ -23,6 +23,20 @@ bool call_read_signed_count(struct call *call, size_t position, int64_t *out)
                       -INT64_MAX, INT64_MAX));
 }
 
+bool call_read_sample_count(struct call *call, const char *option, int64_t *count)
+{
+    bool has_option = call->args.count == 4 && arg_is(call->args.at[3], option);
+
+    if (!call_read_signed_count(call, 2, count)) {
+        return false;
+    }
+    if (call->args.count > 3 && !has_option) {
+        return call_fail(call, ERROR_SYNTAX);
+    }
+    return !has_option || imaxabs(*count) <= INT64_MAX / 2 ||
+           call_fail(call, "ERR value is out of range");
+}
+
 bool call_check_lengths(struct call *call, size_t first)
 {
     for (size_t i = first; i < call->args.count; i++) {

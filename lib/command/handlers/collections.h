@@ -15,6 +15,9 @@ bool call_read_at_least(struct call *call, size_t position, int64_t least, const
 /* An integer whose sign picks a direction, so that it must have a negation. */
 bool call_read_signed_count(struct call *call, size_t position, int64_t *out);
 
+/* What follows the key in HRANDFIELD and ZRANDMEMBER: count [option] */
+bool call_read_sample_count(struct call *call, const char *option, int64_t *count);
+
 /* Whether the arguments from `first` on are short enough to be stored. */
 bool call_check_lengths(struct call *call, size_t first);
 

@@ -201,20 +201,6 @@ static void run_hincrbyfloat(struct call *call, struct reply *reply)
     }
 }
 
-static bool read_sample_count(struct call *call, int64_t *count)
-{
-    bool with_values = call->args.count == 4 && arg_is(call->args.at[3], "withvalues");
-
-    if (!call_read_signed_count(call, 2, count)) {
-        return false;
-    }
-    if (call->args.count > 3 && !with_values) {
-        return call_fail(call, ERROR_SYNTAX);
-    }
-    return !with_values || imaxabs(*count) <= INT64_MAX / 2 ||
-           call_fail(call, "ERR value is out of range");
-}
-
 /* HRANDFIELD key [count [WITHVALUES]]. With a negative count, fields may repeat. */
 static void run_hrandfield(struct call *call, struct reply *reply)
 {
@@ -222,7 +208,7 @@ static void run_hrandfield(struct call *call, struct reply *reply)
     bool with_values = call->args.count > 3;
     int64_t count = 1;
     const struct kv_key *key =
-        !has_count || read_sample_count(call, &count) ? open_hash(call) : NULL;
+        !has_count || call_read_sample_count(call, "withvalues", &count) ? open_hash(call) : NULL;
 
     if (key == NULL) {
         return;

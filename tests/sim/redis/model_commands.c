@@ -9,6 +9,7 @@ extern const struct model_command model_key_commands[];
 extern const struct model_command model_hash_commands[];
 extern const struct model_command model_list_commands[];
 extern const struct model_command model_set_commands[];
+extern const struct model_command model_zset_commands[];
 
 static const struct {
     const struct model_command *commands;
@@ -20,6 +21,7 @@ static const struct {
     {model_hash_commands, MODEL_HASH},
     {model_list_commands, MODEL_LIST},
     {model_set_commands, MODEL_SET},
+    {model_zset_commands, MODEL_ZSET},
     /* clang-format on */
 };
 

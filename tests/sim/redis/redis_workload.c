@@ -18,12 +18,14 @@ extern const struct workload_type database_workload;
 extern const struct workload_type hash_workload;
 extern const struct workload_type list_workload;
 extern const struct workload_type set_workload;
+extern const struct workload_type zset_workload;
 
 /* clang-format off */
 static const struct workload_type *const types[] = {
     &hash_workload,
     &list_workload,
     &set_workload,
+    &zset_workload,
 };
 /* clang-format on */
 

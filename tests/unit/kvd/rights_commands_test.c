@@ -44,6 +44,18 @@ static const struct rule {
      "smove a b x,spop a,sunionstore a b,sinterstore b a,sdiffstore a a b"},
     {RIGHT_WRITE, NAMED_KEYS,
      "blpop a b 1,brpop a b 1,blmpop 1 2 a b left,blmove a b left left 1,brpoplpush a b 1"},
+    {RIGHT_READ, NAMED_KEYS,
+     "zcard a,zscore a x,zmscore a x,zrank a x,zrevrank a x,zrandmember a,zscan a 0,zrange a 0 1,"
+     "zrevrange a 0 1,zrangebyscore a 0 1,zrevrangebyscore a 0 1,zrangebylex a - +,"
+     "zrevrangebylex a + -,zcount a 0 1,zlexcount a - +,zunion 2 a b,zinter 2 a b,zdiff 2 a b,"
+     "zintercard 2 a b,geopos a x,geohash a x,geodist a x y,geosearch a frommember x byradius 1 m,"
+     "georadius_ro a 0 0 1 m,georadiusbymember_ro a x 1 m"},
+    {RIGHT_WRITE, NAMED_KEYS,
+     "zadd a 1 x,zincrby a 1 x,zrem a x,zrangestore a b 0 1,zremrangebyrank a 0 1,"
+     "zremrangebyscore a 0 1,zremrangebylex a - +,zpopmin a,zpopmax a,zmpop 2 a b min,"
+     "bzpopmin a b x,bzpopmax a b x,bzmpop x 2 a b min,zunionstore a 1 b,zinterstore b 1 a,"
+     "zdiffstore a 2 a b,geoadd a 0 0 x,geosearchstore a b frommember x byradius 1 m,"
+     "georadius a 0 0 1 m store b,georadiusbymember a x 1 m storedist b"},
     {RIGHT_READ, LISTED_KEYS, "keys *,scan 0,randomkey"},
     {RIGHT_READ, EVERY_KEY, "dbsize"},
     {RIGHT_WRITE, NAMED_KEYS,
