@@ -40,6 +40,9 @@ static const struct message_kind kinds[MESSAGE_TYPE_LIMIT] = {
     [MESSAGE_DECISION] = {"DECISION", &decision__descriptor, SENDER_WORKERD},
     [MESSAGE_FORGET] = {"FORGET", &forget__descriptor, SENDER_REPLICA},
 
+    [MESSAGE_WAIT] = {"WAIT", &wait__descriptor, SENDER_KVD},
+    [MESSAGE_WAKE] = {"WAKE", &wake__descriptor, SENDER_WORKERD},
+
     [MESSAGE_RAFT] = {"RAFT", &raft_batch__descriptor, SENDER_REPLICA},
     [MESSAGE_SNAPSHOT_CHUNK] = {"SNAPSHOT-CHUNK", &snapshot_chunk__descriptor, SENDER_REPLICA},
     [MESSAGE_SNAPSHOT_ACK] = {"SNAPSHOT-ACK", &snapshot_ack__descriptor, SENDER_REPLICA},

@@ -18,6 +18,7 @@
 #include "proto/request.pb-c.h"
 #include "proto/ring.pb-c.h"
 #include "proto/verify.pb-c.h"
+#include "proto/wait.pb-c.h"
 
 /* What clients speak. For daemons, see proto/version.h. */
 #define PROTOCOL_VERSION 1
@@ -54,6 +55,9 @@ enum message_type {
     MESSAGE_DECISION_REQ = 36,
     MESSAGE_DECISION = 37,
     MESSAGE_FORGET = 38,
+
+    MESSAGE_WAIT = 40,
+    MESSAGE_WAKE = 41,
 
     MESSAGE_RAFT = 50,
     MESSAGE_SNAPSHOT_CHUNK = 51,

@@ -5,6 +5,7 @@
 #include "base/invariant.h"
 #include "base/memory.h"
 #include "command/op.h"
+#include "command/probe.h"
 #include "types/expiry.h"
 #include "types/kv_cursor.h"
 #include "types/piece.h"
@@ -370,6 +371,12 @@ static Failure__Reason run_clear(struct running_op self)
     return FAILURE__REASON__NONE;
 }
 
+static Failure__Reason run_probe(struct running_op self)
+{
+    probe_run(self.txn, self.op, self.result);
+    return FAILURE__REASON__NONE;
+}
+
 static const struct {
     Failure__Reason (*run)(struct running_op self);
     enum need need;
@@ -377,6 +384,7 @@ static const struct {
     [OP__KIND__GET] = {run_get, NEED_VALUE},
     [OP__KIND__INSPECT] = {run_inspect, NEED_LENGTH},
     [OP__KIND__FETCH] = {run_fetch, NEED_LENGTH},
+    [OP__KIND__PROBE] = {run_probe, NEED_LENGTH},
     [OP__KIND__PUT] = {run_put, NEED_LENGTH},
     [OP__KIND__DEL] = {run_del, NEED_LENGTH},
     [OP__KIND__ADD] = {run_add, NEED_VERIFIED},

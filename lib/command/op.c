@@ -59,6 +59,7 @@ static const struct op_kind kinds[] = {
 
     [OP__KIND__COMMAND] = {"command", COMMAND_FLAGS, .has_value = true, .is_internal = true},
     [OP__KIND__FETCH] = {"fetch", .is_internal = true},
+    [OP__KIND__PROBE] = {"probe", .is_internal = true},
     [OP__KIND__FAIL] = {"fail", OP__FLAG__WHOLE_SHARD, .writes = true, .is_internal = true},
 
     [OP__KIND__GET_ELEMENTS] = {"get elements", .flags = OP__FLAG__BACKWARD},

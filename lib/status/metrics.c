@@ -288,6 +288,10 @@ void metrics_write(const struct monitored *daemon, struct buffer *text)
     write_process(text, daemon);
     write_cluster(text, daemon->logic->cluster(daemon->logic), daemon->role);
     write_counts(text, daemon->host, daemon->role);
+    if (daemon->role == PEER_KVD) {
+        write_gauge(text, "ringvote_blocked_clients", "Redis clients that wait for a key.",
+                    report->blocked_clients);
+    }
     if (daemon->role == PEER_WORKERD) {
         write_shards(text, report);
     }

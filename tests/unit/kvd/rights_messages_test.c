@@ -214,7 +214,7 @@ START_TEST(each_operation_is_refused_without_the_role_or_the_prefix)
         bool writes = is_among(writes_a_key, name) || is_among(writes_every_key, name);
 
         /* Nobody may send these, as router_test shows. */
-        if (is_among(" COMMAND FETCH FAIL ", name)) {
+        if (is_among(" COMMAND FETCH PROBE FAIL ", name)) {
             ck_assert(op_is_internal(request_of(kind, "a")->ops[1]));
             continue;
         }
