@@ -45,6 +45,12 @@ static bool get_pinned(void *pin, Row__Space space, Bytes key, Bytes *value)
     return view_get(pin_view(pin), space, key, value);
 }
 
+static bool seek_pinned(void *pin, Row__Space space, struct key_range range,
+                        enum direction direction, Bytes *key, Bytes *value)
+{
+    return view_seek_in(pin_view(pin), space, range, direction, key, value);
+}
+
 void diverged_dump_begin(struct diverged_dump *self, struct replica *replica)
 {
     bool is_shard = self->services->role == PEER_WORKERD;
@@ -111,7 +117,7 @@ static void print_vote(const struct diverged_dump *self, struct buffer *text, co
 /* The row of a string in chunks, as if that were in one piece. Any other is as it was. */
 static Row join_chunks(const struct diverged_dump *self, Row row, struct arena *arena)
 {
-    struct kv_source source = {.get = get_pinned, .context = self->pin};
+    struct kv_source source = {.get = get_pinned, .seek = seek_pinned, .context = self->pin};
     struct record record;
     uint32_t keyspace;
     Bytes name;

@@ -9,6 +9,9 @@ enum {
     EDITED_CHUNKS_MAX = 2,
     WHOLE_CHUNKS_MAX = 16,
 
+    /* A longer read goes on as a scan, for which a cold disk is read ahead. */
+    LOOKUPS_MAX = 32,
+
     INDEX_BYTES = sizeof(uint32_t),
     CHECKSUM_OFFSET = sizeof(uint32_t),
     STATE_BYTES = CHECKSUM_OFFSET + sizeof(uint32_t),
@@ -46,17 +49,34 @@ struct collection *chunks_decode(const struct record *record, uint32_t keyspace,
                : NULL;
 }
 
-/* `out` lasts until the source's next call. */
+/* Seeks from just after the chunk before, which the store takes for a step of a scan. */
+static bool seek_row(const struct kv_source *source, Bytes key, Bytes *stored)
+{
+    uint8_t from[COLLECTION_PREFIX_BYTES + INDEX_BYTES + 1] = {0};
+    uint8_t to[sizeof(from)] = {0};
+
+    bytes_write(from, key);
+    bytes_write(to, key);
+    bytes_write_u32(from + COLLECTION_PREFIX_BYTES,
+                    bytes_read_u32(position_in_row_key(key).data) - 1);
+
+    struct key_range range = {bytes_of(from, sizeof(from)), bytes_of(to, sizeof(to))};
+    return source->seek(source->context, ROW__SPACE__ELEMENTS, range, FORWARD, &key, stored);
+}
+
+/* The caller has read `count` chunks before this one. `out` lasts until the source's next call. */
 static Failure__Reason get_stored(const struct collection *self, const struct kv_source *source,
-                                  Bytes position, Bytes *out)
+                                  Bytes position, size_t count, Bytes *out)
 {
     uint8_t room[ELEMENT_KEY_MAX_BYTES];
+    Bytes key = collection_row_key(self, position, room);
     struct element chunk = {0};
     Failure__Reason reason = FAILURE__REASON__NONE;
     Bytes stored;
 
-    if (source->get(source->context, ROW__SPACE__ELEMENTS, collection_row_key(self, position, room),
-                    &stored)) {
+    if (count >= LOOKUPS_MAX && bytes_read_u32(position.data) > 0
+            ? seek_row(source, key, &stored)
+            : source->get(source->context, ROW__SPACE__ELEMENTS, key, &stored)) {
         reason = element_decode(KEY_TYPE__STRING, position, stored, &chunk);
     }
     *out = chunk.value;
@@ -74,7 +94,8 @@ Failure__Reason chunks_read_all(const struct collection *self, const struct kv_s
         const struct rowset_row *used = rowset_get(&self->changes, position);
         Bytes chunk = used != NULL ? used->value : (Bytes){0};
         Failure__Reason reason =
-            used != NULL ? FAILURE__REASON__NONE : get_stored(self, source, position, &chunk);
+            used != NULL ? FAILURE__REASON__NONE
+                         : get_stored(self, source, position, start / chunk_size(self), &chunk);
 
         if (reason != FAILURE__REASON__NONE) {
             return reason;
@@ -121,7 +142,7 @@ static struct rowset_row *use(struct kv_txn *txn, struct collection *self, uint6
         return used;
     }
 
-    txn->trouble = get_stored(self, &txn->source, position, &stored);
+    txn->trouble = get_stored(self, &txn->source, position, self->changes.count, &stored);
     if (!kv_is_sound(txn)) {
         return NULL;
     }

@@ -46,18 +46,19 @@ def counting(cluster):
 
 
 @pytest.mark.parametrize("key_count", sizes(8, 300))
-def test_a_pipeline_of_small_edits_to_large_values_runs_as_they_would_one_by_one(
+def test_a_pipeline_of_small_commands_that_write_much_runs_as_they_would_one_by_one(
     cluster, key_count
 ):
     client = cluster.redis()
     keys = [f"large{i}" for i in range(key_count)]
-    assert all(client.setrange(key, MIB - 1, "x") == MIB for key in keys)
+    commands = [("SETRANGE", key, MIB, "y") for key in keys]
+    assert client.mset(dict.fromkeys(keys, "x"))
 
     with counting(cluster) as cost:
-        assert run_pipeline(client, [("APPEND", key, "y") for key in keys]) == [MIB + 1] * key_count
+        assert run_pipeline(client, commands) == [MIB + 1] * key_count
     assert cost["elections"] == 0
     assert cost["yes votes"] <= key_count // 2
-    assert [client.getrange(key, MIB - 1, -1) for key in keys] == [b"xy"] * key_count
+    assert [client.getrange(key, MIB - 1, -1) for key in keys] == [b"\0y"] * key_count
 
 
 @pytest.mark.parametrize("key_count", [5, 40])
