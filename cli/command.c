@@ -101,7 +101,9 @@ static bool parse_words(struct invocation *self, char **words, size_t word_count
     };
 
     for (struct option_word word; option_next(&reader, &word);) {
-        if (word.kind == WORD_ARGUMENT) {
+        if (word.kind == WORD_ARGUMENT ||
+            (command->has_dashed_arguments && word.kind == WORD_UNKNOWN_OPTION &&
+             word.text[1] != '-')) {
             ARENA_APPEND(self->arena, self->arguments, self->argument_count, word.text);
         } else if (!take_option(self, &word, error)) {
             return false;

@@ -32,6 +32,7 @@ struct command {
     const char *details;   /* further lines for its own --help, or NULL */
     size_t min_arguments;
     size_t max_arguments;
+    bool has_dashed_arguments;            /* such as -inf */
     const struct command_option *options; /* may be NULL */
     const char *repeatable_option;        /* the one that may be given more than once, or NULL */
 

@@ -97,6 +97,18 @@ const char *output_quote(Bytes bytes, struct arena *arena)
     return quoted;
 }
 
+const char *output_line(Bytes bytes, struct arena *arena)
+{
+    struct buffer text = {0};
+
+    append_escaped(&text, bytes, '\\');
+    *buffer_extend(&text, 1) = '\0';
+
+    const char *line = arena_copy(arena, text.data, text.size);
+    buffer_release(&text);
+    return line;
+}
+
 void output_bytes(Bytes bytes)
 {
     if (bytes.len > 0) {

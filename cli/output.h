@@ -13,6 +13,9 @@ __attribute__((format(printf, 2, 3))) enum exit_code complain(enum exit_code cod
 /* A user's bytes for a message: in quotes, with control characters escaped, and cut if long. */
 const char *output_quote(Bytes bytes, struct arena *arena);
 
+/* The same for a server's sentence: whole, and without the quotes. */
+const char *output_line(Bytes bytes, struct arena *arena);
+
 bool output_is_utf8(Bytes bytes);
 
 /* Prints the bytes as they are. */

@@ -1,4 +1,4 @@
-/* Moves money between two accounts, then counts with many requests in flight.
+/* Moves money between two accounts, counts with many requests in flight, and fills a list.
  *
  *     cc transfer.c $(pkg-config --cflags --libs ringvote) -o transfer && ./transfer [SERVERS]
  */
@@ -49,6 +49,24 @@ static bool copy_balance(void *context, const struct rv_result *const *values, s
     return values[0]->found;
 }
 
+/* Any Redis command on keys can be called. */
+static void note_and_list(struct rv_client *client, const char *note)
+{
+    const struct rv_bytes push[] = {rv_text("RPUSH"), rv_text("notes"), rv_text(note)};
+    const struct rv_bytes range[] = {rv_text("LRANGE"), rv_text("notes"), rv_text("0"),
+                                     rv_text("-1")};
+    const struct rv_reply *reply = NULL;
+
+    if (rv_call(client, push, 3, &reply) != RV_OK || rv_call(client, range, 4, &reply) != RV_OK) {
+        printf("no notes: %s\n", rv_txn_message(rv_last(client)));
+        return;
+    }
+    for (size_t i = 0; i < reply->count; i++) {
+        struct rv_bytes text = reply->items[i]->text;
+        printf("note %zu: %.*s\n", i + 1, (int)text.size, (const char *)text.data);
+    }
+}
+
 int main(int argc, char **argv)
 {
     struct rv_options options = RV_OPTIONS_INIT;
@@ -67,6 +85,7 @@ int main(int argc, char **argv)
                 rv_update(client, &alice, 1, copy_balance, "audit") == RV_OK;
     if (good) {
         count_visits(client, 2000);
+        note_and_list(client, "alice paid bob");
     } else {
         fprintf(stderr, "%s\n", rv_txn_message(rv_last(client)));
     }

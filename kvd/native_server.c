@@ -7,6 +7,7 @@
 #include "base/table.h"
 #include "command/op.h"
 #include "kvd/narrow_scan.h"
+#include "kvd/native_call.h"
 #include "kvd/relay_kinds.h"
 #include "kvd/reply_release.h"
 #include "status/survey.h"
@@ -37,12 +38,14 @@ struct question {
     struct client *client;
     struct envelope envelope;
     const Bytes *scan_sequels;
+    struct native_call *call; /* or NULL */
 };
 
 struct native_server {
     struct host *host;
     struct cluster_view *cluster;
     struct router *router;
+    struct native_calls calls;
     struct survey *survey;
     struct relay *verify_relay;
     struct table clients; /* closed ones stay until their requests have ended */
@@ -62,6 +65,7 @@ struct native_server *native_server_create(const struct settings *settings, stru
     struct native_server *self = memory_allocate(sizeof(*self));
 
     *self = (struct native_server){.host = host, .cluster = cluster, .router = router};
+    self->calls = (struct native_calls){.host = host, .router = router};
     self->survey = survey_create(host, cluster, on_surveyed, self);
     self->verify_relay = relay_create(&verify_relay, settings, host, cluster);
     TAILQ_INIT(&self->stalled);
@@ -182,12 +186,17 @@ static void submit(struct native_server *self, struct question *question)
         }
     }
 
+    struct submission submission = {request, envelope->arena, on_reply, question,
+                                    .expected_bytes = question->client->expected_bytes};
+
     request->reserve = false;
     request->time_ms = 0;
     question->client->running++;
-    router_submit(self->router,
-                  &(struct submission){request, envelope->arena, on_reply, question,
-                                       .expected_bytes = question->client->expected_bytes});
+    if (question->call != NULL) {
+        native_call_start(question->call, &submission);
+    } else {
+        router_submit(self->router, &submission);
+    }
 }
 
 static void answer(struct native_server *self, struct question *question)
@@ -255,6 +264,7 @@ void native_server_receive(struct native_server *self, const struct envelope *en
     struct question *question = arena_allocate(envelope->arena, sizeof(*question));
     *question = (struct question){.client = client, .envelope = *envelope};
     if (envelope->type == MESSAGE_REQUEST) {
+        question->call = native_call_admit(&self->calls, envelope->body, user, envelope->arena);
         question->scan_sequels = narrow_scans(user, envelope->body, envelope->arena);
     }
     if (STAILQ_EMPTY(&client->waiting)) {

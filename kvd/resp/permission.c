@@ -121,7 +121,7 @@ static bool may_run(const User *user, const struct command *command)
     return user_has_right(user, right) && (user->n_prefixes == 0 || !needs_every_key);
 }
 
-static bool check_call(const User *user, struct call *call)
+bool permission_check_user(const User *user, struct call *call)
 {
     const struct command *command = call->command;
     struct call_keys keys = call_keys(call);
@@ -154,7 +154,7 @@ static void check_transaction(const User *user, struct call *exec)
             .args = transaction->queue[i].args,
             .arena = exec->arena,
         };
-        check_call(user, &queued);
+        permission_check_user(user, &queued);
         exec->error = queued.error;
     }
 }
@@ -175,7 +175,7 @@ void permission_check(struct call *call)
     } else if ((flags & COMMAND_UPDATES) &&
                authenticator_is_undecided(client->shared->authenticator)) {
         call->error = ERROR_NOT_JOINED;
-    } else if (user->role != USER__ROLE__ADMIN && check_call(user, call) &&
+    } else if (user->role != USER__ROLE__ADMIN && permission_check_user(user, call) &&
                (flags & COMMAND_EXECUTES) && client->transaction.open) {
         check_transaction(user, call);
     }

@@ -28,4 +28,7 @@ bool permission_is_anyone(const struct resp_client *client, Bytes name);
  * decided anew for all that is queued and watched. */
 void permission_check(struct call *call);
 
+/* The same for a user, and a command on keys. Returns whether it may. */
+bool permission_check_user(const User *user, struct call *call);
+
 #endif

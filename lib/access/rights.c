@@ -143,6 +143,9 @@ bool user_may_run(const User *user, Op *const *ops, size_t count, struct error *
         if (!op_is_known(ops[i])) {
             return error_set(error, "operation %zu is of an unknown kind", i + 1);
         }
+        if (ops[i]->kind == OP__KIND__CALL) {
+            continue; /* its command decides: see kvd/native_call.c */
+        }
         if (op_writes(ops[i]) && !check_right(user, RIGHT_WRITE, error)) {
             return false;
         }

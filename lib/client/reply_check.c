@@ -6,6 +6,7 @@
 static bool values_are_intact(const Result *result, const Op *op)
 {
     if ((op->kind == OP__KIND__GET && result->found && result->type == KEY_TYPE__STRING) ||
+        op->kind == OP__KIND__CALL ||
         (op->kind == OP__KIND__GET_ELEMENTS && result->type != KEY_TYPE__STRING)) {
         return checksum_of(result->value) == result->checksum;
     }

@@ -46,6 +46,7 @@ enum {
     RV_TXN_MAX_BYTES = 64 * 1024 * 1024, /* of keys and values: sent, written or read */
     RV_TXN_MAX_OPS = 100000,
     RV_DATABASE_COUNT = 16,
+    RV_REPLY_MAX_DEPTH = 2048,
 };
 
 enum rv_status {
@@ -77,7 +78,8 @@ enum rv_failure {
     RV_FAILURE_WRONG_TYPE = 16,   /* the key holds a collection, and the operation is for strings */
 };
 
-/* Redis clients make the collections. Here they can be checked, deleted, replaced and expired. */
+/* Collections can be checked, deleted, replaced and expired like strings. For more, see rv_call().
+ */
 enum rv_type {
     RV_TYPE_STRING = 0,
     RV_TYPE_HASH = 1,
@@ -145,14 +147,36 @@ void rv_close(struct rv_client *client);
 /* A list of operations on any keys, applied all or not at all; and, once run, its outcome. */
 struct rv_txn;
 
+enum rv_reply_type {
+    RV_REPLY_NULL = 0,
+    RV_REPLY_STATUS = 1,
+    RV_REPLY_ERROR = 2, /* its text starts with a code, such as WRONGTYPE */
+    RV_REPLY_INTEGER = 3,
+    RV_REPLY_DOUBLE = 4, /* as text, such as "1.5" or "inf" */
+    RV_REPLY_STRING = 5,
+    RV_REPLY_ARRAY = 6,
+    RV_REPLY_SET = 7,
+    RV_REPLY_MAP = 8, /* its items are a key, its value, the next key, and so on */
+};
+
+/* The reply to a Redis command, in the shape that RESP3 gives it. Unused members are empty or 0. */
+struct rv_reply {
+    enum rv_reply_type type;
+    struct rv_bytes text; /* no NUL follows it */
+    int64_t integer;
+    size_t count;
+    const struct rv_reply *const *items;
+};
+
 struct rv_result {
     struct rv_bytes key;
-    struct rv_bytes value; /* get, and a scan with values. No NUL follows it. */
-    bool found;            /* the key existed before the operation */
-    int64_t number;        /* add: the sum; append: the new length */
-    uint64_t version;      /* get, put, add; it only grows, and is 0 for an absent key */
-    int64_t expiry_ms;     /* get: since 1970, by the cluster's clock; 0 for never */
-    enum rv_type type;     /* with `found`. A scan gives a collection no value. */
+    struct rv_bytes value;        /* get, and a scan with values. No NUL follows it. */
+    bool found;                   /* the key existed before the operation */
+    int64_t number;               /* add: the sum; append: the new length */
+    uint64_t version;             /* get, put, add; it only grows, and is 0 for an absent key */
+    int64_t expiry_ms;            /* get: since 1970, by the cluster's clock; 0 for never */
+    enum rv_type type;            /* with `found`. A scan gives a collection no value. */
+    const struct rv_reply *reply; /* call, which sets nothing else; otherwise NULL */
 };
 
 /* One message of a commit. */
@@ -191,6 +215,12 @@ size_t rv_txn_check_value(struct rv_txn *txn, struct rv_bytes key, struct rv_byt
 size_t rv_txn_check_version(struct rv_txn *txn, struct rv_bytes key, uint64_t version);
 size_t rv_txn_check_exists(struct rv_txn *txn, struct rv_bytes key);
 size_t rv_txn_check_absent(struct rv_txn *txn, struct rv_bytes key);
+
+/* A Redis command on keys: its name, and its arguments. It must be the transaction's only
+ * operation. If the command runs, the status is RV_OK, even if it replies with an error. One that
+ * is unknown or has too few arguments is RV_BAD_REQUEST. The library cannot tell whether it writes,
+ * so any can end as RV_UNKNOWN. */
+size_t rv_txn_call(struct rv_txn *txn, const struct rv_bytes *words, size_t count);
 
 /* The same operations with the same token, from the same user within ten minutes, are applied once,
  * and each repeat gets the first outcome. A token is any text but "" that is unique to this piece
@@ -243,7 +273,11 @@ enum rv_status rv_put(struct rv_client *client, struct rv_bytes key, struct rv_b
 enum rv_status rv_del(struct rv_client *client, struct rv_bytes key);
 enum rv_status rv_add(struct rv_client *client, struct rv_bytes key, int64_t delta, int64_t *sum);
 
-/* The transaction that the latest of these four, or rv_update(), ran: for its message, result or
+/* Likewise for rv_txn_call(). `reply` is NULL unless the status is RV_OK. */
+enum rv_status rv_call(struct rv_client *client, const struct rv_bytes *words, size_t count,
+                       const struct rv_reply **reply);
+
+/* The transaction that the latest of these five, or rv_update(), ran: for its message, result or
  * token, or to run it again after RV_UNKNOWN. It belongs to the client, and is valid until the next
  * of those calls returns. */
 struct rv_txn *rv_last(struct rv_client *client);

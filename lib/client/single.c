@@ -1,4 +1,4 @@
-/* Get, put, del and add, each as a transaction of one operation. */
+/* Get, put, del, add and call, each as a transaction of one operation. */
 #include "client/client.h"
 
 /* The arguments may point into the previous transaction, so that is dropped only now. */
@@ -48,5 +48,16 @@ enum rv_status rv_add(struct rv_client *client, struct rv_bytes key, int64_t del
     if (status == RV_OK && sum != NULL) {
         *sum = rv_txn_result(txn, 0)->number;
     }
+    return status;
+}
+
+enum rv_status rv_call(struct rv_client *client, const struct rv_bytes *words, size_t count,
+                       const struct rv_reply **reply)
+{
+    struct rv_txn *txn = rv_txn_create();
+    rv_txn_call(txn, words, count);
+
+    enum rv_status status = run_as_last(client, txn);
+    *reply = status == RV_OK ? rv_txn_result(txn, 0)->reply : NULL;
     return status;
 }

@@ -6,7 +6,9 @@
 #include "base/memory.h"
 #include "client/client.h"
 #include "client/reply_check.h"
+#include "client/reply_tree.h"
 #include "client/token.h"
+#include "command/args.h"
 #include "command/op.h"
 
 _Static_assert(RV_KEY_MAX_BYTES == KEY_MAX_BYTES && RV_VALUE_MAX_BYTES == VALUE_MAX_BYTES &&
@@ -175,6 +177,21 @@ size_t rv_txn_check_absent(struct rv_txn *txn, struct rv_bytes key)
     return txn->op_count - 1;
 }
 
+/* The first argument is usually a key, so the call goes to that one's leader. */
+size_t rv_txn_call(struct rv_txn *txn, const struct rv_bytes *words, size_t count)
+{
+    struct args args = {arena_allocate(txn->arena, count * sizeof(Bytes)), count};
+    Op *op = append_on_key(txn, OP__KIND__CALL,
+                           count > 1 && words[1].size <= KEY_MAX_BYTES ? words[1] : rv_text(""));
+
+    for (size_t i = 0; i < count; i++) {
+        args.at[i] = bytes_from_public(words[i]);
+    }
+    op->value = args_pack(args, txn->arena);
+    op->checksum = checksum_of(op->value);
+    return txn->op_count - 1;
+}
+
 void rv_txn_set_token(struct rv_txn *txn, const char *token)
 {
     replace_text(&txn->token, token);
@@ -236,9 +253,12 @@ Request *txn_begin(struct rv_txn *self, uint32_t timeout_ms, struct arena *arena
     request->timeout_ms = self->timeout_ms > 0 ? self->timeout_ms : timeout_ms;
     request->trace = self->trace;
     request->knows_types = true;
-    if (!ops_write(self->ops, self->op_count)) {
+
+    bool writes = ops_write(self->ops, self->op_count);
+    if (!writes || self->ops[0]->kind == OP__KIND__CALL) {
         request->read = (Request__Read)self->read;
-    } else if (token != NULL) {
+    }
+    if (writes && token != NULL) {
         request->id = token_parse(token, arena);
     }
 
@@ -264,6 +284,17 @@ static enum rv_status status_of(const Reply *reply)
     }
 }
 
+static const struct rv_reply *tree_of(const Result *result, struct arena *arena)
+{
+    const struct rv_reply *tree = reply_tree_read(result->value, arena);
+    struct rv_reply error = {
+        .type = RV_REPLY_ERROR,
+        .text = rv_text("ERR the command has run, but this library cannot read its reply"),
+    };
+
+    return tree != NULL ? tree : arena_copy(arena, &error, sizeof(error));
+}
+
 static struct rv_result *results_of(const Request *request, const Reply *reply, struct arena *arena)
 {
     struct rv_result *results = arena_allocate(arena, reply->n_results * sizeof(*results));
@@ -279,6 +310,10 @@ static struct rv_result *results_of(const Request *request, const Reply *reply, 
             .expiry_ms = result->expiry_ms,
             .type = (enum rv_type)result->type,
         };
+        if (request->ops[i]->kind == OP__KIND__CALL) {
+            results[i] = (struct rv_result){
+                .key = rv_text(""), .value = rv_text(""), .reply = tree_of(result, arena)};
+        }
     }
     return results;
 }

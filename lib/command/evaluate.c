@@ -4,10 +4,11 @@
 #include "base/checksum.h"
 #include "command/native.h"
 #include "command/op.h"
+#include "command/receipt.h"
 #include "command/table.h"
 
 /* kvd has admitted the call already, but it may be of another version than this daemon. */
-static void run_command(struct kv_txn *txn, const Op *op, Result *result)
+static Failure__Reason run_command(struct kv_txn *txn, const Op *op, Result *result)
 {
     struct call call = {.arena = txn->arena, .txn = txn, .op = op, .result = result};
 
@@ -21,8 +22,14 @@ static void run_command(struct kv_txn *txn, const Op *op, Result *result)
         call.error = "ERR the command writes, but was sent as a read";
     }
 
-    result->value = call_run(&call);
+    Failure__Reason reason = FAILURE__REASON__NONE;
+    if (receipt_is_required(op)) {
+        reason = receipt_run(&call);
+    } else {
+        result->value = call_run(&call);
+    }
     result->checksum = checksum_of(result->value);
+    return reason;
 }
 
 /* Returns the failure that ends the request, or NULL. */
@@ -39,7 +46,9 @@ static Failure *run_op(struct kv_txn *txn, const Op *op, Result *result)
     }
 
     if (op->kind == OP__KIND__COMMAND) {
-        run_command(txn, op, result);
+        reason = run_command(txn, op, result);
+    } else if (op->kind == OP__KIND__CALL) {
+        reason = FAILURE__REASON__CONDITION; /* kvd makes commands of it */
     } else {
         reason = native_run(txn, op, result);
     }

@@ -65,6 +65,8 @@ static const struct op_kind kinds[] = {
     [OP__KIND__GET_ELEMENTS] = {"get elements", .flags = OP__FLAG__BACKWARD},
     [OP__KIND__PUT_ELEMENTS] = {"put elements", OP__FLAG__EXPIRY_ABSOLUTE, .writes = true,
                                 .has_value = true},
+
+    [OP__KIND__CALL] = {"call", .writes = true, .has_value = true},
 };
 
 static const struct op_kind *op_kind(Op__Kind kind)
@@ -145,7 +147,7 @@ static bool op_validate(const Op *op, const struct op_kind *kind, uint32_t shard
         return error_set(error, "it takes only one key");
     }
     if (value_bytes > VALUE_MAX_BYTES && op->kind != OP__KIND__COMMAND &&
-        op->kind != OP__KIND__PUT_ELEMENTS) {
+        op->kind != OP__KIND__PUT_ELEMENTS && op->kind != OP__KIND__CALL) {
         return error_set(error, "the value has %zu bytes, and the limit is %" PRIu64 " MiB",
                          value_bytes, VALUE_MAX_BYTES / MIB);
     }
@@ -278,8 +280,9 @@ const char *failure_describe(const Failure *failure, struct arena *arena)
     if (failure->reason != FAILURE__REASON__WRONG_TYPE || failure->type == KEY_TYPE__STRING) {
         return failure_text(failure->reason);
     }
-    return arena_print(arena, "the key holds a %s, and not a string: use a Redis client for it",
-                       key_type_name(failure->type));
+    return arena_print(
+        arena, "the key holds a %s, and not a string: use `ringvote call` or a Redis client",
+        key_type_name(failure->type));
 }
 
 bool request_needs_leader(const Request *request)

@@ -3,12 +3,6 @@
 
 #include "types/number.h"
 
-enum {
-    TYPE_BYTES = 1,
-    COUNT_BYTES = sizeof(uint32_t),
-    NUMBER_BYTES = sizeof(uint64_t),
-};
-
 /* Returns where so many more bytes go, or NULL if the transaction cannot afford `charged_bytes`. */
 static uint8_t *extend(struct reply *self, size_t size_bytes, size_t charged_bytes)
 {
@@ -31,19 +25,20 @@ static uint8_t *extend(struct reply *self, size_t size_bytes, size_t charged_byt
  * much as a number, so that no reply grows for free. */
 static uint8_t *add(struct reply *self, enum reply_type type, size_t head_bytes, Bytes body)
 {
-    uint8_t *at = extend(self, TYPE_BYTES + head_bytes + body.len, max_u64(body.len, NUMBER_BYTES));
+    uint8_t *at = extend(self, REPLY_TYPE_BYTES + head_bytes + body.len,
+                         max_u64(body.len, REPLY_NUMBER_BYTES));
 
     if (at == NULL) {
         return NULL;
     }
     at[0] = (uint8_t)type;
-    bytes_write(at + TYPE_BYTES + head_bytes, body);
-    return at + TYPE_BYTES;
+    bytes_write(at + REPLY_TYPE_BYTES + head_bytes, body);
+    return at + REPLY_TYPE_BYTES;
 }
 
 static void add_counted(struct reply *self, enum reply_type type, size_t count, Bytes body)
 {
-    uint8_t *head = add(self, type, COUNT_BYTES, body);
+    uint8_t *head = add(self, type, REPLY_COUNT_BYTES, body);
 
     if (head != NULL) {
         bytes_write_u32(head, (uint32_t)count);
@@ -87,7 +82,7 @@ void reply_verbatim(struct reply *self, Bytes text)
 
 void reply_integer(struct reply *self, int64_t number)
 {
-    uint8_t *head = add(self, REPLY_INTEGER, NUMBER_BYTES, (Bytes){0});
+    uint8_t *head = add(self, REPLY_INTEGER, REPLY_NUMBER_BYTES, (Bytes){0});
 
     if (head != NULL) {
         bytes_write_u64(head, (uint64_t)number);
@@ -152,7 +147,7 @@ size_t reply_open(struct reply *self, enum reply_type type)
 void reply_set_count(struct reply *self, size_t place, size_t count)
 {
     if (place < self->bytes.len) {
-        bytes_write_u32(self->bytes.data + place + TYPE_BYTES, (uint32_t)count);
+        bytes_write_u32(self->bytes.data + place + REPLY_TYPE_BYTES, (uint32_t)count);
     }
 }
 
@@ -162,56 +157,5 @@ void reply_append(struct reply *self, Bytes elements)
 
     if (at != NULL) {
         bytes_write(at, elements);
-    }
-}
-
-static bool take(Bytes *rest, size_t size_bytes, Bytes *out)
-{
-    if (rest->len < size_bytes) {
-        return false;
-    }
-    *out = bytes_of(rest->data, size_bytes);
-    *rest = bytes_of(rest->data + size_bytes, rest->len - size_bytes);
-    return true;
-}
-
-static bool take_number(Bytes *rest, size_t size_bytes, int64_t *out)
-{
-    Bytes head;
-
-    if (!take(rest, size_bytes, &head)) {
-        return false;
-    }
-    *out = size_bytes == COUNT_BYTES ? (int64_t)bytes_read_u32(head.data)
-                                     : (int64_t)bytes_read_u64(head.data);
-    return true;
-}
-
-bool reply_next(Bytes *rest, struct reply_element *out)
-{
-    Bytes type;
-
-    if (!take(rest, TYPE_BYTES, &type)) {
-        return false;
-    }
-
-    *out = (struct reply_element){.type = type.data[0]};
-    switch (out->type) {
-    case REPLY_STATUS:
-    case REPLY_ERROR:
-    case REPLY_BULK:
-    case REPLY_VERBATIM:
-    case REPLY_DOUBLE:
-        return take_number(rest, COUNT_BYTES, &out->number) &&
-               take(rest, (size_t)out->number, &out->bytes);
-    case REPLY_ARRAY:
-    case REPLY_SET:
-    case REPLY_MAP:
-    case REPLY_PAIRS:
-        return take_number(rest, COUNT_BYTES, &out->number);
-    case REPLY_INTEGER:
-        return take_number(rest, NUMBER_BYTES, &out->number);
-    default:
-        return out->type == REPLY_NULL || out->type == REPLY_NULL_ARRAY || out->type == REPLY_PAIR;
     }
 }

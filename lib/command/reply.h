@@ -26,6 +26,12 @@ enum reply_type {
     REPLY_PAIR = 'p',
 };
 
+enum {
+    REPLY_TYPE_BYTES = 1,
+    REPLY_COUNT_BYTES = sizeof(uint32_t),
+    REPLY_NUMBER_BYTES = sizeof(uint64_t),
+};
+
 /* Set the first two, and zero the rest. */
 struct reply {
     struct arena *arena;

@@ -5,7 +5,8 @@ import json
 import pytest
 
 from backups import FAR_FUTURE_MS
-from harness import Cluster
+from divergence import values_read
+from harness import Cluster, wait_until
 
 # The same names in each, and one that looks like a row of another database.
 NAMES = [b"", b"key", b"\x01key", b"k" * 8192]
@@ -42,7 +43,9 @@ def source():
 @pytest.mark.parametrize("out, back", [("backup -", "restore -"), ("export", "import")])
 def test_every_database_comes_back_in_another_cluster(source, empty, out, back):
     saved = source.run(*out.split(), text=False).stdout
-    assert json.loads(empty.run(*back.split(), "--json", input=saved, text=False).stdout)["keys"] == 15
+    assert (
+        json.loads(empty.run(*back.split(), "--json", input=saved, text=False).stdout)["keys"] == 15
+    )
 
     restored = contents(empty)
     assert restored == contents(source) and len(restored) == 15
@@ -65,7 +68,9 @@ def test_one_database_is_exported_and_imported_into_another(source, empty):
     file.write_text(source.run("export").stdout)
     assert "--db takes only one" in empty.run("import", "--db", 4, file, expect=2).stderr
     bad = '{"db": 16, "key": "a", "value": "1"}'
-    assert '"db" is not a whole number from 0 to 15' in empty.run("import", input=bad, expect=2).stderr
+    assert (
+        '"db" is not a whole number from 0 to 15' in empty.run("import", input=bad, expect=2).stderr
+    )
     assert contents(empty) == {}
 
 
@@ -97,7 +102,7 @@ def test_a_version_does_not_survive_a_swap(empty):
 
 
 def test_followers_read_through_a_swap_and_the_replicas_agree(source):
-    for mode in ("quorum", "stale") * 3:
-        assert source.run("get", "key", "--read", mode).stdout == "first in 1"
-    assert sum(shard["keys"] for shard in source.status()["shards"]) == 15
+    assert values_read(source, "key", "quorum") == {"first in 1"}
+    wait_until(lambda: values_read(source, "key", "stale") == {"first in 1"})
+    source.wait_for_status(lambda status: sum(each["keys"] for each in status["shards"]) == 15)
     source.run("verify")

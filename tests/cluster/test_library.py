@@ -33,6 +33,7 @@ def test_the_example_builds_through_pkg_config_and_runs(lib, cluster, tmp_path, 
     flags = ["-Wl,-Bstatic", *flags, "-Wl,-Bdynamic"] if static else [*flags, f"-Wl,-rpath,{lib}"]
     output_of("cc", ROOT / "examples/transfer.c", *flags, "-o", tmp_path / "transfer")
 
-    assert "below the minimum" in output_of(tmp_path / "transfer", cluster.servers)
+    output = output_of(tmp_path / "transfer", cluster.servers)
+    assert "below the minimum" in output and "note 1: alice paid bob\n" in output
     values = [cluster.run("get", key).stdout for key in ("alice", "bob", "audit", "visits")]
     assert values == ["30", "70", "30", "2000"]

@@ -176,7 +176,8 @@ def test_writes_of_two_nodes_survive_when_one_goes_back_and_only_a_coordinator_c
 def test_writes_that_the_majority_lost_unawares_are_set_aside_and_can_be_imported(new_cluster):
     cluster = new_cluster().up(shards=SHARDS)
     fields = {b"%d" % number: b"v" * 1000 for number in range(1500)}
-    cluster.redis().hset("hash", mapping=fields)
+    cluster.redis(db=2).hset("hash", mapping=fields)
+    cluster.redis().swapdb(2, 5)
     large = {"large": "0123456789" * 10_000}
     cluster.redis().mset(large)
     each(cluster, "kill", [f"{node}.coordinatord" for node in cluster.nodes])
@@ -192,7 +193,7 @@ def test_writes_that_the_majority_lost_unawares_are_set_aside_and_can_be_importe
     lines = [line for path in directory.iterdir() for line in path.read_text().splitlines()]
     strings = [entry for entry in map(json.loads, lines) if entry["key"] != "hash"]
     assert {entry["key"]: entry["value"] for entry in strings} == old | new | large
-    assert cluster.redis("n2").delete("hash")
+    assert cluster.redis("n2", db=5).delete("hash")
 
     # The alarm outlasts the repair, and a restart.
     cluster.wait_for_status(lambda s: s["settled"] and all(x["whole"] for x in s["shards"]))
@@ -208,7 +209,7 @@ def test_writes_that_the_majority_lost_unawares_are_set_aside_and_can_be_importe
         path.unlink()
     cluster.wait_settled()
     assert_holds(cluster, "n1", old | new | later)
-    assert cluster.redis().hgetall("hash") == fields
+    assert cluster.redis(db=5).hgetall("hash") == fields
     assert_replicas_agree(cluster)
 
 

@@ -133,6 +133,21 @@ def test_roles_and_prefixes_hold_in_the_cli(guarded):
         assert "needs the role" in guarded.run(*command.split(), env=reader, expect=2).stderr
 
 
+def test_roles_and_prefixes_hold_for_calls_in_any_database(guarded):
+    def call(user, words, expect=0):
+        return guarded.run("call", *words.split(), "--db", 9, env=by_password(user), expect=expect)
+
+    guarded.run("put", "private", "1", "--db", 9)
+    call("shop", "HSET cart:1 item 2")
+    assert call("reader", "HGET cart:1 item").stdout == "2"
+    assert call("shop", "KEYS *").stdout == "cart:1\n"
+
+    assert "no permissions" in call("reader", "HDEL cart:1 item", expect=2).stderr
+    for words in "GET private", "RENAME private cart:2", "MOVE private 1", "SWAPDB 9 1", "DBSIZE":
+        assert "no permissions" in call("shop", words, expect=2).stderr
+    assert guarded.run("del", "private", "cart:1", "--db", 9, "--json").stdout == '{"deleted": 2}\n'
+
+
 def test_scans_show_each_of_a_users_keys_once_and_no_others(guarded):
     keys = [f"{group}{n:03}" for group in ("k:a", "k:b", "k:c", "k:d", "k:e") for n in range(150)]
     guarded.run("txn", input="".join(f"put {key} x\n" for key in keys))

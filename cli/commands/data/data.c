@@ -54,12 +54,8 @@ void data_describe_value(json_t *object, const struct rv_result *result)
     set_version(object, result);
 }
 
-static bool read_value(const struct invocation *invocation, struct rv_bytes *value)
+bool data_read_input(const struct invocation *invocation, struct rv_bytes *value)
 {
-    if (invocation->argument_count > 1) {
-        *value = rv_text(invocation->arguments[1]);
-        return true;
-    }
     if (isatty(STDIN_FILENO)) {
         fputs("Type the value, and end it with Ctrl-D.\n", stderr);
     }
@@ -75,6 +71,15 @@ static bool read_value(const struct invocation *invocation, struct rv_bytes *val
                  VALUE_MAX_BYTES / MIB);
         return false;
     }
+    return true;
+}
+
+static bool read_value(const struct invocation *invocation, struct rv_bytes *value)
+{
+    if (invocation->argument_count == 1) {
+        return data_read_input(invocation, value);
+    }
+    *value = rv_text(invocation->arguments[1]);
     return true;
 }
 
@@ -386,5 +391,6 @@ static const struct command scan_command = {
 };
 
 const struct command *const data_commands[] = {
-    &put_command, &get_command, &del_command, &add_command, &scan_command, &txn_command, NULL,
+    &put_command,  &get_command, &del_command,  &add_command,
+    &scan_command, &txn_command, &call_command, NULL,
 };

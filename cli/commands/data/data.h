@@ -13,6 +13,10 @@
 extern const struct command *const data_commands[];
 
 extern const struct command txn_command;
+extern const struct command call_command;
+
+/* A value from standard input. On failure it tells the user. */
+bool data_read_input(const struct invocation *invocation, struct rv_bytes *value);
 
 /* Sets "value", "version" and any "expiry_ms" from a key that was found. */
 void data_describe_value(json_t *object, const struct rv_result *result);

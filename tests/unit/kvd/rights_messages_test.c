@@ -218,6 +218,12 @@ START_TEST(each_operation_is_refused_without_the_role_or_the_prefix)
             ck_assert(op_is_internal(request_of(kind, "a")->ops[1]));
             continue;
         }
+
+        /* Its command decides, as tests/cluster/test_call.py shows. */
+        if (kind == OP__KIND__CALL) {
+            expect_right(RIGHT_READ, MESSAGE_REQUEST, request_of(kind, "a"), name);
+            continue;
+        }
         ck_assert_msg(is_refused(TENANT, MESSAGE_REQUEST, request_of(kind, "b")), "%s", name);
         ck_assert_msg(is_refused(TENANT, MESSAGE_REQUEST, request_of(kind, "a1")) != is_on_a_key,
                       "%s", name);

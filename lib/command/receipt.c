@@ -1,0 +1,104 @@
+/* Runs a client's command only once. */
+#include "command/receipt.h"
+
+#include <stdio.h>
+
+#include "base/checksum.h"
+#include "command/op.h"
+#include "ring/map.h"
+
+/* Longer than is promised, by a margin for a request's time on its way. */
+#define RECEIPT_KEPT_MS (REPLY_KEPT_MS + 2 * QUEUED_MAX_MS)
+
+/* Op.expected is the sequence, the fingerprint, and a byte for `is_last_try`. A receipt is the
+ * first two, and the reply. */
+enum {
+    FINGERPRINT_OFFSET = sizeof(uint64_t),
+    HEAD_BYTES = 2 * sizeof(uint64_t),
+    NAME_BYTES = 64,
+};
+
+/* The session in hex, since a brace would make a hash tag, and the first number that puts it into
+ * the shard. */
+static Bytes name_in_shard(Bytes session, uint32_t shard, uint32_t shard_count, struct arena *arena)
+{
+    char *name = arena_allocate(arena, NAME_BYTES);
+    int length =
+        snprintf(name, NAME_BYTES, "call:%016jx%016jx:", (uintmax_t)bytes_read_u64(session.data),
+                 (uintmax_t)bytes_read_u64(session.data + sizeof(uint64_t)));
+
+    for (unsigned number = 0;; number++) {
+        snprintf(name + length, NAME_BYTES - (size_t)length, "%u", number);
+        if (ring_shard_of(bytes_of_text(name), shard_count) == shard) {
+            return bytes_of_text(name);
+        }
+    }
+}
+
+void receipt_require(Op *op, const RequestId *id, uint64_t fingerprint, bool is_last_try,
+                     uint32_t shard_count, struct arena *arena)
+{
+    uint8_t *head = arena_allocate(arena, HEAD_BYTES + 1);
+    Bytes name =
+        name_in_shard(id->session, ring_shard_of(op->key, shard_count), shard_count, arena);
+
+    bytes_write_u64(head, id->sequence);
+    bytes_write_u64(head + FINGERPRINT_OFFSET, fingerprint);
+    head[HEAD_BYTES] = is_last_try;
+    op->expected = bytes_of(head, HEAD_BYTES + 1);
+    ARENA_APPEND(arena, op->more_keys, op->n_more_keys, name);
+}
+
+/* For a receipt of this request, or of a later one. */
+static Failure__Reason repeat(struct call *call, Bytes receipt)
+{
+    Bytes head = bytes_of(call->op->expected.data, HEAD_BYTES);
+    Bytes reply = bytes_of(receipt.data + HEAD_BYTES, receipt.len - HEAD_BYTES);
+
+    if (bytes_read_u64(receipt.data) != bytes_read_u64(head.data)) {
+        return FAILURE__REASON__NONE;
+    }
+    if (!bytes_start_with(receipt, head)) {
+        return FAILURE__REASON__TOKEN_REUSED;
+    }
+    kv_charge(call->txn, COST_RETURNED, reply.len);
+    call->result->found = true;
+    call->result->value = reply;
+    return FAILURE__REASON__NONE;
+}
+
+static void save(struct call *call, struct kv_key *key, Bytes reply)
+{
+    reply.len = HEAD_BYTES + reply.len <= call->txn->source.value_max_bytes ? reply.len : 0;
+
+    Bytes receipt =
+        bytes_of(arena_allocate(call->arena, HEAD_BYTES + reply.len), HEAD_BYTES + reply.len);
+    bytes_write(bytes_write(receipt.data, bytes_of(call->op->expected.data, HEAD_BYTES)), reply);
+    kv_put(call->txn, key, receipt, checksum_of(receipt), kv_now_ms(call->txn) + RECEIPT_KEPT_MS);
+}
+
+Failure__Reason receipt_run(struct call *call)
+{
+    const Op *op = call->op;
+
+    if (op->expected.len != HEAD_BYTES + 1 || op->n_more_keys == 0 || !op_writes(op)) {
+        return FAILURE__REASON__CONDITION;
+    }
+
+    struct kv_key *key =
+        kv_open_in(call->txn, DATABASE_SYSTEM, op->more_keys[op->n_more_keys - 1], NEED_VERIFIED);
+    Bytes receipt = key->record.value;
+    if (key->collection == NULL && receipt.len >= HEAD_BYTES &&
+        bytes_read_u64(receipt.data) >= bytes_read_u64(op->expected.data)) {
+        return repeat(call, receipt);
+    }
+
+    Bytes reply = call_run(call);
+    bool is_null =
+        reply.len == 1 && (reply.data[0] == REPLY_NULL || reply.data[0] == REPLY_NULL_ARRAY);
+    if (op->expected.data[HEAD_BYTES] != 0 || !is_null) {
+        save(call, key, reply);
+    }
+    call->result->value = reply;
+    return FAILURE__REASON__NONE;
+}

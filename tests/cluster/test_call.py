@@ -1,0 +1,85 @@
+"""`ringvote call`, which runs Redis commands through the native protocol and the library."""
+
+import json
+
+import pytest
+
+
+def call(cluster, words, *options, **more):
+    return cluster.run("call", *words.split(), *options, **more)
+
+
+def reply(cluster, words, *options, **more):
+    return json.loads(call(cluster, words, "--json", *options, **more).stdout)["reply"]
+
+
+def test_replies_of_every_shape_are_printed_as_text_and_as_json(empty):
+    assert call(empty, "HSET h f v").stdout == "1\n"
+    empty.run("call", "hset", "h", "raw", "--stdin", input=b"\xff\t\n", text=False)
+    assert empty.run("call", "HGET", "h", "raw", text=False).stdout == b"\xff\t\n"
+    assert sorted(call(empty, "HGETALL h").stdout.splitlines()) == ["f\tv", "raw\t$'\\xff\\t\\n'"]
+    assert reply(empty, "HGETALL h") == {"f": "v", "raw": {"value_base64": "/wkK"}}
+    assert call(empty, "HMGET h f none").stdout == "v\n(nil)\n"
+    assert reply(empty, "HMGET h f none") == ["v", None]
+
+    assert call(empty, "RPUSH list -inf - -- --json").stdout == "3\n"
+    assert reply(empty, "LRANGE list 0 -1") == ["-inf", "-", "--json"]
+    assert call(empty, "LMPOP 1 list LEFT COUNT 2").stdout == "list\n-inf\t-\n"
+    assert call(empty, "TYPE list").stdout == "list\n"
+    assert "holds a list" in empty.run("get", "list", expect=1).stderr
+
+
+def test_commands_reach_keys_in_any_shards_and_all_keys_of_their_database(empty):
+    a, b, c = empty.keys_in_distinct_shards(3)
+    assert reply(empty, f"MSET {a} 1 {b} 2", "--db", 2) == "OK"
+    assert reply(empty, f"RENAME {a} {c}", "--db", 2) == "OK"
+    assert reply(empty, "DBSIZE") == 0
+    assert reply(empty, "SWAPDB 2 0") == "OK"
+    assert reply(empty, f"MGET {a} {b} {c}", "--read", "quorum") == [None, "2", "1"]
+    assert sorted(reply(empty, "KEYS *")) == sorted([b, c])
+    assert reply(empty, "SCAN 0 COUNT 100 MATCH " + b) == ["0", [b]]
+    assert len(empty.run("export").stdout.splitlines()) == 2
+
+
+@pytest.mark.parametrize(
+    "words, code, said",
+    [
+        ("GET absent", 1, "nil"),
+        ("LPUSH text x", 1, "WRONGTYPE"),
+        ("RENAME absent other", 1, "no such key"),
+        ("SET text 1 NONSENSE", 2, "ERR syntax error"),
+        ("MSET a 1 b", 2, "wrong number of arguments"),
+        ("SCAN x", 2, "invalid cursor"),
+        ("HSET h", 2, "wrong number of arguments for 'hset'"),
+        ("MULTI", 2, "'MULTI' is no command on keys"),
+    ],
+)
+def test_what_goes_wrong_has_its_exit_code_and_changes_nothing(empty, words, code, said):
+    empty.redis().set("text", "kept")
+    result = call(empty, words, expect=code)
+    assert said in result.stderr and result.stdout == ""
+    assert empty.run("export").stdout == '{"key": "text", "value": "kept"}\n'
+
+
+def test_a_token_makes_a_command_apply_once_on_every_route(empty):
+    client = empty.redis()
+    source, target, other = empty.keys_in_distinct_shards(3)
+    client.rpush(source, "a", "b", "c")
+    client.set(other, 1)
+
+    for _ in range(2):
+        assert reply(empty, f"LPOP {source}", "--token", "one shard") == "a"
+        assert reply(empty, f"LMOVE {source} {target} LEFT LEFT", "--token", "data flows") == "b"
+        assert reply(empty, f"DEL {other} {target}x {source}x", "--token", "side by side") == 1
+    assert client.lrange(source, 0, -1) == [b"c"] and client.lrange(target, 0, -1) == [b"b"]
+
+    assert reply(empty, "FLUSHALL", "--token", "all shards") == "OK"
+    client.rpush(source, "d")
+    assert reply(empty, "FLUSHALL", "--token", "all shards") == "OK"
+    assert reply(empty, f"LMOVE {source} {target} LEFT LEFT", "--token", "data flows") == "b"
+    assert client.keys() == [source.encode()] and client.dbsize() == 1
+
+    for token, words in ("one shard", "RPOP {}"), ("data flows", "LMOVE {} {} RIGHT LEFT"):
+        refusal = call(empty, words.format(source, target), "--token", token, expect=2)
+        assert "token was already used" in refusal.stderr
+    assert client.lrange(source, 0, -1) == [b"d"]
