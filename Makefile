@@ -10,7 +10,7 @@ FLAGS_tsan := -O1 -fsanitize=thread
 FLAGS_fuzz := $(FLAGS_asan) -fsanitize=fuzzer-no-link
 
 PACKAGES := libevent_core libevent_extra libevent_openssl libprotobuf-c lmdb libxxhash openssl inih jansson \
-            libsystemd
+            libsystemd lua5.1-cjson lua5.1-bitop lua5.1
 
 CFLAGS ?= -O2 -g
 WARNINGS := -Wall -Wextra -Wconversion -Wshadow -Wstrict-prototypes -Wmissing-prototypes \

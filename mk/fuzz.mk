@@ -8,7 +8,7 @@ FUZZ_SECONDS ?= 60
 
 # Only what the targets reach, which builds much sooner than the whole tree.
 FUZZED_SOURCES := $(call sources_in,proto lib/base lib/client lib/command lib/history lib/net \
-                                    lib/ring lib/types) \
+                                    lib/lua lib/ring lib/types) \
                   $(wildcard lib/config/config*.c) lib/cluster/settings.c lib/engine/layer.c lib/replica/flat.c \
                   $(call sources_in,lib/store) \
                   kvd/resp/parser.c \

@@ -13,7 +13,7 @@ from pathlib import Path
 LAYERS = [
     "lib/base",
     "proto",
-    "lib/ring lib/raft lib/engine lib/history lib/net lib/pki",
+    "lib/ring lib/raft lib/engine lib/history lib/net lib/pki lib/lua",
     "lib/types",
     "lib/command",
     "lib/access",
@@ -30,7 +30,7 @@ LAYERS = [
 # What may use sockets, clocks, threads and files. The rest is pure, so the simulator can run it.
 IMPURE = """
     cli lib/client lib/config lib/daemon lib/net lib/pki lib/store lib/transport
-    lib/base/durable lib/base/text_file lib/base/unsupported.c
+    lib/base/durable lib/base/fiber.c lib/base/text_file lib/base/unsupported.c
     lib/status/http_auth lib/status/metrics lib/status/monitor lib/status/monitored
     kvd/main workerd/main coordinatord/main coordinatord/page
 """.split()
@@ -40,7 +40,8 @@ PURE_HEADERS = """
     ctype.h endian.h errno.h float.h inttypes.h limits.h math.h stdalign.h stdarg.h stdatomic.h
     stdbool.h stddef.h stdint.h stdio.h stdlib.h string.h strings.h sys/queue.h
     jansson.h openssl/crypto.h openssl/evp.h openssl/sha.h protobuf-c/protobuf-c.h xxhash.h
-    sanitizer/asan_interface.h
+    sanitizer/asan_interface.h setjmp.h msgpack.h
+    lua5.1/lua.h lua5.1/lauxlib.h lua5.1/lualib.h lua5.1/lua-bitop.h lua5.1/lua-cjson.h
 """.split()
 
 # It formats dates, and reads no clock.

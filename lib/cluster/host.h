@@ -84,6 +84,8 @@ struct host {
     void (*save_map)(struct host *self, Bytes map);
     Bytes (*load_map)(struct host *self, struct arena *arena);
 
+    struct script_engine *scripts; /* the logic's own, for all its parts; NULL if it runs none */
+
     Expiry *expiry;           /* NULL without TLS */
     const char *page_address; /* NULL unless others can open a status page here */
     uint64_t counters[COUNTER_COUNT];

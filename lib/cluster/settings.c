@@ -17,6 +17,8 @@ struct settings settings_default(void)
         .lease_reads = true,
         .request_timeout_us = 10 * SECOND_US,
         .repair_after_us = 300 * SECOND_US,
+        .script_time_us = 5 * SECOND_US,
+        .script_memory_bytes = 128 * MIB,
         .scrub_bytes_per_s = 512 * KIB,
         .scrub_rest_us = 600 * SECOND_US,
         .flush_pause_us = MILLISECOND_US,

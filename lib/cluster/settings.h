@@ -31,6 +31,9 @@ struct settings {
     uint64_t request_timeout_us; /* for requests that name none */
     uint64_t repair_after_us;    /* the silence after which a node's replicas are rebuilt */
 
+    uint64_t script_time_us;
+    size_t script_memory_bytes;
+
     size_t scrub_bytes_per_s; /* 0: no scrub */
     uint64_t scrub_rest_us;   /* before each pass over the shards that a worker leads */
 

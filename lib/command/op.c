@@ -17,7 +17,8 @@ enum {
                    OP__FLAG__IF_NOT_EXPIRING | OP__FLAG__IF_LATER | OP__FLAG__IF_SOONER,
     SCAN_FLAGS = OP__FLAG__WITH_VALUES | OP__FLAG__UNPAGED | OP__FLAG__WITH_COLLECTIONS,
     BIT_RANGE = BOUNDS | OP__FLAG__IN_BITS,
-    COMMAND_FLAGS = OP__FLAG__WRITES | OP__FLAG__WHOLE_SHARD | OP__FLAG__PAGED,
+    COMMAND_FLAGS = OP__FLAG__WRITES | OP__FLAG__WHOLE_SHARD | OP__FLAG__PAGED |
+                    OP__FLAG__FINDS_KEYS | OP__FLAG__RUNS_SCRIPT | OP__FLAG__SAME_REPLY,
 };
 
 struct op_kind {
@@ -120,6 +121,16 @@ bool ops_write(Op *const *ops, size_t count)
 {
     for (size_t i = 0; i < count; i++) {
         if (op_writes(ops[i])) {
+            return true;
+        }
+    }
+    return false;
+}
+
+bool ops_have_flag(Op *const *ops, size_t count, Op__Flag flag)
+{
+    for (size_t i = 0; i < count; i++) {
+        if (ops[i]->flags & flag) {
             return true;
         }
     }
@@ -266,6 +277,11 @@ const char *failure_text(Failure__Reason reason)
         [FAILURE__REASON__UNKNOWN_RECORD] = "the key was written by a newer version of Ringvote",
         [FAILURE__REASON__LATE] = "a key has expired since the transaction's time",
         [FAILURE__REASON__WRONG_TYPE] = "the key holds a collection, and not a string",
+        [FAILURE__REASON__ELSEWHERE] = "the command cannot run within one shard",
+        [FAILURE__REASON__SCRIPT_UNSENT] = "the shard's leader does not have the script",
+        [FAILURE__REASON__SCRIPT_TIME] = "the script ran for longer than script_time_ms",
+        [FAILURE__REASON__SCRIPT_MEMORY] = "the script needed more than script_memory_bytes",
+        [FAILURE__REASON__SCRIPT_KILLED] = "the script was killed",
         [FAILURE__REASON__BAD_PIECE] = "the piece of a collection is malformed",
         [FAILURE__REASON__NOTHING_TO_CONTINUE] =
             "the key does not hold the collection that this piece continues",

@@ -34,6 +34,7 @@ static inline Bytes op_key(const Op *op, size_t index)
 }
 
 bool ops_write(Op *const *ops, size_t count);
+bool ops_have_flag(Op *const *ops, size_t count, Op__Flag flag);
 
 /* Checks kinds, flags, limits and the checksums of values. The error names the operation and the
  * limit. `shard_count` bounds Op.shard. */

@@ -59,6 +59,8 @@ const struct config_key config_keys[] = {
     {"tuning", "lease_reads", CONFIG_SWITCH, SETTING(lease_reads), 0, 0},
     {"tuning", "request_timeout_ms", CONFIG_MILLISECONDS, SETTING(request_timeout_us), 1,
      TIMEOUT_MAX_MS},
+    {"tuning", "script_time_ms", CONFIG_MILLISECONDS, SETTING(script_time_us), 1, MINUTE_MS},
+    {"tuning", "script_memory_bytes", CONFIG_BYTES, SETTING(script_memory_bytes), MIB, GIB},
     {"tuning", "repair_after_ms", CONFIG_MILLISECONDS, SETTING(repair_after_us), 1, WEEK_MS},
     {"tuning", "scrub_bytes_per_s", CONFIG_BYTES, SETTING(scrub_bytes_per_s), 0, 64 * GIB},
     {"tuning", "scrub_rest_ms", CONFIG_MILLISECONDS, SETTING(scrub_rest_us), 1, WEEK_MS},
