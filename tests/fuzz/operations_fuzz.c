@@ -31,6 +31,12 @@ static int64_t take_number(Bytes *input)
     return byte >= 0x80 && byte < 0x80 + COUNT_OF(edges) ? edges[byte - 0x80] : (int8_t)byte;
 }
 
+/* What these draw depends on the commands before them in a transaction. */
+static bool is_random(const struct command *command)
+{
+    return strstr(command->name, "rand") != NULL || strcmp(command->name, "spop") == 0;
+}
+
 static const struct command *take_command(Bytes *input)
 {
     const struct command_table *table = command_table();
@@ -38,7 +44,8 @@ static const struct command *take_command(Bytes *input)
     size_t count = 0;
 
     for (size_t i = 0; i < COMMAND_SLOTS; i++) {
-        if (table->slots[i] != NULL && !(table->slots[i]->flags & COMMAND_ALL_KEYS)) {
+        if (table->slots[i] != NULL && !(table->slots[i]->flags & COMMAND_ALL_KEYS) &&
+            !is_random(table->slots[i])) {
             commands[count++] = table->slots[i];
         }
     }
@@ -49,9 +56,10 @@ static const struct command *take_command(Bytes *input)
 /* One of the keys, an option, a number, or any bytes. */
 static Bytes take_arg(Bytes *input, struct arena *arena)
 {
-    static const char *const words[] = {
-        "",     "k",       "kk",      "nx",      "xx",  "gt",   "lt",  "get", "ifeq", "px",
-        "pxat", "keepttl", "persist", "replace", "bit", "byte", "len", "idx", "1.5"};
+    static const char *const words[] = {"",        "k",       "kk",    "nx",    "xx",   "gt",
+                                        "lt",      "get",     "ifeq",  "px",    "pxat", "keepttl",
+                                        "persist", "replace", "bit",   "byte",  "len",  "idx",
+                                        "1.5",     "left",    "right", "after", "count"};
     uint8_t byte = fuzz_take_byte(input);
 
     if (byte < 0x80) {
