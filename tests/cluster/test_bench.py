@@ -4,8 +4,14 @@ import json
 
 import pytest
 
-WORKLOADS = "put get incr incr-hot pair transfer ycsb-a ycsb-b ycsb-c ycsb-f".split()
+WORKLOADS = "put put-hot get incr incr-hot pair transfer ycsb-a ycsb-b ycsb-c ycsb-f".split()
 PROTOCOLS = ["native", "resp"]
+COLLECTIONS = [
+    ("hset", "h", "HLEN"),
+    ("lpush", "l", "LLEN"),
+    ("sadd", "s", "SCARD"),
+    ("zadd", "z", "ZCARD"),
+]
 KEYS = 20
 OPENING_BALANCE = 1_000_000
 
@@ -45,6 +51,23 @@ def test_each_counted_tally_is_in_the_shared_counter(shared_cluster, workload):
 
     counter = shared_cluster.redis().get(f"ringvote-bench/{workload}/n{0:09}")
     assert int(counter) == row["operations"] > 0
+
+
+@pytest.mark.parametrize("workload, key, count", COLLECTIONS)
+def test_each_counted_addition_is_an_element(shared_cluster, workload, key, count):
+    options = ["--dataset", workload, "--protocol", "resp", "--pipeline", 2, "--wait"]
+    [row] = bench(shared_cluster, f"{workload}-hot", *options)
+
+    size = shared_cluster.redis().execute_command(count, f"ringvote-bench/{workload}/{key}{0:09}")
+    assert size == row["operations"] > 0
+
+
+def test_the_collections_of_a_run_are_deleted(shared_cluster):
+    before = shared_cluster.run("scan").stdout
+    rows = bench(shared_cluster, *(each[0] for each in COLLECTIONS), "--protocol", "resp")
+
+    assert [row["operations"] > 0 for row in rows] == [True] * len(COLLECTIONS)
+    assert shared_cluster.run("scan").stdout == before
 
 
 @pytest.mark.parametrize("protocol", PROTOCOLS)

@@ -140,7 +140,8 @@ static bool uses(const struct bench *self, enum key_family family)
     for (size_t i = 0; i < self->request.workload_count; i++) {
         const struct workload *workload = self->request.workloads[i];
 
-        if (workload->family == family || task_is_tally(workload->kind)) {
+        if (workload->family == family ||
+            (task_is_tally(workload->kind) && family == KEY_COUNTER)) {
             return true;
         }
     }
@@ -149,12 +150,29 @@ static bool uses(const struct bench *self, enum key_family family)
 
 static bool erase(struct bench *self)
 {
-    interrupted = 0;
+    bool erased = true;
 
-    bool erased =
-        (!uses(self, KEY_VALUE) || run_chore(self, &workload_erase) == EXIT_DONE) &&
-        (!uses(self, KEY_COUNTER) || run_chore(self, &workload_erase_counters) == EXIT_DONE);
+    interrupted = 0;
+    for (size_t i = 0; i < ERASING_WORKLOAD_COUNT && erased; i++) {
+        erased = !uses(self, erasing_workloads[i].family) ||
+                 run_chore(self, &erasing_workloads[i]) == EXIT_DONE;
+    }
     return erased && !interrupted;
+}
+
+/* The workloads that delete what this run may have written, each after a space. */
+static const char *erasing_names(const struct bench *self)
+{
+    const char *names = "";
+
+    for (size_t i = 0; i < ERASING_WORKLOAD_COUNT; i++) {
+        enum key_family family = erasing_workloads[i].family;
+
+        if (family == KEY_VALUE || family == KEY_COUNTER || uses(self, family)) {
+            names = arena_print(self->invocation->arena, "%s %s", names, erasing_workloads[i].name);
+        }
+    }
+    return names;
 }
 
 static enum exit_code run_with_own_keys(struct bench *self)
@@ -167,10 +185,9 @@ static enum exit_code run_with_own_keys(struct bench *self)
     if (self->has_begun && !erase(self)) {
         return complain(EXIT_NEGATIVE,
                         "keys that start with %s may be left. Delete them on these servers with:\n"
-                        "ringvote bench erase erase-counters --dataset %s --keys %" PRIu64
-                        " --protocol %s",
-                        self->dataset.prefix, self->dataset_name, self->dataset.key_count,
-                        protocol_names[self->request.protocol]);
+                        "ringvote bench%s --dataset %s --keys %" PRIu64 " --protocol %s",
+                        self->dataset.prefix, erasing_names(self), self->dataset_name,
+                        self->dataset.key_count, protocol_names[self->request.protocol]);
     }
     return code;
 }
@@ -225,13 +242,17 @@ static const struct command bench_command = {
     .details =
         "Workloads (default: put get):\n"
         "  put, get         one key, drawn evenly\n"
+        "  put-hot          put, always to the same key\n"
         "  incr, incr-hot   add 1 to scattered counters, or to a single one\n"
         "  pair             put two keys in two shards, atomically\n"
         "  transfer         read two keys in two shards; write both if neither changed\n"
         "  tally, tally-multi   over RESP: SET, and INCR of one shared key; or both in MULTI\n"
+        "  hset, lpush, sadd, zadd, xadd   over RESP: add an element to a key drawn evenly\n"
+        "  hset-hot, lpush-hot, ...        the same, always to one key\n"
         "  ycsb-a, ycsb-b   50% or 95% gets, and the rest puts, on Zipfian keys\n"
         "  ycsb-c, ycsb-f   only gets; or half gets, and half a get and then a put\n"
         "  load, erase, erase-counters   with --dataset: write or delete each key once\n"
+        "  erase-hashes, -lists, -sets, -zsets, -streams   the same, for the collections\n"
         "\n"
         "It loads keys that start with " DATASET_PREFIX ", and deletes them afterwards.\n"
         "Ctrl-C ends it early. Exits 1 if any operation failed.",

@@ -15,10 +15,15 @@ enum {
     VALUE_NUMBER_BYTES = 8,
 };
 
-/* Counters are decimal text, so they need keys of their own. */
+/* Counters are decimal text, so they need keys of their own, as does each type. */
 enum key_family {
     KEY_VALUE = 'v',
     KEY_COUNTER = 'n',
+    KEY_HASH = 'h',
+    KEY_LIST = 'l',
+    KEY_SET = 's',
+    KEY_ZSET = 'z',
+    KEY_STREAM = 'x',
 };
 
 struct dataset {

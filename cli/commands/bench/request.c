@@ -79,7 +79,8 @@ static bool add_workload(struct bench_request *self, const char *name, struct ar
         return error_set(error, "%s writes what it has read, so it cannot be pipelined",
                          workload->name);
     }
-    if (self->protocol == PROTOCOL_NATIVE && task_is_tally(workload->kind)) {
+    if (self->protocol == PROTOCOL_NATIVE &&
+        (task_is_tally(workload->kind) || workload->kind == TASK_ADD)) {
         return error_set(error, "%s needs --protocol resp or redis", workload->name);
     }
     if ((size_t)self->keys < task_key_count(workload->kind)) {

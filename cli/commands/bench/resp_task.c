@@ -3,14 +3,18 @@
 
 #include <ctype.h>
 
+#include "base/memory.h"
 #include "base/units.h"
 #include "types/number.h"
+
+#define MEMBER_NUMBERS UINT64_C(1000000000000000)
 
 /* What a command's reply must be. */
 enum expectation {
     EXPECT_END, /* the step has no further command */
     EXPECT_STATUS,
     EXPECT_INTEGER,
+    EXPECT_BULK,
     EXPECT_VALUE,
     EXPECT_VALUES,
     EXPECT_EXEC,
@@ -73,6 +77,36 @@ static void write_tally(const struct task *task, struct dataset *dataset, struct
                   output);
 }
 
+/* A field, member or score is a random number of up to 15 digits. */
+static void write_add(const struct task *task, struct dataset *dataset, struct buffer *output)
+{
+    uint8_t room[INTEGER_TEXT_BYTES];
+    Bytes number = number_format_integer((int64_t)(task->numbers[0] % MEMBER_NUMBERS), room);
+    Bytes value = dataset_value(dataset, task->numbers[0]);
+    const struct {
+        enum key_family family;
+        const char *name;
+        size_t count;
+        Bytes arguments[3];
+    } forms[] = {
+        {KEY_HASH, "HSET", 2, {number, value}},
+        {KEY_LIST, "LPUSH", 1, {value}},
+        {KEY_SET, "SADD", 1, {number}},
+        {KEY_ZSET, "ZADD", 2, {number, number}},
+        {KEY_STREAM, "XADD", 3, {bytes_of_text("*"), bytes_of_text("field"), value}},
+    };
+    size_t form = 0;
+
+    while (form + 1 < COUNT_OF(forms) && forms[form].family != task->family) {
+        form++;
+    }
+    write_name(forms[form].name, 1 + forms[form].count, output);
+    write_key(task, 0, dataset, output);
+    for (size_t i = 0; i < forms[form].count; i++) {
+        write_argument(forms[form].arguments[i], output);
+    }
+}
+
 void resp_task_write_login(Bytes name, Bytes password, struct buffer *output)
 {
     write_name("AUTH", 2, output);
@@ -104,6 +138,8 @@ void resp_task_write(const struct task *task, struct dataset *dataset, bool wait
         write_name("MULTI", 0, output);
         write_tally(task, dataset, output);
         write_name("EXEC", 0, output);
+    } else if (task->kind == TASK_ADD) {
+        write_add(task, dataset, output);
     } else if (task->kind == TASK_DEL || task->kind == TASK_INCR) {
         write_on_keys(task->kind == TASK_DEL ? "DEL" : "INCR", task, dataset, output);
     } else {
@@ -125,6 +161,7 @@ static const enum expectation *expectations_of(const struct task *task)
     static const enum expectation multi[] = {EXPECT_STATUS, EXPECT_STATUS,  EXPECT_STATUS,
                                              EXPECT_EXEC,   EXPECT_REPLICA, EXPECT_END};
     static const enum expectation count[] = {EXPECT_INTEGER, EXPECT_REPLICA, EXPECT_END};
+    static const enum expectation id[] = {EXPECT_BULK, EXPECT_REPLICA, EXPECT_END};
     static const enum expectation set[] = {EXPECT_STATUS, EXPECT_REPLICA, EXPECT_END};
     static const enum expectation tally[] = {EXPECT_STATUS, EXPECT_INTEGER, EXPECT_REPLICA,
                                              EXPECT_END};
@@ -134,6 +171,9 @@ static const enum expectation *expectations_of(const struct task *task)
     }
     if (task_is_tally(task->kind)) {
         return task->kind == TASK_TALLY ? tally : multi;
+    }
+    if (task->kind == TASK_ADD) {
+        return task->family == KEY_STREAM ? id : count;
     }
     if (task->is_reading) {
         return get;
@@ -188,6 +228,8 @@ static const char *meet(enum expectation expectation, const struct resp_reply *r
         return head->type == RESP_INTEGER && head->number >= 1 ? NULL : "WAIT found no replica";
     case EXPECT_INTEGER:
         return head->type == RESP_INTEGER ? NULL : WRONG_TYPE;
+    case EXPECT_BULK:
+        return head->type == RESP_BULK ? NULL : WRONG_TYPE;
     default:
         return head->type == RESP_STATUS ? NULL : WRONG_TYPE;
     }

@@ -18,6 +18,7 @@ enum task_kind {
     TASK_TRANSFER, /* reads two keys, and writes both unless either has changed */
     TASK_TALLY,    /* a put, and an increment of the first counter, sent together */
     TASK_TALLY_MULTI,
+    TASK_ADD, /* a new element, to a collection of the key's family */
 };
 
 struct task {

@@ -90,6 +90,9 @@ bool trial_next(struct trial *self, struct task *task)
         task->numbers[0] = self->tasks_started;
         task->numbers[1] = self->tasks_started;
     }
+    if (task->kind == TASK_ADD) {
+        task->numbers[0] = prng_next(&self->prng);
+    }
     if (task_key_count(task->kind) == 2) {
         uint64_t candidate = chooser_next(&self->chooser, &self->prng);
         task->keys[1] = dataset_partner(self->plan.dataset, task->keys[0], candidate);

@@ -20,8 +20,12 @@ struct workload {
 };
 
 extern const struct workload workload_load;
-extern const struct workload workload_erase;
-extern const struct workload workload_erase_counters;
+
+/* One for each family of keys. */
+enum {
+    ERASING_WORKLOAD_COUNT = 7
+};
+extern const struct workload erasing_workloads[ERASING_WORKLOAD_COUNT];
 
 /* In any letter case. NULL if there is none. */
 const struct workload *workload_named(const char *name);

@@ -32,11 +32,12 @@ def bar(line: Line, unit: str, y: float, scale: float) -> list[str]:
     if line.errors:
         note = " · errors"
 
+    product = line.system.split("-")[0]
     color = MISSED if line.errors or line.met is False else INK
     return [
         text(LABEL_WIDTH - 8, baseline, line.label, attributes='text-anchor="end"'),
         f'<rect x="{LABEL_WIDTH}" y="{y}" width="{line.median * scale:.1f}" '
-        f'height="{BAR_HEIGHT}" fill="{PEERS.get(line.system, OURS)}"/>',
+        f'height="{BAR_HEIGHT}" fill="{PEERS.get(product, OURS)}"/>',
         f'<path d="M{least:.1f} {y + BAR_HEIGHT / 2}H{most:.1f}" stroke="{INK}"/>',
         text(most + 6, baseline, figure(line.median, unit) + note, color),
     ]

@@ -71,6 +71,24 @@ def resp_row(name: str, title: str, **targets: float) -> Row:
     return Row(name, title, RATE, on_all(WORKS[name], RESP_PEERS), targets)
 
 
+def type_row(workload: str) -> Row:
+    """On systems of their own, so that the collections weigh on no other row."""
+    command, _, hot = workload.partition("-")
+    series = [
+        Series("Ringvote, RESP", "ringvote-types", Work(workload, 64), is_judged=True),
+        Series("SET", "ringvote-types", Work("put-hot" if hot else "put", 64)),
+        Series("Redis", "redis-types", Work(workload, 64)),
+    ]
+    title = f"{command.upper()} on {'one key' if hot else 'scattered keys'}, 64 clients"
+    return Row(workload, title, RATE, series, {"SET": 0.7})
+
+
+TYPE_ROWS = [
+    type_row(command + suffix)
+    for command in ("hset", "lpush", "sadd", "zadd", "xadd")
+    for suffix in ("", "-hot")
+]
+
 # The row that kills a node comes last, so that no other runs on a cluster that is recovering.
 ROWS = [
     shared_row("put-1", "put, 1 client", Redis=0.9),
@@ -84,6 +102,7 @@ ROWS = [
     shared_row("transfer", "WATCH transfer in two shards, 64 clients", Redis=0.7, etcd=6),
     resp_row("hot-pipeline", "SET and INCR of a hot key in a pipeline, 64 clients", Redis=0.5),
     resp_row("hot-multi", "SET and INCR of a hot key in MULTI, 64 clients", Redis=0.5),
+    *TYPE_ROWS,
     Row(
         "hot-incr",
         "INCR, 64 clients",
@@ -133,4 +152,4 @@ ROWS = [
     ),
 ]
 
-OTHER_NAMES = {"pipelined": "pipelined-put"}
+OTHER_NAMES = {"pipelined": ["pipelined-put"], "types": [row.name for row in TYPE_ROWS]}

@@ -43,7 +43,7 @@ def tell(message: str) -> None:
 def names_from(known: Collection[str]) -> Callable[[str], list[str]]:
     def names(text: str) -> list[str]:
         chosen = list(known) if text == "all" else text.lower().split(",")
-        chosen = [OTHER_NAMES.get(name, name) for name in chosen]
+        chosen = [each for name in chosen for each in OTHER_NAMES.get(name, [name])]
         for name in chosen:
             if name not in known:
                 raise argparse.ArgumentTypeError(f"{name!r} is not one of {', '.join(known)}")
@@ -59,7 +59,7 @@ def parse_options() -> argparse.Namespace:
         "--rows",
         type=names_from(EVERYTHING),
         default=[name for name in EVERYTHING if name not in LONG_PARTS],
-        help=f"all, or some of {', '.join(EVERYTHING)} (default: all but the last two)",
+        help=f"all, types, or some of {', '.join(EVERYTHING)} (default: all but the last two)",
     )
     add(
         "--systems",

@@ -282,6 +282,8 @@ SYSTEMS: dict[str, Callable[[Setup], System]] = {
     "redis": Redis,
     "valkey": Valkey,
     "etcd": Etcd,
+    "ringvote-types": Ringvote,
+    "redis-types": Redis,
     "ringvote-16": lambda setup: Ringvote(setup, shards=16),
     "ringvote-256": lambda setup: Ringvote(setup, shards=256),
 }
