@@ -5,6 +5,7 @@
 #include "kvd/authorize.h"
 #include "kvd/barrier.h"
 #include "kvd/native_server.h"
+#include "kvd/pubsub/pubsub.h"
 #include "kvd/relay_kinds.h"
 #include "kvd/resp/server.h"
 #include "status/survey.h"
@@ -18,6 +19,7 @@ struct gateway {
     struct authorizer *authorizer;
     struct native_server *native;
     struct resp_server *resp;
+    struct pubsub *pubsub; /* the Redis server's */
     struct relay *admin;
     struct barrier *barrier;
     struct relay *pages;
@@ -56,6 +58,8 @@ static void receive(struct logic *logic, const struct envelope *envelope)
         if (user == NULL) {
             return;
         }
+    } else if (pubsub_receive(self->pubsub, envelope)) {
+        return;
     }
 
     if (must_ask_elsewhere(self, envelope)) {
@@ -123,6 +127,7 @@ static uint64_t end_turn(struct logic *logic)
 
     save_new_map(self);
     uint64_t deadline_us = cluster_view_end_turn(self->cluster);
+    pubsub_review(self->pubsub);
     router_end_turn(self->router);
     deadline_us = min_u64(deadline_us, native_server_end_turn(self->native));
     deadline_us = min_u64(deadline_us, resp_server_end_turn(self->resp));
@@ -130,12 +135,15 @@ static uint64_t end_turn(struct logic *logic)
     authenticator_close_revoked(self->authenticator, is_owed_answer, self->admin);
     deadline_us = min_u64(deadline_us, barrier_end_turn(self->barrier));
     deadline_us = min_u64(deadline_us, relay_end_turn(self->pages));
+    deadline_us = min_u64(deadline_us, pubsub_end_turn(self->pubsub));
     return min_u64(deadline_us, router_deadline_us(self->router));
 }
 
 static bool stop(struct logic *logic)
 {
-    return router_is_idle(((struct gateway *)logic)->router);
+    struct gateway *self = (struct gateway *)logic;
+
+    return router_is_idle(self->router) && broker_client_is_idle(&self->pubsub->broker);
 }
 
 static void destroy(struct logic *logic)
@@ -178,6 +186,8 @@ struct logic *gateway_create(const struct settings *settings, struct host *host)
     self->authorizer = authorizer_create(host, self->authenticator);
     self->native = native_server_create(settings, host, self->cluster, self->router);
     self->resp = resp_server_create(settings, host, self->router, self->authenticator);
+    self->pubsub = resp_server_pubsub(self->resp);
+    self->pubsub->cluster = self->cluster;
     self->admin = relay_create(&admin_relay, settings, host, self->cluster);
     self->barrier = barrier_create(host, self->cluster);
     self->pages = relay_create(&page_relay, settings, host, self->cluster);

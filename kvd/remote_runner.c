@@ -8,6 +8,7 @@
 #include "command/remote_txn.h"
 #include "command/split.h"
 #include "ring/map.h"
+#include "types/event_classes.h"
 
 enum {
     LATE_TRIES_MAX = 4,
@@ -267,6 +268,7 @@ static struct kv_source source_for(struct group *group)
     return (struct kv_source){
         .now_ms = now_ms > group->not_before_ms ? now_ms : group->not_before_ms,
         .seed = group->seed,
+        .event_classes = event_setting_classes(cluster_view_map(self->cluster)->keyspace_events),
         .value_max_bytes = self->settings->value_max_bytes,
     };
 }

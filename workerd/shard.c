@@ -23,11 +23,12 @@ struct shard {
 };
 
 struct shard *shard_create(struct host *host, struct cluster_view *cluster, struct replica *replica,
-                           struct coordinator *stand_in)
+                           struct coordinator *stand_in, struct change_listener *listener)
 {
     struct shard *self = memory_zeroed(1, sizeof(*self));
 
     self->leader = shard_leader_create(host, cluster, replica);
+    shard_leader_set_listener(self->leader, listener);
     self->participant = participant_create(self->leader, cluster, stand_in);
     requests_init(&self->requests, self->leader);
     self->sweeper.leader = self->leader;

@@ -7,7 +7,7 @@
 struct shard;
 
 struct shard *shard_create(struct host *host, struct cluster_view *cluster, struct replica *replica,
-                           struct coordinator *stand_in);
+                           struct coordinator *stand_in, struct change_listener *listener);
 void shard_destroy(struct shard *self);
 
 /* It must then get no message at all. A successor is elected only with the whole log, so each

@@ -11,6 +11,7 @@
 #include "shard/requests.h"
 #include "status/survey.h"
 #include "workerd/allowance.h"
+#include "workerd/feeds.h"
 #include "workerd/follower_reads.h"
 #include "workerd/integrity.h"
 #include "workerd/pins.h"
@@ -42,6 +43,7 @@ struct worker {
     struct follower_reads *follower_reads;
     struct integrity *integrity;
     struct pins *pins;
+    struct feeds feeds;
     bool is_paused; /* for a backup, as of the last turn */
 
     struct shard *led[SHARDS_MAX];
@@ -54,7 +56,9 @@ static void start_serving(void *context, struct replica *replica)
 
     INVARIANT(replica_is_serving(replica) && self->led[replica_group(replica)] == NULL);
     self->led[replica_group(replica)] =
-        shard_create(self->host, self->cluster, replica, self->stand_in);
+        shard_create(self->host, self->cluster, replica, self->stand_in,
+                     change_feeds_listener(self->feeds.changes));
+    feeds_lead(&self->feeds, replica_group(replica), replica);
     self->led_count++;
 }
 
@@ -66,6 +70,7 @@ static void stop_serving(void *context, struct replica *replica)
     shard_destroy(self->led[replica_group(replica)]);
     self->led[replica_group(replica)] = NULL;
     self->led_count--;
+    feeds_lead(&self->feeds, replica_group(replica), NULL);
 }
 
 static void advance(void *context, struct replica *replica)
@@ -73,6 +78,7 @@ static void advance(void *context, struct replica *replica)
     struct worker *self = context;
 
     INVARIANT(self->led[replica_group(replica)] != NULL);
+    change_feeds_advance(self->feeds.changes, replica_group(replica));
     shard_advance(self->led[replica_group(replica)]);
 }
 
@@ -318,6 +324,9 @@ static void receive(struct logic *logic, const struct envelope *envelope)
     case MESSAGE_PAGE_REQ:
         pins_receive(self->pins, envelope);
         break;
+    case MESSAGE_FEED:
+        feeds_receive(&self->feeds, envelope);
+        break;
     case MESSAGE_STATUS_REQ:
         survey_answer(self->host, envelope, make_report(logic, envelope->arena));
         break;
@@ -393,7 +402,9 @@ static uint64_t end_turn(struct logic *logic)
     deadline_us = min_u64(deadline_us, coordinator_end_turn(self->stand_in));
     deadline_us = min_u64(deadline_us, integrity_end_turn(self->integrity));
     deadline_us = min_u64(deadline_us, follower_reads_end_turn(self->follower_reads));
+    broker_work(self->feeds.broker);
     deadline_us = min_u64(deadline_us, groups_end_turn(self->groups));
+    deadline_us = min_u64(deadline_us, feeds_end_turn(&self->feeds));
     return min_u64(deadline_us, held_deadline_us(self));
 }
 
@@ -410,6 +421,7 @@ static void destroy(struct logic *logic)
     follower_reads_destroy(self->follower_reads);
     integrity_destroy(self->integrity);
     pins_destroy(self->pins);
+    feeds_release(&self->feeds);
     for (uint32_t shard = 0; shard < groups_limit(self->groups); shard++) {
         if (self->led[shard] != NULL) {
             shard_destroy(self->led[shard]);
@@ -441,6 +453,7 @@ struct logic *worker_create(const struct settings *settings, struct host *host, 
     self->cluster = groups_cluster_view(self->groups);
     self->stand_in = coordinator_create(host, self->cluster, (struct coordinator_journal){0});
     intake_init(&self->intake);
+    self->feeds = feeds_create(host, self->cluster);
     self->follower_reads = follower_reads_create(host, self->groups);
     self->integrity = integrity_create(settings, host, self->groups);
     self->pins = pins_create(host, self->groups);

@@ -111,7 +111,13 @@ bool batch_add(struct batch *self, struct args args)
     if (call->error == NULL) {
         permission_check(call);
     }
+    if (call->error == NULL && self->run.client->subscriber != NULL) {
+        check_subscribed_mode(call);
+    }
     unsigned flags = call->command != NULL ? call->command->flags : 0;
+    if (call->error == NULL && transaction->open && (flags & COMMAND_NO_MULTI)) {
+        call->error = "ERR Command not allowed inside a transaction";
+    }
     bool is_queued = transaction->open && !(flags & COMMAND_NOT_QUEUED);
     bool alone = !is_queued && (flags & COMMAND_ALONE);
     if (alone && !batch_is_empty(self)) {

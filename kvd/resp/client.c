@@ -3,6 +3,7 @@
 
 #include <stdlib.h>
 
+#include "kvd/pubsub/pubsub.h"
 #include "kvd/resp/output.h"
 
 #define OUTPUT_KEPT_BYTES (256 * KIB)
@@ -32,6 +33,7 @@ void client_finish_with_error(struct resp_client *self, const char *text)
 void client_reset(struct resp_client *self)
 {
     transaction_release(&self->transaction);
+    pubsub_forget_client(self->shared->pubsub, self);
     free(self->name);
     self->name = NULL;
     self->database = 0;

@@ -16,6 +16,7 @@ struct resp_shared {
     struct host *host;
     struct router *router;
     struct authenticator *authenticator;
+    struct pubsub *pubsub;
 
     struct command_table commands;
     struct table clients;  /* by peer */
@@ -36,6 +37,8 @@ struct resp_client {
     char *name; /* NULL if it has none */
     uint32_t database;
     struct transaction transaction;
+    struct subscriber *subscriber; /* both NULL while it is none */
+    struct tracker *tracker;
 
     /* How its latest requests went: see piece.h. */
     uint32_t caution; /* each step of it halves the number of commands in a piece, down to one */

@@ -10,10 +10,18 @@
 
 /* One from each file in commands/. */
 extern const struct command transaction_commands[], connection_commands[], info_commands[],
-    help_commands[];
+    caching_commands[], config_commands[], subscription_commands[], help_commands[];
 
 /* The database that the client will have once this admitted call has run. */
 uint32_t database_after(const struct call *call);
+
+/* Returns false after setting the error, if the call names a channel that is not the user's. */
+bool check_channels(const User *user, struct call *call);
+
+/* A client of RESP2 that has subscriptions may run only a few commands. The second sets the error.
+ */
+bool is_in_subscribed_mode(const struct resp_client *client);
+void check_subscribed_mode(struct call *call);
 
 /* HELP, for any command that has subcommands. */
 void run_help(struct call *call, struct reply *reply);

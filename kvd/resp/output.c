@@ -104,6 +104,26 @@ void output_error(struct buffer *out, const char *text)
     add_text(out, '-', bytes_of_text(text));
 }
 
+void output_bulk(struct buffer *out, Bytes bytes)
+{
+    add_string(out, '$', bytes_of_text(""), bytes);
+}
+
+void output_integer(struct buffer *out, int64_t number)
+{
+    add_number(out, ':', number);
+}
+
+void output_null(struct buffer *out, bool resp3)
+{
+    add_element(out, &(struct reply_element){.type = REPLY_NULL}, resp3);
+}
+
+void output_push(struct buffer *out, size_t count, bool resp3)
+{
+    add_number(out, resp3 ? '>' : '*', (int64_t)count);
+}
+
 void output_array(struct buffer *out, size_t count)
 {
     add_number(out, '*', (int64_t)count);

@@ -112,9 +112,9 @@ bool permission_log_in(struct call *call, Bytes name)
 
 static bool may_run(const User *user, const struct command *command)
 {
-    enum right right = command->flags & COMMAND_ADMINISTERS ? RIGHT_ADMIN
-                       : command->flags & COMMAND_WRITES    ? RIGHT_WRITE
-                                                            : RIGHT_READ;
+    enum right right = command->flags & COMMAND_ADMINISTERS                    ? RIGHT_ADMIN
+                       : command->flags & (COMMAND_WRITES | COMMAND_PUBLISHES) ? RIGHT_WRITE
+                                                                               : RIGHT_READ;
     bool needs_every_key =
         (command->flags & COMMAND_ALL_KEYS) && !(command->flags & COMMAND_KEEPS_TO_PREFIXES);
 
@@ -135,7 +135,7 @@ bool permission_check_user(const User *user, struct call *call)
             return call_fail(call, ERROR_NO_KEY);
         }
     }
-    return true;
+    return user->n_prefixes == 0 || check_channels(user, call);
 }
 
 /* Redis would run the commands that are still allowed. Here a transaction is all or nothing. */

@@ -139,7 +139,12 @@ static void take_pipeline(struct piece *self, struct resp_client *client, size_t
         step->first_op = self->fanout.op_count;
         step->op_count = 0;
         choose_database(self, step);
+        if (step_needs_pubsub(step) ? self->call_count > 0
+                                    : self->needs_pubsub && needs_cluster(step)) {
+            return;
+        }
         if (!needs_cluster(step)) {
+            self->needs_pubsub |= step_needs_pubsub(step);
             continue;
         }
         if (self->call_count == most || (self->call_count == 1 && !is_sociable(self, first_call))) {
@@ -182,6 +187,7 @@ static void take_transaction(struct piece *self, const struct transaction *trans
 
     for (; self->end != NULL; self->end = self->end->next) {
         self->end->first_op = fanout->op_count;
+        self->needs_pubsub |= step_needs_pubsub(self->end);
         choose_database(self, self->end);
         if (needs_cluster(self->end) && self->error == NULL &&
             fanout->op_count <= TRANSACTION_MAX_OPS) {

@@ -19,7 +19,19 @@ struct batch_call {
     /* In the latest piece that had it. */
     size_t first_op;
     size_t op_count;
+    size_t first_answer;
+
+    ChannelMessage **announced; /* that its script publishes to: see pubsub_piece.h */
+    size_t announced_count;
 };
+
+static inline bool step_needs_pubsub(const struct batch_call *step)
+{
+    const struct command *command = step->call.command;
+
+    return step->call.error == NULL && !step->is_queued &&
+           (command->prepare != NULL || (command->flags & COMMAND_PUBLISHES));
+}
 
 struct piece {
     struct fanout fanout; /* its operations, in an arena of the piece's own */
@@ -29,6 +41,7 @@ struct piece {
     uint32_t database;      /* that the next step will find selected */
     bool writes;
     bool watches;
+    bool needs_pubsub; /* outside a transaction it then has no operations */
     bool walks;        /* its one call reads all keys, outside a transaction */
     const char *error; /* if not NULL, it must not be sent, and this is the reply */
 };

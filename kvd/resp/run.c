@@ -2,7 +2,9 @@
 #include "kvd/resp/run.h"
 
 #include "command/op.h"
+#include "kvd/pubsub/pubsub.h"
 #include "kvd/resp/output.h"
+#include "kvd/resp/pubsub_piece.h"
 #include "kvd/walk.h"
 
 /* The budgets bound what the cluster returns; this bounds what kvd adds, such as COMMAND's. */
@@ -38,13 +40,14 @@ static Bytes reply_of(const struct run *self, struct batch_call *step, const Rep
                         piece->fanout.shard_count);
 }
 
-/* `reply` is NULL if no step that has no error needs one. */
-static void answer_piece(struct run *self, const Reply *reply)
+void run_answer(struct run *self, const Reply *reply)
 {
     struct resp_client *client = self->client;
     struct buffer *out = &client->shared->output;
+    bool is_transaction = self->transaction != NULL;
 
-    if (self->transaction != NULL) {
+    self->announcements = 0;
+    if (is_transaction) {
         output_array(out, self->transaction->queue_count);
         self->transaction = NULL;
     }
@@ -61,8 +64,16 @@ static void answer_piece(struct run *self, const Reply *reply)
         Bytes bytes = reply_of(self, self->steps, reply);
         output_reply(out, bytes, client->resp3);
         arena_release(call->arena);
+        if (client->tracker != NULL) {
+            tracking_note_call(&client->shared->pubsub->tracking, call,
+                               self->steps->op_count > 0 && reply != NULL,
+                               is_transaction && self->steps->next != NULL);
+        }
     }
     client_send_output(client);
+    if (client->tracker != NULL) {
+        tracking_end_piece(&client->shared->pubsub->tracking, client->tracker);
+    }
 }
 
 static void answer_transaction(struct run *self, Bytes reply)
@@ -73,8 +84,7 @@ static void answer_transaction(struct run *self, Bytes reply)
     self->steps = NULL;
 }
 
-/* A transaction as a whole, or else each call that needed the cluster, gets this error. */
-static void answer_error(struct run *self, const char *text)
+void run_fail(struct run *self, const char *text)
 {
     struct resp_client *client = self->client;
 
@@ -89,12 +99,12 @@ static void answer_error(struct run *self, const char *text)
     }
 
     for (struct batch_call *step = self->steps; step != self->piece.end; step = step->next) {
-        if (step->op_count > 0) {
+        if (step->op_count > 0 || step_needs_pubsub(step)) {
             step->call.error = text;
             client->transaction.watch_lost |= (step->call.command->flags & COMMAND_WATCHES) != 0;
         }
     }
-    answer_piece(self, NULL);
+    run_answer(self, NULL);
 }
 
 /* One command's trouble must not be its neighbours', since it is safe to send them again. */
@@ -103,7 +113,7 @@ static void answer_error_or_cut(struct run *self, const char *text)
     if (self->piece.call_count > 1) {
         piece_note_failed(self->client);
     } else {
-        answer_error(self, text);
+        run_fail(self, text);
     }
 }
 
@@ -130,16 +140,19 @@ static void on_reply(void *context, Reply *reply, struct arena *arena)
 {
     struct run *self = context;
 
+    if (pubsub_piece_take_reply(self, reply, arena)) {
+        return;
+    }
     if (reply->status == REPLY__STATUS__DONE) {
         piece_note_done(&self->piece, self->client, reply);
-        answer_piece(self, reply);
+        run_answer(self, reply);
     } else if (reply->status == REPLY__STATUS__FAILED && self->transaction != NULL &&
                reply->failure->reason == FAILURE__REASON__CONDITION) {
         struct reply null = {.arena = arena};
         reply_null_array(&null);
         answer_transaction(self, null.bytes);
     } else if (reply->status == REPLY__STATUS__UNKNOWN) {
-        answer_error(self, describe(reply, arena));
+        run_fail(self, describe(reply, arena));
     } else {
         answer_error_or_cut(self, describe(reply, arena));
     }
@@ -156,7 +169,7 @@ static struct batch_call *first_with_ops(const struct piece *piece)
     return step;
 }
 
-static void submit(struct run *self)
+void run_submit(struct run *self)
 {
     const struct piece *piece = &self->piece;
     struct resp_client *client = self->client;
@@ -169,6 +182,10 @@ static void submit(struct run *self)
     };
 
     arena_depend_on(submission.arena, self->arena);
+    if (client->tracker != NULL) {
+        tracking_begin_piece(&client->shared->pubsub->tracking, client->tracker, piece->fanout.ops,
+                             piece->fanout.op_count, submission.arena);
+    }
     if (piece->walks) {
         walk_start(client->shared->router, &submission, &first_with_ops(piece)->call,
                    piece->fanout.ops, piece->fanout.op_count, &client->shared->gathered_bytes);
@@ -179,7 +196,8 @@ static void submit(struct run *self)
     *request = (Request)REQUEST__INIT;
     request->ops = piece->fanout.ops;
     request->n_ops = piece->fanout.op_count;
-    if (client->stale_reads && self->transaction == NULL && !piece->writes && !piece->watches) {
+    if (client->stale_reads && client->tracker == NULL && self->transaction == NULL &&
+        !piece->writes && !piece->watches) {
         request->read = REQUEST__READ__STALE;
     }
     submission.request = request;
@@ -193,13 +211,19 @@ bool run_next_piece(struct run *self, run_callback *callback)
     self->callback = callback;
     self->piece = piece_build(self->client, self->steps, self->transaction, arena);
 
+    if (self->piece.error == NULL && (self->piece.needs_pubsub || self->announcements > 0) &&
+        pubsub_piece_start(self)) {
+        arena_release(arena);
+        return true;
+    }
+
     bool is_sent = self->piece.error == NULL && self->piece.fanout.op_count > 0;
     if (is_sent) {
-        submit(self);
+        run_submit(self);
     } else if (self->piece.error != NULL) {
         answer_error_or_cut(self, self->piece.error);
     } else {
-        answer_piece(self, NULL);
+        run_answer(self, NULL);
     }
     arena_release(arena);
     return is_sent;

@@ -16,11 +16,22 @@ struct run {
 
     run_callback *callback;
     struct piece piece; /* under way */
+
+    /* See pubsub_piece.h. */
+    uint64_t hold; /* the session with the broker in which it has one, or 0 */
+    unsigned announcements;
 };
 
 bool run_is_done(const struct run *self);
 
 /* Returns true if the callback is to come, and false if the piece is answered already. */
 bool run_next_piece(struct run *self, run_callback *callback);
+
+/* For pubsub_piece.c. The first sends the piece's operations. The others end the piece, and do not
+ * call back: `reply` is NULL if no step needs one, and the error goes to a transaction as a whole,
+ * or else to each call that needed the cluster. */
+void run_submit(struct run *self);
+void run_answer(struct run *self, const Reply *reply);
+void run_fail(struct run *self, const char *text);
 
 #endif

@@ -7,6 +7,7 @@
 #include "base/log.h"
 #include "base/memory.h"
 #include "base/upload_queue.h"
+#include "kvd/pubsub/pubsub.h"
 #include "kvd/resp/batch.h"
 #include "kvd/resp/commands.h"
 #include "kvd/resp/intake.h"
@@ -51,7 +52,10 @@ struct resp_server {
 static const struct command_group own_groups[] = {
     {"transactions", transaction_commands},
     {"connection", connection_commands},
+    {"connection", caching_commands},
+    {"pubsub", subscription_commands},
     {"server", info_commands},
+    {"server", config_commands},
     {"server", help_commands},
     {0},
 };
@@ -71,6 +75,7 @@ struct resp_server *resp_server_create(const struct settings *settings, struct h
                                         .router = router,
                                         .authenticator = authenticator,
                                         .started_us = host->now_us(host)};
+    self->shared.pubsub = pubsub_create(settings, host);
     self->shared.commands = *command_table();
     command_table_add(&self->shared.commands, own_groups);
     TAILQ_INIT(&self->await_router);
@@ -83,6 +88,11 @@ struct resp_server *resp_server_create(const struct settings *settings, struct h
 const struct command_table *resp_server_commands(const struct resp_server *self)
 {
     return &self->shared.commands;
+}
+
+struct pubsub *resp_server_pubsub(const struct resp_server *self)
+{
+    return self->shared.pubsub;
 }
 
 static void session_free(struct session *self)
@@ -103,6 +113,7 @@ void resp_server_destroy(struct resp_server *self)
     for (struct session *each; (each = table_next(&self->shared.clients, &position)) != NULL;) {
         session_free(each);
     }
+    pubsub_destroy(self->shared.pubsub);
     table_release(&self->shared.clients);
     buffer_release(&self->shared.output);
     free(self);
@@ -251,6 +262,7 @@ static void settle(struct session *self)
         buffer_release(&self->input);
         self->input_used = 0;
         transaction_release(&client->transaction);
+        pubsub_forget_client(server->shared.pubsub, client);
     }
     if (client->finished && self->batch != NULL && !self->in_flight) {
         batch_destroy(self->batch);

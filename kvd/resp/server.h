@@ -16,6 +16,8 @@ void resp_server_destroy(struct resp_server *self);
 /* All that it answers. */
 const struct command_table *resp_server_commands(const struct resp_server *self);
 
+struct pubsub *resp_server_pubsub(const struct resp_server *self);
+
 /* The first bytes from a client open its session. */
 void resp_server_receive(struct resp_server *self, peer_id client, Bytes bytes);
 

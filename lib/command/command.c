@@ -4,6 +4,7 @@
 #include <stdarg.h>
 #include <stdio.h>
 
+#include "command/key_events.h"
 #include "command/op.h"
 #include "types/number.h"
 
@@ -13,6 +14,9 @@ Bytes call_run(struct call *call)
 
     if (call->error == NULL) {
         call->command->run(call, &reply);
+        if (call->txn != NULL && call->txn->events != NULL) {
+            key_events_note_call(call);
+        }
     }
     if (call->error != NULL) {
         reply.bytes.len = 0;

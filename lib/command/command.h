@@ -34,6 +34,9 @@ enum command_flag {
     COMMAND_EXECUTES = 1 << 11,  /* it runs the queued commands */
 
     COMMAND_BLOCKS = 1 << 12, /* it may wait for its keys: see command/blocking.h */
+
+    COMMAND_PUBLISHES = 1 << 20, /* it needs the right to write, and its channel comes first */
+    COMMAND_NO_MULTI = 1 << 21,
 };
 
 /* How the replies of several shards become one: see command/fanout.h. A command that has none, and
@@ -69,7 +72,10 @@ struct call {
     /* For one of kvd's own. */
     struct resp_client *client;
     Result *const *watched;
+    const FeedItem *answers; /* of the broker, to what it asked */
 };
+
+struct pubsub_request;
 
 struct command {
     const char *name; /* in lower case; a subcommand's is like "client|id" */
@@ -82,6 +88,9 @@ struct command {
 
     const char *summary;
     enum moving_keys moving_keys; /* these come after `keys`, and rule out `merge` */
+
+    /* For one of kvd's own: says what it needs of pub/sub before it runs. May set the error. */
+    void (*prepare)(struct call *call, struct pubsub_request *request);
     enum merge merge;
     unsigned variant; /* tells apart the commands that share a handler */
 };

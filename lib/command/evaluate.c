@@ -2,6 +2,8 @@
 #include "command/evaluate.h"
 
 #include "base/checksum.h"
+#include "command/handlers/publish.h"
+#include "command/key_events.h"
 #include "command/native.h"
 #include "command/op.h"
 #include "command/receipt.h"
@@ -51,11 +53,14 @@ static Failure *run_op(struct kv_txn *txn, const Op *op, Result *result)
         reason = FAILURE__REASON__CONDITION; /* kvd makes commands of it */
     } else {
         reason = native_run(txn, op, result);
+        if (txn->events != NULL) {
+            key_events_note_op(txn, op);
+        }
     }
 
     if (kv_is_sound(txn) && (reason == FAILURE__REASON__NONE || (op->flags & OP__FLAG__SOFT))) {
         result->failure = reason;
-        return NULL;
+        return result->n_messages > 0 ? publish_find_unannounced(op, result, txn) : NULL;
     }
 
     Failure *failure =

@@ -4,6 +4,7 @@
 #include "base/checksum.h"
 #include "base/invariant.h"
 #include "command/evaluate.h"
+#include "command/key_events.h"
 #include "command/op.h"
 #include "types/piece.h"
 
@@ -179,6 +180,7 @@ static void add_writes(struct kv_txn *txn, struct remote_run *run)
 
             key->dirty = false;
             write->database = kv_database_of(txn, key);
+            write->notes = key_events_take(txn, key, run->writer);
             add_op(run, write, SIZE_MAX, txn->arena);
         }
     }
@@ -196,6 +198,8 @@ static void run_here(struct remote_txn *self, struct kv_txn *txn, size_t positio
         txn->trouble = FAILURE__REASON__NONE;
     } else {
         run->failure = failure_create(evaluation.failure->reason, (uint32_t)position, txn->arena);
+        run->failure->channels = evaluation.failure->channels;
+        run->failure->n_channels = evaluation.failure->n_channels;
     }
 }
 
@@ -243,6 +247,7 @@ bool remote_txn_run(struct remote_txn *self, Result *const *fetched, struct kv_s
 
     *out = (struct remote_run){
         .results = arena_zeroed(arena, self->op_count, sizeof(Result *)),
+        .writer = ops_writer(self->ops, self->op_count),
         .arena = arena,
     };
     source.get = get;

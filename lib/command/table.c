@@ -26,6 +26,7 @@ static const struct command_group groups_on_keys[] = {
     {"list", list_index_commands},
     {"list", list_end_commands},
     {"set", set_commands},
+    {"pubsub", publish_commands},
     {"sorted-set", zset_commands},
     {"sorted-set", zset_range_commands},
     {"sorted-set", zset_pop_commands},

@@ -212,6 +212,7 @@ void vote_replicate_yes(struct vote *self, const struct execution_result *result
     shard_leader_replicate(leader, (struct proposal){.rows = &row, .row_count = 1},
                            STEP_JOURNAL_VOTE);
     buffer_release(&flat);
+    self->notes = result->notes;
     enter_ready(self, prepared);
 }
 
@@ -271,7 +272,7 @@ static void replicate_commit(struct vote *self, Bytes key)
     const Prepared *prepared = self->prepared;
     struct shard_leader *leader = self->execution.leader;
     struct arena *arena = self->execution.arena;
-    struct proposal commit = {.changes = prepared->changes, .vote = key};
+    struct proposal commit = {.changes = prepared->changes, .vote = key, .notes = self->notes};
     uint8_t *skipped = arena_zeroed(arena, prepared->n_replies, 1);
     Row *rows = NULL;
 

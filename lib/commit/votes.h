@@ -26,8 +26,9 @@ struct vote {
 
     TxnId txn;
     enum vote_state state;
-    bool time_is_fixed; /* in INIT: as in its VOTE-REQ */
-    Prepared *prepared; /* in READY */
+    bool time_is_fixed;   /* in INIT: as in its VOTE-REQ */
+    Prepared *prepared;   /* in READY */
+    const OpNotes *notes; /* the same, if it voted under this leader and somebody listened */
     uint64_t since_us;
     uint64_t overdue_at_us; /* when to stop waiting for its coordinator */
 

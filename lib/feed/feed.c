@@ -34,6 +34,12 @@ void feed_put(struct feed *self, const FeedItem *item)
                     (uint32_t)(self->output.size - start - LENGTH_BYTES));
 }
 
+void feed_put_packed(struct feed *self, Bytes item)
+{
+    bytes_write_u32(buffer_extend(&self->output, LENGTH_BYTES), (uint32_t)item.len);
+    buffer_append(&self->output, item);
+}
+
 static uint64_t output_end(const struct feed *self)
 {
     return self->output_start + self->output.size;

@@ -37,6 +37,7 @@ void feed_release(struct feed *self);
 
 /* The item leaves with the next feed_flush(). */
 void feed_put(struct feed *self, const FeedItem *item);
+void feed_put_packed(struct feed *self, Bytes item);
 
 /* The bytes that the other side has not acknowledged. */
 size_t feed_backlog(const struct feed *self);

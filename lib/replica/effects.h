@@ -17,6 +17,8 @@ struct proposal {
 
     /* A byte for each of the vote's first replies: those with a 1 are not saved from it. */
     Bytes skipped_replies;
+
+    const OpNotes *notes; /* not stored: see shard/change_listener.h */
 };
 
 /* Into an empty buffer. The numbers are those of Applied after the entry. */

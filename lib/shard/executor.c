@@ -5,8 +5,10 @@
 #include "base/invariant.h"
 #include "base/table.h"
 #include "command/evaluate.h"
+#include "command/key_events.h"
 #include "command/op.h"
 #include "shard/saved_replies.h"
+#include "types/kv_events.h"
 
 /* A daemon's estimate of the cluster's time lags by the delay of its links. A time from elsewhere
  * that is further off than this comes from a wrong clock: one ahead is not used, since keys would
@@ -176,6 +178,23 @@ static void fail_all(struct execution *self, Failure *failure, struct execution_
     }
 }
 
+static const OpNotes *notes_of(const struct execution *self, const struct kv_txn *txn)
+{
+    if (!shard_leader_has_listeners(self->leader) || !kv_is_sound(txn)) {
+        return NULL;
+    }
+
+    OpNotes *notes = message_create(&op_notes__descriptor, self->arena);
+    if (self->part_count == 1) {
+        notes->writer = ops_writer(self->parts[0]->ops, self->parts[0]->n_ops);
+    }
+    if (txn->events != NULL) {
+        notes->events = txn->events->all;
+        notes->n_events = txn->events->count;
+    }
+    return notes;
+}
+
 static enum execution_status conclude(struct execution *self, struct kv_txn *txn, int64_t own_ms,
                                       struct execution_result *result)
 {
@@ -187,6 +206,7 @@ static enum execution_status conclude(struct execution *self, struct kv_txn *txn
 
     if (result->excluded_count == 0) {
         result->changes = kv_txn_changes(txn);
+        result->notes = notes_of(self, txn);
         shard_leader_note_lapsed(self->leader, &result->changes, txn->lapsed_ms);
         if (!kv_is_sound(txn)) {
             fail_all(self, failure_create(txn->trouble, txn->position, self->arena), result);

@@ -36,6 +36,7 @@ enum execution_status {
 struct execution_result {
     SavedReply **replies; /* by part */
     Changes changes;
+    const OpNotes *notes; /* for those who listen to changes; or NULL */
     struct cost cost;
     uint64_t read_index; /* the last entry that the evaluation has seen the effects of */
 

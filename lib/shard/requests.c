@@ -142,8 +142,9 @@ static void replicate_write(struct request_job *job, const struct execution_resu
     Row saved = saved_replies_row(leader, job->part.request->session, result->replies[0],
                                   job->execution.arena);
 
-    shard_leader_replicate(leader, (struct proposal){&result->changes, &saved, .row_count = 1},
-                           STEP_JOURNAL_WRITE);
+    shard_leader_replicate(
+        leader, (struct proposal){&result->changes, &saved, .row_count = 1, .notes = result->notes},
+        STEP_JOURNAL_WRITE);
     answer_once_replicated(job, reply_from(job, result));
 }
 
@@ -195,6 +196,7 @@ static void try_to_run(struct lock_owner *owner)
         if (job->part.request != NULL) {
             replicate_write(job, &result);
         } else {
+            shard_leader_report_read(job->execution.leader, result.notes);
             answer_read(job, reply_from(job, &result), result.read_index);
         }
         update_reservation(job, &result);

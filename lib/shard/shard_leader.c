@@ -4,6 +4,7 @@
 #include "base/memory.h"
 #include "command/scan_cursors.h"
 #include "shard/write_times.h"
+#include "types/kv_events.h"
 
 /* Whoever still wants an answer after this long has asked again. */
 #define ANSWER_KEPT_US (10 * SECOND_US)
@@ -35,6 +36,7 @@ struct shard_leader {
     struct cluster_view *cluster;
     struct replica *replica;
     struct locks *locks;
+    struct change_listener *listener;
     struct recent_changes recent;
     struct write_times write_times;
     struct large_replies large_replies;
@@ -136,6 +138,23 @@ const struct recent_changes *shard_leader_recent_changes(const struct shard_lead
     return &self->recent;
 }
 
+void shard_leader_set_listener(struct shard_leader *self, struct change_listener *listener)
+{
+    self->listener = listener;
+}
+
+bool shard_leader_has_listeners(const struct shard_leader *self)
+{
+    return change_listener_is_active(self->listener);
+}
+
+void shard_leader_report_read(struct shard_leader *self, const OpNotes *notes)
+{
+    if (notes != NULL && shard_leader_has_listeners(self)) {
+        self->listener->on_changes(self->listener, self->replica, NULL, notes);
+    }
+}
+
 struct cost shard_leader_limit(const struct shard_leader *self)
 {
     return cost_limit(replica_settings(self->replica)->transaction_max_bytes);
@@ -182,6 +201,7 @@ struct kv_source shard_leader_source(struct shard_leader *self, struct view_sour
     source.value_max_bytes = replica_settings(self->replica)->value_max_bytes;
     source.chunk_bytes = replica_settings(self->replica)->string_chunk_bytes;
     source.disk_full = is_any_disk_full(self);
+    source.event_classes = self->listener != NULL ? self->listener->event_classes : 0;
     return source;
 }
 
@@ -230,6 +250,9 @@ void shard_leader_replicate(struct shard_leader *self, struct proposal proposal,
         self->has_proposed_swap |= changes->swaps;
         recent_changes_note(&self->recent, proposal.changes, shard_leader_version_at(self, index));
         write_times_note_proposed(&self->write_times, proposal.changes, index);
+        if (shard_leader_has_listeners(self)) {
+            self->listener->on_changes(self->listener, self->replica, changes, proposal.notes);
+        }
     }
 }
 
@@ -249,8 +272,10 @@ void shard_leader_delete_expired(struct shard_leader *self, const struct kv_txn 
     recent_changes_note_expired(&self->recent, &txn->expired, txn->expired_ms);
     bytes_write_u64(expired, (uint64_t)self->recent.expired_ms);
     self->host->counters[COUNTER_KEYS_EXPIRED] += (uint64_t)-txn->expired.key_delta;
-    shard_leader_replicate(self, (struct proposal){&txn->expired, &row, .row_count = 1},
-                           STEP_JOURNAL_WRITE);
+    shard_leader_replicate(
+        self,
+        (struct proposal){&txn->expired, &row, .row_count = 1, .notes = kv_events_of_expired(txn)},
+        STEP_JOURNAL_WRITE);
 }
 
 void shard_leader_note_lapsed(struct shard_leader *self, const Changes *changes, int64_t lapsed_ms)

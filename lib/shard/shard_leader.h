@@ -6,6 +6,7 @@
 #define SHARD_SHARD_LEADER_H
 
 #include "replica/replica.h"
+#include "shard/change_listener.h"
 #include "shard/large_replies.h"
 #include "shard/locks.h"
 #include "shard/view_source.h"
@@ -25,6 +26,13 @@ struct replica *shard_leader_replica(const struct shard_leader *self);
 struct locks *shard_leader_locks(const struct shard_leader *self);
 struct large_replies *shard_leader_large_replies(struct shard_leader *self);
 const struct recent_changes *shard_leader_recent_changes(const struct shard_leader *self);
+
+/* The listener outlives the leader. */
+void shard_leader_set_listener(struct shard_leader *self, struct change_listener *listener);
+bool shard_leader_has_listeners(const struct shard_leader *self);
+
+/* For the keyspace events of a request that writes nothing. */
+void shard_leader_report_read(struct shard_leader *self, const OpNotes *notes);
 
 /* What any one request may cost. */
 struct cost shard_leader_limit(const struct shard_leader *self);

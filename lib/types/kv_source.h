@@ -19,9 +19,10 @@ struct kv_source {
     struct scan_cursors *cursors; /* on a leader; otherwise NULL */
     uint64_t key_count;           /* in all databases */
     bool may_have_swapped;        /* if not, it is spared the search for its map of databases */
-    uint64_t version; /* for whatever is written; above every version and stamp so far */
-    int64_t now_ms;   /* the transaction's time */
-    uint64_t seed;    /* for whatever is random */
+    uint64_t version;       /* for whatever is written; above every version and stamp so far */
+    int64_t now_ms;         /* the transaction's time */
+    uint64_t seed;          /* for whatever is random */
+    uint32_t event_classes; /* of the keyspace events that are wanted */
     size_t value_max_bytes;
     size_t chunk_bytes; /* for the large strings that are written; 0: they stay in one piece */
     bool disk_full;     /* a transaction that would take more room fails */

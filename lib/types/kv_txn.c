@@ -5,6 +5,7 @@
 #include "base/invariant.h"
 #include "types/chunks.h"
 #include "types/kv_changes.h"
+#include "types/kv_events.h"
 
 /* So few keys are found sooner without hashing. */
 enum {
@@ -23,6 +24,7 @@ void kv_txn_begin(struct kv_txn *self, const struct kv_source *source, struct co
         .expired = CHANGES__INIT,
         .buckets = arena_zeroed(arena, 1, sizeof(*self->buckets)),
         .bucket_count = 1,
+        .events = source->event_classes != 0 ? arena_zeroed(arena, 1, sizeof(*self->events)) : NULL,
     };
 }
 
@@ -247,8 +249,16 @@ Bytes kv_read(struct kv_txn *self, const struct kv_key *key, uint32_t *checksum)
     return value;
 }
 
+static void note_write(struct kv_txn *self, struct kv_key *key)
+{
+    if (self->events != NULL) {
+        kv_events_note_write(self, key);
+    }
+}
+
 static void mark_written(struct kv_txn *self, struct kv_key *key, bool present)
 {
+    note_write(self, key);
     self->key_surplus[key->keyspace] += present - key->present;
     key->present = present;
     key->written = true;
@@ -271,6 +281,7 @@ static void drop_collection(struct kv_key *key)
 static void erase(struct kv_txn *self, struct kv_key *key)
 {
     if (kv_charge(self, COST_WRITTEN, key->name.len)) {
+        note_write(self, key);
         drop_collection(key);
         key->record = (struct record){0};
         key->capacity = 0;

@@ -42,6 +42,7 @@ struct kv_key {
     bool verified;
     size_t capacity; /* if not 0, the value is edited in place and record.checksum is out of date */
     uint32_t last_writer;
+    struct noted_key *noted; /* see types/kv_events.h */
     struct kv_key *next_in_bucket;
 };
 
@@ -79,6 +80,8 @@ struct kv_txn {
 
     struct collection *collections; /* all that it has opened or made, also those since deleted */
     uint32_t created_count;
+
+    struct kv_events *events; /* NULL unless some are wanted: see types/kv_events.h */
 };
 
 void kv_txn_begin(struct kv_txn *self, const struct kv_source *source, struct cost budget,

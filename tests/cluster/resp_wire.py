@@ -36,7 +36,7 @@ class Wire:
 
         if kind in b"$=" and int(line[1:]) >= 0:
             return line, self.reader.read(int(line[1:]) + 2)[:-2]
-        if kind in b"*~%":
+        if kind in b"*~%>":
             return line, [self.read() for _ in range(int(line[1:]) * (2 if kind == b"%" else 1))]
         return line
 

@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "base/memory.h"
+#include "kvd/pubsub/subscribers.h"
 #include "kvd/resp/commands.h"
 #include "kvd/resp/permission.h"
 #include "types/number.h"
@@ -21,7 +22,11 @@ static void run_echo(struct call *call, struct reply *reply)
 
 static void run_ping(struct call *call, struct reply *reply)
 {
-    if (call->args.count == 1) {
+    if (call->args.count <= 2 && is_in_subscribed_mode(call->client)) {
+        reply_array(reply, 2);
+        reply_text(reply, "pong");
+        reply_bulk(reply, call->args.count == 2 ? call->args.at[1] : bytes_of_text(""));
+    } else if (call->args.count == 1) {
         reply_status(reply, "PONG");
     } else if (call->args.count == 2) {
         run_echo(call, reply);
@@ -196,14 +201,21 @@ static void describe_client(const struct resp_client *client, struct buffer *tex
     struct host *host = client->shared->host;
     const struct transaction *transaction = &client->transaction;
 
-    buffer_print(
-        text,
-        "id=%" PRIu64 " name=%s age=%" PRIu64 " flags=%s db=%" PRIu32 " sub=0 psub=0 multi=%" PRId64
-        " omem=%zu user=%s resp=%d\n",
-        peer_number(client->peer), client->name != NULL ? client->name : "",
-        (host->now_us(host) - client->connected_us) / SECOND_US, transaction->open ? "x" : "N",
-        client->database, transaction->open ? (int64_t)transaction->queue_count : -1,
-        host->backlog(host, client->peer), caller_name(client->caller), client->resp3 ? 3 : 2);
+    buffer_print(text,
+                 "id=%" PRIu64 " name=%s age=%" PRIu64 " flags=%s db=%" PRIu32
+                 " sub=%zu psub=%zu ssub=%zu multi=%" PRId64 " omem=%zu user=%s resp=%d\n",
+                 peer_number(client->peer), client->name != NULL ? client->name : "",
+                 (host->now_us(host) - client->connected_us) / SECOND_US,
+                 transaction->open              ? "x"
+                 : subscriber_is_active(client) ? "P"
+                 : client->tracker != NULL      ? "t"
+                                                : "N",
+                 client->database, subscriber_count(client, TOPIC_KIND__CHANNEL),
+                 subscriber_count(client, TOPIC_KIND__PATTERN),
+                 subscriber_count(client, TOPIC_KIND__SHARD_CHANNEL),
+                 transaction->open ? (int64_t)transaction->queue_count : -1,
+                 host->backlog(host, client->peer), caller_name(client->caller),
+                 client->resp3 ? 3 : 2);
 }
 
 static void run_client_info(struct call *call, struct reply *reply)

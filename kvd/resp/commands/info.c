@@ -1,68 +1,9 @@
 /* The commands with which clients and tools ask about the server. */
-#include <ctype.h>
 #include <inttypes.h>
 
-#include "base/memory.h"
-#include "command/glob.h"
+#include "kvd/pubsub/pubsub.h"
 #include "kvd/resp/commands.h"
 #include "types/number.h"
-
-/* Redis's settings that say something true of Ringvote. */
-static const struct {
-    const char *name;
-    const char *value;
-} parameters[] = {
-    {"appendfsync", "always"},
-    {"appendonly", "yes"},
-    {"cluster-enabled", "no"},
-    {"databases", "16"},
-    {"maxmemory", "0"},
-    {"maxmemory-policy", "noeviction"},
-    {"notify-keyspace-events", ""},
-    {"proto-max-bulk-len", "16777216"},
-    {"save", ""},
-    {"timeout", "0"},
-};
-
-static void mark_parameters(Bytes pattern, bool wanted[COUNT_OF(parameters)])
-{
-    struct arena *scratch = arena_create();
-
-    for (size_t letter = 0; letter < pattern.len; letter++) {
-        pattern.data[letter] = (uint8_t)tolower(pattern.data[letter]);
-    }
-
-    struct glob *glob = glob_compile(pattern, scratch);
-    for (size_t each = 0; each < COUNT_OF(parameters); each++) {
-        wanted[each] |= glob_matches(glob, bytes_of_text(parameters[each].name));
-    }
-    arena_release(scratch);
-}
-
-static void run_config_get(struct call *call, struct reply *reply)
-{
-    bool wanted[COUNT_OF(parameters)] = {0};
-    size_t count = 0;
-
-    for (size_t i = 2; i < call->args.count; i++) {
-        if (call->args.at[i].len > KEY_MAX_BYTES) {
-            call_fail(call, "ERR the pattern is past the limit of 8 KiB");
-            return;
-        }
-        mark_parameters(call->args.at[i], wanted);
-    }
-    for (size_t each = 0; each < COUNT_OF(parameters); each++) {
-        count += wanted[each];
-    }
-
-    reply_map(reply, count);
-    for (size_t each = 0; each < COUNT_OF(parameters); each++) {
-        if (wanted[each]) {
-            reply_text(reply, parameters[each].name);
-            reply_text(reply, parameters[each].value);
-        }
-    }
-}
 
 /* Adds a section's heading, if the call asks for that section. */
 static bool begin_section(const struct call *call, const char *title, struct buffer *text)
@@ -78,6 +19,19 @@ static bool begin_section(const struct call *call, const char *title, struct buf
         buffer_print(text, "%s# %s\r\n", text->size > 0 ? "\r\n" : "", title);
     }
     return wanted;
+}
+
+/* Of this node's clients. PUBSUB tells of the whole cluster's. */
+static void describe_listeners(const struct pubsub *pubsub, struct buffer *text)
+{
+    const struct topics *topics = pubsub->subscribers.topics;
+
+    buffer_print(text,
+                 "pubsub_channels:%zu\r\npubsub_patterns:%zu\r\npubsubshard_channels:%zu\r\n"
+                 "tracking_total_keys:%zu\r\ntracking_total_prefixes:%zu\r\n",
+                 topics[TOPIC_KIND__CHANNEL].count, topics[TOPIC_KIND__PATTERN].count,
+                 topics[TOPIC_KIND__SHARD_CHANNEL].count, pubsub->tracking.keys.count,
+                 pubsub->tracking.prefixes.count);
 }
 
 static void run_info(struct call *call, struct reply *reply)
@@ -97,6 +51,8 @@ static void run_info(struct call *call, struct reply *reply)
     if (begin_section(call, "Clients", &text)) {
         buffer_print(&text, "connected_clients:%zu\r\nblocked_clients:0\r\n",
                      shared->clients.count);
+        buffer_print(&text, "pubsub_clients:%zu\r\ntracking_clients:%zu\r\n",
+                     shared->pubsub->subscribers.count, shared->pubsub->tracking.count);
     }
     if (begin_section(call, "Memory", &text)) {
         buffer_print(&text, "maxmemory:0\r\nmaxmemory_policy:noeviction\r\n");
@@ -111,6 +67,7 @@ static void run_info(struct call *call, struct reply *reply)
                      "\r\nevicted_clients:%" PRIu64 "\r\n",
                      shared->connections_received, shared->commands_processed,
                      shared->clients_evicted);
+        describe_listeners(shared->pubsub, &text);
     }
     if (begin_section(call, "Replication", &text)) {
         buffer_print(&text, "role:master\r\nconnected_slaves:0\r\n");
@@ -158,11 +115,6 @@ const struct command info_commands[] = {
     {"time", 1, 0, {0}, run_time, .summary = "The time by which keys expire"},
     {"wait", 3, 0, {0}, run_wait,
      .summary = "How many followers are sure to have each acknowledged write"},
-    {"config", -2, COMMAND_HAS_SUBCOMMANDS, {0}, .summary = "Commands on settings"},
-    {"config|get", -3, COMMAND_IS_SUBCOMMAND, {0}, run_config_get,
-     .summary = "Read the settings that match some patterns"},
-    {"config|help", 2, COMMAND_IS_SUBCOMMAND, {0}, run_help,
-     .summary = "List the subcommands"},
     {0},
 };
 /* clang-format on */
