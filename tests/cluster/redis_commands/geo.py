@@ -45,7 +45,7 @@ class Geo(Family):
         return self.random.choice([self.key, self.place_key, self.place_key])()
 
     def place(self):
-        return [f"place{self.random.randrange(self.random.choice([5, 5, 300]))}"]
+        return [f"place{self.random.randrange(self.random.choice([4, 4, 4, 300]))}"]
 
     def some_places(self):
         return self.place() + self.place()
@@ -64,7 +64,7 @@ class Geo(Family):
         return list(self.random.choice(EDGES + BAD_POINTS))
 
     def places(self):
-        count = self.random.choice([0, 2, 40])
+        count = self.random.choice([0, 9, 40])
         more = [word for _ in range(count) for word in self.good_point() + self.place()]
         return more + self.point() + self.place()
 
@@ -76,7 +76,7 @@ class Geo(Family):
 
     def lengths(self, count):
         unit = self.unit()
-        km = [self.random.choice([0, 0.3, 2, 30, 150, 700]) for _ in range(count)]
+        km = [self.random.choice([0, 2, 30, 150, 700, 700]) for _ in range(count)]
         lengths = [each * KM_IN.get(unit[0], 1) for each in km]
         return [self.random.choice([length] * 30 + [-1, "x"]) for length in lengths] + unit
 

@@ -2,6 +2,9 @@
 
 from .family import EXTREMES, FLOATS, KEYS, MEMBERS, Family, in_any_order, is_array
 
+# Other families leave these alone, so they are mostly there and mostly large.
+OWN_KEYS = ["scores", "{a}scores", "ranks"]
+
 # A range of names means nothing unless the scores are equal, as they are in these keys.
 NAME_KEYS = ["names", "{a}names"]
 
@@ -25,28 +28,32 @@ class Zsets(Family):
         ZADD key add_options score name; ZADD key add_options INCR score name
         ZINCRBY key score name; ZREM key some_names; ZCARD key; ZSCORE key name
         ZMSCORE key some_names; ZRANK key name; ZREVRANK key name; ZCOUNT key scores
-        ZRANGE key ranks range_options; ZRANGE key scores BYSCORE range_options
+        ZRANGE key ranks with_scores; ZRANGE key ranks REV; ZRANGE key ranks range_options
         ZREVRANGE key ranks with_scores; ZRANGE key 0 -1 WITHSCORES
-        ZRANGEBYSCORE key scores range_options; ZREVRANGEBYSCORE key scores range_options
-        ZRANGESTORE key key ranks range_options; ZRANGESTORE key key scores BYSCORE range_options
-        ZREMRANGEBYRANK key ranks; ZREMRANGEBYSCORE key scores
-        ZADD name_key unscored; ZLEXCOUNT name_key name_range; ZLEXCOUNT key - +
-        ZRANGEBYLEX name_key name_range range_options; ZREMRANGEBYLEX name_key name_range
-        ZREVRANGEBYLEX name_key name_range range_options
+        ZRANGE key scores BYSCORE limit; ZRANGE key falling_scores REV BYSCORE limit with_scores
+        ZRANGEBYSCORE key scores limit with_scores; ZREVRANGEBYSCORE key falling_scores limit
+        ZRANGESTORE target key ranks; ZRANGESTORE target key falling_scores BYSCORE REV limit
+        ZREMRANGEBYRANK key ranks; ZREMRANGEBYSCORE key scores; ZADD key many_scored
+        ZADD name_key unscored; ZADD name_key unscored; ZLEXCOUNT name_key name_range
+        ZLEXCOUNT key - +; ZREMRANGEBYLEX name_key name_range
+        ZRANGEBYLEX name_key name_range limit; ZREVRANGEBYLEX name_key falling_names limit
         ZRANGE name_key name_range BYLEX range_options
-        ZRANGESTORE key name_key name_range BYLEX range_options
+        ZRANGESTORE target name_key name_range BYLEX limit
         ZPOPMIN key; ZPOPMAX key; ZPOPMIN key integer; ZPOPMAX key integer
         ZMPOP counted_keys end pop_options
-        ZUNION combination; ZINTER combination; ZDIFF combination; ZINTERCARD combination
-        ZUNIONSTORE key combination; ZINTERSTORE key combination; ZDIFFSTORE key combination
+        ZUNION combination with_scores; ZINTER combination with_scores
+        ZDIFF counted_keys with_scores; ZINTERCARD counted_keys; ZDIFFSTORE target counted_keys
+        ZUNIONSTORE target combination; ZINTERSTORE target combination
         ZINTERCARD counted_keys LIMIT integer
         ZSCAN key X; ZSCAN key 0 scan_options; ZRANDMEMBER key whole_sample; ZRANDMEMBER ABSENT
     """
     RARE = """
         BZPOPMIN keys timeout; BZPOPMAX keys timeout; BZMPOP timeout counted_keys end pop_options
         ZINCRBY key NX name; ZADD key NX CH; ZPOPMIN key 1 2; ZRANDMEMBER ABSENT -5
+        ZDIFF combination; ZINTERCARD combination; ZUNIONSTORE target combination WITHSCORES
+        ZRANGESTORE target key ranks range_options; ZRANGEBYSCORE key scores range_options
     """
-    CREATE = "ZADD key scored"
+    CREATE = "ZADD target scored"
     KEEP_WHOLE = ("ZRANDMEMBER", "ZSCAN")
 
     @staticmethod
@@ -61,18 +68,27 @@ class Zsets(Family):
             return in_any_order(reply, 2 if len(command) > 3 and not is_array(reply[1][0]) else 1)
         return reply
 
+    def key(self):
+        return self.pick(OWN_KEYS if self.random.random() < 0.8 else KEYS)
+
+    def keys(self):
+        return [self.key()[0] for _ in range(self.random.randint(1, 3))]
+
+    def target(self):
+        return self.pick(KEYS + OWN_KEYS[:1])
+
     def name_key(self):
         return self.pick(NAME_KEYS)
 
     def name(self):
         numbered = [f"member:{self.random.randrange(400)}"]
-        return self.pick(self.random.choice([MEMBERS[:5]] * 4 + [MEMBERS, LONG_MEMBERS, numbered]))
+        return self.pick(self.random.choice([MEMBERS[:3], numbered] * 2 + [MEMBERS, LONG_MEMBERS]))
 
     def some_names(self):
         return [self.name()[0] for _ in range(self.random.choice([1, 2, 4, 40]))]
 
     def score(self):
-        return self.pick(self.random.choice([SCORES] * 12 + [FLOATS, EXTREMES]))
+        return self.pick(self.random.choice([SCORES] * 30 + [FLOATS, EXTREMES]))
 
     def scored(self):
         return [word for _ in self.keys() for word in self.score() + self.name()]
@@ -82,6 +98,7 @@ class Zsets(Family):
         count = self.random.choice([12, 31, 32, 33, 129, 400])
         spread = self.random.choice([1, 4, 100])
         members = [f"member:{number}" for number in self.random.sample(range(400), count)]
+        members[:3] = MEMBERS[:3]
         return [word for member in members for word in (self.random.randrange(spread), member)]
 
     def unscored(self):
@@ -92,31 +109,42 @@ class Zsets(Family):
         return self.some(["NX"], ["xx"], ["GT"], ["LT"], ["CH"], ["CH"])
 
     def ranks(self):
-        return self.integer() + self.integer()
+        return self.pick([0, 0, 1, 20, -9] + self.integer()) + self.pick([-1, 40] + self.integer())
 
-    def score_bound(self):
+    def score_bound(self, numbers):
         if self.random.random() < 0.05:
             return self.random.choice(BAD_BOUNDS)
-        number = self.random.choice(SCORES + ["-inf", "+inf", 20, 50, "-0"])
-        return self.random.choice(["", "", "("]) + str(number)
+        return self.random.choice(["", "", "("]) + str(self.random.choice(numbers))
 
     def scores(self):
-        return [self.score_bound(), self.score_bound()]
+        low, high = ["-inf", "-0", 0, 1, 2, 20], ["+inf", 1, 2, 3, 50]
+        return [self.score_bound(low * 4 + SCORES), self.score_bound(high * 5 + SCORES)]
+
+    def falling_scores(self):
+        return self.scores()[::-1]
 
     def name_bound(self):
-        if self.random.random() < 0.3:
-            return self.random.choice(["-", "+"] * 10 + ["", "a", "+a", "[", b"-\x00"])
+        if self.random.random() < 0.1:
+            return self.random.choice(["-", "+"] * 2 + ["", "a", "+a", "[", b"-\x00"])
         name = self.name()[0]
         return self.random.choice([b"[", b"("]) + (name.encode() if isinstance(name, str) else name)
 
     def name_range(self):
-        return [self.name_bound(), self.name_bound()]
+        ends = sorted([self.name_bound(), self.name_bound()], key=lambda end: repr(end[1:]))
+        return self.pick([ends] * 4 + [[ends[0], "+"], ["-", ends[1]], ends[::-1]])[0]
+
+    def falling_names(self):
+        return self.name_range()[::-1]
 
     def with_scores(self):
         return self.pick([[], ["WITHSCORES"]])[0]
 
+    def limit(self):
+        offset = self.pick([0, 1, 5] * 2 + self.integer())
+        return self.pick([[], ["LIMIT", *offset, *self.pick([1, 9] + self.integer())]])[0]
+
     def range_options(self):
-        return self.some(["withscores"], ["REV"], ["LIMIT", *self.integer(), *self.integer()])
+        return self.some(["withscores"], ["REV"], ["BYSCORE"], self.limit())
 
     def end(self):
         return self.pick(["MIN", "max"] * 8 + ["LEFT"])
@@ -134,8 +162,7 @@ class Zsets(Family):
             keys[-1] = self.random.choice(NAME_KEYS + KEYS)
         weights = self.random.choices([1, 2, -1, 0, 0.1, "inf"] * 8 + ["nan"], k=len(keys) - 1)
         aggregate = ["AGGREGATE", *self.pick(["SUM", "min", "MAX"] * 5 + ["AVG"])]
-        options = self.some(["WEIGHTS", *weights], aggregate, ["WITHSCORES"])
-        return keys + (options if self.random.random() < 0.7 else [])
+        return keys + self.some(["WEIGHTS", *weights], aggregate, [])
 
     def whole_sample(self):
         """All members or none, so that chance decides only their order."""
