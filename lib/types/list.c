@@ -65,33 +65,6 @@ struct list_cursor list_cursor_at_end(struct kv_txn *txn, const struct kv_key *k
                             : list_cursor_begin(txn, key, elements_size(key) - 1, count, BACKWARD);
 }
 
-static bool find_ahead_in_leaf(struct list_cursor *self)
-{
-    uint64_t within = self->next_index - self->leaf_index;
-
-    for (size_t i = 0; self->next_index >= self->leaf_index && i < self->leaf.count; i++) {
-        struct list_run run = self->leaf.at[i];
-
-        if (within < run.count) {
-            self->ahead = self->direction == FORWARD
-                              ? (struct list_run){run.id, run.offset + within, run.count - within}
-                              : (struct list_run){run.id, run.offset, within + 1};
-            return true;
-        }
-        within -= run.count;
-    }
-    return false;
-}
-
-/* Sets `ahead` to the next element and the rest of its run. False at the end, and on trouble. */
-static bool find_ahead(struct list_cursor *self)
-{
-    return self->wanted > 0 && kv_is_sound(self->txn) &&
-           (find_ahead_in_leaf(self) || (list_runs_find(self->txn, self->key, self->next_index,
-                                                        &self->leaf, &self->leaf_index) &&
-                                         find_ahead_in_leaf(self)));
-}
-
 /* Moves past up to `count` elements of `ahead`, and returns where they are. */
 static struct list_run advance(struct list_cursor *self, uint64_t count)
 {
@@ -110,35 +83,85 @@ static struct list_run advance(struct list_cursor *self, uint64_t count)
     return passed;
 }
 
-/* Its rows go on to the end of the run, however few are wanted. On the third route, one fetch
- * then brings the elements for the pops that follow. */
+/* Sets `ahead` to the next element and the rest of its run. In a leaf without runs, that is the
+ * rest of the leaf. */
+static void find_ahead_in_leaf(struct list_cursor *self)
+{
+    const struct list_runs *runs = &self->leaf.runs;
+    struct list_run run = {.count = self->leaf.count};
+    uint64_t within = self->next_index - self->leaf.index;
+
+    for (size_t i = 0; i < runs->count; i++) {
+        run = runs->at[i];
+        if (within < run.count) {
+            break;
+        }
+        within -= run.count;
+    }
+    self->ahead = self->direction == FORWARD
+                      ? (struct list_run){run.id, run.offset + within, run.count - within}
+                      : (struct list_run){run.id, run.offset, within + 1};
+}
+
+/* It goes on after a missing row, so that the third route learns of them all in one run. */
+static void skip_missing(struct list_cursor *self)
+{
+    self->lacks_rows = true;
+    kv_charge(self->txn, COST_WORK, COST_OF_ROW);
+    advance(self, UINT64_MAX);
+}
+
+/* False at the end, and on trouble. */
+static bool find_ahead(struct list_cursor *self)
+{
+    while (self->wanted > 0 && kv_is_sound(self->txn)) {
+        if (self->next_index - self->leaf.index >= self->leaf.count &&
+            !list_runs_find(self->txn, self->key, self->next_index, &self->leaf)) {
+            return false;
+        }
+        find_ahead_in_leaf(self);
+        if (self->leaf.runs.count > 0) {
+            return true;
+        }
+        skip_missing(self);
+    }
+    return false;
+}
+
+/* For the last run that it needs, the range goes on through all rows with that id. On the third
+ * route, one fetch then brings the elements for the pops that follow. */
 static bool begin_run(struct list_cursor *self)
 {
     if (!find_ahead(self)) {
         return false;
     }
+
+    struct list_run rows = self->ahead;
+    if (self->wanted <= rows.count && self->direction == FORWARD) {
+        rows.count = UINT64_MAX - rows.offset;
+    } else if (self->wanted <= rows.count) {
+        rows = (struct list_run){rows.id, 0, rows.offset + rows.count};
+    }
     element_cursor_release(&self->rows);
-    self->rows = element_cursor_begin(self->txn, self->key, range_of(self->ahead, self->bounds),
-                                      self->direction);
+    self->rows =
+        element_cursor_begin(self->txn, self->key, range_of(rows, self->bounds), self->direction);
     return true;
 }
 
-/* After a missing row it goes on with the next run, so that the third route learns of them all. */
 bool list_cursor_next(struct list_cursor *self)
 {
     uint8_t room[LIST_NAME_BYTES];
 
     while (self->wanted > 0 && (self->ahead.count > 0 || begin_run(self))) {
         self->index = self->next_index;
-        self->place = advance(self, 1);
+
+        struct list_run place = advance(self, 1);
         if (element_cursor_next(&self->rows) &&
-            bytes_equal(self->rows.position, name_of(self->place.id, self->place.offset, room))) {
+            bytes_equal(self->rows.position, name_of(place.id, place.offset, room))) {
             self->value = self->rows.element.value;
             return true;
         }
-        self->lacks_rows = true;
-        kv_charge(self->txn, COST_WORK, COST_OF_ROW);
-        advance(self, UINT64_MAX);
+        skip_missing(self);
     }
     return false;
 }
@@ -175,15 +198,36 @@ void list_push(struct kv_txn *txn, struct kv_key *key, enum list_end end, const 
     } else {
         run = new_run(txn, key, count);
     }
+    list_cursor_release(&cursor);
+
     for (size_t i = 0; i < count && kv_is_sound(txn); i++) {
         put_row(txn, key, run.id, run.offset + (end == LIST_LEFT ? count - 1 - i : i), values[i]);
     }
     list_runs_splice(txn, key, index, index, (struct list_runs){&run, 1});
 }
 
+/* Neighbouring runs with one id have no rows between them, so one range takes them all. */
+static void delete_span(struct kv_txn *txn, struct kv_key *key, uint64_t index, uint64_t count)
+{
+    struct list_cursor cursor = list_cursor_begin(txn, key, index, count, FORWARD);
+    struct list_run rows = {0};
+
+    while (find_ahead(&cursor)) {
+        struct list_run run = advance(&cursor, UINT64_MAX);
+
+        if (rows.count > 0 && rows.id == run.id) {
+            rows.count = run.offset + run.count - rows.offset;
+        } else {
+            delete_rows(txn, key, rows);
+            rows = run;
+        }
+    }
+    list_cursor_release(&cursor);
+    delete_rows(txn, key, rows);
+}
+
 void list_drop(struct kv_txn *txn, struct kv_key *key, enum list_end end, uint64_t count)
 {
-    struct list_cursor cursor = list_cursor_at_end(txn, key, end, count);
     uint64_t size = elements_size(key);
 
     if (count >= size) {
@@ -191,9 +235,7 @@ void list_drop(struct kv_txn *txn, struct kv_key *key, enum list_end end, uint64
     } else if (count > 0) {
         uint64_t from = end == LIST_LEFT ? 0 : size - count;
 
-        while (find_ahead(&cursor)) {
-            delete_rows(txn, key, advance(&cursor, UINT64_MAX));
-        }
+        delete_span(txn, key, from, count);
         list_runs_splice(txn, key, from, from + count, (struct list_runs){0});
     }
 }
@@ -218,6 +260,7 @@ void list_set(struct kv_txn *txn, struct kv_key *key, uint64_t index, Bytes valu
     if (find_ahead(&cursor)) {
         put_row(txn, key, cursor.ahead.id, cursor.ahead.offset, value);
     }
+    list_cursor_release(&cursor);
 }
 
 void list_insert(struct kv_txn *txn, struct kv_key *key, uint64_t index, Bytes value)
@@ -277,6 +320,8 @@ static void remove_matches(struct kv_txn *txn, struct kv_key *key, struct matche
             list_runs_append(&kept, advance(&cursor, *match - cursor.next_index), txn->arena);
         }
     }
+    list_cursor_release(&cursor);
+
     for (size_t i = 0; i < removed.count; i++) {
         delete_rows(txn, key, removed.at[i]);
     }

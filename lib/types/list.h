@@ -47,10 +47,8 @@ struct list_cursor {
     uint64_t wanted;
     bool lacks_rows;
 
-    struct list_runs leaf;
-    uint64_t leaf_index;
+    struct list_leaf leaf;
     struct list_run ahead; /* what it has yet to read of the present run */
-    struct list_run place; /* of the element where it is */
     struct element_cursor rows;
     uint8_t bounds[2][LIST_NAME_BYTES];
 };

@@ -128,15 +128,20 @@ static Bytes node_name(uint64_t id, uint8_t room[ID_BYTES])
     return bytes_of(room, ID_BYTES);
 }
 
-static bool load_node(struct kv_txn *txn, const struct kv_key *key, struct list_run entry,
+/* False on trouble, and if its row is missing. */
+static bool find_node(struct kv_txn *txn, const struct kv_key *key, struct list_run entry,
                       struct list_runs *out)
 {
     uint8_t room[ID_BYTES];
     struct element row;
 
-    return element_get(txn, key, node_name(entry.id, room), &row)
-               ? decode(txn, row.value, entry.count, out)
-               : fail_as_damaged(txn);
+    return element_get(txn, key, node_name(entry.id, room), &row) &&
+           decode(txn, row.value, entry.count, out);
+}
+
+static bool load_node(const struct splice *self, struct list_run entry, struct list_runs *out)
+{
+    return find_node(self->txn, self->key, entry, out) || fail_as_damaged(self->txn);
 }
 
 static void delete_node(struct splice *self, uint64_t id)
@@ -168,22 +173,27 @@ static void store_nodes(struct splice *self, struct list_runs entries, uint64_t 
 }
 
 bool list_runs_find(struct kv_txn *txn, const struct kv_key *key, uint64_t index,
-                    struct list_runs *leaf, uint64_t *leaf_index)
+                    struct list_leaf *out)
 {
     struct root root;
-    bool found = index < elements_size(key) && load_root(txn, key, &root);
 
-    *leaf = found ? root.entries : (struct list_runs){0};
-    *leaf_index = 0;
-    for (unsigned level = 0; found && level < root.height; level++) {
-        const struct list_run *entry = leaf->at;
-
-        for (; index - *leaf_index >= entry->count; entry++) {
-            *leaf_index += entry->count;
-        }
-        found = load_node(txn, key, *entry, leaf);
+    if (index >= elements_size(key) || !load_root(txn, key, &root)) {
+        return false;
     }
-    return found;
+
+    *out = (struct list_leaf){0, elements_size(key), root.entries};
+    for (unsigned level = 0; level < root.height && out->runs.count > 0; level++) {
+        const struct list_run *entry = out->runs.at;
+
+        for (; index - out->index >= entry->count; entry++) {
+            out->index += entry->count;
+        }
+        out->count = entry->count;
+        if (!find_node(txn, key, *entry, &out->runs)) {
+            out->runs = (struct list_runs){0};
+        }
+    }
+    return kv_is_sound(txn);
 }
 
 uint64_t list_runs_new_id(struct kv_txn *txn, struct kv_key *key)
@@ -216,8 +226,7 @@ static void append_part(struct list_runs *out, struct list_runs runs, uint64_t f
     }
 }
 
-/* Returns the node's new entries, which may be none or too many. The indexes count from its start.
- */
+/* Returns the node's new entries, maybe none or too many. The indexes count from its start. */
 static struct list_runs splice_node(struct splice *self, struct list_runs entries, unsigned height,
                                     uint64_t from, uint64_t to)
 {
@@ -239,7 +248,7 @@ static struct list_runs splice_node(struct splice *self, struct list_runs entrie
         bool changes = (start < to && from < end) || (self->added.count > 0 && from <= end);
         struct list_runs child;
 
-        if (!changes || !load_node(self->txn, self->key, entry, &child)) {
+        if (!changes || !load_node(self, entry, &child)) {
             append(&out, entry, arena);
             continue;
         }
@@ -252,6 +261,7 @@ static struct list_runs splice_node(struct splice *self, struct list_runs entrie
     return out;
 }
 
+/* A full disk refuses a head that grows, so there the tree keeps its height. */
 static void fit_root(struct splice *self)
 {
     struct root *root = &self->root;
@@ -263,9 +273,8 @@ static void fit_root(struct splice *self)
         root->height++;
         store_nodes(self, child, root->next_id++, &root->entries);
     }
-    while (root->height > 0 && root->entries.count == 1 &&
-           load_node(self->txn, self->key, root->entries.at[0], &child) &&
-           child.count <= ROOT_ENTRIES_MAX) {
+    while (root->height > 0 && root->entries.count == 1 && !self->txn->source.disk_full &&
+           load_node(self, root->entries.at[0], &child) && child.count <= ROOT_ENTRIES_MAX) {
         delete_node(self, root->entries.at[0].id);
         root->entries = child;
         root->height--;

@@ -28,10 +28,17 @@ struct list_runs {
 /* Joins the run to the last one if it continues that. An empty run is left out. */
 void list_runs_append(struct list_runs *self, struct list_run run, struct arena *arena);
 
-/* The leaf that has the element at this index, and the index of its own first element. False on
- * trouble. */
+/* The runs of `count` elements, from `index` on. */
+struct list_leaf {
+    uint64_t index;
+    uint64_t count;
+    struct list_runs runs;
+};
+
+/* The leaf that has the element at this index. If a node's row is missing, it is all that would
+ * lie beneath that node, with no runs. False on trouble. */
 bool list_runs_find(struct kv_txn *txn, const struct kv_key *key, uint64_t index,
-                    struct list_runs *leaf, uint64_t *leaf_index);
+                    struct list_leaf *out);
 
 /* An id that the list has not had yet. */
 uint64_t list_runs_new_id(struct kv_txn *txn, struct kv_key *key);

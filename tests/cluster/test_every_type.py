@@ -129,6 +129,22 @@ def test_large_sets_in_different_shards_combine(source):
     assert client.delete(*keys) == 4
 
 
+@pytest.mark.parametrize("end", ["LEFT", "RIGHT"])
+def test_a_list_of_many_runs_is_read_and_popped_across_shards(source, end):
+    client = source.redis()
+    first, second = source.keys_in_distinct_shards(2)
+    make_list(client, first)
+    elements = client.lrange(first, 0, -1)
+
+    with client.pipeline() as steps:
+        for _ in range(300):
+            steps.lmove(first, second, end, "RIGHT" if end == "LEFT" else "LEFT")
+        *_, left, moved = steps.lrange(first, 0, -1).lrange(second, 0, -1).execute()
+
+    assert (moved + left if end == "LEFT" else left + moved) == elements and len(moved) == 300
+    assert client.delete(first, second) == 2
+
+
 @pytest.mark.soak
 def test_a_reply_past_the_limit_is_refused_with_the_command_that_pages(new_cluster):
     client = new_cluster().up(nodes=1, shards=1).redis()
