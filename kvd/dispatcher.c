@@ -392,6 +392,7 @@ void dispatcher_start(struct dispatcher *self, const struct submission *submissi
                 .writes = ops_write(request->ops, request->n_ops),
                 .size_bytes = size_bytes,
                 .deadline_us = deadline_us,
+                .is_abandoned = submission->is_abandoned,
                 .callback = on_answered,
                 .context = job,
             },

@@ -4,6 +4,7 @@
 #include "base/memory.h"
 #include "kvd/authorize.h"
 #include "kvd/barrier.h"
+#include "kvd/blocker.h"
 #include "kvd/native_server.h"
 #include "kvd/pubsub/pubsub.h"
 #include "kvd/relay_kinds.h"
@@ -15,6 +16,7 @@ struct gateway {
     struct host *host;
     struct cluster_view *cluster;
     struct router *router;
+    struct blocker *blocker;
     struct authenticator *authenticator;
     struct authorizer *authorizer;
     struct native_server *native;
@@ -45,6 +47,7 @@ static DaemonReport *make_report(struct logic *logic, struct arena *arena)
     report->node = peer_node(cluster_view_self(self->cluster));
     report->role = HELLO__ROLE__KVD;
     report->operations = self->host->counters[COUNTER_OPERATIONS];
+    report->blocked_clients = blocker_waiting_count(self->blocker);
     return report;
 }
 
@@ -75,6 +78,8 @@ static void receive(struct logic *logic, const struct envelope *envelope)
         native_server_receive(self->native, envelope, user);
     } else if (envelope->type == MESSAGE_REPLY) {
         router_on_reply(self->router, envelope);
+    } else if (envelope->type == MESSAGE_WAKE) {
+        blocker_on_wake(self->blocker, envelope);
     } else if (envelope->type == MESSAGE_STATUS_REQ) {
         survey_answer(self->host, envelope, make_report(logic, envelope->arena));
     } else {
@@ -129,6 +134,7 @@ static uint64_t end_turn(struct logic *logic)
     uint64_t deadline_us = cluster_view_end_turn(self->cluster);
     pubsub_review(self->pubsub);
     router_end_turn(self->router);
+    blocker_go_on(self->blocker);
     deadline_us = min_u64(deadline_us, native_server_end_turn(self->native));
     deadline_us = min_u64(deadline_us, resp_server_end_turn(self->resp));
     deadline_us = min_u64(deadline_us, relay_end_turn(self->admin));
@@ -136,6 +142,7 @@ static uint64_t end_turn(struct logic *logic)
     deadline_us = min_u64(deadline_us, barrier_end_turn(self->barrier));
     deadline_us = min_u64(deadline_us, relay_end_turn(self->pages));
     deadline_us = min_u64(deadline_us, pubsub_end_turn(self->pubsub));
+    deadline_us = min_u64(deadline_us, blocker_end_turn(self->blocker));
     return min_u64(deadline_us, router_deadline_us(self->router));
 }
 
@@ -153,6 +160,7 @@ static void destroy(struct logic *logic)
     router_destroy(self->router);
     native_server_destroy(self->native);
     resp_server_destroy(self->resp);
+    blocker_destroy(self->blocker);
     relay_destroy(self->admin);
     authorizer_destroy(self->authorizer);
     authenticator_destroy(self->authenticator);
@@ -180,12 +188,14 @@ struct logic *gateway_create(const struct settings *settings, struct host *host)
     self->host = host;
     self->cluster = cluster_view_create(settings, host, PEER_KVD, 0, host->load_map(host, arena));
     self->router = router_create(settings, host, self->cluster);
+    self->blocker = blocker_create(settings, host, self->cluster, self->router);
     self->authenticator = authenticator_create(settings, host);
     authenticator_use_map_cache(self->authenticator, cluster_view_map_cache(self->cluster));
     authenticator_follow_map(self->authenticator, cluster_view_map(self->cluster));
     self->authorizer = authorizer_create(host, self->authenticator);
     self->native = native_server_create(settings, host, self->cluster, self->router);
     self->resp = resp_server_create(settings, host, self->router, self->authenticator);
+    resp_server_use_blocker(self->resp, self->blocker);
     self->pubsub = resp_server_pubsub(self->resp);
     self->pubsub->cluster = self->cluster;
     self->admin = relay_create(&admin_relay, settings, host, self->cluster);

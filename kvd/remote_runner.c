@@ -195,6 +195,9 @@ static void submit(struct group *group, Op **ops, size_t op_count, int64_t time_
     request->reserve = group->conflicts > 0 || group->fetches > UNRESERVED_FETCHES_MAX;
     submission.request = request;
     submission.context = group;
+    if (next_member(group->first) == NULL) {
+        submission.is_abandoned = group->first->submission.is_abandoned;
+    }
     arena_depend_on(submission.arena, group->arena);
     dispatcher_start(group->owner->dispatcher, &submission,
                      min_u64(deadline_us, group->deadline_us));
@@ -302,10 +305,25 @@ static bool run_commands(struct group *group, Result **fetched, struct arena *fe
     return true;
 }
 
+static bool has_abandoned_member(const struct group *group)
+{
+    for (const struct member *each = group->first; each != NULL; each = next_member(each)) {
+        if (each->submission.is_abandoned != NULL && *each->submission.is_abandoned) {
+            return true;
+        }
+    }
+    return false;
+}
+
 static void on_fetched(void *context, Reply *reply, struct arena *arena)
 {
     struct group *group = context;
 
+    /* The other members then get tries of their own. */
+    if (has_abandoned_member(group)) {
+        reply->status = REPLY__STATUS__UNAVAILABLE;
+        reply->message = "its client has gone";
+    }
     if (reply->status != REPLY__STATUS__DONE) {
         end_group(group, reply, arena);
     } else if (!run_commands(group, reply->results, arena, LIGHT_WORK)) {

@@ -21,6 +21,10 @@ enum {
  * or they would fill the router and keep reads out. */
 #define WRITE_QUORUM_PATIENCE_US (2 * SECOND_US)
 
+/* A coordinator cannot know that a request was abandoned, so it keeps one that may be for only this
+ * long. It is sent again meanwhile. */
+#define UNATTENDED_MAX_MS 3000
+
 #define REFUSED_PAUSE_US (2 * MILLISECOND_US)
 #define LINK_POLL_US (5 * MILLISECOND_US)
 #define PAUSE_MAX_US (100 * MILLISECOND_US)
@@ -178,7 +182,8 @@ static void send_rpc(struct rpc_table *self, struct rpc *rpc, uint64_t now_us)
 
     /* A quorum read gives one replica its chance; the leader can answer whatever that could not. */
     rpc->leader_only |= rpc->sends > 0 && rpc->request.read == REQUEST__READ__QUORUM;
-    if (lacks_write_quorum(self, rpc, WRITE_QUORUM_PATIENCE_US)) {
+    if (lacks_write_quorum(self, rpc, WRITE_QUORUM_PATIENCE_US) ||
+        (rpc->is_abandoned != NULL && *rpc->is_abandoned)) {
         rpc->deadline_us = min_u64(rpc->deadline_us, now_us);
     }
 
@@ -206,6 +211,9 @@ static void send_rpc(struct rpc_table *self, struct rpc *rpc, uint64_t now_us)
     rpc->sends++;
     rpc->was_sent = true;
     rpc->request.timeout_ms = (uint32_t)((rpc->deadline_us - now_us) / MILLISECOND_US) + 1;
+    if (rpc->is_abandoned != NULL) {
+        rpc->request.timeout_ms = (uint32_t)min_u64(rpc->request.timeout_ms, UNATTENDED_MAX_MS);
+    }
     host->send(host, rpc->route.peer, MESSAGE_REQUEST, &rpc->request);
     note_in_trace(rpc, MESSAGE_REQUEST, rpc->route.peer, now_us);
 

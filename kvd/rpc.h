@@ -24,7 +24,8 @@ struct rpc {
     bool leader_only; /* even if its mode of reading would let any replica serve it */
     size_t size_bytes;
     uint64_t deadline_us;
-    struct trace *trace; /* or NULL */
+    const bool *is_abandoned; /* as in a submission */
+    struct trace *trace;      /* or NULL */
     rpc_callback *callback;
     void *context;
 

@@ -21,7 +21,13 @@ struct submission {
     struct cost limit;       /* zeroed: that of a transaction */
     uint64_t expected_bytes; /* that each operation is likely to return, or 0 */
     bool is_unchecked;       /* a read whose shards need not be of one instant */
+
+    /* Or NULL. Once this is true the request is sent no more, and ends as if its time were up. */
+    const bool *is_abandoned;
 };
+
+/* The error that a Redis command gets for a reply other than DONE. */
+const char *submission_error(const Reply *reply, struct arena *arena);
 
 /* The `expected_bytes` for a sender's next request, given the reply to one of so many operations.
  */

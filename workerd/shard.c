@@ -79,6 +79,11 @@ void shard_receive(struct shard *self, const struct envelope *envelope)
     locks_review(shard_leader_locks(self->leader));
 }
 
+void shard_receive_waiters(struct shard *self, const struct envelope *envelope)
+{
+    waiters_receive(shard_leader_waiters(self->leader), envelope);
+}
+
 void shard_release_reply(struct shard *self, const RequestId *id)
 {
     large_replies_note_released(shard_leader_large_replies(self->leader), id,

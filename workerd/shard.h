@@ -26,6 +26,9 @@ size_t shard_held_read_bytes(const struct shard *self);
 /* Takes a message that intake_inspect() has found to be for this shard. */
 void shard_receive(struct shard *self, const struct envelope *envelope);
 
+/* Takes a WAIT for this shard. */
+void shard_receive_waiters(struct shard *self, const struct envelope *envelope);
+
 /* Takes the id of a valid RELEASE. */
 void shard_release_reply(struct shard *self, const RequestId *id);
 

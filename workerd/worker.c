@@ -249,6 +249,15 @@ static void on_release(struct worker *self, const Release *release)
     }
 }
 
+static void on_wait(struct worker *self, const struct envelope *envelope)
+{
+    const Wait *wait = envelope->body;
+
+    if (wait->shard < SHARDS_MAX && self->led[wait->shard] != NULL) {
+        shard_receive_waiters(self->led[wait->shard], envelope);
+    }
+}
+
 static void on_read_index_req(struct worker *self, const struct envelope *envelope)
 {
     ReadIndex *question = envelope->body;
@@ -305,6 +314,9 @@ static void receive(struct logic *logic, const struct envelope *envelope)
         break;
     case MESSAGE_RELEASE:
         on_release(self, envelope->body);
+        break;
+    case MESSAGE_WAIT:
+        on_wait(self, envelope);
         break;
     case MESSAGE_READ_INDEX_REQ:
         on_read_index_req(self, envelope);

@@ -1,6 +1,7 @@
 /* Gathers a client's commands into a batch. */
 #include "kvd/resp/batch.h"
 
+#include "command/blocking.h"
 #include "kvd/resp/commands.h"
 #include "kvd/resp/permission.h"
 
@@ -119,7 +120,9 @@ bool batch_add(struct batch *self, struct args args)
         call->error = "ERR Command not allowed inside a transaction";
     }
     bool is_queued = transaction->open && !(flags & COMMAND_NOT_QUEUED);
-    bool alone = !is_queued && (flags & COMMAND_ALONE);
+    step->may_wait =
+        (flags & COMMAND_BLOCKS) && !is_queued && call->error == NULL && blocking_may_wait(call);
+    bool alone = !is_queued && ((flags & COMMAND_ALONE) || step->may_wait);
     if (alone && !batch_is_empty(self)) {
         return false;
     }

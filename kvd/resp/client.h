@@ -5,8 +5,8 @@
 #include "base/table.h"
 #include "command/table.h"
 #include "kvd/authenticate.h"
+#include "kvd/blocker.h"
 #include "kvd/resp/transaction.h"
-#include "kvd/router.h"
 
 /* The release whose commands and replies these are. */
 #define REDIS_VERSION "7.0.15"
@@ -15,6 +15,7 @@ struct resp_shared {
     const struct settings *settings;
     struct host *host;
     struct router *router;
+    struct blocker *blocker;
     struct authenticator *authenticator;
     struct pubsub *pubsub;
 
@@ -37,6 +38,7 @@ struct resp_client {
     char *name; /* NULL if it has none */
     uint32_t database;
     struct transaction transaction;
+    struct blocked *blocked;       /* while its command is one that may wait */
     struct subscriber *subscriber; /* both NULL while it is none */
     struct tracker *tracker;
 

@@ -14,6 +14,7 @@
 struct batch_call {
     struct call call;
     bool is_queued; /* for a later EXEC, so its reply is QUEUED */
+    bool may_wait;  /* so it is alone in its batch */
     struct batch_call *next;
 
     /* In the latest piece that had it. */
@@ -44,6 +45,10 @@ struct piece {
     bool needs_pubsub; /* outside a transaction it then has no operations */
     bool walks;        /* its one call reads all keys, outside a transaction */
     const char *error; /* if not NULL, it must not be sent, and this is the reply */
+
+    /* From the try of a blocked command; otherwise zero. */
+    uint32_t timeout_ms;
+    const bool *is_abandoned;
 };
 
 /* Takes at least one step, or with a transaction all of them, behind the checks of its watches. */

@@ -1,8 +1,8 @@
 /* Takes a list of commands to the cluster, and sends their replies. */
 #include "kvd/resp/run.h"
 
-#include "command/op.h"
 #include "kvd/pubsub/pubsub.h"
+#include "kvd/resp/blocked_piece.h"
 #include "kvd/resp/output.h"
 #include "kvd/resp/pubsub_piece.h"
 #include "kvd/walk.h"
@@ -76,7 +76,7 @@ void run_answer(struct run *self, const Reply *reply)
     }
 }
 
-static void answer_transaction(struct run *self, Bytes reply)
+void run_answer_whole(struct run *self, Bytes reply)
 {
     output_reply(&self->client->shared->output, reply, self->client->resp3);
     client_send_output(self->client);
@@ -94,7 +94,7 @@ void run_fail(struct run *self, const char *text)
     if (self->transaction != NULL) {
         struct reply reply = {.arena = self->arena};
         reply_error(&reply, text);
-        answer_transaction(self, reply.bytes);
+        run_answer_whole(self, reply.bytes);
         return;
     }
 
@@ -117,30 +117,14 @@ static void answer_error_or_cut(struct run *self, const char *text)
     }
 }
 
-static const char *describe(const Reply *reply, struct arena *arena)
-{
-    if (reply->status == REPLY__STATUS__FAILED) {
-        return arena_print(arena, "ERR %s; nothing was written",
-                           failure_text(reply->failure->reason));
-    }
-    if (reply->status == REPLY__STATUS__BAD_REQUEST) {
-        return arena_print(arena, "ERR %s", reply->message);
-    }
-    if (reply->status == REPLY__STATUS__UNAVAILABLE) {
-        return arena_print(arena, "UNAVAILABLE nothing was written: %s", reply->message);
-    }
-    if (reply->applied) {
-        return "UNKNOWN the command took effect, but its reply was too large to keep";
-    }
-    return arena_print(arena, "UNKNOWN the command may or may not take effect: %s", reply->message);
-}
-
-/* A command has no conditions, so only the check of a watch can fail a request that way. */
+/* A command has no conditions, so only the check of a watch or of a try can fail a request that
+ * way. */
 static void on_reply(void *context, Reply *reply, struct arena *arena)
 {
     struct run *self = context;
 
-    if (pubsub_piece_take_reply(self, reply, arena)) {
+    if ((self->client->blocked != NULL && blocked_piece_take_reply(self, reply)) ||
+        pubsub_piece_take_reply(self, reply, arena)) {
         return;
     }
     if (reply->status == REPLY__STATUS__DONE) {
@@ -150,11 +134,11 @@ static void on_reply(void *context, Reply *reply, struct arena *arena)
                reply->failure->reason == FAILURE__REASON__CONDITION) {
         struct reply null = {.arena = arena};
         reply_null_array(&null);
-        answer_transaction(self, null.bytes);
+        run_answer_whole(self, null.bytes);
     } else if (reply->status == REPLY__STATUS__UNKNOWN) {
-        run_fail(self, describe(reply, arena));
+        run_fail(self, submission_error(reply, arena));
     } else {
-        answer_error_or_cut(self, describe(reply, arena));
+        answer_error_or_cut(self, submission_error(reply, arena));
     }
     self->callback(self->client);
 }
@@ -179,6 +163,7 @@ void run_submit(struct run *self)
         .context = self,
         .limit = piece_limit(piece, client),
         .expected_bytes = client->expected_bytes,
+        .is_abandoned = piece->is_abandoned,
     };
 
     arena_depend_on(submission.arena, self->arena);
@@ -196,8 +181,9 @@ void run_submit(struct run *self)
     *request = (Request)REQUEST__INIT;
     request->ops = piece->fanout.ops;
     request->n_ops = piece->fanout.op_count;
-    if (client->stale_reads && client->tracker == NULL && self->transaction == NULL &&
-        !piece->writes && !piece->watches) {
+    request->timeout_ms = piece->timeout_ms;
+    if (client->stale_reads && client->blocked == NULL && client->tracker == NULL &&
+        self->transaction == NULL && !piece->writes && !piece->watches) {
         request->read = REQUEST__READ__STALE;
     }
     submission.request = request;
@@ -206,9 +192,12 @@ void run_submit(struct run *self)
 
 bool run_next_piece(struct run *self, run_callback *callback)
 {
-    struct arena *arena = arena_create();
-
     self->callback = callback;
+    if (blocked_piece_start(self)) {
+        return true;
+    }
+
+    struct arena *arena = arena_create();
     self->piece = piece_build(self->client, self->steps, self->transaction, arena);
 
     if (self->piece.error == NULL && (self->piece.needs_pubsub || self->announcements > 0) &&

@@ -27,11 +27,14 @@ bool run_is_done(const struct run *self);
 /* Returns true if the callback is to come, and false if the piece is answered already. */
 bool run_next_piece(struct run *self, run_callback *callback);
 
-/* For pubsub_piece.c. The first sends the piece's operations. The others end the piece, and do not
- * call back: `reply` is NULL if no step needs one, and the error goes to a transaction as a whole,
- * or else to each call that needed the cluster. */
+/* For pubsub_piece.c and blocked_piece.c. The first sends the piece's operations. The others end
+ * the piece, and do not call back: `reply` is NULL if no step needs one, and the error goes to a
+ * transaction as a whole, or else to each call that needed the cluster. */
 void run_submit(struct run *self);
 void run_answer(struct run *self, const Reply *reply);
 void run_fail(struct run *self, const char *text);
+
+/* One reply ends the whole run. */
+void run_answer_whole(struct run *self, Bytes reply);
 
 #endif

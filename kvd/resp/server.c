@@ -85,6 +85,11 @@ struct resp_server *resp_server_create(const struct settings *settings, struct h
     return self;
 }
 
+void resp_server_use_blocker(struct resp_server *self, struct blocker *blocker)
+{
+    self->shared.blocker = blocker;
+}
+
 const struct command_table *resp_server_commands(const struct resp_server *self)
 {
     return &self->shared.commands;
@@ -97,6 +102,9 @@ struct pubsub *resp_server_pubsub(const struct resp_server *self)
 
 static void session_free(struct session *self)
 {
+    if (self->client.blocked != NULL) {
+        blocked_end(self->client.blocked);
+    }
     if (self->batch != NULL) {
         batch_destroy(self->batch);
     }
@@ -235,12 +243,14 @@ static void run_buffered_commands(struct session *self)
 }
 
 /* Many clients send a whole pipeline before they read any reply. Such a client would wait for ever
- * if it were not read until it read, so it may run much further ahead. */
+ * if it were not read until it read, so it may run much further ahead. So may one that is blocked,
+ * or its close would go unnoticed. */
 static void pace_input(struct session *self)
 {
     struct host *host = self->client.shared->host;
-    size_t limit =
-        self->queue == &server_of(self)->await_backlog ? COMMAND_MAX_BYTES : READ_AHEAD_BYTES;
+    bool must_be_read =
+        self->queue == &server_of(self)->await_backlog || self->client.blocked != NULL;
+    size_t limit = must_be_read ? COMMAND_MAX_BYTES : READ_AHEAD_BYTES;
     bool paused = self->upload.is_waiting ||
                   (is_waiting(self) && self->input.size - self->input_used >= limit);
 
@@ -250,12 +260,28 @@ static void pace_input(struct session *self)
     }
 }
 
+/* The end of its input cannot be told from a close, so nothing more is taken for it after that. */
+static void stop_waiting_if_gone(struct session *self)
+{
+    struct resp_client *client = &self->client;
+
+    if (client->blocked == NULL || !(self->input_ended || client->closed || client->finished)) {
+        return;
+    }
+    client->finished = true;
+    if (blocked_cancel(client->blocked)) {
+        client->blocked = NULL;
+        self->in_flight = false;
+    }
+}
+
 /* Draws the consequences of whatever has happened to the session. May free it. */
 static void settle(struct session *self)
 {
     struct resp_server *server = server_of(self);
     struct resp_client *client = &self->client;
 
+    stop_waiting_if_gone(self);
     client->finished |= self->input_ended && !is_waiting(self);
     if (client->finished) {
         wait_in(self, NULL);
@@ -284,7 +310,7 @@ static void settle(struct session *self)
         return;
     }
     self->held_bytes = self->input.size + transaction_size(&client->transaction);
-    if (self->batch != NULL && !self->in_flight) {
+    if (self->batch != NULL && (!self->in_flight || (client->blocked && !client->finished))) {
         self->held_bytes += arena_size(batch_run(self->batch)->arena);
     }
     server->held_bytes += self->held_bytes;

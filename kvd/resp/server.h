@@ -3,12 +3,15 @@
 #define KVD_RESP_SERVER_H
 
 #include "kvd/authenticate.h"
-#include "kvd/router.h"
+#include "kvd/blocker.h"
 
 struct resp_server;
 
 struct resp_server *resp_server_create(const struct settings *settings, struct host *host,
                                        struct router *router, struct authenticator *authenticator);
+
+/* Without one, no command waits. */
+void resp_server_use_blocker(struct resp_server *self, struct blocker *blocker);
 
 /* After router_destroy(), so that no callback is still to come. */
 void resp_server_destroy(struct resp_server *self);

@@ -36,6 +36,7 @@ struct shard_leader {
     struct cluster_view *cluster;
     struct replica *replica;
     struct locks *locks;
+    struct waiters *waiters;
     struct change_listener *listener;
     struct recent_changes recent;
     struct write_times write_times;
@@ -72,6 +73,7 @@ struct shard_leader *shard_leader_create(struct host *host, struct cluster_view 
         recent_changes_after(shard_leader_version_at(self, replica_applied(replica)->index),
                              has_expired ? (int64_t)bytes_read_u64(expired.data) : 0);
     write_times_init(&self->write_times, replica_applied(replica)->index, self->ticked_us);
+    self->waiters = waiters_create(self, cluster);
     TAILQ_INIT(&self->in_log_order);
     TAILQ_INIT(&self->in_any_order);
     return self;
@@ -109,6 +111,7 @@ void shard_leader_destroy(struct shard_leader *self)
     write_times_release(&self->write_times);
     large_replies_release(&self->large_replies);
     scan_cursors_release(&self->cursors);
+    waiters_destroy(self->waiters);
     locks_destroy(self->locks);
     free(self);
 }
@@ -126,6 +129,11 @@ struct replica *shard_leader_replica(const struct shard_leader *self)
 struct locks *shard_leader_locks(const struct shard_leader *self)
 {
     return self->locks;
+}
+
+struct waiters *shard_leader_waiters(const struct shard_leader *self)
+{
+    return self->waiters;
 }
 
 struct large_replies *shard_leader_large_replies(struct shard_leader *self)
@@ -250,6 +258,7 @@ void shard_leader_replicate(struct shard_leader *self, struct proposal proposal,
         self->has_proposed_swap |= changes->swaps;
         recent_changes_note(&self->recent, proposal.changes, shard_leader_version_at(self, index));
         write_times_note_proposed(&self->write_times, proposal.changes, index);
+        waiters_note_changes(self->waiters, changes);
         if (shard_leader_has_listeners(self)) {
             self->listener->on_changes(self->listener, self->replica, changes, proposal.notes);
         }
@@ -374,6 +383,7 @@ void shard_leader_advance(struct shard_leader *self)
             drop_answer(self, held);
         }
     }
+    waiters_wake(self->waiters);
 }
 
 void shard_leader_tick(struct shard_leader *self, uint64_t now_us)
@@ -381,6 +391,7 @@ void shard_leader_tick(struct shard_leader *self, uint64_t now_us)
     self->ticked_us = now_us;
     write_times_note_applied(&self->write_times, replica_applied(self->replica)->index, now_us);
     locks_expire_reservations(self->locks, now_us);
+    waiters_tick(self->waiters, now_us);
     if (now_us > ANSWER_KEPT_US) {
         drop_answers_before(self, now_us - ANSWER_KEPT_US);
     }

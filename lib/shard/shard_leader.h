@@ -10,6 +10,7 @@
 #include "shard/large_replies.h"
 #include "shard/locks.h"
 #include "shard/view_source.h"
+#include "shard/waiters.h"
 #include "types/kv_txn.h"
 
 struct shard_leader;
@@ -24,6 +25,7 @@ void shard_leader_destroy(struct shard_leader *self);
 struct host *shard_leader_host(const struct shard_leader *self);
 struct replica *shard_leader_replica(const struct shard_leader *self);
 struct locks *shard_leader_locks(const struct shard_leader *self);
+struct waiters *shard_leader_waiters(const struct shard_leader *self);
 struct large_replies *shard_leader_large_replies(struct shard_leader *self);
 const struct recent_changes *shard_leader_recent_changes(const struct shard_leader *self);
 
@@ -83,7 +85,7 @@ size_t shard_leader_held_read_bytes(const struct shard_leader *self);
 /* For how long the keys of these operations have had their present values, at the least. */
 uint64_t shard_leader_unchanged_us(struct shard_leader *self, Op *const *ops, size_t op_count);
 
-/* Sends the answers that are due. */
+/* Sends the answers and the wake-ups that are due. */
 void shard_leader_advance(struct shard_leader *self);
 
 /* Call it now and then: it ends reservations, and drops answers that have waited too long. */

@@ -49,8 +49,9 @@ static void run_info(struct call *call, struct reply *reply)
                      uptime_us / SECOND_US);
     }
     if (begin_section(call, "Clients", &text)) {
-        buffer_print(&text, "connected_clients:%zu\r\nblocked_clients:0\r\n",
-                     shared->clients.count);
+        buffer_print(&text, "connected_clients:%zu\r\nblocked_clients:%zu\r\n",
+                     shared->clients.count,
+                     shared->blocker != NULL ? blocker_waiting_count(shared->blocker) : 0);
         buffer_print(&text, "pubsub_clients:%zu\r\ntracking_clients:%zu\r\n",
                      shared->pubsub->subscribers.count, shared->pubsub->tracking.count);
     }
