@@ -5,6 +5,7 @@
 #include "tests/sim/audit.h"
 #include "tests/sim/faults.h"
 #include "tests/sim/operator.h"
+#include "tests/sim/pubsub/pubsub_clients.h"
 #include "tests/sim/scenarios.h"
 #include "tests/sim/status_client.h"
 #include "tests/sim/users.h"
@@ -20,6 +21,7 @@ enum {
 struct load {
     struct users *users;
     struct redis_clients *redis_clients;
+    struct pubsub_clients *pubsub_clients; /* NULL in most runs */
 };
 
 /* The log's sink has no context of its own. */
@@ -54,6 +56,9 @@ static void stir(void *context, uint64_t unused)
     (void)unused;
     users_stir(load->users);
     redis_clients_stir(load->redis_clients);
+    if (load->pubsub_clients != NULL) {
+        pubsub_clients_stir(load->pubsub_clients);
+    }
 }
 
 static void endure_faults(struct timeline *timeline, const struct shape *shape, struct load *load)
@@ -117,8 +122,9 @@ uint64_t run_seed(uint64_t seed, bool tracing, struct tally *tally)
     struct shape shape = shape_draw(&timeline);
     struct world world = world_create(&timeline, &shape);
     struct users *users = users_create(&world);
-    struct load load = {users, redis_clients_create(&world)};
+    struct load load = {users, redis_clients_create(&world), NULL};
     found(&timeline, &world);
+    load.pubsub_clients = shape.with_pubsub ? pubsub_clients_start(&world) : NULL;
 
     struct faults faults;
     struct operator_state changes;
@@ -128,6 +134,9 @@ uint64_t run_seed(uint64_t seed, bool tracing, struct tally *tally)
     scenario_begin(&scenario, &world, load.redis_clients);
     endure_faults(&timeline, &shape, &load);
     redis_clients_stop(load.redis_clients);
+    if (shape.with_pubsub) {
+        pubsub_clients_stop(load.pubsub_clients);
+    }
     changes.over = true;
     faults_end(&faults);
 
@@ -146,6 +155,11 @@ uint64_t run_seed(uint64_t seed, bool tracing, struct tally *tally)
     struct status_client status_client;
     status_client_begin(&status_client, &world, !faults.coordinators_gone);
     await_rest(&timeline, calm_since_us, &status_client);
+    if (shape.with_pubsub) {
+        pubsub_clients_finish(load.pubsub_clients);
+        status_client_look_again(&status_client);
+        await_rest(&timeline, timeline.now_us, &status_client);
+    }
     if (shape.redis_clients > 0) {
         finish_redis_clients(&timeline, &load, &status_client);
         redis_clients_check(load.redis_clients, faults_spared_the_time(&faults),
@@ -165,6 +179,9 @@ uint64_t run_seed(uint64_t seed, bool tracing, struct tally *tally)
     operator_release(&changes);
     users_destroy(users);
     redis_clients_destroy(load.redis_clients);
+    if (shape.with_pubsub) {
+        pubsub_clients_destroy(load.pubsub_clients);
+    }
     world_destroy(&world, tally->counters, tally->milestones);
     timeline_release(&timeline);
     logged_timeline = NULL;

@@ -203,6 +203,18 @@ static void draw_scenario(struct shape *self, struct timeline *timeline)
     }
 }
 
+static void draw_pubsub(struct shape *self, struct timeline *timeline)
+{
+    self->with_pubsub = timeline->seed % 8 == 3;
+    if (self->with_pubsub && timeline_one_in(timeline, 4)) {
+        self->unlucky_type = MESSAGE_FEED;
+    }
+    if (self->with_pubsub && timeline_one_in(timeline, 2)) {
+        self->settings.request_timeout_us =
+            timeline_spread(timeline, 300 * MILLISECOND_US, SECOND_US);
+    }
+}
+
 struct shape shape_draw(struct timeline *timeline)
 {
     struct shape self = {0};
@@ -221,6 +233,7 @@ struct shape shape_draw(struct timeline *timeline)
     self.stirs = factor * (1 + JOBS_PER_RUN * 4 / (self.users * (self.burst + 1)));
     draw_redis_clients(&self, timeline, factor);
     draw_chunk_size(&self, timeline);
+    draw_pubsub(&self, timeline);
     self.with_backups = timeline->seed % 4 == 0;
     if (self.with_backups && timeline_one_in(timeline, 2)) {
         self.unlucky_type = MESSAGE_BARRIER;

@@ -75,6 +75,7 @@ struct shape {
     unsigned redis_burst;   /* the most scripts in one */
     bool redis_only;        /* there are no users, so the clients may flush and count all keys */
     bool with_small_limits; /* in the settings, and values near them */
+    bool with_pubsub;       /* see pubsub/pubsub_clients.h */
     enum scenario scenario;
 
     uint64_t faults_us;    /* how long they last */
