@@ -76,8 +76,12 @@ static void add_element(struct buffer *out, const struct reply_element *element,
     case REPLY_PAIRS:
         add_number(out, '*', element->number * (resp3 ? 1 : 2));
         break;
+    case REPLY_KEYED:
+        add_number(out, resp3 ? '%' : '*', element->number);
+        break;
     case REPLY_PAIR:
-        if (resp3) {
+    case REPLY_KEYED_PAIR:
+        if (resp3 == (element->type == REPLY_PAIR)) {
             add_number(out, '*', 2);
         }
         break;

@@ -136,6 +136,11 @@ void reply_pair(struct reply *self)
     add(self, REPLY_PAIR, 0, (Bytes){0});
 }
 
+void reply_keyed_pair(struct reply *self)
+{
+    add(self, REPLY_KEYED_PAIR, 0, (Bytes){0});
+}
+
 size_t reply_open(struct reply *self, enum reply_type type)
 {
     size_t place = self->bytes.len;

@@ -24,6 +24,10 @@ enum reply_type {
     /* An array of pairs, which RESP2 flattens. A REPLY_PAIR, with no count, starts each. */
     REPLY_PAIRS = 'P',
     REPLY_PAIR = 'p',
+
+    /* A map, which RESP2 makes an array of pairs. A REPLY_KEYED_PAIR starts each. */
+    REPLY_KEYED = 'K',
+    REPLY_KEYED_PAIR = 'k',
 };
 
 enum {
@@ -58,6 +62,7 @@ void reply_set(struct reply *self, size_t count);
 void reply_map(struct reply *self, size_t count);
 void reply_pairs(struct reply *self, size_t count);
 void reply_pair(struct reply *self);
+void reply_keyed_pair(struct reply *self);
 
 /* For a collection whose count is not known yet: returns its place, for reply_set_count(). */
 size_t reply_open(struct reply *self, enum reply_type type);

@@ -44,10 +44,12 @@ bool reply_next(Bytes *rest, struct reply_element *out)
     case REPLY_SET:
     case REPLY_MAP:
     case REPLY_PAIRS:
+    case REPLY_KEYED:
         return take_number(rest, REPLY_COUNT_BYTES, &out->number);
     case REPLY_INTEGER:
         return take_number(rest, REPLY_NUMBER_BYTES, &out->number);
     default:
-        return out->type == REPLY_NULL || out->type == REPLY_NULL_ARRAY || out->type == REPLY_PAIR;
+        return out->type == REPLY_NULL || out->type == REPLY_NULL_ARRAY ||
+               out->type == REPLY_PAIR || out->type == REPLY_KEYED_PAIR;
     }
 }

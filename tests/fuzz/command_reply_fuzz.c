@@ -26,6 +26,10 @@ static void add_element(struct reply *reply, struct reply_element element)
     case REPLY_PAIR:
         reply_pair(reply);
         break;
+    case REPLY_KEYED_PAIR:
+        reply_keyed_pair(reply);
+        break;
+    case REPLY_KEYED:
     case REPLY_PAIRS:
     case REPLY_ARRAY:
     case REPLY_SET:

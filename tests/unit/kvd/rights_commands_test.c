@@ -56,6 +56,14 @@ static const struct rule {
      "bzpopmin a b x,bzpopmax a b x,bzmpop x 2 a b min,zunionstore a 1 b,zinterstore b 1 a,"
      "zdiffstore a 2 a b,geoadd a 0 0 x,geosearchstore a b frommember x byradius 1 m,"
      "georadius a 0 0 1 m store b,georadiusbymember a x 1 m storedist b"},
+    {RIGHT_READ, NO_KEYS, "xgroup help,xinfo help"},
+    {RIGHT_READ, NAMED_KEYS,
+     "xlen a,xrange a - +,xrevrange a + -,xread count 1 streams a b 0 0,xpending a g,"
+     "xinfo stream a,xinfo groups a,xinfo consumers a g"},
+    {RIGHT_WRITE, NAMED_KEYS,
+     "xadd a * f v,xtrim a maxlen 1,xdel a 1,xsetid a 1,xreadgroup group g c streams a b > >,"
+     "xack a g 1,xclaim a g c 0 1,xautoclaim a g c 0 0,xgroup create a g 0,xgroup setid a g 0,"
+     "xgroup destroy a g,xgroup createconsumer a g c,xgroup delconsumer a g c"},
     {RIGHT_READ, LISTED_KEYS, "keys *,scan 0,randomkey"},
     {RIGHT_READ, EVERY_KEY, "dbsize"},
     {RIGHT_WRITE, NAMED_KEYS,
