@@ -22,6 +22,7 @@ static const struct command_group groups_on_keys[] = {
     {"generic", key_commands},
     {"generic", expiry_commands},
     {"generic", keyspace_commands},
+    {"generic", object_commands},
     {"hash", hash_commands},
     {"list", list_index_commands},
     {"list", list_end_commands},

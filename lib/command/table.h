@@ -26,7 +26,7 @@ extern const struct command string_commands[], range_commands[], bit_commands[],
     list_end_commands[], set_commands[], publish_commands[], zset_commands[], zset_range_commands[],
     zset_pop_commands[], zset_algebra_commands[], stream_commands[], stream_read_commands[],
     stream_group_commands[], stream_pending_commands[], stream_info_commands[], geo_commands[],
-    geo_search_commands[], bitfield_commands[], hyperloglog_commands[];
+    geo_search_commands[], bitfield_commands[], hyperloglog_commands[], object_commands[];
 
 /* The commands on keys, which any daemon can run. kvd adds its own to a copy. */
 const struct command_table *command_table(void);

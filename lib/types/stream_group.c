@@ -183,7 +183,7 @@ static bool decode_consumer(struct kv_txn *txn, Bytes value, struct stream_consu
     return stream_row_decode(txn, value, fields, COUNT_OF(fields), NULL);
 }
 
-static void save_consumer(const struct stream_group *group, struct stream_consumer *self)
+void stream_consumer_save(const struct stream_group *group, struct stream_consumer *self)
 {
     uint64_t *fields[] = {&self->seen_ms, &self->pending_count};
 
@@ -206,7 +206,7 @@ void stream_consumer_touch(struct stream_group *group, struct stream_consumer *s
     group->consumer_count += !self->exists;
     self->exists = true;
     self->seen_ms = (uint64_t)kv_now_ms(txn_of(group));
-    save_consumer(group, self);
+    stream_consumer_save(group, self);
     stream_group_save(group);
 }
 
@@ -286,7 +286,7 @@ static void take_from_consumer(const struct stream_group *group,
     delete_row(group, index_row(group, pending));
     if (consumer.exists) {
         consumer.pending_count = count_less(consumer.pending_count, 1);
-        save_consumer(group, &consumer);
+        stream_consumer_save(group, &consumer);
     }
 }
 

@@ -50,6 +50,7 @@ void stream_group_advance(struct stream_group *self, struct stream_id id);
 bool stream_group_lag(const struct stream_group *self, int64_t *out);
 
 struct stream_consumer stream_consumer_find(const struct stream_group *group, Bytes name);
+void stream_consumer_save(const struct stream_group *group, struct stream_consumer *self);
 
 /* Creates it if need be, and notes that it was seen now. Saves the group too. */
 void stream_consumer_touch(struct stream_group *group, struct stream_consumer *self);

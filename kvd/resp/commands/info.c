@@ -110,12 +110,20 @@ static void run_wait(struct call *call, struct reply *reply)
     }
 }
 
+/* Clients that work with either kind of server tell a standalone one by these words. */
+static void run_cluster(struct call *call, struct reply *reply)
+{
+    (void)call;
+    reply_error(reply, "ERR This instance has cluster support disabled");
+}
+
 /* clang-format off */
 const struct command info_commands[] = {
     {"info", -1, 0, {0}, run_info, .summary = "Describe this node"},
     {"time", 1, 0, {0}, run_time, .summary = "The time by which keys expire"},
     {"wait", 3, 0, {0}, run_wait,
      .summary = "How many followers are sure to have each acknowledged write"},
+    {"cluster", -2, 0, {0}, run_cluster, .summary = "An error, as from a standalone Redis"},
     {0},
 };
 /* clang-format on */

@@ -6,6 +6,7 @@ from .family import Family
 class Connection(Family):
     TEMPLATES = """
         PING; ECHO value; CLIENT SETNAME value; CLIENT GETNAME; CLIENT NOTHING
+        CLUSTER ADDSLOTS 1 2
         NOTHING values; WATCH keys; WATCH keys; UNWATCH; COMMAND GETKEYS MSET pairs
     """
     RARE = "MULTI; EXEC; DISCARD; HELLO 4; AUTH value"

@@ -64,6 +64,10 @@ static const struct rule {
      "xadd a * f v,xtrim a maxlen 1,xdel a 1,xsetid a 1,xreadgroup group g c streams a b > >,"
      "xack a g 1,xclaim a g c 0 1,xautoclaim a g c 0 0,xgroup create a g 0,xgroup setid a g 0,"
      "xgroup destroy a g,xgroup createconsumer a g c,xgroup delconsumer a g c"},
+    {RIGHT_READ, NO_KEYS, "object help,cluster info"},
+    {RIGHT_READ, NAMED_KEYS,
+     "dump a,object encoding a,object refcount a,object idletime a,object freq a"},
+    {RIGHT_WRITE, NAMED_KEYS, "restore a 0 x"},
     {RIGHT_READ, LISTED_KEYS, "keys *,scan 0,randomkey"},
     {RIGHT_READ, EVERY_KEY, "dbsize"},
     {RIGHT_WRITE, NAMED_KEYS,
