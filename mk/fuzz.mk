@@ -11,7 +11,7 @@ FUZZED_SOURCES := $(call sources_in,proto lib/base lib/client lib/command lib/hi
                                     lib/lua lib/ring lib/types) \
                   $(wildcard lib/config/config*.c) lib/cluster/settings.c lib/engine/layer.c lib/replica/flat.c \
                   $(call sources_in,lib/store) \
-                  kvd/resp/parser.c \
+                  kvd/resp/parser.c lib/feed/feed.c \
                   $(addprefix cli/,number.c output.c profile.c resp_reply.c words.c) \
                   $(addprefix cli/commands/,bulk/archive.c bulk/json_fields.c bulk/json_line.c \
                                             bulk/json_piece.c bulk/redis_status.c \

@@ -305,6 +305,11 @@ static void note_keys(struct tracking *self, struct tracker *tracker, const stru
     }
 }
 
+void tracking_end_command(struct tracker *tracker)
+{
+    tracker->flags &= ~(unsigned)TRACKING_CACHING;
+}
+
 void tracking_note_call(struct tracking *self, const struct call *call, bool has_run,
                         bool continues)
 {
@@ -320,7 +325,7 @@ void tracking_note_call(struct tracking *self, const struct call *call, bool has
     bool is_client = call->command != NULL &&
                      bytes_start_with(bytes_of_text(call->command->name), bytes_of_text("client|"));
     if (!is_client && !continues && !call->client->transaction.open) {
-        tracker->flags &= ~(unsigned)TRACKING_CACHING;
+        tracking_end_command(tracker);
     }
 }
 

@@ -71,6 +71,9 @@ void tracking_note_call(struct tracking *self, const struct call *call, bool has
                         bool continues);
 void tracking_end_piece(struct tracking *self, struct tracker *tracker);
 
+/* For a command that is answered without tracking_note_call(). */
+void tracking_end_command(struct tracker *tracker);
+
 /* Takes a CHANGED. */
 void tracking_invalidate(struct tracking *self, const FeedItem *item);
 

@@ -29,6 +29,7 @@ static const struct rule rules[] = {
     {"pfmerge", .event = "pfadd"}, {"pfcount", .event = NULL},
 
     {"del", .flags = REPLACES}, {"unlink", .flags = REPLACES}, {"getdel", .flags = REPLACES},
+    {"delifeq", .flags = REPLACES},
     {"expire", "expire", .flags = GENERIC | REPLACES},
     {"pexpire", "expire", .flags = GENERIC | REPLACES},
     {"expireat", "expire", .flags = GENERIC | REPLACES},

@@ -102,6 +102,11 @@ static void on_write(struct host *host, peer_id to, Bytes bytes)
     buffer_append(&stage.written[client], bytes);
 }
 
+static void on_close(struct host *host, peer_id client)
+{
+    on_write(host, client, bytes_of_text(STAGE_CLOSED "\r\n"));
+}
+
 void stage_send_bytes(unsigned client, Bytes bytes)
 {
     struct logic *kvd = actor_of(STAGE_KVD)->logic;
@@ -251,6 +256,7 @@ void stage_open(void)
         stage.actors[role].host = fake_host_of(peer_of(role, 1));
         stage.actors[role].host.on_send = on_send;
         stage.actors[role].host.host.write = on_write;
+        stage.actors[role].host.host.close = on_close;
         stage.actors[role].disk = memory_disk_create(role);
         stage.now_us = stage.actors[role].host.now_us;
     }

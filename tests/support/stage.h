@@ -48,7 +48,8 @@ uint64_t stage_counter(peer_id daemon, enum counter counter);
 
 void stage_send_bytes(unsigned client, Bytes bytes);
 
-/* What kvd has written to it since the last call. */
+/* What kvd has written to it since the last call. A close shows as this line. */
+#define STAGE_CLOSED "(closed)"
 Bytes stage_take_bytes(unsigned client);
 
 /* Messages */

@@ -80,6 +80,13 @@ static const struct rule {
     {RIGHT_WRITE, EVERY_KEY, "flushdb,flushall,swapdb 0 1"},
     {RIGHT_WRITE, NAMED_KEYS, "move a 1"},
     {RIGHT_ADMIN, NO_KEYS, "client list"},
+    {RIGHT_ADMIN, NO_KEYS, "config set notify-keyspace-events KEA"},
+    {RIGHT_WRITE, NAMED_KEYS, "publish a x,spublish a x"},
+    {RIGHT_READ, NAMED_KEYS,
+     "subscribe a b,psubscribe a* b,ssubscribe a b,pubsub numsub a b,pubsub shardnumsub a b"},
+    {RIGHT_READ, NO_KEYS,
+     "unsubscribe,punsubscribe,sunsubscribe,pubsub channels,pubsub shardchannels,pubsub numpat,"
+     "pubsub help,client tracking on,client caching yes,client getredir,client trackinginfo"},
 };
 
 static struct router world;
@@ -243,7 +250,7 @@ static void expect(const char *user, const char *call, bool is_allowed)
     ck_assert_msg(!strstr(reply, "wrong number of arguments"), "%s: %s", call, reply);
     ck_assert(is_allowed || world.submitted == submitted);
 
-    if (user != NULL && !(command_of(call)->flags & COMMAND_NOT_QUEUED)) {
+    if (user != NULL && !(command_of(call)->flags & (COMMAND_NOT_QUEUED | COMMAND_NO_MULTI))) {
         connect_as(user);
         reply = say(arena_print(arena, "multi\r\n%s\r\nexec", call));
         ck_assert_msg((strstr(reply, "-EXECABORT") == NULL) == is_allowed, "%s: %s", call, reply);
