@@ -20,7 +20,7 @@ const char *submission_error(const Reply *reply, struct arena *arena)
 {
     if (reply->status == REPLY__STATUS__FAILED) {
         return arena_print(arena, "ERR %s; nothing was written",
-                           failure_text(reply->failure->reason));
+                           failure_describe(reply->failure, arena));
     }
     if (reply->status == REPLY__STATUS__BAD_REQUEST) {
         return arena_print(arena, "ERR %s", reply->message);

@@ -202,8 +202,9 @@ static struct rv_txn *request_page(const struct rv_scan *self, const struct curs
 
     op->shard = cursor->shard;
     op->number = (int64_t)cursor->page_items;
-    op->flags = (self->with_values ? OP__FLAG__WITH_VALUES : OP__FLAG__NONE) |
-                (self->with_collections ? OP__FLAG__WITH_COLLECTIONS : OP__FLAG__NONE);
+    op->flags =
+        (self->with_values ? OP__FLAG__WITH_VALUES : OP__FLAG__NONE) |
+        (self->with_collections ? OP__FLAG__WITH_COLLECTIONS | OP__FLAG__PLAIN : OP__FLAG__NONE);
     rv_txn_set_read(txn, self->read);
     client_start(self->client, txn);
     return txn;

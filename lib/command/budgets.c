@@ -7,6 +7,9 @@
 #define PART_SLACK_BYTES (4 * KIB)
 #define OP_SLACK_BYTES 512
 
+/* A write that examines much may rewrite packed rows, such as two leaves of a sorted set. */
+#define REWRITTEN_BYTES (2 * KIB)
+
 /* A page of a scan, native or of a command, and the key that ends it. */
 #define NATIVE_PAGE_BYTES (288 * KIB)
 #define COMMAND_PAGE_BYTES (96 * KIB)
@@ -34,6 +37,9 @@ static struct cost first_estimate(const struct split *split, const struct split_
         estimate.of[COST_WRITTEN] += op->key.len + op->value.len + key_count * OP_SLACK_BYTES;
         estimate.of[COST_RETURNED] += expected_bytes + key_count * OP_SLACK_BYTES;
         estimate.of[COST_WORK] += expected_bytes + op->value.len + key_count * OP_SLACK_BYTES;
+        if (op_writes(op)) {
+            estimate.of[COST_WRITTEN] += min_u64(expected_bytes, REWRITTEN_BYTES);
+        }
         if (op->kind == OP__KIND__GET_ELEMENTS) {
             estimate.of[COST_RETURNED] += min_u64((uint64_t)op->number, TRANSACTION_MAX_BYTES);
         }

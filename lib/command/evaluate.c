@@ -66,6 +66,9 @@ static Failure *run_op(struct kv_txn *txn, const Op *op, Result *result)
     Failure *failure =
         failure_create(kv_is_sound(txn) ? reason : txn->trouble, txn->position, txn->arena);
     failure->type = result->type;
+    if (failure->reason == FAILURE__REASON__TOO_MANY_ELEMENTS) {
+        failure->detail = (char *)txn->trouble_detail;
+    }
     return failure;
 }
 

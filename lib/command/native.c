@@ -8,7 +8,7 @@
 #include "command/probe.h"
 #include "types/expiry.h"
 #include "types/kv_cursor.h"
-#include "types/piece.h"
+#include "types/plain_piece.h"
 #include "types/string.h"
 
 enum {
@@ -252,15 +252,24 @@ static Bytes pack_piece(struct running_op self, const Collection *piece, uint32_
     return packed;
 }
 
+static Collection *read_piece(struct running_op self, struct kv_key *key,
+                              struct key_range positions, uint64_t limit_bytes)
+{
+    enum direction direction = self.op->flags & OP__FLAG__BACKWARD ? BACKWARD : FORWARD;
+
+    return self.op->flags & OP__FLAG__PLAIN
+               ? plain_piece_read(self.txn, key, positions.from, limit_bytes)
+               : piece_read(self.txn, key, positions, direction, limit_bytes);
+}
+
 static Failure__Reason run_get_elements(struct running_op self)
 {
     struct key_range positions = {self.op->value, self.op->expected};
-    enum direction direction = self.op->flags & OP__FLAG__BACKWARD ? BACKWARD : FORWARD;
 
     if (self.key->collection != NULL) {
-        self.result->value = pack_piece(
-            self, piece_read(self.txn, self.key, positions, direction, (uint64_t)self.op->number),
-            &self.result->checksum);
+        self.result->value =
+            pack_piece(self, read_piece(self, self.key, positions, (uint64_t)self.op->number),
+                       &self.result->checksum);
     }
     return run_inspect(self);
 }
@@ -280,7 +289,7 @@ static Failure__Reason run_put_elements(struct running_op self)
 
 static void add_piece(struct running_op self, Item *item, uint64_t limit_bytes)
 {
-    const struct kv_key *key = kv_open(self.txn, item->key, NEED_LENGTH);
+    struct kv_key *key = kv_open(self.txn, item->key, NEED_LENGTH);
     struct key_range positions = {.from = bytes_equal(item->key, self.op->value) ? self.op->expected
                                                                                  : (Bytes){0}};
 
@@ -288,7 +297,7 @@ static void add_piece(struct running_op self, Item *item, uint64_t limit_bytes)
         return;
     }
 
-    const Collection *piece = piece_read(self.txn, key, positions, FORWARD, limit_bytes);
+    const Collection *piece = read_piece(self, key, positions, limit_bytes);
     item->value = pack_piece(self, piece, &item->checksum);
     if (piece->next.len > 0) {
         self.result->more = true;

@@ -15,7 +15,8 @@ enum {
                 OP__FLAG__IF_ABSENT | OP__FLAG__IF_PRESENT,
     EXPIRE_FLAGS = OP__FLAG__RETURN_OLD | OP__FLAG__EXPIRY_ABSOLUTE | OP__FLAG__IF_EXPIRING |
                    OP__FLAG__IF_NOT_EXPIRING | OP__FLAG__IF_LATER | OP__FLAG__IF_SOONER,
-    SCAN_FLAGS = OP__FLAG__WITH_VALUES | OP__FLAG__UNPAGED | OP__FLAG__WITH_COLLECTIONS,
+    SCAN_FLAGS =
+        OP__FLAG__WITH_VALUES | OP__FLAG__UNPAGED | OP__FLAG__WITH_COLLECTIONS | OP__FLAG__PLAIN,
     BIT_RANGE = BOUNDS | OP__FLAG__IN_BITS,
     COMMAND_FLAGS = OP__FLAG__WRITES | OP__FLAG__WHOLE_SHARD | OP__FLAG__PAGED |
                     OP__FLAG__FINDS_KEYS | OP__FLAG__RUNS_SCRIPT | OP__FLAG__SAME_REPLY,
@@ -63,7 +64,7 @@ static const struct op_kind kinds[] = {
     [OP__KIND__PROBE] = {"probe", .is_internal = true},
     [OP__KIND__FAIL] = {"fail", OP__FLAG__WHOLE_SHARD, .writes = true, .is_internal = true},
 
-    [OP__KIND__GET_ELEMENTS] = {"get elements", .flags = OP__FLAG__BACKWARD},
+    [OP__KIND__GET_ELEMENTS] = {"get elements", .flags = OP__FLAG__BACKWARD | OP__FLAG__PLAIN},
     [OP__KIND__PUT_ELEMENTS] = {"put elements", OP__FLAG__EXPIRY_ABSOLUTE, .writes = true,
                                 .has_value = true},
 
@@ -270,7 +271,9 @@ const char *failure_text(Failure__Reason reason)
         [FAILURE__REASON__VALUE_TOO_LARGE] = "the value would pass the limit of 16 MiB",
         [FAILURE__REASON__TRANSACTION_TOO_LARGE] =
             ("the transaction would read or write past the limit of 64 MiB, or visit too many keys "
-             "or elements"),
+             "or elements: do it in parts, and read a large collection in pages"),
+        [FAILURE__REASON__TOO_MANY_ELEMENTS] =
+            "the command would pass the limit on elements: do it in parts",
         [FAILURE__REASON__DISK_FULL] = "the disk is full",
         [FAILURE__REASON__TOKEN_REUSED] = "the token was already used for a different request",
         [FAILURE__REASON__DAMAGED_RECORD] = "the stored value is damaged",
@@ -294,6 +297,9 @@ const char *failure_text(Failure__Reason reason)
 
 const char *failure_describe(const Failure *failure, struct arena *arena)
 {
+    if (failure->detail[0] != '\0') {
+        return arena_print(arena, "%s", failure->detail);
+    }
     if (failure->reason != FAILURE__REASON__WRONG_TYPE || failure->type == KEY_TYPE__STRING) {
         return failure_text(failure->reason);
     }

@@ -198,6 +198,7 @@ static void run_here(struct remote_txn *self, struct kv_txn *txn, size_t positio
         txn->trouble = FAILURE__REASON__NONE;
     } else {
         run->failure = failure_create(evaluation.failure->reason, (uint32_t)position, txn->arena);
+        run->failure->detail = evaluation.failure->detail;
         run->failure->channels = evaluation.failure->channels;
         run->failure->n_channels = evaluation.failure->n_channels;
     }

@@ -146,6 +146,7 @@ Failure *split_failure(const struct split *self, size_t position, const Failure 
     Failure *copy = failure_create(failure->reason, failure->op, arena);
 
     copy->type = failure->type;
+    copy->detail = arena_print(arena, "%s", failure->detail);
     copy->in_request = failure->in_request;
     copy->time_ms = failure->time_ms;
     if (!failure->in_request) {

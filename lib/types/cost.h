@@ -20,6 +20,13 @@ enum cost_kind {
 /* The work of stepping to a row. */
 #define COST_OF_ROW 1000
 
+/* The same for the next element of a collection. */
+#define COST_OF_STEP 800
+
+/* So many rows of up to 100 bytes fit the limit on work. More are refused before any is read. */
+#define ELEMENTS_READ_MAX 200000
+#define ELEMENTS_COPIED_MAX 100000
+
 /* In a message, it is COST_KINDS numbers of a repeated field. */
 struct cost {
     uint64_t of[COST_KINDS];

@@ -71,7 +71,7 @@ bool element_cursor_next(struct element_cursor *self)
     while (stored.len == 0) {
         if (self->has_ended || self->key->collection == NULL || !kv_is_sound(txn) ||
             !seek_any(self, &position, &stored) ||
-            !kv_charge(txn, COST_WORK, COST_OF_ROW + position.len + stored.len)) {
+            !kv_charge(txn, COST_WORK, COST_OF_STEP + position.len + stored.len)) {
             return false;
         }
 

@@ -149,11 +149,24 @@ void elements_delete_range(struct kv_txn *txn, struct kv_key *key, struct key_ra
     }
 }
 
+/* A budget that cannot be enough fails at once, and the sender learns how much is needed. */
+static void foresee(struct kv_txn *txn, enum cost_kind kind, uint64_t least)
+{
+    if (txn->cost.of[kind] + least > txn->budget.of[kind]) {
+        kv_charge(txn, kind, least);
+    }
+}
+
 void elements_copy(struct kv_txn *txn, struct kv_key *from, struct kv_key *to)
 {
     struct element_cursor cursor = element_cursor_begin(txn, from, (struct key_range){0}, FORWARD);
 
     INVARIANT(from != to && from->collection != NULL);
+    if (from->record.type != KEY_TYPE__STREAM) {
+        uint64_t rows = min_u64(elements_size(from), UINT32_MAX);
+
+        foresee(txn, COST_WORK, rows * (COST_OF_STEP + COST_OF_ROW));
+    }
     kv_create(txn, to, from->record.type);
     elements_set_size(txn, to, from->collection->size);
     elements_set_state(txn, to, from->collection->state);
@@ -164,9 +177,15 @@ void elements_copy(struct kv_txn *txn, struct kv_key *from, struct kv_key *to)
     kv_set_expiry(txn, to, from->record.expiry_ms);
 }
 
+bool elements_move_copies(const struct kv_txn *txn, const struct kv_key *from,
+                          const struct kv_key *to)
+{
+    return txn->source.is_copy || !collection_suits_key(from->collection, to->keyspace, to->name);
+}
+
 void elements_move(struct kv_txn *txn, struct kv_key *from, struct kv_key *to)
 {
-    if (!txn->source.is_copy && collection_suits_key(from->collection, to->keyspace, to->name)) {
+    if (!elements_move_copies(txn, from, to)) {
         kv_hand_over(txn, from, to);
     } else {
         elements_copy(txn, from, to);

@@ -44,6 +44,8 @@ void elements_delete_range(struct kv_txn *txn, struct kv_key *key, struct key_ra
  * element if the keys have the same hash tag. */
 void elements_copy(struct kv_txn *txn, struct kv_key *from, struct kv_key *to);
 void elements_move(struct kv_txn *txn, struct kv_key *from, struct kv_key *to);
+bool elements_move_copies(const struct kv_txn *txn, const struct kv_key *from,
+                          const struct kv_key *to);
 
 /* It sees the changes that are made ahead of it. */
 struct element_cursor {

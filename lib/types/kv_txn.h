@@ -56,7 +56,8 @@ struct kv_txn {
 
     struct arena *arena;
     struct prng prng;
-    Failure__Reason trouble; /* TRANSACTION_TOO_LARGE: the cost has passed the budget */
+    Failure__Reason trouble;    /* TRANSACTION_TOO_LARGE: the cost has passed the budget */
+    const char *trouble_detail; /* of TOO_MANY_ELEMENTS */
 
     struct keyspace_map *map;
     bool has_swapped;

@@ -3,6 +3,8 @@
 
 #include <inttypes.h>
 
+#include "types/plain_piece.h"
+
 Collection *piece_create(const struct collection *collection, struct arena *arena)
 {
     Collection *self = message_create(&collection__descriptor, arena);
@@ -89,9 +91,19 @@ bool piece_validate(const Collection *self, struct error *error)
     if (self->size > INT64_MAX || self->state.len > COLLECTION_STATE_MAX_BYTES) {
         return error_set(error, "its size or its state is too large");
     }
+    if ((self->is_plain && !plain_piece_suits(self->type)) ||
+        (self->start > 0 && !self->continues)) {
+        return error_set(
+            error, "its form does not suit its type, or it starts late and continues nothing");
+    }
     for (size_t i = 0; i < self->n_elements; i++) {
         const Element *element = self->elements[i];
+        double score = 0;
 
+        if (self->is_plain && self->type == KEY_TYPE__ZSET &&
+            !plain_score_decode(element->value, &score)) {
+            return error_set(error, "its element %zu has no valid score", i + 1);
+        }
         if (max_u64(element->name.len, element->value.len) > VALUE_MAX_BYTES) {
             return error_set(error, "its element %zu is past the limit of %" PRIu64 " MiB", i + 1,
                              VALUE_MAX_BYTES / MIB);
@@ -142,6 +154,20 @@ static void write_rows(struct kv_txn *txn, struct kv_key *key, const Collection 
     }
 }
 
+static Failure__Reason write_plain(struct kv_txn *txn, struct kv_key *key, const Collection *self,
+                                   int64_t expiry_ms)
+{
+    if (!self->continues) {
+        kv_delete(txn, key);
+    }
+
+    Failure__Reason reason = plain_piece_write(txn, key, self);
+    if (reason == FAILURE__REASON__NONE && key->present) {
+        kv_set_expiry(txn, key, expiry_ms);
+    }
+    return reason;
+}
+
 Failure__Reason piece_write(struct kv_txn *txn, struct kv_key *key, const Collection *self,
                             int64_t expiry_ms)
 {
@@ -153,6 +179,9 @@ Failure__Reason piece_write(struct kv_txn *txn, struct kv_key *key, const Collec
         return FAILURE__REASON__NOTHING_TO_CONTINUE;
     }
 
+    if (self->is_plain) {
+        return write_plain(txn, key, self, expiry_ms);
+    }
     if (!self->continues) {
         kv_create(txn, key, self->type);
     }

@@ -139,6 +139,18 @@ static struct element_list filter(struct kv_txn *txn, struct kv_key *const *keys
     return kept;
 }
 
+uint64_t set_combine_reads(enum set_operation operation, struct kv_key *const *keys,
+                           size_t key_count)
+{
+    uint64_t reads = elements_size(keys[0]);
+
+    for (size_t i = 1; i < key_count && operation != SET_DIFFERENCE; i++) {
+        reads = operation == SET_UNION ? min_u64(reads + elements_size(keys[i]), INT64_MAX)
+                                       : min_u64(reads, elements_size(keys[i]));
+    }
+    return reads;
+}
+
 struct element_list set_combine(struct kv_txn *txn, enum set_operation operation,
                                 struct kv_key *const *keys, size_t key_count, uint64_t limit)
 {

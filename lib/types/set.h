@@ -22,6 +22,10 @@ enum set_operation {
     SET_DIFFERENCE, /* the first, less all the others */
 };
 
+/* How many members it takes at least, without a limit. */
+uint64_t set_combine_reads(enum set_operation operation, struct kv_key *const *keys,
+                           size_t key_count);
+
 /* An intersection or a difference stops at `limit` members. */
 struct element_list set_combine(struct kv_txn *txn, enum set_operation operation,
                                 struct kv_key *const *keys, size_t key_count, uint64_t limit);

@@ -18,10 +18,10 @@ HASHES = {
 }
 STRINGS = {b"a": b"first", b"many2": b"between", b"z": b"last"}
 
-# No command makes a list yet, so this stands for the types that keep a state of their own.
-LIST = {
-    "key": "list",
-    "type": "list",
+# A stream is exported as its rows, whatever they are.
+ROWS = {
+    "key": "stream",
+    "type": "stream",
     "size": 7,
     "state_base64": "AAEC",
     "elements": [{"name": "a", "value": "1", "expiry_ms": 5}, {"name": "b", "value": "2"}],
@@ -36,18 +36,18 @@ def source():
             assert client.hset(key, mapping=fields) == len(fields)
         client.mset(STRINGS)
         client.pexpireat("many", FAR_FUTURE_MS)
-        cluster.run("import", input=json.dumps(LIST))
+        cluster.run("import", input=json.dumps(ROWS))
         yield cluster
 
 
 def assert_has_everything(cluster):
     client = cluster.redis()
-    assert sorted(client.keys()) == sorted([*HASHES, *STRINGS, b"list"])
+    assert sorted(client.keys()) == sorted([*HASHES, *STRINGS, b"stream"])
     for key, fields in HASHES.items():
         assert client.hlen(key) == len(fields) and client.hgetall(key) == fields
     assert client.mget(*STRINGS, "small") == [*STRINGS.values(), None]
     assert client.execute_command("PEXPIRETIME", "many") == FAR_FUTURE_MS
-    assert json.loads(cluster.run("export", "list").stdout) == LIST
+    assert json.loads(cluster.run("export", "stream").stdout) == ROWS
 
 
 @pytest.mark.parametrize("out, back", [("backup -", "restore -"), ("export", "import")])
@@ -94,10 +94,26 @@ def test_a_count_that_could_never_be_answered_is_refused(source):
         source.redis().hrandfield("small", -(2**60))
 
 
+@pytest.mark.parametrize("route", [1, 2, 3])
+def test_a_refusal_for_a_limit_reaches_the_client_and_fails_its_multi(source, route):
+    client = source.redis()
+    key, other = source.keys_in_distinct_shards(2)
+    client.zadd(key, {"a": 1})
+    transaction = client.pipeline().zrandmember(key, -600_000).delete(key)
+    if route == 2:
+        transaction.set(other, 1)
+    elif route == 3:
+        transaction.zunionstore(other, [key])
+    with pytest.raises(redis.ResponseError, match="is 500000: ask for fewer.*nothing was written"):
+        transaction.execute()
+    assert client.exists(key, other) == 1
+    client.delete(key)
+
+
 def test_scans_and_native_commands_say_what_a_key_is(source):
     assert set(source.redis().scan_iter(_type="HASH")) == set(HASHES)
     assert "holds a hash" in source.run("get", "small", expect=1).stderr
-    assert "holds a list" in source.run("txn", input="put a 1\nadd list 1\n", expect=1).stderr
+    assert "holds a stream" in source.run("txn", input="put a 1\nadd stream 1\n", expect=1).stderr
     assert source.run("scan", "many", "--values").stdout == "many\t\thash\nmany2\tbetween\n"
 
 
@@ -105,7 +121,7 @@ def test_scans_and_native_commands_say_what_a_key_is(source):
     "fields, words",
     [
         ({"type": "string"}, "does not name a collection"),
-        ({"type": "zset"}, 'needs its "size"'),
+        ({"type": "stream"}, 'needs its "size"'),
         ({"elements": {"f": "v"}}, "not an array"),
         ({"elements": [{"name": "f"}]}, "element 1"),
         ({"continues": True}, "does not hold the collection"),

@@ -4,8 +4,8 @@
  * The input is the size (1 byte), and then fields, each its length (1 byte) and its bytes. The
  * first is the state. Each other is a row: an id (1 byte), a kind (1 byte) and the value. */
 #include "base/memory.h"
-#include "command/args.h"
 #include "tests/fuzz/target.h"
+#include "tests/support/command_op.h"
 #include "tests/support/memory_shard.h"
 #include "types/piece.h"
 #include "types/rank_tree.h"
@@ -52,20 +52,6 @@ static void add_row(Collection *piece, Bytes field, struct arena *arena)
               arena);
 }
 
-static Op *op_for(const char *command, struct arena *arena)
-{
-    Op *op = op_create(OP__KIND__COMMAND, bytes_of_text("k"), arena);
-    struct args args = {0};
-
-    for (const char *at = command; *at != '\0'; at += *at == ' ') {
-        ARENA_APPEND(arena, args.at, args.count, bytes_of(at, strcspn(at, " ")));
-        at += args.at[args.count - 1].len;
-    }
-    op->value = args_pack(args, arena);
-    op->flags = OP__FLAG__WRITES;
-    return op;
-}
-
 void fuzz_one(Bytes input, struct arena *arena)
 {
     if (input.len < 2) {
@@ -89,7 +75,7 @@ void fuzz_one(Bytes input, struct arena *arena)
     put->value = message_pack(piece, arena);
     INVARIANT(memory_shard_run(&shard, &put, 1, arena).failure == NULL);
     for (size_t i = 0; i < COUNT_OF(commands); i++) {
-        Op *op = op_for(commands[i], arena);
+        Op *op = command_op(commands[i], arena);
         const Failure *failure = memory_shard_run(&shard, &op, 1, arena).failure;
 
         INVARIANT(failure == NULL || failure->reason == FAILURE__REASON__DAMAGED_RECORD);

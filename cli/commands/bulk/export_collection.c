@@ -1,8 +1,8 @@
 /* Prints one collection for `ringvote export`.
  *
- * A large one takes several reads, and may change between them. Any set of elements is a valid hash
- * or set, so those go on as a scan does. Any other starts again: a line that does not continue
- * replaces those before it. */
+ * A large one takes several reads, and may change between them. Any set of elements is a valid
+ * hash, set or sorted set, so those go on as a scan does. Any other starts again: a line that does
+ * not continue replaces those before it. */
 #include "cli/commands/bulk/export_collection.h"
 
 #include <stdio.h>
@@ -54,8 +54,9 @@ static enum rv_status take_back(struct export *self)
 
 static bool has_changed(const struct export *self, const Collection *piece, uint64_t version)
 {
-    return key_type_is_unordered(piece->type) ? !bytes_equal(piece->id, buffer_bytes(&self->id))
-                                              : version != self->version;
+    return key_type_is_unordered(piece->type) || piece->type == KEY_TYPE__ZSET
+               ? !bytes_equal(piece->id, buffer_bytes(&self->id))
+               : version != self->version;
 }
 
 /* Returns RV_PENDING if there is more to read. */
@@ -99,8 +100,10 @@ static enum rv_status read_on(struct export *self)
     struct rv_txn *txn = rv_txn_create();
     struct arena *arena = arena_create();
 
-    txn_append(txn, OP__KIND__GET_ELEMENTS, self->key, buffer_bytes(&self->from))->number =
-        READ_BYTES;
+    Op *read = txn_append(txn, OP__KIND__GET_ELEMENTS, self->key, buffer_bytes(&self->from));
+    read->number = READ_BYTES;
+    read->flags |= OP__FLAG__PLAIN;
+
     enum rv_status status = rv_run(self->client, txn);
     if (status == RV_OK) {
         status = take_result(self, txn_raw_result(txn, 0), arena);

@@ -2,7 +2,10 @@
 #include "command/handlers/collections.h"
 
 #include <inttypes.h>
+#include <stdarg.h>
+#include <stdio.h>
 
+#include "base/error.h"
 #include "command/handlers/keyspace.h"
 #include "types/number.h"
 #include "types/unordered.h"
@@ -47,14 +50,40 @@ bool call_check_lengths(struct call *call, size_t first)
     return true;
 }
 
+bool call_refuse(struct call *call, const char *format, ...)
+{
+    char text[ERROR_TEXT_BYTES];
+    va_list arguments;
+
+    va_start(arguments, format);
+    vsnprintf(text, sizeof(text), format, arguments);
+    va_end(arguments);
+
+    if (kv_is_sound(call->txn)) {
+        call->txn->trouble = FAILURE__REASON__TOO_MANY_ELEMENTS;
+        call->txn->trouble_detail = arena_print(call->txn->arena, "%s", text);
+    }
+    return false;
+}
+
 bool call_check_reply_count(struct call *call, uint64_t count, const char *type,
                             const char *elements, const char *instead)
 {
-    return count <= COST_WORK_MAX / COST_OF_ROW ||
-           call_fail(call,
-                     "ERR the %s has %" PRIu64 " %s, and the limit for one reply is %" PRIu64
-                     ": use %s",
-                     type, count, elements, COST_WORK_MAX / COST_OF_ROW, instead);
+    return count <= ELEMENTS_READ_MAX ||
+           call_refuse(call, "the %s has %" PRIu64 " %s, and the limit for one reply is %d: use %s",
+                       type, count, elements, ELEMENTS_READ_MAX, instead);
+}
+
+/* A stream packs its entries, so its size does not tell how many rows it has. */
+bool call_check_copy(struct call *call, const struct kv_key *key)
+{
+    return elements_size(key) <= ELEMENTS_COPIED_MAX || key->record.type == KEY_TYPE__STREAM ||
+           call_refuse(call,
+                       "the %s has %" PRIu64
+                       " elements, and the limit for a copy is %d: copy it in "
+                       "pages, or with `ringvote export` and `import`. RENAME to a key with the "
+                       "same {tag} copies nothing",
+                       key_type_name(key->record.type), elements_size(key), ELEMENTS_COPIED_MAX);
 }
 
 void run_unordered_scan(struct call *call, struct reply *reply)

@@ -1,5 +1,5 @@
 /* What the commands on several types of collection have in common. Those that return false have
- * set the call's error. */
+ * set the call's error, or refused it. */
 #ifndef COMMAND_HANDLERS_COLLECTIONS_H
 #define COMMAND_HANDLERS_COLLECTIONS_H
 
@@ -21,7 +21,15 @@ bool call_read_sample_count(struct call *call, const char *option, int64_t *coun
 /* Whether the arguments from `first` on are short enough to be stored. */
 bool call_check_lengths(struct call *call, size_t first);
 
-/* Whether one reply can have so many. The error reads "the <type> has <count> <elements>, and the
+/* For a command past a limit on elements, which Redis would have run. It is trouble, and not the
+ * call's error: in MULTI, a DEL after a refused HGETALL or COPY must not run either. The text names
+ * the limit and what to do instead. Returns false. */
+__attribute__((format(printf, 2, 3))) bool call_refuse(struct call *call, const char *format, ...);
+
+/* Whether this collection can be copied. If not, the call is refused. */
+bool call_check_copy(struct call *call, const struct kv_key *key);
+
+/* Whether one reply can have so many. The refusal reads "the <type> has <count> <elements>, and the
  * limit ...: use <instead>". */
 bool call_check_reply_count(struct call *call, uint64_t count, const char *type,
                             const char *elements, const char *instead);

@@ -1,4 +1,5 @@
 /* The commands that test, delete, move and copy keys. */
+#include "command/handlers/collections.h"
 #include "command/table.h"
 #include "types/elements.h"
 
@@ -45,7 +46,11 @@ static bool transfer(struct call *call, struct kv_key *target, bool may_replace,
         return false;
     }
     if (source->collection != NULL) {
-        (moves ? elements_move : elements_copy)(call->txn, source, target);
+        bool copies = !moves || elements_move_copies(call->txn, source, target);
+
+        if (!copies || call_check_copy(call, source)) {
+            (moves ? elements_move : elements_copy)(call->txn, source, target);
+        }
         return true;
     }
 

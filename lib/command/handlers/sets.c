@@ -150,8 +150,13 @@ static bool combine(struct call *call, size_t first, size_t end, uint64_t limit,
             return false;
         }
     }
-    *out = set_combine(call->txn, (enum set_operation)call->command->variant, keys, end - first,
-                       limit);
+
+    enum set_operation operation = (enum set_operation)call->command->variant;
+    uint64_t reads = min_u64(set_combine_reads(operation, keys, end - first), limit);
+    if (!call_check_reply_count(call, reads, "input", "members", "SSCAN")) {
+        return false;
+    }
+    *out = set_combine(call->txn, operation, keys, end - first, limit);
     return true;
 }
 

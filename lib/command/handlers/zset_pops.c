@@ -5,7 +5,7 @@
 #include "command/handlers/zsets.h"
 #include "command/table.h"
 
-/* False after setting the call's error. The members are in rising order. */
+/* False on trouble. The members are in rising order. */
 static bool pop(struct call *call, struct kv_key *key, enum direction direction, int64_t wanted,
                 struct scored_list *out)
 {

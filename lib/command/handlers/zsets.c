@@ -20,10 +20,10 @@ static bool check_count(struct call *call, const char *verb, uint64_t count, uin
                         const char *advice)
 {
     return count <= limit ||
-           call_fail(call,
-                     "ERR this would %s %" PRIu64 " members, and the limit for one command is "
-                     "%" PRIu64 ": %s",
-                     verb, count, limit, advice);
+           call_refuse(call,
+                       "this would %s %" PRIu64 " members, and the limit for one command is "
+                       "%" PRIu64 ": %s",
+                       verb, count, limit, advice);
 }
 
 bool call_check_members_read(struct call *call, uint64_t count, const char *advice)

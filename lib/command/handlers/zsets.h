@@ -23,7 +23,8 @@ static inline struct kv_key *call_open_zset(struct call *call, size_t position)
 /* These return false after setting the call's error. */
 bool call_read_double(struct call *call, size_t position, double *out);
 
-/* Whether one command may read, or write, so many members. The advice ends the error. */
+/* Whether one command may read, or write, so many members. If not, it is refused with the advice.
+ */
 bool call_check_members_read(struct call *call, uint64_t count, const char *advice);
 bool call_check_members_written(struct call *call, uint64_t count, const char *advice);
 

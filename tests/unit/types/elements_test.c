@@ -350,7 +350,7 @@ START_TEST(a_change_of_an_element_raises_the_version_and_a_walk_ends_at_the_budg
 
     begin(&txn);
     ck_assert_uint_gt(open_key(&txn, "h")->record.version, version);
-    txn.budget.of[COST_WORK] = 100 * COST_OF_ROW;
+    txn.budget.of[COST_WORK] = 100 * COST_OF_STEP;
     ck_assert_uint_le(
         piece_read(&txn, open_key(&txn, "h"), (struct key_range){0}, FORWARD, MIB)->n_elements,
         100);
