@@ -124,6 +124,19 @@ def test_a_stream_comes_back_to_redis_with_all_its_deliveries_and_times(servers)
     both(servers, "XPENDING", "k", "g")
 
 
+def test_redis_migrates_a_key_into_a_node(servers, one_node):
+    redis, ours = servers
+    redis.call("HSET", "k", "f", "v")
+    assert redis.call("MIGRATE", "127.0.0.1", one_node.port_of("n1"), "k", 0, 60_000) == b"+OK"
+    assert ours.call("HGET", "k", "f") == (b"$1", b"v")
+
+
+@pytest.mark.soak
+def test_a_collection_too_large_for_one_reply_is_refused_unread(servers):
+    servers[1].pipeline([["RPUSH", "k", *["x"] * 50_000]] * 4)
+    assert b"use ringvote export" in servers[1].call("DUMP", "k")
+
+
 def ziplist(*items):
     """As a string. Each item is encoded already."""
     body, last = b"", 0

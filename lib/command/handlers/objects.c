@@ -1,4 +1,5 @@
 /* The commands on a value as an object of any type: DUMP, RESTORE and OBJECT. */
+#include "command/handlers/collections.h"
 #include "command/rdb/values.h"
 #include "command/table.h"
 #include "types/expiry.h"
@@ -16,6 +17,10 @@ static void run_dump(struct call *call, struct reply *reply)
 
     if (!key->present) {
         reply_null(reply);
+        return;
+    }
+    if (!call_check_reply_count(call, elements_size(key), key_type_name(key->record.type),
+                                "elements", "ringvote export")) {
         return;
     }
     rdb_write_value(call->txn, key, &payload);
