@@ -5,6 +5,7 @@
 
 #include "base/invariant.h"
 #include "base/memory.h"
+#include "command/handlers/streams.h"
 #include "command/op.h"
 #include "types/number.h"
 
@@ -59,7 +60,13 @@ static bool reads_streams(const struct command *command)
 
 bool blocking_may_wait(const struct call *call)
 {
-    return (call->command->flags & COMMAND_BLOCKS) && !reads_streams(call->command);
+    if (!(call->command->flags & COMMAND_BLOCKS) || !reads_streams(call->command)) {
+        return call->command->flags & COMMAND_BLOCKS;
+    }
+
+    struct call copy = *call;
+    struct xread_options options;
+    return xread_parse(&copy, &options) && options.blocks;
 }
 
 static bool get_nothing(void *context, Row__Space space, Bytes key, Bytes *value)
@@ -109,6 +116,49 @@ static bool plan_pop(struct call *call, const struct form *form, struct blocking
     return true;
 }
 
+/* What a probe needs besides the key. A consumer that reads its history never waits. */
+static bool read_argument(const struct xread_options *options, Bytes text, struct arena *arena,
+                          Bytes *out)
+{
+    struct stream_id id;
+
+    *out = options->group;
+    if (options->has_group || arg_is(text, "$")) {
+        return !options->has_group || arg_is(text, ">");
+    }
+    if (!stream_id_parse(text, ID_STRICT, 0, &id)) {
+        return false;
+    }
+    *out = bytes_of(arena_allocate(arena, STREAM_ID_BYTES), STREAM_ID_BYTES);
+    stream_id_write(out->data, id);
+    return true;
+}
+
+static bool plan_read(struct call *call, struct blocking_plan *plan)
+{
+    struct xread_options options;
+
+    if (!xread_parse(call, &options) || options.group.len > KEY_MAX_BYTES) {
+        return false;
+    }
+
+    const Bytes *keys = call->args.at + options.keys.first;
+    plan->timeout_ms = options.timeout_ms;
+    plan->kind = options.has_group ? PROBE_GROUP : PROBE_STREAM;
+    plan->first_key = options.keys.first;
+    plan->key_count = options.keys.count;
+    plan->probes = arena_allocate(call->arena, plan->key_count * sizeof(*plan->probes));
+    for (size_t i = 0; i < plan->key_count; i++) {
+        Bytes argument;
+
+        if (!read_argument(&options, keys[plan->key_count + i], call->arena, &argument)) {
+            return false;
+        }
+        plan->probes[i] = probe_create(plan->kind, call->database, keys[i], argument, call->arena);
+    }
+    return true;
+}
+
 bool blocking_plan(const struct call *call, struct blocking_plan *out)
 {
     struct call copy = *call;
@@ -117,7 +167,8 @@ bool blocking_plan(const struct call *call, struct blocking_plan *out)
     if (!blocking_may_wait(call) || call_keys(call).count > TRANSACTION_MAX_OPS) {
         return false;
     }
-    return plan_pop(&copy, form_of(call->command), out);
+    return reads_streams(call->command) ? plan_read(&copy, out)
+                                        : plan_pop(&copy, form_of(call->command), out);
 }
 
 void blocking_note_seen(struct blocking_plan *self, Result *const *seen)
@@ -162,6 +213,28 @@ static void add_args(struct args *to, const Bytes *from, size_t count, struct ar
     }
 }
 
+static void add_streams(const struct blocking_plan *self, Result *const *seen, bool has_waited,
+                        struct args *to, struct arena *arena)
+{
+    struct args ids = {0};
+
+    for (size_t i = 0; i < self->key_count; i++) {
+        const Op *probe = self->probes[i];
+        Bytes id = bytes_of_text(">");
+
+        if (has_waited && has_other_type(self, seen[i])) {
+            continue;
+        }
+        if (self->kind == PROBE_STREAM) {
+            id = stream_id_format(probe_stream_id(probe),
+                                  arena_allocate(arena, STREAM_ID_TEXT_BYTES));
+        }
+        add_args(to, &probe->key, 1, arena);
+        add_args(&ids, &id, 1, arena);
+    }
+    add_args(to, ids.at, ids.count, arena);
+}
+
 struct args blocking_try_args(const struct blocking_plan *self, Result *const *seen, size_t chosen,
                               bool has_waited, struct arena *arena)
 {
@@ -174,10 +247,12 @@ struct args blocking_try_args(const struct blocking_plan *self, Result *const *s
         ARENA_APPEND(arena, narrowed.at, narrowed.count,
                      is_key_count ? bytes_of_text("1") : args[i]);
     }
-    (void)seen;
-    (void)has_waited;
-    add_args(&narrowed, args + self->first_key + chosen, 1, arena);
-    add_args(&narrowed, args + after_keys, self->args.count - after_keys, arena);
+    if (reads_streams(self->command)) {
+        add_streams(self, seen, has_waited, &narrowed, arena);
+    } else {
+        add_args(&narrowed, args + self->first_key + chosen, 1, arena);
+        add_args(&narrowed, args + after_keys, self->args.count - after_keys, arena);
+    }
     return narrowed;
 }
 

@@ -7,6 +7,7 @@
 #define COMMAND_PROBE_H
 
 #include "types/kv_txn.h"
+#include "types/stream_id.h"
 
 /* These are sent between daemons, as Op.number. */
 enum probe_kind {
@@ -24,12 +25,13 @@ Op *probe_create(enum probe_kind kind, uint32_t database, Bytes key, Bytes argum
                  struct arena *arena);
 
 KeyType probe_key_type(const Op *probe);
+struct stream_id probe_stream_id(const Op *probe);
 bool probes_are_alike(const Op *a, const Op *b);
 
 /* How many waiters the key could serve. The count may stop at `enough`. */
 uint64_t probe_supply(struct kv_txn *txn, const Op *probe, uint64_t enough);
 
-/* Runs it as an operation. */
+/* Runs it as an operation. For PROBE_STREAM the result's value is the last id. */
 void probe_run(struct kv_txn *txn, const Op *probe, Result *result);
 
 /* A waiter's share of Wait.digest. */

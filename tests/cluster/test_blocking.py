@@ -9,6 +9,11 @@ import web
 from harness import wait_until
 from resp_wire import Wire, encode
 
+ENTRY = ["1-1", ["f", "v"]]
+READ_GROUP = "XGROUP CREATE {a} g $ MKSTREAM; XREADGROUP GROUP g me BLOCK 0 STREAMS {a} >"
+STREAM_GONE = "-UNBLOCKED the stream key no longer exists"
+GROUP_GONE = "-NOGROUP the consumer group this client was blocked on no longer exists"
+
 
 def plain(reply):
     """Without the heads of its strings and arrays."""
@@ -74,6 +79,17 @@ def keys(shared_cluster):
         ("BZPOPMIN {a} {b} 0", "ZADD {b} 1 x 2 y", ["{b}", "x", "1"]),
         ("BZPOPMAX {a} 0", "ZADD {a} 1 x 2 y", ["{a}", "y", "2"]),
         ("BZMPOP 0 2 {a} {b} MAX", "ZADD {b} 1 x 2 y", ["{b}", [["y", "2"]]]),
+        ("XREAD BLOCK 0 STREAMS {a} {b} $ $", "XADD {b} 1-1 f v", [["{b}", [ENTRY]]]),
+        ("XREAD BLOCK 0 STREAMS {a} 1", "XADD {a} 0-5 f v; XADD {a} 1-1 f v", [["{a}", [ENTRY]]]),
+        ("XREAD BLOCK 0 STREAMS {a} {b} 0 0", "SET {a} x; XADD {b} 1-1 f v", [["{b}", [ENTRY]]]),
+        ("XADD {a} 1 x y; XREAD BLOCK 0 STREAMS {a} $", "XADD {a} 1-1 f v", [["{a}", [ENTRY]]]),
+        (READ_GROUP, "XADD {a} 1-1 f v", [["{a}", [ENTRY]]]),
+        (READ_GROUP, "DEL {a}", STREAM_GONE),
+        (READ_GROUP, "SET {a} x", STREAM_GONE),
+        (READ_GROUP, "PEXPIRE {a} 1", STREAM_GONE),
+        (READ_GROUP, "FLUSHDB", STREAM_GONE),
+        (READ_GROUP, "SWAPDB 0 1", STREAM_GONE),
+        (READ_GROUP, "XGROUP DESTROY {a} g", GROUP_GONE),
         ("BLPOP {a} 0", "RPUSH {b} 1; RENAME {b} {a}", ["{a}", "1"]),
         ("BLPOP {a} 0", "RPUSH {b} 1; COPY {b} {a}", ["{a}", "1"]),
         ("BZPOPMIN {a} 0", "ZADD {b} 1 x; ZUNIONSTORE {a} 1 {b}", ["{a}", "x", "1"]),
@@ -94,7 +110,8 @@ def test_a_waiter_is_served_by_whatever_fills_its_key(clients, keys, waiting, wa
     wire = clients.block(waiting.format(**keys), "n2")
     for command in waking.format(**keys).split(";"):
         assert not str(clients.call(command)).startswith("-")
-    assert repr(plain(wire.read())) == repr(expected).format(**keys)
+    replies = [plain(wire.read()) for _ in waiting.split(";")]
+    assert repr(replies[-1]) == repr(expected).format(**keys)
 
 
 def test_waiters_on_all_nodes_are_served_in_order_and_only_they_are_woken(clients):
@@ -109,6 +126,19 @@ def test_waiters_on_all_nodes_are_served_in_order_and_only_they_are_woken(client
     # One that is slow to take its turn is woken again, but a herd would make 68.
     assert 8 <= web.total(clients.cluster, "workerd", "ringvote_wake_ups_total") - before < 20
     assert web.total(clients.cluster, "kvd", "ringvote_blocked_clients") == 4
+
+
+def test_an_entry_goes_to_every_reader_and_to_the_first_consumer_of_each_group(clients):
+    readers = [clients.block("XREAD BLOCK 0 STREAMS log $", node) for node in ("n1", "n2", "n3")]
+    consumers = []
+    for group, node in [("g", "n3"), ("h", "n2"), ("g", "n1")]:
+        clients.call(f"XGROUP CREATE log {group} $ MKSTREAM")
+        consumers.append(clients.block(f"XREADGROUP GROUP {group} c BLOCK 0 STREAMS log >", node))
+
+    clients.call("XADD log 1-1 f v")
+    assert [plain(wire.read()) for wire in readers + consumers[:2]] == [[["log", [ENTRY]]]] * 5
+    clients.call("XGROUP SETID log g 0")
+    assert plain(consumers[2].read()) == [["log", [ENTRY]]]
 
 
 def test_a_client_does_not_take_its_own_push_from_one_that_waits(clients):
@@ -136,3 +166,20 @@ def test_nothing_is_taken_for_a_client_that_has_gone(clients, behind):
     clients.call("RPUSH jobs 1 2")
     assert plain(staying.read()) == ["jobs", "1"]
     assert clients.call("LRANGE jobs 0 -1") == ["2"] and clients.call("EXISTS k") == ":0"
+
+
+@pytest.mark.parametrize(
+    "reason, expected", [("", "*-1"), ("ERROR", "-UNBLOCKED client unblocked via CLIENT UNBLOCK")]
+)
+def test_client_unblock_ends_a_wait(clients, reason, expected):
+    wire = clients.connect()
+    number = int(wire.call("CLIENT", "ID")[1:])
+    assert clients.call(f"CLIENT UNBLOCK {number}") == ":0"
+
+    clients.block("BLMOVE jobs done LEFT LEFT 0", wire=wire)
+    assert f"id={number} name= " in next(
+        line for line in clients.call("CLIENT LIST").splitlines() if "flags=b" in line
+    )
+    assert clients.call(f"CLIENT UNBLOCK {number} {reason}") == ":1"
+    assert plain(wire.read()) == expected
+    assert wire.pipeline([["RPUSH", "jobs", 1], ["LLEN", "jobs"]]) == [b":1", b":1"]

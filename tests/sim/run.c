@@ -4,6 +4,7 @@
 #include "base/log.h"
 #include "tests/sim/audit.h"
 #include "tests/sim/faults.h"
+#include "tests/sim/jobs/job_queues.h"
 #include "tests/sim/operator.h"
 #include "tests/sim/pubsub/pubsub_clients.h"
 #include "tests/sim/scenarios.h"
@@ -22,6 +23,7 @@ struct load {
     struct users *users;
     struct redis_clients *redis_clients;
     struct pubsub_clients *pubsub_clients; /* NULL in most runs */
+    struct job_queues *job_queues;
 };
 
 /* The log's sink has no context of its own. */
@@ -56,6 +58,7 @@ static void stir(void *context, uint64_t unused)
     (void)unused;
     users_stir(load->users);
     redis_clients_stir(load->redis_clients);
+    job_queues_stir(load->job_queues);
     if (load->pubsub_clients != NULL) {
         pubsub_clients_stir(load->pubsub_clients);
     }
@@ -122,7 +125,7 @@ uint64_t run_seed(uint64_t seed, bool tracing, struct tally *tally)
     struct shape shape = shape_draw(&timeline);
     struct world world = world_create(&timeline, &shape);
     struct users *users = users_create(&world);
-    struct load load = {users, redis_clients_create(&world), NULL};
+    struct load load = {users, redis_clients_create(&world), NULL, job_queues_create(&world)};
     found(&timeline, &world);
     load.pubsub_clients = shape.with_pubsub ? pubsub_clients_start(&world) : NULL;
 
@@ -134,6 +137,7 @@ uint64_t run_seed(uint64_t seed, bool tracing, struct tally *tally)
     scenario_begin(&scenario, &world, load.redis_clients);
     endure_faults(&timeline, &shape, &load);
     redis_clients_stop(load.redis_clients);
+    job_queues_stop(load.job_queues);
     if (shape.with_pubsub) {
         pubsub_clients_stop(load.pubsub_clients);
     }
@@ -160,6 +164,11 @@ uint64_t run_seed(uint64_t seed, bool tracing, struct tally *tally)
         status_client_look_again(&status_client);
         await_rest(&timeline, timeline.now_us, &status_client);
     }
+    if (shape.with_job_queues) {
+        job_queues_finish(load.job_queues, status_client.with_directory);
+        status_client_look_again(&status_client);
+        await_rest(&timeline, timeline.now_us, &status_client);
+    }
     if (shape.redis_clients > 0) {
         finish_redis_clients(&timeline, &load, &status_client);
         redis_clients_check(load.redis_clients, faults_spared_the_time(&faults),
@@ -179,6 +188,7 @@ uint64_t run_seed(uint64_t seed, bool tracing, struct tally *tally)
     operator_release(&changes);
     users_destroy(users);
     redis_clients_destroy(load.redis_clients);
+    job_queues_destroy(load.job_queues);
     if (shape.with_pubsub) {
         pubsub_clients_destroy(load.pubsub_clients);
     }

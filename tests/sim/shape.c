@@ -215,6 +215,18 @@ static void draw_pubsub(struct shape *self, struct timeline *timeline)
     }
 }
 
+static void draw_job_queues(struct shape *self, struct timeline *timeline)
+{
+    self->with_job_queues = timeline->seed % 8 == 7;
+    if (self->with_job_queues && timeline_one_in(timeline, 2)) {
+        self->unlucky_type = timeline_one_in(timeline, 2) ? MESSAGE_WAIT : MESSAGE_WAKE;
+    }
+    if (self->with_job_queues && timeline_one_in(timeline, 2)) {
+        self->settings.request_timeout_us =
+            timeline_spread(timeline, 300 * MILLISECOND_US, SECOND_US);
+    }
+}
+
 struct shape shape_draw(struct timeline *timeline)
 {
     struct shape self = {0};
@@ -234,6 +246,7 @@ struct shape shape_draw(struct timeline *timeline)
     draw_redis_clients(&self, timeline, factor);
     draw_chunk_size(&self, timeline);
     draw_pubsub(&self, timeline);
+    draw_job_queues(&self, timeline);
     self.with_backups = timeline->seed % 4 == 0;
     if (self.with_backups && timeline_one_in(timeline, 2)) {
         self.unlucky_type = MESSAGE_BARRIER;

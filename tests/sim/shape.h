@@ -76,6 +76,7 @@ struct shape {
     bool redis_only;        /* there are no users, so the clients may flush and count all keys */
     bool with_small_limits; /* in the settings, and values near them */
     bool with_pubsub;       /* see pubsub/pubsub_clients.h */
+    bool with_job_queues;
     enum scenario scenario;
 
     uint64_t faults_us;    /* how long they last */

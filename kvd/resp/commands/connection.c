@@ -196,6 +196,11 @@ static void run_setname(struct call *call, struct reply *reply)
     reply_ok(reply);
 }
 
+static bool is_blocked(const struct resp_client *client)
+{
+    return client->blocked != NULL && !client->closed && blocked_is_waiting(client->blocked);
+}
+
 static void describe_client(const struct resp_client *client, struct buffer *text)
 {
     struct host *host = client->shared->host;
@@ -207,6 +212,7 @@ static void describe_client(const struct resp_client *client, struct buffer *tex
                  peer_number(client->peer), client->name != NULL ? client->name : "",
                  (host->now_us(host) - client->connected_us) / SECOND_US,
                  transaction->open              ? "x"
+                 : is_blocked(client)           ? "b"
                  : subscriber_is_active(client) ? "P"
                  : client->tracker != NULL      ? "t"
                                                 : "N",
@@ -242,6 +248,31 @@ static void run_client_list(struct call *call, struct reply *reply)
     buffer_release(&text);
 }
 
+/* CLIENT UNBLOCK id [TIMEOUT|ERROR] */
+static void run_unblock(struct call *call, struct reply *reply)
+{
+    bool is_error = call->args.count == 4 && arg_is(call->args.at[3], "error");
+    int64_t id = 0;
+
+    if (call->args.count > 4) {
+        call_fail(call, "ERR unknown subcommand or wrong number of arguments for 'unblock'. Try "
+                        "CLIENT HELP.");
+    } else if (call->args.count == 4 && !is_error && !arg_is(call->args.at[3], "timeout")) {
+        call_fail(call, "ERR CLIENT UNBLOCK reason should be TIMEOUT or ERROR");
+    }
+    if (call->error != NULL || !call_read_integer(call, 2, &id)) {
+        return;
+    }
+
+    const struct resp_client *other =
+        table_get(&call->client->shared->clients, peer_of(PEER_CLIENT, (uint64_t)id));
+    bool is_found = other != NULL && peer_number(other->peer) == (uint64_t)id && is_blocked(other);
+    if (is_found) {
+        blocked_unblock(other->blocked, is_error);
+    }
+    reply_integer(reply, is_found);
+}
+
 static void run_whoami(struct call *call, struct reply *reply)
 {
     reply_text(reply, caller_name(call->client->caller));
@@ -273,6 +304,8 @@ const struct command connection_commands[] = {
     {"client|info", 2, COMMAND_IS_SUBCOMMAND, {0}, run_client_info,
      .summary = "Describe this connection"},
     {"client|list", 2, COMMAND_IS_SUBCOMMAND | COMMAND_ALONE | COMMAND_ADMINISTERS, {0}, run_client_list, .summary = "Describe this node's Redis connections"},
+    {"client|unblock", -3, COMMAND_IS_SUBCOMMAND | COMMAND_ADMINISTERS, {0}, run_unblock,
+     .summary = "End the wait of a blocked client of this node"},
     {"client|help", 2, COMMAND_IS_SUBCOMMAND, {0}, run_help,
      .summary = "List the subcommands"},
 

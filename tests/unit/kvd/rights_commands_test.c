@@ -79,7 +79,7 @@ static const struct rule {
      "hset a f 1,hmset a f 1,hsetnx a f 1,hdel a f,hincrby a f 1,hincrbyfloat a f 1"},
     {RIGHT_WRITE, EVERY_KEY, "flushdb,flushall,swapdb 0 1"},
     {RIGHT_WRITE, NAMED_KEYS, "move a 1"},
-    {RIGHT_ADMIN, NO_KEYS, "client list"},
+    {RIGHT_ADMIN, NO_KEYS, "client unblock 1,client list"},
     {RIGHT_ADMIN, NO_KEYS, "config set notify-keyspace-events KEA"},
     {RIGHT_WRITE, NAMED_KEYS, "publish a x,spublish a x"},
     {RIGHT_READ, NAMED_KEYS,
