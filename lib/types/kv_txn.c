@@ -338,10 +338,12 @@ void kv_create(struct kv_txn *self, struct kv_key *key, KeyType type)
         drop_collection(key);
         key->record = (struct record){.type = type};
         key->capacity = 0;
-        hold(self, key,
-             collection_create(type, key->keyspace, key->name, self->source.version,
-                               self->created_count++, self->arena));
-        key->collection->grows = true;
+
+        struct collection *collection =
+            collection_create(type, key->keyspace, key->name, self->source.version,
+                              self->created_count++, self->arena);
+        collection->grows = true;
+        hold(self, key, collection);
         mark_written(self, key, true);
     }
 }

@@ -133,7 +133,7 @@ def test_redis_migrates_a_key_into_a_node(servers, one_node):
 
 @pytest.mark.soak
 def test_a_collection_too_large_for_one_reply_is_refused_unread(servers):
-    servers[1].pipeline([["RPUSH", "k", *["x"] * 50_000]] * 4)
+    servers[1].pipeline([["RPUSH", "k", *["x"] * 50_000]] * 5)
     assert b"use ringvote export" in servers[1].call("DUMP", "k")
 
 
