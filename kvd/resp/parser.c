@@ -64,8 +64,14 @@ static enum parse_status measure_count(struct parser *self, Bytes input, struct 
     if (!read_header(input, 0, &header)) {
         return await_line(input.len, "too big mbulk count string", error);
     }
-    if (!header.is_number || header.number > COMMAND_MAX_ARGS) {
+    if (!header.is_number || header.number > INT32_MAX) {
         return broken(error, "invalid multibulk length");
+    }
+    if (header.number > COMMAND_MAX_ARGS) {
+        error_set(error,
+                  "invalid multibulk length: the limit is %d arguments, so send several commands",
+                  COMMAND_MAX_ARGS - 1);
+        return PARSE_BROKEN;
     }
     self->size_bytes = header.end;
     self->arg_count = header.number > 0 ? (size_t)header.number : 0;

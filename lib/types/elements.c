@@ -149,12 +149,27 @@ void elements_delete_range(struct kv_txn *txn, struct kv_key *key, struct key_ra
     }
 }
 
-/* A budget that cannot be enough fails at once, and the sender learns how much is needed. */
-static void foresee(struct kv_txn *txn, enum cost_kind kind, uint64_t least)
+/* A stream packs its entries into rows, and so does a small sorted set. */
+static uint64_t least_rows(const struct kv_key *key)
 {
-    if (txn->cost.of[kind] + least > txn->budget.of[kind]) {
-        kv_charge(txn, kind, least);
+    return key->record.type != KEY_TYPE__STREAM && elements_size(key) > COLLECTION_STATE_MAX_BYTES
+               ? elements_size(key)
+               : 0;
+}
+
+bool elements_foresee(struct kv_txn *txn, uint64_t reads, uint64_t writes, uint64_t size_bytes)
+{
+    struct cost least = {{0}};
+
+    least.of[COST_WORK] =
+        min_u64(reads, UINT32_MAX) * COST_OF_STEP + min_u64(writes, UINT32_MAX) * COST_OF_ROW;
+    least.of[COST_WRITTEN] = min_u64(writes, UINT32_MAX) * ROW_OVERHEAD_BYTES + size_bytes;
+    cost_add(&least, txn->cost);
+    if (kv_is_sound(txn) && !cost_is_within(least, txn->budget)) {
+        txn->cost = least;
+        txn->trouble = FAILURE__REASON__TRANSACTION_TOO_LARGE;
     }
+    return kv_is_sound(txn);
 }
 
 void elements_copy(struct kv_txn *txn, struct kv_key *from, struct kv_key *to)
@@ -162,11 +177,7 @@ void elements_copy(struct kv_txn *txn, struct kv_key *from, struct kv_key *to)
     struct element_cursor cursor = element_cursor_begin(txn, from, (struct key_range){0}, FORWARD);
 
     INVARIANT(from != to && from->collection != NULL);
-    if (from->record.type != KEY_TYPE__STREAM) {
-        uint64_t rows = min_u64(elements_size(from), UINT32_MAX);
-
-        foresee(txn, COST_WORK, rows * (COST_OF_STEP + COST_OF_ROW));
-    }
+    elements_foresee(txn, least_rows(from), least_rows(from), 0);
     kv_create(txn, to, from->record.type);
     elements_set_size(txn, to, from->collection->size);
     elements_set_state(txn, to, from->collection->state);

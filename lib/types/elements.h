@@ -40,6 +40,10 @@ void element_put_packed(struct kv_txn *txn, struct kv_key *key, const struct ele
  * through the element: such ranges join, and no later cursor steps over them one by one. */
 void elements_delete_range(struct kv_txn *txn, struct kv_key *key, struct key_range positions);
 
+/* Call it before stepping over and writing at least so many rows. If the budget cannot be enough it
+ * fails at once, and the sender learns how much is needed. Returns kv_is_sound(). */
+bool elements_foresee(struct kv_txn *txn, uint64_t reads, uint64_t writes, uint64_t size_bytes);
+
 /* Replaces `to` by a copy of `from`, with its expiry. To move also deletes `from`, and copies no
  * element if the keys have the same hash tag. */
 void elements_copy(struct kv_txn *txn, struct kv_key *from, struct kv_key *to);

@@ -171,6 +171,7 @@ void set_store(struct kv_txn *txn, struct kv_key *key, struct element_list membe
         kv_delete(txn, key);
         return;
     }
+    elements_foresee(txn, 0, members.count, 0);
     kv_create(txn, key, KEY_TYPE__SET);
     for (size_t i = 0; i < members.count; i++) {
         element_put(txn, key, &(struct element){.name = members.at[i].name});

@@ -270,6 +270,16 @@ struct scored_list zset_take(struct kv_txn *txn, struct kv_key *key, struct rank
 
 void zset_store(struct kv_txn *txn, struct kv_key *key, struct scored_list members)
 {
+    uint64_t size_bytes = 0;
+
+    /* Each member is in a leaf and in the index. */
+    for (size_t i = 0; i < members.count; i++) {
+        size_bytes += 2 * (SCORE_BYTES + members.at[i].member.len);
+    }
+    if (members.count > UNINDEXED_MAX) {
+        elements_foresee(txn, 0, members.count, size_bytes);
+    }
+
     kv_delete(txn, key);
     if (members.count == 0 || !scored_sort(txn, members)) {
         return;

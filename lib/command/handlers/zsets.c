@@ -260,7 +260,7 @@ static struct scored_list sample(struct kv_txn *txn, struct kv_key *key, uint64_
     uint64_t size = elements_size(key);
     struct table taken = {0};
 
-    for (uint64_t i = 0; i < count && kv_charge(txn, COST_WORK, ZSET_MEMBER_WORK); i++) {
+    for (uint64_t i = 0; i < count && kv_is_sound(txn); i++) {
         uint64_t newest = distinct ? size - count + i : size - 1;
         uint64_t rank = prng_below(&txn->prng, newest + 1);
 

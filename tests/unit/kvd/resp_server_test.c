@@ -223,6 +223,7 @@ START_TEST(a_length_past_a_limit_is_refused_from_its_header_alone)
     for (size_t i = 0; i < COUNT_OF(inputs); i++) {
         struct parser parser = {0};
         ck_assert_int_eq(parser_measure(&parser, bytes_of_text(inputs[i]), &error), PARSE_BROKEN);
+        ck_assert(i > 0 || strstr(error.text, "the limit is 200000 arguments") != NULL);
     }
 
     struct parser parser = {0};
