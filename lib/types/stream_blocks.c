@@ -1,6 +1,10 @@
 /* Counts of a stream's entries. */
 #include "types/stream.h"
 
+enum {
+    SCALED_BLOCKS_IN_VALUE = 16
+};
+
 static Bytes level_prefix(int level)
 {
     static const char *const prefixes[BLOCK_LEVELS] = {"b0", "b1", "b2"};
@@ -79,12 +83,18 @@ static void close_blocks(struct stream_head *stream)
     }
 }
 
+/* Where the limits are scaled down, as in the simulator, so are the blocks. */
+static size_t block_bytes(const struct stream_head *stream)
+{
+    return min_u64(BLOCK_BYTES, stream->txn->source.value_max_bytes / SCALED_BLOCKS_IN_VALUE);
+}
+
 void blocks_add(struct stream_head *stream, size_t size_bytes)
 {
     struct stream_blocks *self = &stream->blocks;
 
     if (self->added >= BLOCK_ENTRIES ||
-        (self->added > 0 && self->added_bytes + size_bytes >= BLOCK_BYTES)) {
+        (self->added > 0 && self->added_bytes + size_bytes >= block_bytes(stream))) {
         close_blocks(stream);
     }
     self->added++;

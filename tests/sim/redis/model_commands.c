@@ -10,6 +10,7 @@ extern const struct model_command model_hash_commands[];
 extern const struct model_command model_list_commands[];
 extern const struct model_command model_set_commands[];
 extern const struct model_command model_zset_commands[];
+extern const struct model_command model_stream_commands[];
 
 static const struct {
     const struct model_command *commands;
@@ -22,6 +23,7 @@ static const struct {
     {model_list_commands, MODEL_LIST},
     {model_set_commands, MODEL_SET},
     {model_zset_commands, MODEL_ZSET},
+    {model_stream_commands, MODEL_STREAM},
     /* clang-format on */
 };
 

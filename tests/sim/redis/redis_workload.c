@@ -19,6 +19,7 @@ extern const struct workload_type hash_workload;
 extern const struct workload_type list_workload;
 extern const struct workload_type set_workload;
 extern const struct workload_type zset_workload;
+extern const struct workload_type stream_workload;
 
 /* clang-format off */
 static const struct workload_type *const types[] = {
@@ -26,6 +27,7 @@ static const struct workload_type *const types[] = {
     &list_workload,
     &set_workload,
     &zset_workload,
+    &stream_workload,
 };
 /* clang-format on */
 
