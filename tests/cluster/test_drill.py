@@ -8,6 +8,7 @@ import subprocess
 import pytest
 
 from harness import BIN, PATIENCE_S, wait_until
+from job_queues import JobQueues
 
 PREFIX = "ringvote-drill/"
 
@@ -45,7 +46,9 @@ def test_a_drill_loses_nothing_and_leaves_keys_and_daemons_as_they_were(cluster)
     cluster.local("kill", "n3.coordinatord")
     before = states(cluster)
 
-    verdict = cluster.json("local", "drill", "--kills", 15, "--seed", 3)
+    with JobQueues(cluster) as queues:
+        verdict = cluster.json("local", "drill", "--kills", 15, "--seed", 3)
+        assert queues.check() > 0
 
     assert verdict["passed"] and verdict["lost"] == 0 and verdict["violation"] is None
     assert verdict["kills"] >= 15 and verdict["commits"] > 0 and verdict["longest_stall_ms"] > 0
@@ -103,6 +106,17 @@ def test_a_drill_needs_good_options_and_a_running_cluster(cluster):
     assert "--kills" in cluster.local("drill", "--kills", 0, expect=2).stderr
     cluster.local("down")
     assert "local up" in cluster.local("drill", expect=3).stderr
+
+
+@pytest.mark.soak
+def test_no_job_is_lost_or_doubled_or_left_beside_a_waiter_in_a_long_drill(cluster, capsys):
+    with JobQueues(cluster) as queues:
+        verdict = cluster.json("local", "drill", "--kills", 100, timeout=600)
+        jobs = queues.check()
+    with capsys.disabled():
+        print(verdict, f"and at least {jobs} jobs on each way")
+
+    assert verdict["passed"] and jobs > 0
 
 
 @pytest.mark.soak

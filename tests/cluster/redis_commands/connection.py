@@ -1,6 +1,6 @@
 """Commands on the connection and its transaction."""
 
-from .family import Family
+from .family import Family, split
 
 
 class Connection(Family):
@@ -8,6 +8,7 @@ class Connection(Family):
         PING; ECHO value; CLIENT SETNAME value; CLIENT GETNAME; CLIENT NOTHING
         CLUSTER ADDSLOTS 1 2
         NOTHING values; WATCH keys; WATCH keys; UNWATCH; COMMAND GETKEYS MSET pairs
+        COMMAND GETKEYS moving_keys; COMMAND GETKEYS moving_keys; CLIENT UNBLOCK nobody
     """
     RARE = "MULTI; EXEC; DISCARD; HELLO 4; AUTH value"
     SHARE = 0.3
@@ -17,6 +18,19 @@ class Connection(Family):
         **dict.fromkeys(["READONLY", "READWRITE"], "a standalone Redis refuses it"),
         **dict.fromkeys(["QUIT", "RESET"], "the test of inline input has it"),
     }
+
+    def nobody(self):
+        return (
+            self.pick([0, -1, 2**62, "x"]) + self.pick([[], [], ["error"], ["TIMEOUT"], ["x"]])[0]
+        )
+
+    def moving_keys(self):
+        choices = """
+            BLPOP a b 0; BLMPOP 0 2 a b LEFT; BLMPOP 0 0 a LEFT; LMPOP 3 a b; LMPOP x a LEFT
+            ZUNIONSTORE a 2 b c WEIGHTS 1 2; XREAD COUNT 1 STREAMS a streams 0 0
+            XREADGROUP GROUP g c NOACK STREAMS a >; GEORADIUS a 1 1 1 m STORE b
+        """
+        return self.random.choice(split(choices)).split()
 
     def values(self):
         return self.some(self.value(), self.value(), ["long" * 20])

@@ -13,8 +13,8 @@ class Lists(Family):
         LRANGE key integer integer; LRANGE key 0 -1; LREM key integer element; LREM key 1 element
         LINSERT key side element element; LINSERT key side element element
         LPOS key element; LPOS key element search_options; LPOS key element search_options
-        BLPOP keys bad_timeout; BRPOP keys bad_timeout; BLMOVE key key end end bad_timeout
-        BRPOPLPUSH key key bad_timeout; BLMPOP bad_timeout counted_keys end count_option
+        BLPOP keys timeout; BRPOP keys timeout; BLMOVE key key end end timeout
+        BRPOPLPUSH key key timeout; BLMPOP timeout counted_keys end count_option
     """
     CREATE = "RPUSH key elements"
     KEEP_WHOLE = ("BLPOP", "BRPOP")
@@ -49,5 +49,5 @@ class Lists(Family):
         rank = ["RANK", *self.pick([1, 2, 3, -1, -2, -3, 0, 2**63 - 1, 1 - 2**63, "x"])]
         return self.some(rank, ["count", *self.integer()], ["MAXLEN", *self.integer()], ["x"])
 
-    def bad_timeout(self):
-        return self.pick([-1, "x", ""])
+    def timeout(self):
+        return self.pick([0.001, "1e-9", "0x.01"] * 3 + [-1, "x", "", "inf", "nan", " 1"])

@@ -110,6 +110,27 @@ static struct model_reply run_lmove(struct model_txn *txn, struct model_args arg
     return model_bulk(text);
 }
 
+/* With one key. Outside MULTI it takes effect when it is served, or else when it first looks. */
+static struct model_reply run_blpop(struct model_txn *txn, struct model_args args)
+{
+    if (model_get(txn, args.at[1]) == NULL) {
+        return (struct model_reply){.type = MODEL_NULL_ARRAY};
+    }
+
+    struct model_reply pair[] = {model_bulk(args.at[1]),
+                                 pop_many(txn, args.at[1], true, 1).items[0]};
+    return (struct model_reply){MODEL_ARRAY, .items = arena_copy(txn->arena, pair, sizeof(pair)),
+                                .count = 2};
+}
+
+/* Never inside MULTI, where its null is of another kind. */
+static struct model_reply run_blmove(struct model_txn *txn, struct model_args args)
+{
+    struct model_reply reply = run_lmove(txn, args);
+
+    return reply.type == MODEL_NULL ? (struct model_reply){.type = MODEL_NULL_ARRAY} : reply;
+}
+
 static struct model_reply run_llen(struct model_txn *txn, struct model_args args)
 {
     return model_integer((int64_t)list_at(txn, args.at[1]).count);
@@ -220,6 +241,8 @@ const struct model_command model_list_commands[] = {
     {"RPOP", run_pop, MODEL_WRITES | MODEL_CHECKS_TYPE, .keys = {1, 1, 1}},
     {"LMPOP", run_lmpop, MODEL_WRITES, .numkeys_at = 1},
     {"LMOVE", run_lmove, MODEL_WRITES, .keys = {1, 2, 1}},
+    {"BLPOP", run_blpop, MODEL_WRITES | MODEL_CHECKS_TYPE, .keys = {1, 1, 1}},
+    {"BLMOVE", run_blmove, MODEL_WRITES, .keys = {1, 2, 1}},
     {"LLEN", run_llen, MODEL_CHECKS_TYPE, .keys = {1, 1, 1}},
     {"LINDEX", run_lindex, MODEL_CHECKS_TYPE, .keys = {1, 1, 1}},
     {"LSET", run_lset, MODEL_WRITES | MODEL_CHECKS_TYPE, .keys = {1, 1, 1}},

@@ -40,6 +40,17 @@ static void move(struct redis_workload *self, const char *key)
     add(self, "LMOVE %s %s %s %s", key, target, from, any_end(self));
 }
 
+static void wait_for_element(struct redis_workload *self, const char *key)
+{
+    const char *timeout = one_of(self, "0.001|0.02|0.3");
+
+    if (self->in_multi || one_in(self, 2)) {
+        add(self, "BLPOP %s %s", key, timeout);
+    } else {
+        add(self, "BLMOVE %s %s LEFT RIGHT %s", key, any_key(self), timeout);
+    }
+}
+
 static void edit_by_index(struct redis_workload *self, const char *key)
 {
     if (one_in(self, 2)) {
@@ -79,8 +90,15 @@ static void read_some(struct redis_workload *self, const char *key)
 }
 
 static const struct command_kind kinds[] = {
-    {push, 5},          {pop, 2},      {move, 4},      {edit_by_index, 1},
-    {edit_by_value, 3}, {read_all, 2}, {read_some, 1}, {0},
+    {push, 5},
+    {pop, 2},
+    {move, 4},
+    {edit_by_index, 1},
+    {edit_by_value, 3},
+    {read_all, 2},
+    {read_some, 1},
+    {wait_for_element, 3},
+    {0},
 };
 
 const struct workload_type list_workload = {kinds, read_all};
