@@ -58,6 +58,7 @@ def real_redis(directory):
     path = directory / "redis.sock"
     options = ["--port", "0", "--unixsocket", path, "--save", "", "--dir", directory]
     options += ["--proto-max-bulk-len", "16mb"]
+    options += ["--hz", "500"]  # or a blocked command takes up to 100 ms to time out
 
     def answers():
         with socket.socket(socket.AF_UNIX) as probe:
