@@ -80,6 +80,9 @@ void run_answer_whole(struct run *self, Bytes reply)
 {
     output_reply(&self->client->shared->output, reply, self->client->resp3);
     client_send_output(self->client);
+    if (self->client->tracker != NULL) {
+        tracking_end_command(self->client->tracker);
+    }
     self->transaction = NULL;
     self->steps = NULL;
 }

@@ -69,7 +69,7 @@ static const struct rule rules[] = {
     {"xautoclaim", .event = NULL},
     {"xgroup|create", .event = "xgroup-create"}, {"xgroup|destroy", .event = "xgroup-destroy"},
     {"xgroup|setid", .event = "xgroup-setid"},
-    {"xgroup|createconsumer", .event = "xgroup-createconsumer"},
+    {"xgroup|createconsumer", .event = NULL}, /* stream_consumer_touch() has it */
     {"xgroup|delconsumer", .event = "xgroup-delconsumer"},
 };
 /* clang-format on */

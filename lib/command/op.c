@@ -285,7 +285,7 @@ const char *failure_text(Failure__Reason reason)
         [FAILURE__REASON__SCRIPT_TIME] = "the script ran for longer than script_time_ms",
         [FAILURE__REASON__SCRIPT_MEMORY] = "the script needed more than script_memory_bytes",
         [FAILURE__REASON__SCRIPT_KILLED] = "the script was killed",
-        [FAILURE__REASON__UNANNOUNCED] = "the script's channels could not be announced",
+        [FAILURE__REASON__UNANNOUNCED] = "only a Redis client can run a script that publishes",
         [FAILURE__REASON__BAD_PIECE] = "the piece of a collection is malformed",
         [FAILURE__REASON__NOTHING_TO_CONTINUE] =
             "the key does not hold the collection that this piece continues",

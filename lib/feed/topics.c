@@ -14,6 +14,8 @@ enum {
     /* See glob_compile(). */
     GLOB_BYTES = 4 * KIB,
     GLOB_BYTES_PER_BYTE = 32,
+
+    WORK_OF_PATTERN = 32, /* that is passed over */
 };
 
 void topics_init(struct topics *self, bool are_patterns, uint64_t seed)
@@ -66,6 +68,7 @@ static struct topic *add_topic(struct topics *self, Bytes name)
     if (self->are_patterns) {
         topic->arena = arena_create();
         topic->glob = glob_compile(name, topic->arena);
+        topic->literal_bytes = glob_prefix(name).len;
     }
 
     table_put(&self->by_hash, hash, topic);
@@ -157,6 +160,11 @@ struct topic *topics_next_match(const struct topics *self, const struct topic *p
     struct topic *each = previous != NULL ? TAILQ_NEXT(previous, link) : TAILQ_FIRST(&self->all);
 
     for (; each != NULL; each = TAILQ_NEXT(each, link)) {
+        *work += WORK_OF_PATTERN;
+        if (!bytes_start_with(channel, bytes_of(each->name.data, each->literal_bytes))) {
+            continue;
+        }
+
         *work += glob_work(each->glob, channel);
         if (glob_matches(each->glob, channel)) {
             break;

@@ -18,6 +18,7 @@ struct topic {
     struct topic *next_of_hash;
     struct glob *glob; /* of a pattern, in the arena */
     struct arena *arena;
+    size_t literal_bytes; /* of a pattern: every match starts with these */
 };
 
 struct subscription {

@@ -1,6 +1,8 @@
 /* Consumer groups, consumers and pending entries. */
 #include "types/stream_group.h"
 
+#include "types/kv_events.h"
+
 #define GROUPS bytes_of_text("g")
 
 /* What follows a group's tag. */
@@ -203,11 +205,16 @@ struct stream_consumer stream_consumer_find(const struct stream_group *group, By
 
 void stream_consumer_touch(struct stream_group *group, struct stream_consumer *self)
 {
-    group->consumer_count += !self->exists;
+    bool is_new = !self->exists;
+
+    group->consumer_count += is_new;
     self->exists = true;
     self->seen_ms = (uint64_t)kv_now_ms(txn_of(group));
     stream_consumer_save(group, self);
     stream_group_save(group);
+    if (is_new) {
+        kv_events_add(txn_of(group), group->stream->key, EVENTS_STREAM, "xgroup-createconsumer");
+    }
 }
 
 void stream_consumer_delete(struct stream_group *group, const struct stream_consumer *self)
