@@ -11,6 +11,7 @@ COLLECTIONS = [
     ("lpush", "l", "LLEN"),
     ("sadd", "s", "SCARD"),
     ("zadd", "z", "ZCARD"),
+    ("xadd", "x", "XLEN"),
 ]
 KEYS = 20
 OPENING_BALANCE = 1_000_000

@@ -18,6 +18,15 @@ def make_list(client, key):
     client.linsert(key, "after", MEMBERS[9], "inserted")
 
 
+def make_stream(client, key):
+    with client.pipeline() as entries:
+        for number, member in enumerate(MEMBERS):
+            entries.xadd(key, {member: number}, id=f"{number + 1}-0")
+        entries.execute()
+    client.xgroup_create(key, "group", 0)
+    client.xreadgroup("group", "consumer", {key: ">"}, count=3)
+
+
 # By type: how to make a key, how to read all of it, and how to add to it.
 TYPES = {
     "hash": (
@@ -42,6 +51,11 @@ TYPES = {
             client.zrank(key, MEMBERS[5]),
         ),
         lambda client, key: client.zadd(key, {"new": 1}),
+    ),
+    "stream": (
+        make_stream,
+        lambda client, key: (client.xrange(key), client.xpending(key, "group")),
+        lambda client, key: client.xadd(key, {"new": 1}, id="9999-0"),
     ),
 }
 

@@ -40,7 +40,7 @@ def fill_stream(key, size):
     one = encode("XADD", key, "1-*", "field", VALUE)
     for first in range(0, size, ELEMENTS_PER_COMMAND):
         count = min(ELEMENTS_PER_COMMAND, size - first)
-        yield one * count, count
+        yield encode("MULTI") + one * count + encode("EXEC"), count + 2
 
 
 @dataclass(frozen=True)
