@@ -220,3 +220,10 @@ const User *authorizer_admit(struct authorizer *self, const struct envelope *env
     }
     return NULL;
 }
+
+const User *authorizer_user_of(const struct authorizer *self, peer_id client)
+{
+    const struct entrant *entrant = table_get(&self->entrants, client);
+
+    return entrant != NULL ? caller_user(entrant->caller) : NULL;
+}

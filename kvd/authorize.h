@@ -16,4 +16,7 @@ const User *authorizer_admit(struct authorizer *self, const struct envelope *env
 /* For any client, whichever protocol it spoke. */
 void authorizer_on_close(struct authorizer *self, peer_id client);
 
+/* As of now, for a client that has been admitted before. NULL if it has no user any more. */
+const User *authorizer_user_of(const struct authorizer *self, peer_id client);
+
 #endif

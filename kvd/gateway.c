@@ -193,7 +193,8 @@ struct logic *gateway_create(const struct settings *settings, struct host *host)
     authenticator_use_map_cache(self->authenticator, cluster_view_map_cache(self->cluster));
     authenticator_follow_map(self->authenticator, cluster_view_map(self->cluster));
     self->authorizer = authorizer_create(host, self->authenticator);
-    self->native = native_server_create(settings, host, self->cluster, self->router);
+    self->native = native_server_create(settings, host, self->cluster, self->router, self->blocker,
+                                        self->authorizer);
     self->resp = resp_server_create(settings, host, self->router, self->authenticator);
     resp_server_use_blocker(self->resp, self->blocker);
     self->pubsub = resp_server_pubsub(self->resp);

@@ -7,7 +7,7 @@
 #include "base/table.h"
 #include "command/op.h"
 #include "kvd/narrow_scan.h"
-#include "kvd/native_call.h"
+#include "kvd/native_wait.h"
 #include "kvd/relay_kinds.h"
 #include "kvd/reply_release.h"
 #include "status/survey.h"
@@ -27,6 +27,8 @@ struct client {
     peer_id peer;
     bool closed;
     size_t running;
+    size_t blocked_count; /* of those: calls that may wait, and so hold no reply for long */
+    struct native_wait_list waits;
     size_t reply_bytes;      /* a recent high */
     uint64_t expected_bytes; /* see submission.h */
     STAILQ_HEAD(, question) waiting;
@@ -39,6 +41,7 @@ struct question {
     struct envelope envelope;
     const Bytes *scan_sequels;
     struct native_call *call; /* or NULL */
+    bool is_blocked;
 };
 
 struct native_server {
@@ -60,12 +63,14 @@ static void on_surveyed(void *context, peer_id asker, ClusterReport *report)
 }
 
 struct native_server *native_server_create(const struct settings *settings, struct host *host,
-                                           struct cluster_view *cluster, struct router *router)
+                                           struct cluster_view *cluster, struct router *router,
+                                           struct blocker *blocker,
+                                           const struct authorizer *authorizer)
 {
     struct native_server *self = memory_allocate(sizeof(*self));
 
     *self = (struct native_server){.host = host, .cluster = cluster, .router = router};
-    self->calls = (struct native_calls){.host = host, .router = router};
+    self->calls = (struct native_calls){host, router, blocker, .authorizer = authorizer};
     self->survey = survey_create(host, cluster, on_surveyed, self);
     self->verify_relay = relay_create(&verify_relay, settings, host, cluster);
     TAILQ_INIT(&self->stalled);
@@ -88,6 +93,7 @@ void native_server_destroy(struct native_server *self)
 
     for (struct client *client; (client = table_next(&self->clients, &position)) != NULL;) {
         drop_waiting(client);
+        native_waits_drop(&client->waits);
         free(client);
     }
     table_release(&self->clients);
@@ -145,6 +151,7 @@ static void on_reply(void *context, Reply *reply, struct arena *arena)
         host->send(host, client->peer, MESSAGE_REPLY, reply);
     }
     client->reply_bytes = max_u64(size_bytes, client->reply_bytes / 2);
+    client->blocked_count -= question->is_blocked;
     client->running--;
     forget_if_done(client);
 }
@@ -192,10 +199,14 @@ static void submit(struct native_server *self, struct question *question)
     request->reserve = false;
     request->time_ms = 0;
     question->client->running++;
-    if (question->call != NULL) {
-        native_call_start(question->call, &submission);
-    } else {
+    if (question->call == NULL) {
         router_submit(self->router, &submission);
+    } else if (native_wait_start(&self->calls, question->call, envelope->from, &submission,
+                                 &question->client->waits)) {
+        question->is_blocked = true;
+        question->client->blocked_count++;
+    } else {
+        native_call_start(question->call, &submission);
     }
 }
 
@@ -224,7 +235,7 @@ static bool may_ask(const struct native_server *self, const struct question *que
 
     return !router_is_full(self->router, arena_size(question->envelope.arena)) &&
            client->running < RUNNING_MAX &&
-           client->running * client->reply_bytes < EXPECTED_MAX_BYTES &&
+           (client->running - client->blocked_count) * client->reply_bytes < EXPECTED_MAX_BYTES &&
            self->host->backlog(self->host, client->peer) <= HOST_BACKLOG_BYTES;
 }
 
@@ -291,6 +302,11 @@ void native_server_on_close(struct native_server *self, peer_id client)
         drop_waiting(known);
     }
     known->closed = true;
+
+    /* It must outlast the end of its last wait. */
+    known->running++;
+    native_waits_cancel(&known->waits);
+    known->running--;
     forget_if_done(known);
 }
 

@@ -2,12 +2,15 @@
 #ifndef KVD_NATIVE_SERVER_H
 #define KVD_NATIVE_SERVER_H
 
-#include "kvd/router.h"
+#include "kvd/authorize.h"
+#include "kvd/blocker.h"
 
 struct native_server;
 
 struct native_server *native_server_create(const struct settings *settings, struct host *host,
-                                           struct cluster_view *cluster, struct router *router);
+                                           struct cluster_view *cluster, struct router *router,
+                                           struct blocker *blocker,
+                                           const struct authorizer *authorizer);
 
 /* After router_destroy(), so that no callback is still to come. */
 void native_server_destroy(struct native_server *self);

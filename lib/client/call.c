@@ -20,6 +20,9 @@
 enum {
     MARGIN_DIVISOR = 10,
     SLICE_US_PER_BYTE = 1,
+
+    /* Each attempt waits anew, so a call that keeps failing must not get time without end. */
+    TIMED_WAITS_MAX = 3,
 };
 
 uint64_t *call_number_in(void *message)
@@ -38,6 +41,7 @@ struct call *call_create(const struct call *start, uint32_t timeout_ms, uint64_t
 
     self->started_us = now_us;
     self->deadline_us = self->is_invalid ? 0 : now_us + timeout_us;
+    self->timeout_us = timeout_us;
     self->margin_us = min_u64(timeout_us / MARGIN_DIVISOR, MARGIN_MAX_US);
     return self;
 }
@@ -67,6 +71,20 @@ void call_begin_attempt(struct call *self, uint64_t number, uint64_t now_us)
     } else {
         *call_number_in(self->message) = number;
     }
+}
+
+void call_note_waiting(struct call *self, uint64_t wait_ms, uint64_t now_us)
+{
+    if (wait_ms == 0 || wait_ms > INT64_MAX / MILLISECOND_US) {
+        self->deadline_us = NEVER;
+    } else if (self->waits++ < TIMED_WAITS_MAX) {
+        self->deadline_us = now_us + wait_ms * MILLISECOND_US + self->timeout_us;
+    }
+}
+
+void call_stop_waiting(struct call *self, uint64_t now_us)
+{
+    self->deadline_us = now_us + self->timeout_us;
 }
 
 bool call_pause(struct call *self, struct prng *prng, uint64_t now_us)

@@ -26,7 +26,9 @@ struct call {
     const char *problem; /* what last went wrong, or NULL */
     uint64_t started_us;
     uint64_t deadline_us;
+    uint64_t timeout_us;
     uint64_t margin_us;
+    unsigned waits; /* how often a kvd has said that it waits for its keys */
 
     struct link *link; /* NULL while it waits */
     uint64_t number;   /* of the attempt */
@@ -47,6 +49,12 @@ bool call_is_due(const struct call *self, uint64_t now_us);
 
 /* Makes the message ready to be sent as the attempt with this number. */
 void call_begin_attempt(struct call *self, uint64_t number, uint64_t now_us);
+
+/* A kvd has said that it waits for so long, or with 0 for ever. Its timeout counts from then on. */
+void call_note_waiting(struct call *self, uint64_t wait_ms, uint64_t now_us);
+
+/* For one that was waiting for ever: it has its timeout to find another kvd. */
+void call_stop_waiting(struct call *self, uint64_t now_us);
 
 /* After a refusal. Returns false if the pause leaves no time for another attempt. */
 bool call_pause(struct call *self, struct prng *prng, uint64_t now_us);

@@ -129,6 +129,10 @@ void client_core_ask(struct client_core *self, enum message_type type, void *que
 /* Stops waiting for the call's attempt. An answer that still comes is ignored. */
 static void withdraw(struct client_core *self, struct call *call)
 {
+    if (call->deadline_us == NEVER) {
+        call_stop_waiting(call, self->host->now_us(self->host));
+        self->next_expiry_us = min_u64(self->next_expiry_us, call->deadline_us);
+    }
     table_remove(&self->attempts, call->number);
     link_remove_call(call->link, call->size_bytes);
     call->link = NULL;
@@ -250,6 +254,11 @@ static void on_reply(struct client_core *self, struct call *call, link_id link, 
     }
 }
 
+static bool says_waiting(const Reply *reply)
+{
+    return reply->status == REPLY__STATUS__WAITING && reply->n_results == 1;
+}
+
 void client_core_on_message(struct client_core *self, link_id id, enum message_type type,
                             void *message, struct arena *arena)
 {
@@ -263,7 +272,12 @@ void client_core_on_message(struct client_core *self, link_id id, enum message_t
         type == MESSAGE_REPLY ? &((Reply *)message)->call : call_number_in(message);
     struct call *call = number != NULL ? table_get(&self->attempts, *number) : NULL;
 
-    if (call != NULL && call->link == link && (call->request == NULL || type == MESSAGE_REPLY)) {
+    bool is_answer =
+        call != NULL && call->link == link && (call->request == NULL || type == MESSAGE_REPLY);
+    if (is_answer && call->request != NULL && says_waiting(message)) {
+        call_note_waiting(call, (uint64_t)((Reply *)message)->results[0]->number,
+                          self->host->now_us(self->host));
+    } else if (is_answer) {
         call->next_position = links_position(&self->links, link) + 1;
         withdraw(self, call);
         if (call->request != NULL) {

@@ -31,6 +31,7 @@ static enum rv_reply_type public_type(enum reply_type type)
     case REPLY_SET:
         return RV_REPLY_SET;
     case REPLY_MAP:
+    case REPLY_KEYED:
         return RV_REPLY_MAP;
     default:
         return RV_REPLY_STRING;
@@ -50,11 +51,19 @@ static size_t item_count(const struct reply_element *element)
     return type == RV_REPLY_ARRAY || type == RV_REPLY_SET ? (size_t)element->number : 0;
 }
 
+/* The mark before each pair of a REPLY_KEYED means nothing in RESP3. */
+static bool take_element(struct reading *self, struct reply_element *element)
+{
+    return reply_next(&self->rest, element) &&
+           (element->type != REPLY_KEYED_PAIR ||
+            (reply_next(&self->rest, element) && element->type != REPLY_KEYED_PAIR));
+}
+
 static const struct rv_reply *read_item(struct reading *self, size_t depth)
 {
     struct reply_element element;
 
-    if (depth > RV_REPLY_MAX_DEPTH || !reply_next(&self->rest, &element)) {
+    if (depth > RV_REPLY_MAX_DEPTH || !take_element(self, &element)) {
         return NULL;
     }
 

@@ -216,10 +216,14 @@ size_t rv_txn_check_version(struct rv_txn *txn, struct rv_bytes key, uint64_t ve
 size_t rv_txn_check_exists(struct rv_txn *txn, struct rv_bytes key);
 size_t rv_txn_check_absent(struct rv_txn *txn, struct rv_bytes key);
 
-/* A Redis command on keys: its name, and its arguments. It must be the transaction's only
- * operation. If the command runs, the status is RV_OK, even if it replies with an error. One that
- * is unknown or has too few arguments is RV_BAD_REQUEST. The library cannot tell whether it writes,
- * so any can end as RV_UNKNOWN. */
+/* A Redis command on keys: its name, and its arguments. If the command runs, the status is RV_OK,
+ * even if it replies with an error: as in MULTI, that undoes nothing. One that is unknown or has
+ * too few arguments is RV_BAD_REQUEST. So is a script, or a command that moves data between shards,
+ * unless it is the transaction's only operation. The library cannot tell whether a command writes,
+ * so any can end as RV_UNKNOWN.
+ *
+ * A command such as BLPOP waits if it is the only operation, and its wait comes on top of the
+ * timeout. If its kvd is lost, it waits anew at another. */
 size_t rv_txn_call(struct rv_txn *txn, const struct rv_bytes *words, size_t count);
 
 /* The same operations with the same token, from the same user within ten minutes, are applied once,

@@ -242,6 +242,17 @@ static void set_outcome(struct rv_txn *self, struct outcome outcome)
     self->outcome = outcome;
 }
 
+/* Only kvd knows whether a call does. */
+static bool surely_writes(const struct rv_txn *self)
+{
+    for (size_t i = 0; i < self->op_count; i++) {
+        if (op_writes(self->ops[i]) && self->ops[i]->kind != OP__KIND__CALL) {
+            return true;
+        }
+    }
+    return false;
+}
+
 Request *txn_begin(struct rv_txn *self, uint32_t timeout_ms, struct arena *arena)
 {
     Request *request = message_create(&request__descriptor, arena);
@@ -253,12 +264,10 @@ Request *txn_begin(struct rv_txn *self, uint32_t timeout_ms, struct arena *arena
     request->timeout_ms = self->timeout_ms > 0 ? self->timeout_ms : timeout_ms;
     request->trace = self->trace;
     request->knows_types = true;
-
-    bool writes = ops_write(self->ops, self->op_count);
-    if (!writes || self->ops[0]->kind == OP__KIND__CALL) {
+    if (!surely_writes(self)) {
         request->read = (Request__Read)self->read;
     }
-    if (writes && token != NULL) {
+    if (token != NULL && ops_write(self->ops, self->op_count)) {
         request->id = token_parse(token, arena);
     }
 

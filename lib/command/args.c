@@ -30,6 +30,12 @@ Bytes args_pack(struct args self, struct arena *arena)
     return packed;
 }
 
+void args_append(struct buffer *packed, Bytes arg)
+{
+    bytes_write_u32(buffer_extend(packed, LENGTH_BYTES), (uint32_t)arg.len);
+    buffer_append(packed, arg);
+}
+
 bool args_unpack(Bytes packed, struct arena *arena, struct args *out)
 {
     *out = (struct args){0};

@@ -4,6 +4,7 @@
 #include <stdio.h>
 
 #include "base/checksum.h"
+#include "command/blocking.h"
 #include "command/op.h"
 #include "ring/map.h"
 
@@ -35,18 +36,30 @@ static Bytes name_in_shard(Bytes session, uint32_t shard, uint32_t shard_count, 
     }
 }
 
-void receipt_require(Op *op, const RequestId *id, uint64_t fingerprint, bool is_last_try,
-                     uint32_t shard_count, struct arena *arena)
+struct receipt receipt_for(const Request *request, Bytes key, uint32_t shard_count,
+                           struct arena *arena)
+{
+    return (struct receipt){
+        name_in_shard(request->id->session, ring_shard_of(key, shard_count), shard_count, arena),
+        request->id->sequence,
+        ops_fingerprint(request->ops, request->n_ops),
+    };
+}
+
+void receipt_require(Op *op, const struct receipt *receipt, bool is_last_try, struct arena *arena)
 {
     uint8_t *head = arena_allocate(arena, HEAD_BYTES + 1);
-    Bytes name =
-        name_in_shard(id->session, ring_shard_of(op->key, shard_count), shard_count, arena);
 
-    bytes_write_u64(head, id->sequence);
-    bytes_write_u64(head + FINGERPRINT_OFFSET, fingerprint);
+    bytes_write_u64(head, receipt->sequence);
+    bytes_write_u64(head + FINGERPRINT_OFFSET, receipt->fingerprint);
     head[HEAD_BYTES] = is_last_try;
     op->expected = bytes_of(head, HEAD_BYTES + 1);
-    ARENA_APPEND(arena, op->more_keys, op->n_more_keys, name);
+    ARENA_APPEND(arena, op->more_keys, op->n_more_keys, receipt->name);
+}
+
+bool receipt_settles(const struct receipt *receipt, Bytes value)
+{
+    return value.len >= HEAD_BYTES && bytes_read_u64(value.data) >= receipt->sequence;
 }
 
 /* For a receipt of this request, or of a later one. */
@@ -87,16 +100,13 @@ Failure__Reason receipt_run(struct call *call)
 
     struct kv_key *key =
         kv_open_in(call->txn, DATABASE_SYSTEM, op->more_keys[op->n_more_keys - 1], NEED_VERIFIED);
-    Bytes receipt = key->record.value;
-    if (key->collection == NULL && receipt.len >= HEAD_BYTES &&
-        bytes_read_u64(receipt.data) >= bytes_read_u64(op->expected.data)) {
-        return repeat(call, receipt);
+    struct receipt wanted = {.sequence = bytes_read_u64(op->expected.data)};
+    if (key->record.type == KEY_TYPE__STRING && receipt_settles(&wanted, key->record.value)) {
+        return repeat(call, key->record.value);
     }
 
     Bytes reply = call_run(call);
-    bool is_null =
-        reply.len == 1 && (reply.data[0] == REPLY_NULL || reply.data[0] == REPLY_NULL_ARRAY);
-    if (op->expected.data[HEAD_BYTES] != 0 || !is_null) {
+    if (op->expected.data[HEAD_BYTES] != 0 || !blocking_is_nothing(reply)) {
         save(call, key, reply);
     }
     call->result->value = reply;

@@ -8,10 +8,22 @@
 
 #include "command/command.h"
 
-/* For a COMMAND that writes. The receipt is in the shard of its first key. With `is_last_try`
- * false, a null reply leaves none, so that the command can be tried again. */
-void receipt_require(Op *op, const RequestId *id, uint64_t fingerprint, bool is_last_try,
-                     uint32_t shard_count, struct arena *arena);
+struct receipt {
+    Bytes name;
+    uint64_t sequence;
+    uint64_t fingerprint;
+};
+
+/* For a client's request, in the shard of `key`. */
+struct receipt receipt_for(const Request *request, Bytes key, uint32_t shard_count,
+                           struct arena *arena);
+
+/* For a COMMAND that writes. Unless it `is_last_try`, a null reply leaves no receipt, so that the
+ * command can be tried again. */
+void receipt_require(Op *op, const struct receipt *receipt, bool is_last_try, struct arena *arena);
+
+/* Whether the value of its key shows that the command will not run again. */
+bool receipt_settles(const struct receipt *receipt, Bytes value);
 
 static inline bool receipt_is_required(const Op *op)
 {

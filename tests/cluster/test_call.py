@@ -4,6 +4,9 @@ import json
 
 import pytest
 
+from backups import running
+from harness import PATIENCE_S, wait_until
+
 
 def call(cluster, words, *options, **more):
     return cluster.run("call", *words.split(), *options, **more)
@@ -26,6 +29,11 @@ def test_replies_of_every_shape_are_printed_as_text_and_as_json(empty):
     assert reply(empty, "LRANGE list 0 -1") == ["-inf", "-", "--json"]
     assert call(empty, "LMPOP 1 list LEFT COUNT 2").stdout == "list\n-inf\t-\n"
     assert call(empty, "TYPE list").stdout == "list\n"
+    call(empty, "ZADD z 1.5 a inf b")
+    assert reply(empty, "ZRANGE z 0 -1 WITHSCORES") == [["a", 1.5], ["b", "inf"]]
+    call(empty, "XADD s 1-1 f v")
+    assert reply(empty, "XREAD BLOCK 0 STREAMS s 0") == {"s": [["1-1", ["f", "v"]]]}
+    assert "nil" in call(empty, "XREAD BLOCK 1 STREAMS s $", expect=1).stderr
     assert "holds a list" in empty.run("get", "list", expect=1).stderr
 
 
@@ -83,3 +91,53 @@ def test_a_token_makes_a_command_apply_once_on_every_route(empty):
         refusal = call(empty, words.format(source, target), "--token", token, expect=2)
         assert "token was already used" in refusal.stderr
     assert client.lrange(source, 0, -1) == [b"d"]
+
+
+def wait_for_waiters(cluster, count, nodes=("n1",)):
+    clients = [cluster.redis(node) for node in nodes]
+    wait_until(lambda: sum(each.info("clients")["blocked_clients"] for each in clients) == count)
+
+
+def test_a_blocking_call_takes_one_item_for_its_token(empty):
+    first, second = empty.keys_in_distinct_shards(2)
+    words = ["BLPOP", first, second, "0", "--token", "pop", "--db", 1]
+    with running(empty, "call", *words) as process:
+        wait_for_waiters(empty, 1)
+        assert "nil" in call(empty, f"BLPOP {first} 0.01", "--token", "late", expect=1).stderr
+        empty.redis(db=1).rpush(second, "a", "b")
+        assert process.communicate(timeout=PATIENCE_S)[0].decode() == f"{second}\na\n"
+
+    assert empty.run("call", *words).stdout == f"{second}\na\n"
+    assert empty.redis(db=1).lpop(second) == b"b"
+    assert empty.run("call", *words).stdout == f"{second}\na\n"
+
+    empty.redis().rpush(first, "kept")
+    call(empty, f"BLPOP {first} 0.01", "--token", "late", expect=1)
+    assert empty.redis().llen(first) == 1
+
+
+def test_a_blocking_call_takes_nothing_once_its_client_has_gone(empty):
+    with running(empty, "call", "BLMOVE", "jobs", "taken", "LEFT", "LEFT", 0):
+        wait_for_waiters(empty, 1)
+    wait_for_waiters(empty, 0)
+    empty.redis().rpush("jobs", "a")
+    assert reply(empty, "BLMOVE jobs other LEFT LEFT 0") == "a"
+
+
+def test_a_blocking_call_goes_on_at_another_node_when_its_own_dies(cluster):
+    with running(cluster, "call", "BRPOP", "jobs", 0) as process:
+        wait_for_waiters(cluster, 1, cluster.nodes)
+        (lost,) = (n for n in cluster.nodes if cluster.redis(n).info()["blocked_clients"])
+        others = [node for node in cluster.nodes if node != lost]
+        cluster.local("kill", lost)
+        wait_for_waiters(cluster, 1, others)
+        cluster.redis(others[0]).rpush("jobs", "a")
+        assert process.communicate(timeout=PATIENCE_S)[0] == b"jobs\na\n"
+
+
+@pytest.mark.soak
+def test_the_wait_of_a_blocking_call_comes_on_top_of_the_timeout(empty):
+    with running(empty, "call", "BLPOP", "jobs", 0, "--timeout", 3) as process:
+        assert "nil" in call(empty, "BLPOP other 7", "--timeout", 3, expect=1).stderr
+        empty.redis().rpush("jobs", "a")
+        assert process.communicate(timeout=PATIENCE_S)[0] == b"jobs\na\n"

@@ -129,13 +129,14 @@ def redis_server():
         yield client, port_of(client)
 
 
-def test_strings_come_from_redis_with_their_expiries_and_the_rest_is_reported(empty, redis_server):
+def test_strings_come_from_redis_with_their_expiries_and_what_cannot_is_reported(
+    empty, redis_server
+):
     client, port = redis_server
     strings = {b"\xff\0": b"\r\n\0", b"": b"", **{k: v for k, (v, _) in filler(1200, 9).items()}}
     client.mset(strings)
     client.set("expiring", "soon", ex=3600)
-    client.hset("a hash", "field", "value")
-    client.rpush("a list", "item")
+    client.rpush("a list", *range(600), b"x" * (16 << 20) + b"x")
     client.setrange("too large", 16 << 20, "x")
     client.mset({"k" * 8193: "too long", "elsewhere": "moved"})
     client.move("elsewhere", 2)
@@ -147,21 +148,23 @@ def test_strings_come_from_redis_with_their_expiries_and_the_rest_is_reported(em
     empty.run("import", "--from-redis", f"127.0.0.1:{port + 1}", expect=3)
 
     assert empty.json(*command, env={"RINGVOTE_REDIS_PASSWORD": PASSWORD}) == {
-        "keys": len(strings) + 1,
+        "keys": len(strings) + 2,
         "skipped": {
-            "type hash": 1,
-            "type list": 1,
+            "element over 16 MiB": 1,
             "value over 16 MiB": 1,
             "key over 8 KiB": 1,
-            "in database 2": 1,
         },
     }
     assert 3600 - 10 * PATIENCE_S < empty.redis().ttl("expiring") <= 3600
     empty.run("del", "expiring")
+    empty.run("del", "elsewhere", "--db", 2)
     assert exported(empty) == {key: (value, 0) for key, value in strings.items()}
 
     (empty.scratch / "password").write_text(f"{PASSWORD}\r\n")
     login = ["--redis-user", "default", "--redis-password-file", empty.scratch / "password"]
-    assert 'type hash: 1 ("a hash")' in empty.run(*command, *login).stdout
-    assert empty.json(*command, *login, "--redis-db", 2)["keys"] == 1
+    assert 'element over 16 MiB: 1 ("a list")' in empty.run(*command, *login).stdout
+    assert empty.json(*command, *login, "--redis-db", 2) == {
+        "keys": 1,
+        "skipped": {"in database 0": len(strings) + 4},
+    }
     assert empty.run("get", "elsewhere").stdout == "moved"

@@ -13,6 +13,9 @@ struct entry {
     bool expiry_is_relative; /* it counts from when the key is written */
     bool is_piece;           /* the value is a valid Collection, packed */
     bool continues;          /* as in that piece, so it is no further key */
+
+    bool is_call;         /* the value is a Redis command on the key, packed */
+    size_t element_count; /* that it writes */
 };
 
 /* Whether it adds to the number of keys that users are told. */

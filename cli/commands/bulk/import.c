@@ -217,8 +217,8 @@ static enum exit_code load_from(const struct invocation *invocation, const struc
     }
 
     struct loader *loader = loader_create(invocation->client, routes, 0);
-    enum exit_code code =
-        source != NULL ? write_lines(invocation, source, loader) : redis_import(invocation, loader);
+    enum exit_code code = source != NULL ? write_lines(invocation, source, loader)
+                                         : redis_import(invocation, loader, routes);
     loader_destroy(loader);
     return code;
 }
@@ -270,9 +270,8 @@ const struct command import_command = {
     .options =
         (const struct command_option[]){
             {"db", "N", "Write into this database, and not each key into its own"},
-            {"from-redis", "HOST:PORT",
-             "Copy the string keys of that server, or of its whole cluster"},
-            {"redis-db", "N", "Its database (default 0)"},
+            {"from-redis", "HOST:PORT", "Copy the keys of that server, or of its whole cluster"},
+            {"redis-db", "N", "Only this database of it, into 0 or --db (default: all)"},
             {"redis-user", "NAME", "Its user, if not the default one"},
             {"redis-password-file", "F", "Has its password; or set " REDIS_PASSWORD_VARIABLE},
             {0},

@@ -7,8 +7,10 @@
 #include "base/checksum.h"
 #include "base/invariant.h"
 #include "base/memory.h"
+#include "cli/output.h"
 #include "client/client.h"
 #include "command/op.h"
+#include "command/reply.h"
 #include "ring/map.h"
 
 #define BATCH_BYTES (256 * KIB)
@@ -21,7 +23,10 @@
 #define FILLING_MAX_US SECOND_US
 
 enum {
-    INPUT_PATIENCE_MS = 50
+    INPUT_PATIENCE_MS = 50,
+
+    /* An element counts for so much more, which bounds the work of a batch of small ones. */
+    ELEMENT_WEIGHT_BYTES = 256,
 };
 
 struct batch {
@@ -125,12 +130,33 @@ static void retire(struct loader *self, struct batch *batch, Reply__Status statu
     arena_release(batch->arena);
 }
 
+/* A command's error does not stop its batch, but the key is then not whole. */
+static const Reply *as_failure_if_any_call_failed(const struct batch *batch, const Reply *reply)
+{
+    for (size_t i = 0; reply->status == REPLY__STATUS__DONE && i < reply->n_results; i++) {
+        const Op *op = batch->request.ops[i];
+        Bytes rest = reply->results[i]->value;
+        struct reply_element head;
+
+        if (op->kind == OP__KIND__CALL && reply_next(&rest, &head) && head.type == REPLY_ERROR) {
+            Reply *failure = message_create(&reply__descriptor, batch->arena);
+
+            failure->status = REPLY__STATUS__UNKNOWN;
+            failure->message = arena_print(batch->arena, "cannot write key %s: %s",
+                                           output_quote(op->key, batch->arena),
+                                           output_line(head.bytes, batch->arena));
+            return failure;
+        }
+    }
+    return reply;
+}
+
 static void on_outcome(void *context, const struct client_outcome *outcome)
 {
     struct batch *batch = context;
     struct loader *self = batch->loader;
     struct loader_tally *tally = &self->tally;
-    const Reply *reply = outcome->message;
+    const Reply *reply = as_failure_if_any_call_failed(batch, outcome->message);
 
     if (reply->status != REPLY__STATUS__DONE && !tally->failed) {
         tally->failed = true;
@@ -211,17 +237,20 @@ static size_t add_entry(struct batch *batch, const struct entry *entry)
 {
     Op *op = message_create(&op__descriptor, batch->arena);
 
-    op->kind = entry->is_piece ? OP__KIND__PUT_ELEMENTS : OP__KIND__PUT;
+    op->kind = entry->is_call    ? OP__KIND__CALL
+               : entry->is_piece ? OP__KIND__PUT_ELEMENTS
+                                 : OP__KIND__PUT;
     op->key = arena_copy_bytes(batch->arena, entry->key);
     op->value = entry->value.len >= LENT_MIN_BYTES ? entry->value
                                                    : arena_copy_bytes(batch->arena, entry->value);
     op->checksum = checksum_of(op->value);
     op->expiry_ms = entry->expiry_ms;
-    op->flags = entry->expiry_is_relative ? OP__FLAG__NONE : OP__FLAG__EXPIRY_ABSOLUTE;
+    op->flags =
+        entry->expiry_is_relative || entry->is_call ? OP__FLAG__NONE : OP__FLAG__EXPIRY_ABSOLUTE;
     op_set_database(op, entry->database);
     ARENA_APPEND(batch->arena, batch->request.ops, batch->request.n_ops, op);
     batch->key_count += entry_counts(entry);
-    return sizeof(*op) + op->key.len + op->value.len;
+    return sizeof(*op) + op->key.len + op->value.len + entry->element_count * ELEMENT_WEIGHT_BYTES;
 }
 
 bool loader_put(struct loader *self, const struct entry *entry, uint64_t position)

@@ -1,5 +1,5 @@
-/* Copies a Redis server's string keys: SCAN names them, TYPE and STRLEN sort them, and GET and PTTL
- * fetch them, few enough at a time that Redis does not pile up replies. */
+/* Copies a Redis server's keys: SCAN names them, and TYPE and STRLEN sort them. GET and PTTL fetch
+ * the strings, few enough at a time that Redis does not pile up replies. */
 #include "cli/commands/bulk/redis_import.h"
 
 #include <inttypes.h>
@@ -7,19 +7,19 @@
 #include "base/memory.h"
 #include "cli/commands/bulk/bulk.h"
 #include "cli/commands/bulk/progress.h"
+#include "cli/commands/bulk/redis_collections.h"
 #include "cli/commands/bulk/redis_source.h"
 #include "cli/commands/bulk/skipped.h"
 #include "cli/output.h"
 #include "cli/password.h"
 #include "cli/verdict.h"
+#include "client/ask.h"
 #include "client/client.h"
 
 #define SCAN_COUNT "500"
 #define PAGE_MAX_BYTES (16 * MIB)
 #define FETCH_BYTES MIB
-#define TEXT_MAX_BYTES (64 * KIB)
 
-#define GONE "expired or deleted meanwhile"
 #define TOO_LARGE "value over 16 MiB"
 
 enum {
@@ -37,10 +37,15 @@ struct redis_import {
     struct progress progress;
     struct buffer cursor;
     struct buffer value;
+    bool takes_all_databases;
+    bool takes_collections;
+    uint32_t target; /* the cluster's database */
 
     /* What the last SCAN named, less those that were skipped. */
-    struct named_key *keys;
+    struct named_key *keys; /* once they are sorted, the strings */
     size_t key_count;
+    struct redis_copy *collections;
+    size_t collection_count;
 };
 
 static void queue(struct redis_import *self, const char *name, Bytes argument)
@@ -48,12 +53,6 @@ static void queue(struct redis_import *self, const char *name, Bytes argument)
     Bytes words[] = {bytes_of_text(name), argument};
 
     redis_link_queue(&self->source.link, words, COUNT_OF(words));
-}
-
-static bool expect(struct redis_import *self, enum resp_type type)
-{
-    return redis_link_read(&self->source.link, TEXT_MAX_BYTES) &&
-           redis_link_got(&self->source.link, type);
 }
 
 static const char *text_read(const struct redis_import *self)
@@ -68,19 +67,20 @@ static bool scan_page(struct redis_import *self, struct arena *arena)
                      bytes_of_text(SCAN_COUNT)};
 
     redis_link_queue(&self->source.link, words, COUNT_OF(words));
-    if (!expect(self, RESP_ARRAY) || !expect(self, RESP_BULK)) {
+    if (!redis_link_expect(&self->source.link, RESP_ARRAY) ||
+        !redis_link_expect(&self->source.link, RESP_BULK)) {
         return false;
     }
     self->cursor.size = 0;
     buffer_append(&self->cursor, buffer_bytes(&part->text));
-    if (!expect(self, RESP_ARRAY)) {
+    if (!redis_link_expect(&self->source.link, RESP_ARRAY)) {
         return false;
     }
 
     self->keys = NULL;
     self->key_count = 0;
     for (int64_t left = part->number; left > 0; left--) {
-        if (!expect(self, RESP_BULK)) {
+        if (!redis_link_expect(&self->source.link, RESP_BULK)) {
             return false;
         }
         if (arena_size(arena) > PAGE_MAX_BYTES) {
@@ -99,18 +99,20 @@ static bool scan_page(struct redis_import *self, struct arena *arena)
     return true;
 }
 
-static bool is_error(const struct redis_part *part, const char *code)
+static bool is_of_wrong_type(const struct redis_import *self)
 {
-    return part->type == RESP_ERROR &&
-           bytes_start_with(buffer_bytes(&part->text), bytes_of_text(code));
+    return redis_link_has_error(&self->source.link, "WRONGTYPE");
 }
 
-static bool is_of_wrong_type(const struct redis_part *part)
+static void add_collection(struct redis_import *self, Bytes key, KeyType type, struct arena *arena)
 {
-    return is_error(part, "WRONGTYPE");
+    struct redis_copy copy = {&self->source.link, &self->progress.keys, self->target, key,
+                              .type = type};
+
+    ARENA_APPEND(arena, self->collections, self->collection_count, copy);
 }
 
-static bool keep_strings(struct redis_import *self, struct arena *arena)
+static bool sort_keys(struct redis_import *self, struct arena *arena)
 {
     const struct redis_part *part = &self->source.link.part;
     size_t count = self->key_count;
@@ -121,24 +123,31 @@ static bool keep_strings(struct redis_import *self, struct arena *arena)
     }
 
     self->key_count = 0;
+    self->collections = NULL;
+    self->collection_count = 0;
     for (size_t i = 0; i < count; i++) {
         Bytes key = self->keys[i].key;
-        if (!expect(self, RESP_STATUS)) {
+        if (!redis_link_expect(&self->source.link, RESP_STATUS)) {
             return false;
         }
 
         const char *reason = NULL;
+        KeyType type;
+        bool is_collection =
+            self->takes_collections && redis_collection_type(text_read(self), &type);
         if (strcmp(text_read(self), "string") != 0) {
             reason = strcmp(text_read(self), "none") == 0
-                         ? GONE
+                         ? REDIS_KEY_GONE
                          : arena_print(arena, "type %.64s", text_read(self));
         }
         if (!redis_link_read(&self->source.link, 0) ||
-            (!is_of_wrong_type(part) && !redis_link_got(&self->source.link, RESP_INTEGER))) {
+            (!is_of_wrong_type(self) && !redis_link_got(&self->source.link, RESP_INTEGER))) {
             return false;
         }
 
-        if (reason != NULL || (uint64_t)part->number > VALUE_MAX_BYTES) {
+        if (is_collection) {
+            add_collection(self, key, type, arena);
+        } else if (reason != NULL || (uint64_t)part->number > VALUE_MAX_BYTES) {
             skipped_add(&self->skipped, reason != NULL ? reason : TOO_LARGE, 1, &key);
         } else {
             self->keys[self->key_count++] = (struct named_key){key, (uint64_t)part->number};
@@ -153,25 +162,26 @@ static bool copy_key(struct redis_import *self, Bytes key)
     struct redis_part *part = &self->source.link.part;
 
     if (!redis_link_read(&self->source.link, VALUE_MAX_BYTES) ||
-        (!is_of_wrong_type(part) && !redis_link_got(&self->source.link, RESP_BULK))) {
+        (!is_of_wrong_type(self) && !redis_link_got(&self->source.link, RESP_BULK))) {
         return false;
     }
 
-    int64_t length = is_of_wrong_type(part) ? -1 : part->number;
+    int64_t length = is_of_wrong_type(self) ? -1 : part->number;
     struct buffer spare = self->value;
     self->value = part->text;
     part->text = spare;
-    if (!expect(self, RESP_INTEGER)) {
+    if (!redis_link_expect(&self->source.link, RESP_INTEGER)) {
         return false;
     }
 
     bool is_gone = length < 0 || part->number < NO_EXPIRY || part->number == 0;
     if (is_gone || (uint64_t)length > VALUE_MAX_BYTES) {
-        skipped_add(&self->skipped, is_gone ? GONE : TOO_LARGE, 1, &key);
+        skipped_add(&self->skipped, is_gone ? REDIS_KEY_GONE : TOO_LARGE, 1, &key);
         return true;
     }
 
     struct entry entry = {
+        .database = self->target,
         .key = key,
         .value = buffer_bytes(&self->value),
         .expiry_ms = part->number == NO_EXPIRY ? 0 : part->number,
@@ -202,7 +212,7 @@ static bool copy_strings(struct redis_import *self)
     return true;
 }
 
-static bool copy_server(struct redis_import *self)
+static bool copy_database(struct redis_import *self)
 {
     bool goes_on = true;
 
@@ -210,24 +220,50 @@ static bool copy_server(struct redis_import *self)
     buffer_print(&self->cursor, "0");
     do {
         struct arena *arena = arena_create();
-        goes_on = scan_page(self, arena) && keep_strings(self, arena) && copy_strings(self);
+        goes_on = scan_page(self, arena) && sort_keys(self, arena) && copy_strings(self) &&
+                  redis_collections_copy(self->collections, self->collection_count, &self->skipped);
         self->progress.done = self->progress.keys + self->skipped.count;
         arena_release(arena);
     } while (goes_on && !bytes_equal(buffer_bytes(&self->cursor), bytes_of_text("0")));
     return goes_on;
 }
 
+/* Without INFO, only a try tells which databases there are. */
+static bool copy_other_databases(struct redis_import *self, const struct redis_server *server)
+{
+    struct redis_source *source = &self->source;
+    bool goes_on = true;
+
+    for (self->target = 1; goes_on && self->target < DATABASE_COUNT; self->target++) {
+        uint64_t count = redis_server_count_keys(server, self->target);
+
+        if (count == 0 && server->info[0] != '\0') {
+            continue;
+        }
+        if (!redis_source_select(source, self->target)) {
+            return false;
+        }
+        if (source->link.part.type != RESP_ERROR) {
+            goes_on = copy_database(self);
+        } else if (count > 0) {
+            redis_source_skip_database(source, self->target, count, &self->skipped);
+        }
+    }
+    return goes_on;
+}
+
 static bool copy_all(struct redis_import *self)
 {
     struct redis_source *source = &self->source;
+    bool takes_others = self->takes_all_databases && !source->is_cluster;
 
-    self->progress.total = redis_source_count_keys(source, &self->skipped);
+    self->progress.total = redis_source_count_keys(source, takes_others, &self->skipped);
     for (size_t i = 0; i < source->server_count; i++) {
-        if (!redis_source_connect(source, &source->servers[i].address) || !copy_server(self)) {
+        if (!redis_source_connect(source, &source->servers[i].address) || !copy_database(self)) {
             return false;
         }
     }
-    return true;
+    return !takes_others || copy_other_databases(self, &source->servers[0]);
 }
 
 /* Empty if there is none, and NULL on failure. */
@@ -245,9 +281,10 @@ static const char *find_password(const struct invocation *invocation, struct err
 static enum exit_code report_failure(struct redis_import *self)
 {
     const struct loader_tally *tally = loader_tally(self->source.link.loader);
-    const struct redis_part *part = &self->source.link.part;
-    bool has_moved = is_error(part, "MOVED ") || is_error(part, "ASK ");
-    bool was_refused = part->type == RESP_ERROR && !has_moved && !is_error(part, "CLUSTERDOWN");
+    const struct redis_link *link = &self->source.link;
+    bool has_moved = redis_link_has_error(link, "MOVED ") || redis_link_has_error(link, "ASK ");
+    bool was_refused =
+        link->part.type == RESP_ERROR && !has_moved && !redis_link_has_error(link, "CLUSTERDOWN");
     const char *remains =
         arena_print(self->skipped.arena,
                     "At least %" PRIu64 " key%s copied, but perhaps not all. It is safe "
@@ -267,7 +304,7 @@ static enum exit_code report_failure(struct redis_import *self)
         return complain_of(EXIT_UNKNOWN, self->source.link.problem.text, remains);
     }
     return complain_of(was_refused ? EXIT_USAGE : EXIT_UNAVAILABLE, self->source.link.problem.text,
-                       was_refused && !is_error(part, "NOPERM")
+                       was_refused && !redis_link_has_error(link, "NOPERM")
                            ? "Nothing was written. A password comes from "
                              "--redis-password-file or " REDIS_PASSWORD_VARIABLE "."
                            : "Nothing was written.");
@@ -293,7 +330,8 @@ static enum exit_code report(const struct redis_import *self, bool as_json)
     return verdict_after_write();
 }
 
-enum exit_code redis_import(const struct invocation *invocation, struct loader *loader)
+enum exit_code redis_import(const struct invocation *invocation, struct loader *loader,
+                            const Routes *routes)
 {
     struct redis_import self = {
         .source =
@@ -304,6 +342,10 @@ enum exit_code redis_import(const struct invocation *invocation, struct loader *
                 .link.loader = loader,
             },
         .skipped.arena = invocation->arena,
+        .takes_all_databases = !option_given(invocation, "redis-db") &&
+                               !option_given(invocation, "db") && !routes_are_of_version_1(routes),
+        .takes_collections = !routes_are_of_version_1(routes),
+        .target = client_database(invocation->client),
     };
     struct address address;
     struct error error;

@@ -7,6 +7,7 @@
 #define REDIS_PASSWORD_VARIABLE "RINGVOTE_REDIS_PASSWORD"
 
 /* Drains the loader, and tells the user how it went. */
-enum exit_code redis_import(const struct invocation *invocation, struct loader *loader);
+enum exit_code redis_import(const struct invocation *invocation, struct loader *loader,
+                            const Routes *routes);
 
 #endif

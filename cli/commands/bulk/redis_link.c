@@ -9,6 +9,7 @@
 #include "base/units.h"
 
 #define RECEIVE_BYTES (64 * KIB)
+#define SHORT_MAX_BYTES (64 * KIB)
 #define NOT_REDIS "it does not answer as Redis does"
 
 /* Returns the socket, or -1. The timeout for sending bounds connect() too. */
@@ -178,4 +179,29 @@ bool redis_link_got(struct redis_link *self, enum resp_type type)
         return error_set(&self->problem, "it says: %s", (const char *)self->part.text.data);
     }
     return self->part.type == type || error_set(&self->problem, NOT_REDIS);
+}
+
+bool redis_link_expect(struct redis_link *self, enum resp_type type)
+{
+    return redis_link_read(self, SHORT_MAX_BYTES) && redis_link_got(self, type);
+}
+
+bool redis_link_has_error(const struct redis_link *self, const char *start)
+{
+    return self->part.type == RESP_ERROR &&
+           bytes_start_with(buffer_bytes(&self->part.text), bytes_of_text(start));
+}
+
+bool redis_link_skip_items(struct redis_link *self)
+{
+    for (uint64_t left = 0;; left--) {
+        left += self->part.type == RESP_ARRAY && self->part.number > 0 ? (uint64_t)self->part.number
+                                                                       : 0;
+        if (left == 0) {
+            return true;
+        }
+        if (!redis_link_read(self, 0)) {
+            return false;
+        }
+    }
 }

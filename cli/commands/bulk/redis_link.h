@@ -41,4 +41,13 @@ bool redis_link_read(struct redis_link *self, size_t max_bytes);
 /* Whether the last part is of this type. If not, it says what Redis said. */
 bool redis_link_got(struct redis_link *self, enum resp_type type);
 
+/* Reads a part that must be of this type, and short. */
+bool redis_link_expect(struct redis_link *self, enum resp_type type);
+
+/* Whether the last part is an error that starts so. */
+bool redis_link_has_error(const struct redis_link *self, const char *start);
+
+/* If the last part is an array, reads all that it holds. */
+bool redis_link_skip_items(struct redis_link *self);
+
 #endif

@@ -41,6 +41,11 @@ static bool log_in(struct redis_source *self)
            (ask(self, "AUTH", self->password) && redis_link_got(&self->link, RESP_STATUS));
 }
 
+bool redis_source_select(struct redis_source *self, int64_t database)
+{
+    return ask(self, "SELECT", arena_print(self->arena, "%" PRId64, database));
+}
+
 bool redis_source_connect(struct redis_source *self, const struct address *address)
 {
     if (self->link.is_open && self->address.port == address->port &&
@@ -51,9 +56,8 @@ bool redis_source_connect(struct redis_source *self, const struct address *addre
     redis_link_close(&self->link);
     self->address = *address;
     return redis_link_open(&self->link, address, self->timeout_ms) && log_in(self) &&
-           (self->database == 0 ||
-            (ask(self, "SELECT", arena_print(self->arena, "%" PRId64, self->database)) &&
-             redis_link_got(&self->link, RESP_STATUS)));
+           (self->database == 0 || (redis_source_select(self, self->database) &&
+                                    redis_link_got(&self->link, RESP_STATUS)));
 }
 
 static bool has_field(const struct redis_source *self, const char *info, const char *name,
@@ -199,34 +203,55 @@ bool redis_source_survey(struct redis_source *self, const struct address *named)
     return is_fit;
 }
 
-static uint64_t count_databases(const struct redis_source *self, const char *info,
-                                struct skipped *skipped)
+/* Steps to the next line of INFO that counts a database's keys. */
+static bool next_database(const char **info, int64_t *number, uint64_t *count)
 {
-    uint64_t total = 0;
-
-    for (const char *line = info; (line = strstr(line, "\ndb")) != NULL; line++) {
+    while ((*info = strstr(*info, "\ndb")) != NULL) {
         char *rest = NULL;
-        int64_t number = strtoll(line + strlen("\ndb"), &rest, DECIMAL);
-        if (strncmp(rest, ":keys=", strlen(":keys=")) != 0) {
-            continue;
-        }
 
-        uint64_t count = strtoull(rest + strlen(":keys="), NULL, DECIMAL);
-        if (number != self->database) {
-            skipped_add(skipped, arena_print(self->arena, "in database %" PRId64, number), count,
-                        NULL);
+        *number = strtoll(*info + strlen("\ndb"), &rest, DECIMAL);
+        *info = rest;
+        if (strncmp(rest, ":keys=", strlen(":keys=")) == 0) {
+            *count = strtoull(rest + strlen(":keys="), NULL, DECIMAL);
+            return true;
         }
-        total += count;
     }
-    return total;
+    return false;
 }
 
-uint64_t redis_source_count_keys(const struct redis_source *self, struct skipped *skipped)
+uint64_t redis_server_count_keys(const struct redis_server *server, uint32_t database)
+{
+    int64_t number = 0;
+    uint64_t count = 0;
+
+    for (const char *info = server->info; next_database(&info, &number, &count);) {
+        if (number == database) {
+            return count;
+        }
+    }
+    return 0;
+}
+
+void redis_source_skip_database(const struct redis_source *self, int64_t database, uint64_t count,
+                                struct skipped *skipped)
+{
+    skipped_add(skipped, arena_print(self->arena, "in database %" PRId64, database), count, NULL);
+}
+
+uint64_t redis_source_count_keys(const struct redis_source *self, bool takes_others,
+                                 struct skipped *skipped)
 {
     uint64_t total = 0;
+    int64_t number = 0;
+    uint64_t count = 0;
 
     for (size_t i = 0; i < self->server_count; i++) {
-        total += count_databases(self, self->servers[i].info, skipped);
+        for (const char *info = self->servers[i].info; next_database(&info, &number, &count);) {
+            if (takes_others ? number >= DATABASE_COUNT : number != self->database) {
+                redis_source_skip_database(self, number, count, skipped);
+            }
+            total += count;
+        }
     }
     return total;
 }
@@ -261,8 +286,8 @@ void redis_source_warn(const struct redis_source *self)
     const char *info = self->servers[0].info;
 
     if (info[0] == '\0') {
-        complain(EXIT_DONE, "Redis does not allow INFO. So keys in its other databases are not "
-                            "counted, and it may be a replica that is out of date.");
+        complain(EXIT_DONE, "Redis does not allow INFO. So keys in databases that were left "
+                            "out are not counted, and it may be a replica that is out of date.");
     }
     if (has_field(self, info, "role", "slave")) {
         complain(EXIT_DONE, "that server is a replica of %s:%s, and may lack its latest writes.",

@@ -40,8 +40,16 @@ struct redis_source {
 /* Finds the servers, and fails unless they can give a whole copy now. */
 bool redis_source_survey(struct redis_source *self, const struct address *named);
 
-/* Notes the keys of other databases as skipped, and returns the number of keys in all databases. */
-uint64_t redis_source_count_keys(const struct redis_source *self, struct skipped *skipped);
+/* Returns the number of keys in all databases, and notes as skipped those that will not be read:
+ * all but the source's own, or with `takes_others` those that the cluster has no database for. */
+uint64_t redis_source_count_keys(const struct redis_source *self, bool takes_others,
+                                 struct skipped *skipped);
+void redis_source_skip_database(const struct redis_source *self, int64_t database, uint64_t count,
+                                struct skipped *skipped);
+uint64_t redis_server_count_keys(const struct redis_server *server, uint32_t database);
+
+/* A refusal is an answer, and is left in the link. */
+bool redis_source_select(struct redis_source *self, int64_t database);
 
 /* Leaves the link logged in, and in the database. */
 bool redis_source_connect(struct redis_source *self, const struct address *address);
