@@ -31,4 +31,6 @@ def test_the_manual_lists_just_the_commands_of_redis_that_are_missing(one_node, 
     # CLUSTER gives one error for all of its subcommands, as each does in a standalone Redis.
     whole = {name for name in missing if "|" not in name} | {"CLUSTER"}
     expected = {name for name in missing if "|" not in name or name.split("|")[0] not in whole}
-    assert sorted(listed_as_missing()) == sorted(expected), f"{MANUAL.name} is out of date"
+    listed = set(listed_as_missing())
+    assert not listed - expected, f"take these off the list in {MANUAL.name}"
+    assert not expected - listed, f"add these to the list in {MANUAL.name}"
