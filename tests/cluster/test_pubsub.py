@@ -276,7 +276,6 @@ def test_a_subscriber_that_stops_reading_is_disconnected_and_holds_up_nobody(set
         assert len(stuck.reader.read()) > 2**20
 
 
-@pytest.mark.soak
 @pytest.mark.parametrize("victim", NODES)
 def test_when_a_node_dies_a_subscriber_gets_every_message_or_is_disconnected(cluster, victim):
     cluster.wait_for_intended_leaders()

@@ -421,3 +421,27 @@ def test_a_login_cannot_be_required_without_tls(tmp_path):
     )
     result = run_program("kvd", "--config", path, "--check-config", expect=2)
     assert "node.conf:7" in result.stderr and "needs a [tls] section" in result.stderr
+
+
+def test_a_user_with_prefixes_hears_only_of_its_own_keys_and_channels(guarded):
+    guarded.wait_for_intended_leaders()
+    add_user(guarded, "listener", "read", "--prefix", "{a}mine")
+    admin = SecureWire(guarded, "n2", files=credentials(guarded))
+
+    with admin, SecureWire(guarded, user="listener") as wire:
+        assert admin.call("CONFIG", "SET", "notify-keyspace-events", "E$") == b"+OK"
+        with SecureWire(guarded, files=credentials(guarded)) as stranger:
+            number = stranger.call("CLIENT", "ID")[1:]
+            assert b"does not exist" in wire.call("CLIENT", "TRACKING", "ON", "REDIRECT", number)
+        wire.pipeline([["HELLO", 3], ["CLIENT", "TRACKING", "ON", "BCAST"]])
+        wire.pipeline([["PSUBSCRIBE", "__key*"], ["SUBSCRIBE", "{a}mine"]])
+
+        admin.call("MSET", "{a}other", 1, "{a}mine", 1)
+        name = (b"$7", b"{a}mine")
+        assert sorted([wire.read()[1][-1], wire.read()[1][-1]]) == [name, (b"*1", [name])]
+
+        guarded.run("user", "set", "listener", "--prefix", "else")
+        wait_until(lambda: wire.call("GET", "else") == b"_")
+        assert admin.call("PUBLISH", "{a}mine", "secret") == b":1"
+        assert wire.reader.read() == b""
+        assert admin.call("CONFIG", "SET", "notify-keyspace-events", "") == b"+OK"
