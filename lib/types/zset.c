@@ -164,13 +164,9 @@ bool zset_remove(struct kv_txn *txn, struct kv_key *key, Bytes member)
     return is_there;
 }
 
-static void build_index(struct kv_txn *txn, struct kv_key *key)
+static void build_index(struct kv_txn *txn, struct kv_key *key, struct scored_list all)
 {
-    struct scored_list all = zset_read(txn, key, (struct rank_range){0, elements_size(key)});
-
-    for (size_t i = 0; i < all.count; i++) {
-        zset_index_put(txn, key, all.at[i]);
-    }
+    zset_index_put_all(txn, key, all);
     rank_tree_mark(rank_tree_of(txn, key));
 }
 
@@ -196,7 +192,7 @@ void zset_put(struct kv_txn *txn, struct kv_key *key, struct scored element,
 
     struct rank_tree *tree = rank_tree_of(txn, key);
     if (old_score == NULL && is_unindexed(tree, key) && needs_index(txn, key, element.member)) {
-        build_index(txn, key);
+        build_index(txn, key, zset_read(txn, key, (struct rank_range){0, elements_size(key)}));
     }
     if (old_score != NULL &&
         find_rank(txn, key, (struct scored){element.member, *old_score}, &old_rank)) {
@@ -284,8 +280,15 @@ void zset_store(struct kv_txn *txn, struct kv_key *key, struct scored_list membe
     if (members.count == 0 || !scored_sort(txn, members)) {
         return;
     }
+
+    bool is_indexed = false;
+    kv_create(txn, key, KEY_TYPE__ZSET);
     for (size_t i = 0; i < members.count && kv_is_sound(txn); i++) {
-        zset_put(txn, key, members.at[i], NULL);
+        is_indexed |= needs_index(txn, key, members.at[i].member);
+        rank_tree_insert(rank_tree_of(txn, key), string_of(txn, members.at[i]));
+    }
+    if (is_indexed) {
+        build_index(txn, key, members);
     }
     zset_finish(txn, key);
 }

@@ -3,6 +3,7 @@
 
 #include <math.h>
 #include <openssl/sha.h>
+#include <stdlib.h>
 
 #include "base/checksum.h"
 #include "types/rank_tree.h"
@@ -91,6 +92,36 @@ void zset_index_put(struct kv_txn *txn, struct kv_key *key, struct scored elemen
                value.len - SCORE_BYTES);
     }
     element_put(txn, key, &(struct element){.name = name, .value = value});
+}
+
+struct hashed {
+    uint64_t hash;
+    size_t position;
+};
+
+static int compare_hashes(const void *a, const void *b)
+{
+    const struct hashed *left = a;
+    const struct hashed *right = b;
+
+    if (left->hash != right->hash) {
+        return left->hash < right->hash ? -1 : 1;
+    }
+    return left->position < right->position ? -1 : 1;
+}
+
+/* Rows that are put in their own order miss the cache far less. */
+void zset_index_put_all(struct kv_txn *txn, struct kv_key *key, struct scored_list members)
+{
+    struct hashed *order = arena_allocate(txn->arena, members.count * sizeof(*order));
+
+    for (size_t i = 0; i < members.count; i++) {
+        order[i] = (struct hashed){hash_bytes(start_of(members.at[i].member), 0), i};
+    }
+    qsort(order, members.count, sizeof(*order), compare_hashes);
+    for (size_t i = 0; i < members.count && kv_is_sound(txn); i++) {
+        zset_index_put(txn, key, members.at[order[i].position]);
+    }
 }
 
 void zset_index_delete(struct kv_txn *txn, struct kv_key *key, Bytes member)

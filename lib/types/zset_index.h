@@ -17,6 +17,7 @@ bool score_read(const uint8_t from[SCORE_BYTES], double *out);
 
 bool zset_index_get(struct kv_txn *txn, const struct kv_key *key, Bytes member, double *score);
 void zset_index_put(struct kv_txn *txn, struct kv_key *key, struct scored element);
+void zset_index_put_all(struct kv_txn *txn, struct kv_key *key, struct scored_list members);
 void zset_index_delete(struct kv_txn *txn, struct kv_key *key, Bytes member);
 
 /* As unordered_scan(). */

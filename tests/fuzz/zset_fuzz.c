@@ -52,6 +52,13 @@ static void add_row(Collection *piece, Bytes field, struct arena *arena)
               arena);
 }
 
+static void run(struct memory_shard *shard, Op *op, struct arena *arena)
+{
+    const Failure *failure = memory_shard_run(shard, &op, 1, arena).failure;
+
+    INVARIANT(failure == NULL || failure->reason == FAILURE__REASON__DAMAGED_RECORD);
+}
+
 void fuzz_one(Bytes input, struct arena *arena)
 {
     if (input.len < 2) {
@@ -74,11 +81,13 @@ void fuzz_one(Bytes input, struct arena *arena)
     Op *put = op_create(OP__KIND__PUT_ELEMENTS, bytes_of_text("k"), arena);
     put->value = message_pack(piece, arena);
     INVARIANT(memory_shard_run(&shard, &put, 1, arena).failure == NULL);
-    for (size_t i = 0; i < COUNT_OF(commands); i++) {
-        Op *op = command_op(commands[i], arena);
-        const Failure *failure = memory_shard_run(&shard, &op, 1, arena).failure;
 
-        INVARIANT(failure == NULL || failure->reason == FAILURE__REASON__DAMAGED_RECORD);
+    Op *export = op_create(OP__KIND__GET_ELEMENTS, put->key, arena);
+    export->flags = OP__FLAG__PLAIN;
+    export->number = KIB;
+    run(&shard, export, arena);
+    for (size_t i = 0; i < COUNT_OF(commands); i++) {
+        run(&shard, command_op(commands[i], arena), arena);
     }
     memory_shard_release(&shard);
 }

@@ -239,6 +239,7 @@ bool json_piece_read(json_t *object, struct buffer *key, struct buffer *value, s
     message_append(&piece, value);
     entry->value = buffer_bytes(value);
     entry->continues = piece.continues;
+    entry->element_count = piece.n_elements;
     arena_release(arena);
     return is_valid && (value->size <= PIECE_MAX_BYTES ||
                         error_set(error, "its elements are too large for one line: " ADVICE));
