@@ -5,26 +5,9 @@
 #include "base/memory.h"
 #include "command/key_queue.h"
 #include "command/op.h"
-#include "command/remote_txn.h"
 #include "command/split.h"
+#include "kvd/remote_job.h"
 #include "ring/map.h"
-#include "types/event_classes.h"
-
-enum {
-    LATE_TRIES_MAX = 4,
-
-    /* One for the heads and one for elements. More may mean that the keys keep changing. */
-    UNRESERVED_FETCHES_MAX = 2,
-};
-
-/* Values are also fetched that the commands only look at, or do not need at all. */
-#define FETCH_MAX_BYTES (2 * TRANSACTION_MAX_BYTES)
-
-/* A shard that does not answer holds up the requests behind a fetch for no longer than this. */
-#define QUEUED_FETCH_US SECOND_US
-
-/* A run that takes more work than this has a turn of the event loop to itself. */
-#define LIGHT_WORK (2 * MIB)
 
 struct member {
     struct queue_entry entry; /* first, so that an entry is a member */
@@ -33,40 +16,20 @@ struct member {
     uint64_t deadline_us;
 };
 
-/* The requests that run as one transaction, and its tries. */
+/* The requests that run as one transaction. */
 struct group {
+    struct remote_job job; /* first, so that a job is a group */
     LIST_ENTRY(group) link;
     struct remote_runner *owner;
-    struct arena *arena;
     struct member *first;
-    Age age;
-    uint64_t deadline_us;
-    struct remote_txn txn;
-    uint32_t conflicts;
-    uint32_t fetches;
-    uint64_t seed; /* the same in each run, so that it asks for the same elements */
-    uint32_t late_tries;
-    int64_t not_before_ms;
-
-    /* While it waits for a heavy run. */
-    STAILQ_ENTRY(group) heavy_link;
-    Result **fetched;
-    struct arena *fetched_arena;
-
-    struct remote_run run; /* while its request is under way, in that one's arena */
+    struct group *next_to_start;
 };
 
 struct remote_runner {
-    const struct settings *settings;
-    struct host *host;
-    struct cluster_view *cluster;
-    struct dispatcher *dispatcher;
-    struct prng prng;
+    struct remote_context context;
     struct key_queue queue;
     LIST_HEAD(, member) members;
     LIST_HEAD(, group) groups;
-    STAILQ_HEAD(, group) heavy;
-    uint64_t heavy_at_us;
 };
 
 struct remote_runner *remote_runner_create(const struct settings *settings, struct host *host,
@@ -75,19 +38,18 @@ struct remote_runner *remote_runner_create(const struct settings *settings, stru
 {
     struct remote_runner *self = memory_allocate(sizeof(*self));
 
-    *self =
-        (struct remote_runner){settings, host, cluster, dispatcher, .prng = {host->random(host)}};
+    *self = (struct remote_runner){
+        .context = {settings, host, cluster, dispatcher, .prng = {host->random(host)}}};
     key_queue_init(&self->queue);
-    STAILQ_INIT(&self->heavy);
+    heavy_runs_init(&self->context.heavy_runs, host);
     return self;
 }
 
 static void free_group(struct group *group)
 {
     LIST_REMOVE(group, link);
-    remote_txn_release(&group->txn);
-    arena_release(group->fetched_arena);
-    arena_release(group->arena);
+    remote_job_release(&group->job);
+    arena_release(group->job.arena);
 }
 
 static void free_member(struct member *member)
@@ -98,6 +60,7 @@ static void free_member(struct member *member)
 
 void remote_runner_destroy(struct remote_runner *self)
 {
+    heavy_runs_release(&self->context.heavy_runs);
     for (struct group *group = LIST_FIRST(&self->groups), *next; group != NULL; group = next) {
         next = LIST_NEXT(group, link);
         free_group(group);
@@ -112,7 +75,7 @@ void remote_runner_destroy(struct remote_runner *self)
 
 static uint64_t now_us(const struct remote_runner *self)
 {
-    return self->host->now_us(self->host);
+    return self->context.host->now_us(self->context.host);
 }
 
 static struct member *next_member(const struct member *member)
@@ -131,6 +94,22 @@ static void stay_out_of_queue(struct member *member)
     member->entry.place_count = 0;
 }
 
+/* A failure of these kinds names the operation that caused it. */
+static bool is_blameless(const struct group *group, const struct member *member, const Reply *reply)
+{
+    size_t first_op = 0;
+
+    if (reply->failure == NULL || (reply->failure->reason != FAILURE__REASON__ELSEWHERE &&
+                                   reply->failure->reason != FAILURE__REASON__UNANNOUNCED)) {
+        return false;
+    }
+    for (const struct member *each = group->first; each != member; each = next_member(each)) {
+        first_op += each->submission.request->n_ops;
+    }
+    return reply->failure->op < first_op ||
+           reply->failure->op >= first_op + member->submission.request->n_ops;
+}
+
 /* For a member that has left the queue. Nothing was written, and the cause may be another member's,
  * or the short time that a fetch has. */
 static bool deserves_own_try(const struct group *group, struct member *member, const Reply *reply)
@@ -141,15 +120,16 @@ static bool deserves_own_try(const struct group *group, struct member *member, c
     }
     if ((reply->status == REPLY__STATUS__FAILED || reply->status == REPLY__STATUS__BAD_REQUEST) &&
         next_member(group->first) != NULL) {
-        member->entry.is_solo = true;
+        member->entry.is_solo = !is_blameless(group, member, reply);
         return true;
     }
     return false;
 }
 
 /* Gives each member its own part of the reply. */
-static void end_group(struct group *group, const Reply *reply, struct arena *arena)
+static void end_group(struct remote_job *job, const Reply *reply, struct arena *arena)
 {
+    struct group *group = (struct group *)job;
     struct key_queue *queue = &group->owner->queue;
     size_t first_op = 0;
 
@@ -159,9 +139,9 @@ static void end_group(struct group *group, const Reply *reply, struct arena *are
     size_t count = 0;
     for (struct member *each = group->first; each != NULL; each = next_member(each)) {
         key_queue_leave(queue, &each->entry);
-        goes_again = arena_grow(group->arena, goes_again, count, sizeof(*goes_again));
+        goes_again = arena_grow(job->arena, goes_again, count, sizeof(*goes_again));
         goes_again[count] = deserves_own_try(group, each, reply);
-        ARENA_APPEND(group->arena, members, count, each);
+        ARENA_APPEND(job->arena, members, count, each);
     }
 
     for (size_t i = 0; i < count; i++) {
@@ -183,130 +163,11 @@ static void end_group(struct group *group, const Reply *reply, struct arena *are
     free_group(group);
 }
 
-static void submit(struct group *group, Op **ops, size_t op_count, int64_t time_ms,
-                   uint64_t deadline_us, struct submission submission)
+/* The other members then get tries of their own. */
+static bool has_abandoned_member(const struct remote_job *job)
 {
-    Request *request = message_create(&request__descriptor, submission.arena);
+    const struct group *group = (const struct group *)job;
 
-    request->ops = ops;
-    request->n_ops = op_count;
-    request->age = &group->age;
-    request->time_ms = time_ms;
-    request->reserve = group->conflicts > 0 || group->fetches > UNRESERVED_FETCHES_MAX;
-    submission.request = request;
-    submission.context = group;
-    if (next_member(group->first) == NULL) {
-        submission.is_abandoned = group->first->submission.is_abandoned;
-    }
-    arena_depend_on(submission.arena, group->arena);
-    dispatcher_start(group->owner->dispatcher, &submission,
-                     min_u64(deadline_us, group->deadline_us));
-    arena_release(submission.arena);
-}
-
-static submission_callback on_fetched;
-
-static void fetch(struct group *group)
-{
-    group->fetches++;
-    uint64_t deadline_us = is_queued(group->first) ? now_us(group->owner) + QUEUED_FETCH_US : NEVER;
-
-    submit(group, group->txn.fetches, group->txn.fetch_count, 0, deadline_us,
-           (struct submission){
-               .arena = arena_create(),
-               .callback = on_fetched,
-               .limit = cost_limit(FETCH_MAX_BYTES),
-               .is_unchecked = true,
-           });
-}
-
-static bool has_lost_race(struct group *group, const Failure *failure)
-{
-    if (failure->reason == FAILURE__REASON__LATE) {
-        group->late_tries++;
-        group->not_before_ms = failure->time_ms;
-        return true;
-    }
-    return failure->reason == FAILURE__REASON__CONDITION && failure->op < group->run.check_count;
-}
-
-static void on_committed(void *context, Reply *reply, struct arena *arena)
-{
-    struct group *group = context;
-    struct remote_run *run = &group->run;
-    Reply outcome = *reply;
-
-    if (reply->status == REPLY__STATUS__FAILED && has_lost_race(group, reply->failure)) {
-        group->owner->host->counters[COUNTER_REMOTE_CONFLICTS]++;
-        group->conflicts++;
-        fetch(group);
-        return;
-    }
-
-    if (reply->status == REPLY__STATUS__FAILED) {
-        size_t origin = run->origins[min_u64(reply->failure->op, run->op_count - 1)];
-        outcome.failure->op = origin != SIZE_MAX ? (uint32_t)origin : 0;
-    } else if (reply->status == REPLY__STATUS__DONE && run->failure != NULL) {
-        outcome.status = REPLY__STATUS__FAILED;
-        outcome.failure = run->failure;
-        outcome.n_results = 0;
-    } else if (reply->status == REPLY__STATUS__DONE) {
-        remote_run_complete(run, reply->results);
-        outcome.results = run->results;
-    }
-
-    /* The reply now points into the request's arena too, which may be the one that it came in. */
-    struct arena *both = arena_create();
-    arena_depend_on(both, arena);
-    arena_depend_on(both, run->arena);
-    end_group(group, &outcome, both);
-    arena_release(both);
-}
-
-static struct kv_source source_for(struct group *group)
-{
-    struct remote_runner *self = group->owner;
-    int64_t now_ms = (int64_t)(cluster_view_time_us(self->cluster) / MILLISECOND_US);
-
-    return (struct kv_source){
-        .now_ms = now_ms > group->not_before_ms ? now_ms : group->not_before_ms,
-        .seed = group->seed,
-        .event_classes = event_setting_classes(cluster_view_map(self->cluster)->keyspace_events),
-        .value_max_bytes = self->settings->value_max_bytes,
-    };
-}
-
-/* Returns false, having done nothing, if that takes more work than `most_work`. */
-static bool run_commands(struct group *group, Result **fetched, struct arena *fetched_arena,
-                         uint64_t most_work)
-{
-    struct arena *arena = arena_create();
-    struct kv_source source = source_for(group);
-    struct cost limit = group->first->submission.limit;
-    struct cost budget = limit;
-
-    budget.of[COST_WORK] = min_u64(limit.of[COST_WORK], most_work);
-    arena_depend_on(arena, fetched_arena);
-    if (!remote_txn_run(&group->txn, fetched, source, budget, arena, &group->run)) {
-        arena_release(arena);
-        fetch(group);
-        return true;
-    }
-    if (group->run.cost.of[COST_WORK] > most_work) {
-        arena_release(arena);
-        return false;
-    }
-
-    limit.of[COST_RETURNED] -= min_u64(group->run.cost.of[COST_RETURNED], limit.of[COST_RETURNED]);
-    group->owner->host->counters[COUNTER_REMOTE_RUNS]++;
-    submit(group, group->run.ops, group->run.op_count,
-           group->late_tries < LATE_TRIES_MAX ? source.now_ms : 0, NEVER,
-           (struct submission){.arena = arena, .callback = on_committed, .limit = limit});
-    return true;
-}
-
-static bool has_abandoned_member(const struct group *group)
-{
     for (const struct member *each = group->first; each != NULL; each = next_member(each)) {
         if (each->submission.is_abandoned != NULL && *each->submission.is_abandoned) {
             return true;
@@ -315,73 +176,65 @@ static bool has_abandoned_member(const struct group *group)
     return false;
 }
 
-static void on_fetched(void *context, Reply *reply, struct arena *arena)
+/* It is the only member. */
+static void let_others_pass(struct remote_job *job)
 {
-    struct group *group = context;
+    struct group *group = (struct group *)job;
 
-    /* The other members then get tries of their own. */
-    if (has_abandoned_member(group)) {
-        reply->status = REPLY__STATUS__UNAVAILABLE;
-        reply->message = "its client has gone";
-    }
-    if (reply->status != REPLY__STATUS__DONE) {
-        end_group(group, reply, arena);
-    } else if (!run_commands(group, reply->results, arena, LIGHT_WORK)) {
-        group->fetched = reply->results;
-        group->fetched_arena = arena_retain(arena);
-        STAILQ_INSERT_TAIL(&group->owner->heavy, group, heavy_link);
-    }
+    key_queue_leave(&group->owner->queue, &group->first->entry);
+    stay_out_of_queue(group->first);
+    job->is_queued = false;
 }
 
-/* A small request needs several turns, so the next heavy run waits for half as long as this took.
- */
-static void run_heavy(struct remote_runner *self)
-{
-    struct group *group = STAILQ_FIRST(&self->heavy);
-    uint64_t began_us = now_us(self);
-
-    STAILQ_REMOVE_HEAD(&self->heavy, heavy_link);
-    run_commands(group, group->fetched, group->fetched_arena, UINT64_MAX);
-    arena_release(group->fetched_arena);
-    group->fetched_arena = NULL;
-
-    uint64_t ended_us = now_us(self);
-    self->heavy_at_us = ended_us + (ended_us - began_us) / 2;
-}
-
-static void begin_group(struct remote_runner *self, struct member *first)
+static struct group *create_group(struct remote_runner *self, struct member *first)
 {
     struct arena *arena = arena_create();
     struct group *group = arena_allocate(arena, sizeof(*group));
+
+    *group = (struct group){
+        .job =
+            {
+                .context = &self->context,
+                .arena = arena,
+                .limit = first->submission.limit,
+                .deadline_us = NEVER,
+                .is_queued = is_queued(first),
+                .is_abandoned = next_member(first) == NULL ? first->submission.is_abandoned : NULL,
+                .is_unwanted = has_abandoned_member,
+                .on_long = let_others_pass,
+                .on_end = end_group,
+            },
+        .owner = self,
+        .first = first,
+    };
+    LIST_INSERT_HEAD(&self->groups, group, link);
+    return group;
+}
+
+static void start_group(struct group *group)
+{
+    struct remote_job *job = &group->job;
     Op **ops = NULL;
     size_t op_count = 0;
 
-    *group = (struct group){
-        .owner = self,
-        .arena = arena,
-        .first = first,
-        .age = *first->submission.request->age,
-        .deadline_us = NEVER,
-        .seed = prng_next(&self->prng),
-    };
-    for (const struct member *each = first; each != NULL; each = next_member(each)) {
+    for (const struct member *each = group->first; each != NULL; each = next_member(each)) {
         const Request *request = each->submission.request;
         for (size_t i = 0; i < request->n_ops; i++) {
-            ARENA_APPEND(arena, ops, op_count, request->ops[i]);
+            ARENA_APPEND(job->arena, ops, op_count, request->ops[i]);
         }
-        arena_depend_on(arena, each->submission.arena);
-        group->deadline_us = min_u64(group->deadline_us, each->deadline_us);
-        self->host->counters[COUNTER_COMBINED_REQUESTS] += next_member(first) != NULL;
+        arena_depend_on(job->arena, each->submission.arena);
+        job->deadline_us = min_u64(job->deadline_us, each->deadline_us);
+        job->request_count++;
     }
-
-    LIST_INSERT_HEAD(&self->groups, group, link);
-    remote_txn_begin(&group->txn, ops, op_count, arena);
-    fetch(group);
+    if (job->request_count > 1) {
+        job->context->host->counters[COUNTER_COMBINED_REQUESTS] += job->request_count;
+    }
+    remote_job_start(job, ops, op_count);
 }
 
 static bool has_leaders(const struct remote_runner *self, const Request *request)
 {
-    uint32_t shard_count = (uint32_t)cluster_view_map(self->cluster)->n_shards;
+    uint32_t shard_count = (uint32_t)cluster_view_map(self->context.cluster)->n_shards;
 
     for (size_t i = 0; i < request->n_ops; i++) {
         const Op *op = request->ops[i];
@@ -389,7 +242,7 @@ static bool has_leaders(const struct remote_runner *self, const Request *request
         for (size_t key = 0; key < max_u64(op_key_count(op), 1); key++) {
             uint32_t shard = key == 0 ? split_shard_of(op, shard_count)
                                       : ring_shard_of(op_key(op, key), shard_count);
-            if (cluster_view_shard_leader(self->cluster, shard).peer == PEER_NONE) {
+            if (cluster_view_shard_leader(self->context.cluster, shard).peer == PEER_NONE) {
                 return false;
             }
         }
@@ -423,14 +276,21 @@ void remote_runner_start(struct remote_runner *self, const struct submission *su
     key_queue_join(&self->queue, &member->entry);
 }
 
+/* A group may end at once. What its clients send next waits for another turn. */
 void remote_runner_end_turn(struct remote_runner *self)
 {
+    struct group *to_start = NULL;
+    struct group **end = &to_start;
+
     for (struct queue_entry *first; (first = key_queue_take(&self->queue)) != NULL;) {
-        begin_group(self, (struct member *)first);
+        *end = create_group(self, (struct member *)first);
+        end = &(*end)->next_to_start;
     }
-    if (!STAILQ_EMPTY(&self->heavy) && now_us(self) >= self->heavy_at_us) {
-        run_heavy(self);
+    for (struct group *group = to_start, *next; group != NULL; group = next) {
+        next = group->next_to_start;
+        start_group(group);
     }
+    heavy_runs_end_turn(&self->context.heavy_runs);
 }
 
 uint64_t remote_runner_deadline_us(const struct remote_runner *self)
@@ -438,5 +298,5 @@ uint64_t remote_runner_deadline_us(const struct remote_runner *self)
     if (!TAILQ_EMPTY(&self->queue.ready)) {
         return now_us(self);
     }
-    return STAILQ_EMPTY(&self->heavy) ? NEVER : max_u64(self->heavy_at_us, now_us(self));
+    return heavy_runs_deadline_us(&self->context.heavy_runs);
 }

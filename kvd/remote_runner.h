@@ -1,8 +1,7 @@
 /* Drives the requests in which data flows between shards: see command/remote_txn.h.
  *
- * Each is fetched, run here, and committed if nothing has changed. After a conflict the fetch
- * reserves the keys. Requests that write the same key wait for each other, and run together,
- * but for those that need a shard which does not answer. */
+ * Requests that write the same key wait for each other, and run together as one remote_job, but for
+ * those that need a shard which does not answer, and for long scripts. */
 #ifndef KVD_REMOTE_RUNNER_H
 #define KVD_REMOTE_RUNNER_H
 

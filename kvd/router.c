@@ -6,8 +6,9 @@
 #include "base/memory.h"
 #include "base/prng.h"
 #include "command/op.h"
+#include "command/scripts/engine.h"
 #include "command/split.h"
-#include "kvd/remote_runner.h"
+#include "kvd/rerouter.h"
 #include "ring/majority.h"
 #include "ring/restore.h"
 
@@ -41,6 +42,7 @@ struct router {
     struct cluster_view *cluster;
     struct dispatcher *dispatcher;
     struct remote_runner *remote_runner;
+    struct rerouter *rerouter;
     struct prng prng;
 
     struct job_list unstarted; /* invalid, or the map is missing or shows a restore */
@@ -61,7 +63,10 @@ struct router *router_create(const struct settings *settings, struct host *host,
         .dispatcher = dispatcher_create(settings, host, cluster),
     };
     self->prng.state = host->random(host);
+    host->scripts = script_engine_create(settings->script_time_us, settings->script_memory_bytes,
+                                         host->now_us, host);
     self->remote_runner = remote_runner_create(settings, host, cluster, self->dispatcher);
+    self->rerouter = rerouter_create(host, cluster, self, self->dispatcher, self->remote_runner);
     TAILQ_INIT(&self->unstarted);
     return self;
 }
@@ -70,6 +75,9 @@ void router_destroy(struct router *self)
 {
     dispatcher_destroy(self->dispatcher);
     remote_runner_destroy(self->remote_runner);
+    rerouter_destroy(self->rerouter);
+    script_engine_destroy(self->host->scripts);
+    self->host->scripts = NULL;
     for (struct job *job = TAILQ_FIRST(&self->unstarted), *next; job != NULL; job = next) {
         next = TAILQ_NEXT(job, link);
         arena_release(job->submission.arena);
@@ -160,7 +168,9 @@ static void start(struct router *self, struct job *job)
         submission.limit = cost_limit(self->settings->transaction_max_bytes);
     }
 
-    if (split_is_possible(request->ops, request->n_ops, router_shard_count(self))) {
+    if (ops_have_flag(request->ops, request->n_ops, OP__FLAG__FINDS_KEYS)) {
+        rerouter_start(self->rerouter, &submission, job->deadline_us);
+    } else if (split_is_possible(request->ops, request->n_ops, router_shard_count(self))) {
         dispatcher_start(self->dispatcher, &submission, job->deadline_us);
     } else {
         remote_runner_start(self->remote_runner, &submission, job->deadline_us);
@@ -295,6 +305,7 @@ void router_end_turn(struct router *self)
         review_unstarted(self);
     }
     dispatcher_end_turn(self->dispatcher);
+    rerouter_end_turn(self->rerouter);
     remote_runner_end_turn(self->remote_runner);
 }
 
@@ -303,6 +314,7 @@ uint64_t router_deadline_us(const struct router *self)
     uint64_t deadline_us = min_u64(dispatcher_deadline_us(self->dispatcher),
                                    remote_runner_deadline_us(self->remote_runner));
 
+    deadline_us = min_u64(deadline_us, rerouter_deadline_us(self->rerouter));
     if (TAILQ_EMPTY(&self->unstarted)) {
         return deadline_us;
     }

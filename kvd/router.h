@@ -1,7 +1,7 @@
 /* Where requests enter: checks each, and chooses its route.
  *
  * If every operation keeps to one shard, dispatcher.c has the shards run them. Otherwise data flows
- * between shards, and remote_runner.c runs them here. */
+ * between shards, and remote_runner.c runs them here. For a script, rerouter.c finds out which. */
 #ifndef KVD_ROUTER_H
 #define KVD_ROUTER_H
 

@@ -6,6 +6,7 @@
 #include "base/memory.h"
 #include "command/budgets.h"
 #include "command/op.h"
+#include "command/scripts/engine.h"
 #include "replica/groups.h"
 #include "ring/map.h"
 #include "shard/requests.h"
@@ -441,6 +442,8 @@ static void destroy(struct logic *logic)
     }
     coordinator_destroy(self->stand_in);
     groups_destroy(self->groups);
+    script_engine_destroy(self->host->scripts);
+    self->host->scripts = NULL;
     free(self);
 }
 
@@ -460,6 +463,8 @@ struct logic *worker_create(const struct settings *settings, struct host *host, 
     };
     self->settings = settings;
     self->host = host;
+    host->scripts = script_engine_create(settings->script_time_us, settings->script_memory_bytes,
+                                         host->now_us, host);
     self->allowance = allowance_of(settings, host);
     self->groups = groups_create(settings, host, disk, PEER_WORKERD, hooks);
     self->cluster = groups_cluster_view(self->groups);

@@ -8,9 +8,6 @@
 #include "kvd/blocker.h"
 #include "kvd/resp/transaction.h"
 
-/* The release whose commands and replies these are. */
-#define REDIS_VERSION "7.0.15"
-
 struct resp_shared {
     const struct settings *settings;
     struct host *host;

@@ -22,6 +22,7 @@ bool check_channels(const User *user, struct call *call);
  */
 bool is_in_subscribed_mode(const struct resp_client *client);
 void check_subscribed_mode(struct call *call);
+extern const struct command scripting_commands[];
 
 /* HELP, for any command that has subcommands. */
 void run_help(struct call *call, struct reply *reply);

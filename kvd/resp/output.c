@@ -43,6 +43,29 @@ static void add_string(struct buffer *out, char type, Bytes format, Bytes bytes)
     add_body(out, bytes);
 }
 
+static void add_boolean(struct buffer *out, bool value, bool resp3)
+{
+    if (resp3) {
+        add_body(out, bytes_of_text(value ? "#t" : "#f"));
+    } else {
+        add_number(out, ':', value);
+    }
+}
+
+static void add_scripts_string(struct buffer *out, const struct reply_element *element, bool resp3)
+{
+    Bytes text = element->bytes;
+
+    if (resp3 && element->type == REPLY_BIG_NUMBER) {
+        add_text(out, '(', text);
+        return;
+    }
+    if (!resp3 && element->type == REPLY_FORMATTED && text.len >= REPLY_FORMAT_BYTES) {
+        text = bytes_of(text.data + REPLY_FORMAT_BYTES, text.len - REPLY_FORMAT_BYTES);
+    }
+    add_string(out, resp3 ? '=' : '$', bytes_of_text(""), text);
+}
+
 static void add_element(struct buffer *out, const struct reply_element *element, bool resp3)
 {
     switch (element->type) {
@@ -55,6 +78,13 @@ static void add_element(struct buffer *out, const struct reply_element *element,
         break;
     case REPLY_VERBATIM:
         add_string(out, resp3 ? '=' : '$', bytes_of_text(resp3 ? "txt:" : ""), element->bytes);
+        break;
+    case REPLY_BOOLEAN:
+        add_boolean(out, element->number != 0, resp3);
+        break;
+    case REPLY_BIG_NUMBER:
+    case REPLY_FORMATTED:
+        add_scripts_string(out, element, resp3);
         break;
     case REPLY_DOUBLE:
         if (resp3) {

@@ -1,9 +1,6 @@
 /* Logins and rights for Redis clients. */
 #include "kvd/resp/permission.h"
 
-#define ERROR_NO_KEY \
-    "NOPERM this user has no permissions to access one of the keys used as arguments"
-
 /* All that a client may send before it has logged in. Each command counts for at least the room of
  * its error, so that the output stays as small. */
 #define STRANGER_MAX_BYTES (16 * KIB)
@@ -110,11 +107,26 @@ bool permission_log_in(struct call *call, Bytes name)
     }
 }
 
+static enum right right_for(unsigned flags)
+{
+    if (flags & COMMAND_ADMINISTERS) {
+        return RIGHT_ADMIN;
+    }
+    return (flags & (COMMAND_WRITES | COMMAND_PUBLISHES)) && !(flags & COMMAND_OPEN_TO_READERS)
+               ? RIGHT_WRITE
+               : RIGHT_READ;
+}
+
+/* Whoever changes a function changes what other users run, on any keys. */
 static bool may_run(const User *user, const struct command *command)
 {
-    enum right right = command->flags & COMMAND_ADMINISTERS                    ? RIGHT_ADMIN
-                       : command->flags & (COMMAND_WRITES | COMMAND_PUBLISHES) ? RIGHT_WRITE
-                                                                               : RIGHT_READ;
+    enum right right = right_for(command->flags);
+
+    if ((command->flags & COMMAND_SCRIPTING) &&
+        (user->no_scripts || (right == RIGHT_WRITE && user->n_prefixes > 0))) {
+        return false;
+    }
+
     bool needs_every_key =
         (command->flags & COMMAND_ALL_KEYS) && !(command->flags & COMMAND_KEEPS_TO_PREFIXES);
 
@@ -175,8 +187,9 @@ void permission_check(struct call *call)
     } else if ((flags & COMMAND_UPDATES) &&
                authenticator_is_undecided(client->shared->authenticator)) {
         call->error = ERROR_NOT_JOINED;
-    } else if (user->role != USER__ROLE__ADMIN && permission_check_user(user, call) &&
-               (flags & COMMAND_EXECUTES) && client->transaction.open) {
+    } else if ((user->role != USER__ROLE__ADMIN || user->no_scripts) &&
+               permission_check_user(user, call) && (flags & COMMAND_EXECUTES) &&
+               client->transaction.open) {
         check_transaction(user, call);
     }
 }

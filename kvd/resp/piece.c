@@ -55,6 +55,12 @@ static const char *add_ops(struct piece *self, struct batch_call *step)
     struct call *call = &step->call;
     struct host *host = call->client->shared->host;
 
+    if (call->command->flags & COMMAND_FINDS_KEYS) {
+        self->fanout.user = caller_user(call->client->caller);
+        if (self->fanout.user == NULL) {
+            return ERROR_NO_AUTH;
+        }
+    }
     if (call->command->flags & COMMAND_ALL_KEYS) {
         self->fanout.user = caller_user(call->client->caller);
         self->fanout.random = host->random(host);

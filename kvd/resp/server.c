@@ -57,6 +57,7 @@ static const struct command_group own_groups[] = {
     {"server", info_commands},
     {"server", config_commands},
     {"server", help_commands},
+    {"scripting", scripting_commands},
     {0},
 };
 

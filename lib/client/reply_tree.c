@@ -21,6 +21,7 @@ static enum rv_reply_type public_type(enum reply_type type)
     case REPLY_ERROR:
         return RV_REPLY_ERROR;
     case REPLY_INTEGER:
+    case REPLY_BOOLEAN:
         return RV_REPLY_INTEGER;
     case REPLY_DOUBLE:
         return RV_REPLY_DOUBLE;

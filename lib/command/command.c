@@ -6,6 +6,7 @@
 
 #include "command/key_events.h"
 #include "command/op.h"
+#include "ring/map.h"
 #include "types/number.h"
 
 Bytes call_run(struct call *call)
@@ -65,6 +66,45 @@ struct kv_key *call_open_as(struct call *call, size_t position, KeyType type, en
         return NULL;
     }
     return key;
+}
+
+bool call_reaches(const struct call *call, Bytes name)
+{
+    const OpScope *scope = call->op->scope;
+
+    for (size_t i = 0; scope != NULL && i < scope->n_prefixes; i++) {
+        if (bytes_start_with(name, scope->prefixes[i])) {
+            return true;
+        }
+    }
+    return scope == NULL || scope->n_prefixes == 0;
+}
+
+bool call_require_here(struct call *call, Bytes name)
+{
+    const struct kv_source *source = &call->txn->source;
+
+    if (!source->is_copy && kv_is_sound(call->txn) &&
+        (source->shard_count == 0 || ring_shard_of(name, source->shard_count) != source->shard)) {
+        call->txn->trouble = FAILURE__REASON__ELSEWHERE;
+    }
+    return kv_is_sound(call->txn);
+}
+
+struct kv_key *call_open_found(struct call *call, Bytes name, enum need need)
+{
+    if (name.len > KEY_MAX_BYTES) {
+        call_fail(call, "ERR the key has %zu bytes, and the limit is 8 KiB", name.len);
+        return NULL;
+    }
+    if (!call_reaches(call, name)) {
+        call->error = ERROR_NO_KEY;
+        return NULL;
+    }
+    if (call_require_here(call, name) && kv_charge(call->txn, COST_WORK, name.len)) {
+        name = arena_copy_bytes(call->txn->arena, name);
+    }
+    return kv_open(call->txn, name, need);
 }
 
 bool call_fail(struct call *call, const char *format, ...)

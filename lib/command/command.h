@@ -9,9 +9,14 @@
 #include "command/moving_keys.h"
 #include "command/reply.h"
 
+/* The release whose commands and replies these are. */
+#define REDIS_VERSION "7.0.15"
+
 #define ERROR_SYNTAX "ERR syntax error"
 #define ERROR_NOT_INTEGER "ERR value is not an integer or out of range"
 #define ERROR_WRONG_TYPE "WRONGTYPE Operation against a key holding the wrong kind of value"
+#define ERROR_NO_KEY \
+    "NOPERM this user has no permissions to access one of the keys used as arguments"
 
 enum command_flag {
     /* The rights that a command needs. One with neither needs only a login. */
@@ -34,6 +39,11 @@ enum command_flag {
     COMMAND_EXECUTES = 1 << 11,  /* it runs the queued commands */
 
     COMMAND_BLOCKS = 1 << 12, /* it may wait for its keys: see command/blocking.h */
+
+    COMMAND_FINDS_KEYS = 1 << 16,      /* it may use call_open_found() */
+    COMMAND_SCRIPTING = 1 << 17,       /* it needs the right to scripts, and no script calls it */
+    COMMAND_RUNS_SCRIPT = 1 << 18,     /* if not, it manages them: see command/scripts/store.h */
+    COMMAND_OPEN_TO_READERS = 1 << 19, /* although it may write */
 
     COMMAND_PUBLISHES = 1 << 20, /* it needs the right to write, and its channel comes first */
     COMMAND_NO_MULTI = 1 << 21,
@@ -119,6 +129,17 @@ static inline struct kv_key *call_open_string(struct call *call, size_t position
 {
     return call_open_as(call, position, KEY_TYPE__STRING, NEED_VERIFIED);
 }
+
+/* Opens a key that is not among the arguments, and copies its name. Returns NULL after setting the
+ * call's error, if that is too long or not the user's. For the key of another shard, see below. */
+struct kv_key *call_open_found(struct call *call, Bytes name, enum need need);
+
+/* Whether the name is under the prefixes of a user whose command finds keys. */
+bool call_reaches(const struct call *call, Bytes name);
+
+/* If a leader does not have this key, the transaction gets the trouble ELSEWHERE, and kvd then runs
+ * the request on the third route. Returns kv_is_sound(). */
+bool call_require_here(struct call *call, Bytes name);
 
 /* These return false after setting the call's error. */
 __attribute__((format(printf, 2, 3))) bool call_fail(struct call *call, const char *format, ...);

@@ -30,6 +30,10 @@ static Failure__Reason run_command(struct kv_txn *txn, const Op *op, Result *res
     } else {
         result->value = call_run(&call);
     }
+    if (op->flags & OP__FLAG__SAME_REPLY) {
+        reason = hash_bytes(result->value, 0) == op->version ? reason : FAILURE__REASON__CONDITION;
+        result->value = (Bytes){0};
+    }
     result->checksum = checksum_of(result->value);
     return reason;
 }

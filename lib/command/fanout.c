@@ -7,6 +7,7 @@
 #include "command/handlers/keyspace.h"
 #include "command/op.h"
 #include "command/scan_cursors.h"
+#include "command/scripts/store.h"
 #include "ring/map.h"
 
 enum {
@@ -31,12 +32,39 @@ static Bytes key_of(const struct call *call, const struct call_keys *keys, size_
     return keys->count > 0 ? call->args.at[call_keys_position(keys, index)] : bytes_of(NULL, 0);
 }
 
+static OpScope *scope_for(const struct fanout *self)
+{
+    OpScope *scope = message_create(&op_scope__descriptor, self->arena);
+
+    for (size_t i = 0; self->user != NULL && i < self->user->n_prefixes; i++) {
+        ARENA_APPEND(self->arena, scope->prefixes, scope->n_prefixes,
+                     arena_copy_bytes(self->arena, self->user->prefixes[i]));
+    }
+    scope->may_not_write = self->user != NULL && self->user->role == USER__ROLE__READ;
+    return scope;
+}
+
+static void let_find_keys(struct fanout *self, Op *op, unsigned flags)
+{
+    op->flags |= OP__FLAG__FINDS_KEYS;
+    op->scope = scope_for(self);
+    if (flags & COMMAND_RUNS_SCRIPT) {
+        op->flags |= OP__FLAG__RUNS_SCRIPT;
+    } else if (flags & COMMAND_SCRIPTING) {
+        op->key = bytes_of_text(LIBRARIES_KEY);
+        op->database = DATABASE_SYSTEM;
+    }
+}
+
 static void add_whole(struct fanout *self, const struct call *call, const struct call_keys *keys)
 {
     Op *op = add_op(self, call, args_pack(call->args, self->arena), key_of(call, keys, 0));
 
     for (size_t i = 1; i < keys->count; i++) {
         ARENA_APPEND(self->arena, op->more_keys, op->n_more_keys, key_of(call, keys, i));
+    }
+    if (call->command->flags & COMMAND_FINDS_KEYS) {
+        let_find_keys(self, op, call->command->flags);
     }
 }
 
@@ -56,8 +84,7 @@ static void add_for_each_shard(struct fanout *self, struct call *call)
 {
     const struct command *command = call->command;
     Bytes packed = args_pack(call->args, self->arena);
-    Bytes *prefixes = NULL;
-    size_t prefix_count = 0;
+    const OpScope *scope = scope_for(self);
     uint64_t first = command->merge == MERGE_ANY ? self->random % self->shard_count : 0;
     uint64_t count = self->shard_count;
     struct scan_options scan;
@@ -66,17 +93,13 @@ static void add_for_each_shard(struct fanout *self, struct call *call)
         first = scan_read_options(call, &scan) ? scan_cursor_shard(scan.cursor) : count;
         count -= min_u64(first, count);
     }
-    for (size_t i = 0; i < self->user->n_prefixes; i++) {
-        ARENA_APPEND(self->arena, prefixes, prefix_count,
-                     arena_copy_bytes(self->arena, self->user->prefixes[i]));
-    }
 
     for (uint64_t i = 0; i < count; i++) {
         Op *op = add_op(self, call, packed, bytes_of(NULL, 0));
         op->flags |= OP__FLAG__WHOLE_SHARD;
         op->shard = (uint32_t)((first + i) % self->shard_count);
-        op->more_keys = prefixes;
-        op->n_more_keys = prefix_count;
+        op->more_keys = scope->prefixes;
+        op->n_more_keys = scope->n_prefixes;
     }
 }
 

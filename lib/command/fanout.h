@@ -11,7 +11,7 @@
 struct fanout {
     struct arena *arena;
     uint32_t shard_count; /* not 0 for a command on all keys */
-    const User *user;     /* the same */
+    const User *user;     /* the same, and for one that finds keys */
     uint64_t random;
 
     Op **ops;

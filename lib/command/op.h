@@ -33,6 +33,12 @@ static inline Bytes op_key(const Op *op, size_t index)
     return index == 0 ? op->key : op->more_keys[index - 1];
 }
 
+/* A script that is given no keys. Its operation has the empty key all the same. */
+static inline bool op_names_no_key(const Op *op)
+{
+    return (op->flags & OP__FLAG__RUNS_SCRIPT) && op->key.len == 0 && op->n_more_keys == 0;
+}
+
 bool ops_write(Op *const *ops, size_t count);
 bool ops_have_flag(Op *const *ops, size_t count, Op__Flag flag);
 

@@ -6,11 +6,15 @@
 #include "command/evaluate.h"
 #include "command/key_events.h"
 #include "command/op.h"
+#include "command/remote_listing.h"
 #include "types/piece.h"
 
 /* A value up to this size comes with the first fetch, whether it is needed or not. */
 #define EAGER_VALUE_BYTES 2048
 #define EAGER_TOTAL_BYTES (32 * MIB)
+
+/* A script most often reads the collections that it opens. So many get a first page unasked. */
+#define EAGER_PAGES_MAX 1024
 
 /* The copies start with each database in the keyspace of its own number. A fetch comes before all
  * of the request, its swaps included, so its database is the copy's keyspace. */
@@ -33,6 +37,15 @@ static Op *fetch_for(struct remote_txn *self, uint32_t database, Bytes key)
     ARENA_APPEND(self->arena, self->fetches, self->fetch_count, fetch);
     positions[database] = (uint32_t)self->fetch_count;
     rowset_put(&self->keys, key, bytes_of(positions, sizeof(positions)));
+
+    if (self->runs_scripts && self->fetch_count < 2 * EAGER_PAGES_MAX &&
+        database != DATABASE_SYSTEM) {
+        Op *page = op_create(OP__KIND__GET_ELEMENTS, fetch->key, self->arena);
+
+        page->database = database;
+        page->number = EAGER_VALUE_BYTES;
+        ARENA_APPEND(self->arena, self->fetches, self->fetch_count, page);
+    }
     return fetch;
 }
 
@@ -45,17 +58,22 @@ void remote_txn_begin(struct remote_txn *self, Op *const *ops, size_t op_count, 
         .op_count = op_count,
         .runs_here = arena_zeroed(arena, op_count, sizeof(*self->runs_here)),
         .arena = arena,
+        .runs_scripts = ops_have_flag(ops, op_count, OP__FLAG__RUNS_SCRIPT),
     };
 
+    bool finds_keys = ops_have_flag(ops, op_count, OP__FLAG__FINDS_KEYS);
     for (size_t i = 0; i < op_count; i++) {
         size_t key_count = op_key_count(ops[i]);
-        for (size_t key = 0; key_count > 1 && key < key_count; key++) {
+        bool is_fetched = key_count > 1 || (finds_keys && ops[i]->kind == OP__KIND__COMMAND &&
+                                            !op_names_no_key(ops[i]));
+
+        for (size_t key = 0; is_fetched && key < key_count; key++) {
             fetch_for(self, ops[i]->database, op_key(ops[i], key));
         }
     }
     for (size_t i = 0; i < op_count; i++) {
         self->runs_here[i] = ops[i]->kind == OP__KIND__COMMAND && op_key_count(ops[i]) > 0 &&
-                             rowset_get(&self->keys, ops[i]->key) != NULL;
+                             (finds_keys || rowset_get(&self->keys, ops[i]->key) != NULL);
     }
 }
 
@@ -98,6 +116,16 @@ static bool has_missed(const struct remote_txn *self)
     return self->misses + self->elements.misses > 0;
 }
 
+bool remote_txn_has_missed(const struct kv_txn *txn)
+{
+    return txn->source.is_copy && has_missed(txn->source.context);
+}
+
+struct long_run *remote_txn_long_run(const struct kv_txn *txn)
+{
+    return txn->source.is_copy ? ((struct remote_txn *)txn->source.context)->long_run : NULL;
+}
+
 static void add_op(struct remote_run *run, Op *op, size_t origin, struct arena *arena)
 {
     run->origins = arena_grow(arena, run->origins, run->op_count, sizeof(*run->origins));
@@ -137,6 +165,10 @@ static void preload_all(struct remote_txn *self, struct kv_txn *txn, Result *con
         txn->database = self->fetches[i]->database;
         if (self->fetches[i]->kind == OP__KIND__FETCH) {
             preload(txn, self->fetches[i], fetched[i], run);
+        } else if (self->fetches[i]->kind == OP__KIND__COMMAND) {
+            add_op(run, remote_listing_check(self->fetches[i], fetched[i], txn->arena), SIZE_MAX,
+                   txn->arena);
+            run->check_count++;
         } else {
             remote_elements_add_piece(&self->elements, self->fetches[i], fetched[i]);
         }
@@ -194,7 +226,8 @@ static void run_here(struct remote_txn *self, struct kv_txn *txn, size_t positio
 
     if (evaluation.failure == NULL) {
         run->results[position] = evaluation.results[0];
-    } else if (has_missed(self) && txn->trouble != FAILURE__REASON__TRANSACTION_TOO_LARGE) {
+    } else if (has_missed(self) && txn->trouble != FAILURE__REASON__TRANSACTION_TOO_LARGE &&
+               txn->trouble != FAILURE__REASON__SCRIPT_KILLED) {
         txn->trouble = FAILURE__REASON__NONE;
     } else {
         run->failure = failure_create(evaluation.failure->reason, (uint32_t)position, txn->arena);
@@ -232,7 +265,7 @@ static void run_all(struct remote_txn *self, struct kv_txn *txn, struct remote_r
 /* A failure needs only the checks: ours, and then those with which the request began. */
 static void keep_checks_only(struct remote_run *run)
 {
-    size_t count = 0;
+    size_t count = run->check_count;
 
     while (count < run->op_count && (run->ops[count]->kind == OP__KIND__CHECK_VERSION ||
                                      run->ops[count]->kind == OP__KIND__CHECK_UNCHANGED)) {
@@ -255,6 +288,8 @@ bool remote_txn_run(struct remote_txn *self, Result *const *fetched, struct kv_s
     source.seek = seek;
     source.is_copy = true;
     source.context = self;
+    self->fetched = fetched;
+    self->fetched_count = self->fetch_count;
     self->misses = 0;
     kv_txn_begin(&txn, &source, limit, arena);
     preload_all(self, &txn, fetched, out);
@@ -273,7 +308,8 @@ bool remote_txn_run(struct remote_txn *self, Result *const *fetched, struct kv_s
         ARENA_APPEND(self->arena, self->fetches, self->fetch_count, self->elements.new_fetches[i]);
     }
     remote_elements_release(&self->elements);
-    return !has_missed(self);
+    return !has_missed(self) ||
+           (out->failure != NULL && out->failure->reason == FAILURE__REASON__SCRIPT_KILLED);
 }
 
 void remote_run_complete(struct remote_run *self, Result *const *results)

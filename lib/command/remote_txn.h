@@ -4,14 +4,14 @@
  * they write. That yields an ordinary request: it checks that each key is still as it was fetched,
  * and then writes. The copies may show a state that never existed, so neither a reply nor a failure
  * counts until that request has succeeded. Commands that share no key with these are not run here,
- * but go into it as they are. */
+ * but go into it as they are, unless one of them may find further keys. */
 #ifndef COMMAND_REMOTE_TXN_H
 #define COMMAND_REMOTE_TXN_H
 
 #include "command/remote_elements.h"
 
 struct remote_txn {
-    Op **fetches; /* a FETCH for each key, and any GET_ELEMENTS */
+    Op **fetches; /* a FETCH for each key, any GET_ELEMENTS, and those of remote_listing.h */
     size_t fetch_count;
 
     Op *const *ops;
@@ -19,8 +19,14 @@ struct remote_txn {
     bool *runs_here;    /* by operation */
     struct rowset keys; /* by name: for each database, its position in `fetches`, from 1 */
     struct arena *arena;
+    bool runs_scripts;
+    struct long_run *long_run; /* the owner sets it for a run on a fiber */
+
+    /* During a run. */
+    Result *const *fetched;
+    size_t fetched_count;
     size_t misses;
-    struct remote_elements elements; /* during a run */
+    struct remote_elements elements;
 };
 
 /* What one run yields. */
@@ -48,6 +54,10 @@ void remote_txn_release(struct remote_txn *self);
  * fetched results. */
 bool remote_txn_run(struct remote_txn *self, Result *const *fetched, struct kv_source source,
                     struct cost limit, struct arena *arena, struct remote_run *out);
+
+/* These are for any transaction, and give false or NULL unless it is that of such a run. */
+bool remote_txn_has_missed(const struct kv_txn *txn);
+struct long_run *remote_txn_long_run(const struct kv_txn *txn);
 
 /* Completes `results` with those of the run's request. */
 void remote_run_complete(struct remote_run *self, Result *const *results);

@@ -45,14 +45,14 @@ static void add_counted(struct reply *self, enum reply_type type, size_t count, 
     }
 }
 
-static void add_string(struct reply *self, enum reply_type type, Bytes bytes)
+void reply_string(struct reply *self, enum reply_type type, Bytes bytes)
 {
     add_counted(self, type, bytes.len, bytes);
 }
 
 void reply_status(struct reply *self, const char *text)
 {
-    add_string(self, REPLY_STATUS, bytes_of_text(text));
+    reply_string(self, REPLY_STATUS, bytes_of_text(text));
 }
 
 void reply_ok(struct reply *self)
@@ -62,12 +62,12 @@ void reply_ok(struct reply *self)
 
 void reply_error(struct reply *self, const char *text)
 {
-    add_string(self, REPLY_ERROR, bytes_of_text(text));
+    reply_string(self, REPLY_ERROR, bytes_of_text(text));
 }
 
 void reply_bulk(struct reply *self, Bytes bytes)
 {
-    add_string(self, REPLY_BULK, bytes);
+    reply_string(self, REPLY_BULK, bytes);
 }
 
 void reply_text(struct reply *self, const char *text)
@@ -77,7 +77,7 @@ void reply_text(struct reply *self, const char *text)
 
 void reply_verbatim(struct reply *self, Bytes text)
 {
-    add_string(self, REPLY_VERBATIM, text);
+    reply_string(self, REPLY_VERBATIM, text);
 }
 
 void reply_integer(struct reply *self, int64_t number)
@@ -98,7 +98,16 @@ void reply_double(struct reply *self, double number)
 
 void reply_double_text(struct reply *self, Bytes text)
 {
-    add_string(self, REPLY_DOUBLE, text);
+    reply_string(self, REPLY_DOUBLE, text);
+}
+
+void reply_boolean(struct reply *self, bool value)
+{
+    uint8_t *head = add(self, REPLY_BOOLEAN, REPLY_NUMBER_BYTES, (Bytes){0});
+
+    if (head != NULL) {
+        bytes_write_u64(head, value);
+    }
 }
 
 void reply_null(struct reply *self)

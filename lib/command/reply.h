@@ -25,6 +25,11 @@ enum reply_type {
     REPLY_PAIRS = 'P',
     REPLY_PAIR = 'p',
 
+    /* Only scripts give these. RESP2 makes the first an integer, and the others bulk strings. */
+    REPLY_BOOLEAN = '#',    /* a number */
+    REPLY_BIG_NUMBER = '(', /* as text */
+    REPLY_FORMATTED = 'F',  /* verbatim text that starts with its format, such as "txt:" */
+
     /* A map, which RESP2 makes an array of pairs. A REPLY_KEYED_PAIR starts each. */
     REPLY_KEYED = 'K',
     REPLY_KEYED_PAIR = 'k',
@@ -32,6 +37,7 @@ enum reply_type {
 
 enum {
     REPLY_TYPE_BYTES = 1,
+    REPLY_FORMAT_BYTES = 4,
     REPLY_COUNT_BYTES = sizeof(uint32_t),
     REPLY_NUMBER_BYTES = sizeof(uint64_t),
 };
@@ -46,6 +52,7 @@ struct reply {
 
 void reply_status(struct reply *self, const char *text);
 void reply_ok(struct reply *self);
+void reply_string(struct reply *self, enum reply_type type, Bytes bytes);
 
 /* The text starts with a code, such as "ERR". */
 void reply_error(struct reply *self, const char *text);
@@ -55,6 +62,7 @@ void reply_verbatim(struct reply *self, Bytes text);
 void reply_integer(struct reply *self, int64_t number);
 void reply_double(struct reply *self, double number);
 void reply_double_text(struct reply *self, Bytes text);
+void reply_boolean(struct reply *self, bool value);
 void reply_null(struct reply *self);
 void reply_null_array(struct reply *self);
 void reply_array(struct reply *self, size_t count);

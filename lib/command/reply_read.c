@@ -38,6 +38,8 @@ bool reply_next(Bytes *rest, struct reply_element *out)
     case REPLY_BULK:
     case REPLY_VERBATIM:
     case REPLY_DOUBLE:
+    case REPLY_BIG_NUMBER:
+    case REPLY_FORMATTED:
         return take_number(rest, REPLY_COUNT_BYTES, &out->number) &&
                take(rest, (size_t)out->number, &out->bytes);
     case REPLY_ARRAY:
@@ -47,6 +49,7 @@ bool reply_next(Bytes *rest, struct reply_element *out)
     case REPLY_KEYED:
         return take_number(rest, REPLY_COUNT_BYTES, &out->number);
     case REPLY_INTEGER:
+    case REPLY_BOOLEAN:
         return take_number(rest, REPLY_NUMBER_BYTES, &out->number);
     default:
         return out->type == REPLY_NULL || out->type == REPLY_NULL_ARRAY ||

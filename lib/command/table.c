@@ -28,6 +28,8 @@ static const struct command_group groups_on_keys[] = {
     {"list", list_end_commands},
     {"set", set_commands},
     {"pubsub", publish_commands},
+    {"scripting", script_commands},
+    {"scripting", function_commands},
     {"sorted-set", zset_commands},
     {"sorted-set", zset_range_commands},
     {"sorted-set", zset_pop_commands},

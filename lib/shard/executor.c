@@ -262,11 +262,40 @@ static enum execution_status evaluate_once(struct execution *self, struct kv_txn
     return status;
 }
 
+static bool finds_keys(const Op *op)
+{
+    return op->flags & OP__FLAG__FINDS_KEYS;
+}
+
+/* Keys that were found on the way need locks too. If it must wait for one, what it has read may be
+ * about to change, and the evaluation is thrown away. */
+static enum execution_status evaluate_and_lock(struct execution *self, struct kv_txn *txn,
+                                               struct execution_result *result)
+{
+    enum execution_status status = evaluate_once(self, txn, result);
+
+    if (!has_op(self, finds_keys) ||
+        (locks_are_idle(shard_leader_locks(self->leader)) && !self->lock.holds)) {
+        return status;
+    }
+
+    self->has_lock_set = false;
+    make_lock_set(self);
+    lock_set_add_opened(&self->lock.set, txn, self->arena);
+
+    enum execution_status verdict = pass_locks(self);
+    if (verdict != EXECUTION_EVALUATED) {
+        txn->expired.n_rows = 0;
+        return verdict;
+    }
+    return status;
+}
+
 static enum execution_status evaluate_past_expiries(struct execution *self,
                                                     struct execution_result *result)
 {
     struct kv_txn txn;
-    enum execution_status status = evaluate_once(self, &txn, result);
+    enum execution_status status = evaluate_and_lock(self, &txn, result);
 
     while (txn.expired.n_rows > 0) {
         /* Deleting an expired key is a write, even when a read finds it. */
@@ -278,7 +307,7 @@ static enum execution_status evaluate_past_expiries(struct execution *self,
         }
 
         shard_leader_delete_expired(self->leader, &txn);
-        status = evaluate_once(self, &txn, result);
+        status = evaluate_and_lock(self, &txn, result);
     }
     return status;
 }

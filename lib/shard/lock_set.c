@@ -90,6 +90,17 @@ struct lock_set lock_set_of_prepared(const Prepared *prepared)
     };
 }
 
+void lock_set_add_opened(struct lock_set *self, const struct kv_txn *txn, struct arena *arena)
+{
+    for (size_t i = 0; i < txn->key_count; i++) {
+        const struct kv_key *key = txn->keys[i];
+
+        add_name(key->written ? &self->exclusive : &self->shared, hash_bytes(key->name, 0), arena);
+    }
+    sort_names(&self->shared);
+    sort_names(&self->exclusive);
+}
+
 void lock_set_make_exclusive(struct lock_set *self, struct arena *arena)
 {
     for (size_t i = 0; i < self->shared.count; i++) {
@@ -123,6 +134,11 @@ static bool disturbs(const struct lock_set *writer, const struct lock_set *other
     return writer->shard == SHARD_LOCK_EXCLUSIVE ||
            (writer->exclusive.count > 0 && other->shard == SHARD_LOCK_SHARED) ||
            overlap(writer->exclusive, other->shared);
+}
+
+bool lock_sets_share(const struct lock_set *a, const struct lock_set *b)
+{
+    return overlap(a->shared, b->shared);
 }
 
 bool lock_sets_conflict(const struct lock_set *a, const struct lock_set *b)

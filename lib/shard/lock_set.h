@@ -2,7 +2,7 @@
 #ifndef SHARD_LOCK_SET_H
 #define SHARD_LOCK_SET_H
 
-#include "proto/message.h"
+#include "types/kv_txn.h"
 
 /* Stored in Prepared.shard_lock. */
 enum shard_lock {
@@ -31,9 +31,13 @@ struct lock_set lock_set_for_parts(Part *const *parts, size_t count, struct aren
 /* What a vote holds. It points into the vote. */
 struct lock_set lock_set_of_prepared(const Prepared *prepared);
 
+/* Adds the keys that the transaction has opened, for commands that find keys as they run. */
+void lock_set_add_opened(struct lock_set *self, const struct kv_txn *txn, struct arena *arena);
+
 /* Turns the shared locks on keys into exclusive ones. */
 void lock_set_make_exclusive(struct lock_set *self, struct arena *arena);
 
 bool lock_sets_conflict(const struct lock_set *a, const struct lock_set *b);
+bool lock_sets_share(const struct lock_set *a, const struct lock_set *b);
 
 #endif

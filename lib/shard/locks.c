@@ -44,7 +44,8 @@ static bool has_older_rival(const struct lock_list *list, const struct lock_owne
 
     TAILQ_FOREACH (other, list, link) {
         if (age_is_older(&other->age, &owner->age) &&
-            lock_sets_conflict(&other->set, &owner->set)) {
+            (lock_sets_conflict(&other->set, &owner->set) ||
+             (other->fetches && owner->fetches && lock_sets_share(&other->set, &owner->set)))) {
             return true;
         }
     }
@@ -125,7 +126,10 @@ void locks_reserve(struct locks *self, const struct lock_owner *owner, uint64_t 
     struct reservation *reservation = arena_allocate(arena, sizeof(*reservation));
 
     *reservation = (struct reservation){
-        .owner = {.set = owner->set, .age = owner->age, .list = &self->reservations},
+        .owner = {.set = owner->set,
+                  .age = owner->age,
+                  .fetches = owner->fetches,
+                  .list = &self->reservations},
         .arena = arena,
         .until_us = until_us,
     };

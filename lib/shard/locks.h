@@ -16,7 +16,8 @@ TAILQ_HEAD(lock_list, lock_owner);
 struct lock_owner {
     struct lock_set set;
     Age age;
-    bool holds; /* it keeps the locks until an outcome: it is a transaction */
+    bool holds;   /* it keeps the locks until an outcome: it is a transaction */
+    bool fetches; /* for the third route, which will write what it reserves */
 
     /* While it waits, called when its way may be clear. It may release this owner but no other. */
     void (*try_again)(struct lock_owner *self);

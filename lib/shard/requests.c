@@ -233,7 +233,9 @@ void requests_receive(struct requests *self, const struct envelope *envelope)
     *job = (struct request_job){
         .execution =
             {
-                .lock = {.age = *request->age, .try_again = try_to_run},
+                .lock = {.age = *request->age,
+                         .fetches = request->ops[0]->kind == OP__KIND__FETCH,
+                         .try_again = try_to_run},
                 .leader = self->leader,
                 .arena = arena_retain(envelope->arena),
                 .parts = &job->parts,

@@ -204,6 +204,9 @@ struct kv_source shard_leader_source(struct shard_leader *self, struct view_sour
         self->recent.expired_ms <= source.now_ms + EXPIRED_AHEAD_MAX_MS) {
         source.now_ms = self->recent.expired_ms;
     }
+    source.shard = replica_group(self->replica);
+    source.shard_count = (uint32_t)cluster_view_map(self->cluster)->n_shards;
+    source.scripts = self->host->scripts;
     source.cursors = &self->cursors;
     source.seed = prng_next(&self->prng);
     source.value_max_bytes = replica_settings(self->replica)->value_max_bytes;

@@ -16,6 +16,11 @@ struct kv_source {
     bool (*absent_key_changed)(void *context, Bytes key, uint64_t stamp, bool was_absent);
     void *context;
 
+    /* For commands that find keys. With no count of shards, they can find none. */
+    uint32_t shard;
+    uint32_t shard_count;
+    struct script_engine *scripts; /* or NULL */
+
     struct scan_cursors *cursors; /* on a leader; otherwise NULL */
     uint64_t key_count;           /* in all databases */
     bool may_have_swapped;        /* if not, it is spared the search for its map of databases */

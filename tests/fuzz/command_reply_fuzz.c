@@ -11,11 +11,15 @@ static void add_element(struct reply *reply, struct reply_element element)
     case REPLY_BULK:
     case REPLY_VERBATIM:
     case REPLY_DOUBLE:
+    case REPLY_BIG_NUMBER:
+    case REPLY_FORMATTED:
         reply_bulk(reply, element.bytes);
         reply->bytes.data[0] = (uint8_t)element.type;
         break;
     case REPLY_INTEGER:
+    case REPLY_BOOLEAN:
         reply_integer(reply, element.number);
+        reply->bytes.data[0] = (uint8_t)element.type;
         break;
     case REPLY_NULL:
         reply_null(reply);
