@@ -110,7 +110,10 @@ uint64_t change_client_end_turn(struct change_client *self, const struct cluster
     const Map *map = cluster_view_map(cluster);
     uint64_t deadline_us = NEVER;
 
-    if (is_wanted && map != NULL) {
+    if (map == NULL) {
+        return NEVER;
+    }
+    if (is_wanted) {
         add_new_workers(self, map);
     }
     for (size_t i = 0; i < self->feed_count; i++) {

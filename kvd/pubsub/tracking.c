@@ -316,7 +316,7 @@ void tracking_note_call(struct tracking *self, const struct call *call, bool has
     struct tracker *tracker = call->client->tracker;
     unsigned flags = call->command != NULL ? call->command->flags : 0;
 
-    if (has_run && !(flags & COMMAND_WATCHES) &&
+    if (has_run && (flags & COMMAND_UPDATES) && !(flags & COMMAND_WATCHES) &&
         ((flags & COMMAND_WRITES) || tracks_reads(tracker->flags))) {
         note_keys(self, tracker, call);
         self->flush_is_due |= (flags & COMMAND_WRITES) && (flags & COMMAND_ALL_KEYS);

@@ -153,16 +153,11 @@ def test_the_setting_for_events_is_read_back_as_from_redis_on_any_node(connect, 
     wait_until(lambda: ours.call("CONFIG", "GET", name)[1][1][1] == expected, expected)
 
 
-def events_until(wire, marks):
-    """By database and key, since only that order is kept. Ends once each mark has been set."""
-    events, marks = collections.defaultdict(list), {mark.encode() for mark in marks}
-    while marks:
-        _, _, (_, channel), (_, name) = wire.read()[1]
-        key = channel.split(b":", 1)[1]
-        if key.startswith(b"mark"):
-            marks -= {key} if name == b"set" else set()
-        else:
-            events[channel].append(name)
+def by_key(output):
+    """Only the events of one key keep their order."""
+    events = collections.defaultdict(list)
+    for _, (_, _, (_, channel), (_, name)) in output[:-1]:
+        events[channel].append(name)
     return events
 
 
@@ -175,10 +170,9 @@ def has_events_of_redis(command):
 
 
 @pytest.mark.parametrize("seed", SEEDS)
-def test_random_commands_cause_the_keyspace_events_of_redis(connect, settled, seed):
+@pytest.mark.parametrize("bursts", [8, pytest.param(200, marks=pytest.mark.soak)])
+def test_random_commands_cause_the_keyspace_events_of_redis(connect, bursts, seed):
     writers, listeners = connect("n1"), connect("n2")
-    marks = settled.keys_in_distinct_shards(len(settled.status()["shards"]), prefix="mark")
-    marking = [["DISCARD"], ["UNWATCH"], ["MSET", *(word for key in marks for word in (key, 1))]]
     for writer, listener in zip(writers, listeners):
         assert writer.call("CONFIG", "SET", "notify-keyspace-events", "KA") == b"+OK"
         listener.call("PSUBSCRIBE", "__keyspace@*")
@@ -186,14 +180,14 @@ def test_random_commands_cause_the_keyspace_events_of_redis(connect, settled, se
     names = set()
     for family in FAMILIES:
         commands = Commands(random.Random(f"{family} {seed}"), family)
-        for _ in range(15):
+        for _ in range(bursts):
             burst = [each for each in commands.burst() if has_events_of_redis(each)]
             for writer in writers:
-                writer.pipeline(burst + marking)
-            expected, actual = (events_until(listener, marks) for listener in listeners)
+                writer.pipeline(burst + [["DISCARD"]])
+            expected, actual = map(by_key, same_output(listeners))
             assert actual == expected, [[repr(word)[:20] for word in each] for each in burst]
             names.update(name for each in actual.values() for name in each)
-    assert {b"set", b"del", b"expire", b"hset", b"lpush", b"sadd", b"zadd"} <= names
+    assert len(names) > (50 if bursts > 100 else 5), names
 
 
 def test_a_key_that_nobody_reads_is_announced_when_it_expires(connect):

@@ -66,7 +66,8 @@ static void on_written(void *context, Bytes bytes)
         struct resp_value value = read_value(self, &rest);
         const struct awaited *awaited = self->first;
 
-        if (value.type == '>' && strstr(value.items[0].text, "subscribe") == NULL) {
+        if (value.type == '>' && value.items != NULL &&
+            strstr(value.items[0].text, "subscribe") == NULL) {
             self->on_push(self, self->context, &value);
             continue;
         }
