@@ -18,6 +18,7 @@ struct rank_tree {
 
 /* From the root, at its height, down to a leaf, at 0. */
 struct path {
+    unsigned height;
     struct rank_node *nodes[RANK_HEIGHT_MAX + 1];
     size_t indexes[RANK_HEIGHT_MAX + 1];
 };
@@ -97,8 +98,9 @@ static size_t search(struct rank_tree *self, Bytes string, struct rank_node *nod
     return low - is_branch;
 }
 
-static struct rank_node *begin_descent(struct rank_tree *self)
+static struct rank_node *begin_descent(struct rank_tree *self, struct path *path)
 {
+    path->height = self->rows.root.height;
     return !self->rows.root.is_missing && kv_charge(self->rows.txn, COST_WORK, SEARCH_WORK)
                ? &self->rows.root
                : NULL;
@@ -111,15 +113,17 @@ static bool descend_to_string(struct rank_tree *self, Bytes string, struct path 
 {
     *rank = 0;
     *is_there = false;
-    for (struct rank_node *node = begin_descent(self); node != NULL;) {
+
+    struct rank_node *node = begin_descent(self, path);
+    for (unsigned height = path->height; node != NULL; height--) {
         size_t index = search(self, string, node, is_there);
 
-        path->nodes[node->height] = node;
-        path->indexes[node->height] = index;
+        path->nodes[height] = node;
+        path->indexes[height] = index;
         for (size_t i = 0; i < index; i++) {
             *rank += node->slots[i].count;
         }
-        if (node->height == 0) {
+        if (height == 0) {
             return true;
         }
         node = rank_rows_child(&self->rows, node, index);
@@ -134,15 +138,16 @@ static bool descend_to_rank(struct rank_tree *self, uint64_t rank, struct path *
         return false;
     }
 
-    for (struct rank_node *node = begin_descent(self); node != NULL;) {
+    struct rank_node *node = begin_descent(self, path);
+    for (unsigned height = path->height; node != NULL; height--) {
         size_t index = 0;
 
         for (; index + 1 < node->slot_count && rank >= node->slots[index].count; index++) {
             rank -= node->slots[index].count;
         }
-        path->nodes[node->height] = node;
-        path->indexes[node->height] = index;
-        if (node->height == 0) {
+        path->nodes[height] = node;
+        path->indexes[height] = index;
+        if (height == 0) {
             return index < node->slot_count;
         }
         node = rank_rows_child(&self->rows, node, index);
@@ -185,7 +190,7 @@ static void count_along(struct rank_tree *self, const struct path *path, int ste
 
     self->leaf = NULL;
     rank_rows_touch(rows, path->nodes[0]);
-    for (unsigned height = 1; height <= rows->root.height; height++) {
+    for (unsigned height = 1; height <= path->height; height++) {
         rank_rows_touch(rows, path->nodes[height]);
         path->nodes[height]->slots[path->indexes[height]].count += (uint64_t)step;
     }
@@ -296,7 +301,7 @@ void rank_tree_insert(struct rank_tree *self, Bytes string)
     rank_node_insert(path.nodes[0], path.indexes[0], rank_rows_make_entry(rows, string),
                      rows->txn->arena);
     for (unsigned height = 0;
-         height < rows->root.height && is_too_large(rows->limits, path.nodes[height]); height++) {
+         height < path.height && is_too_large(rows->limits, path.nodes[height]); height++) {
         split(self, path.nodes[height + 1], path.indexes[height + 1],
               split_point(path.nodes[height], rank, elements_size(rows->key)));
     }
@@ -345,7 +350,7 @@ void rank_tree_remove(struct rank_tree *self, uint64_t rank)
 
     count_along(self, &path, -1);
     remove_slot(self, path.nodes[0], path.indexes[0]);
-    for (unsigned height = 0; height < root->height && path.nodes[height]->slot_count == 0;
+    for (unsigned height = 0; height < path.height && path.nodes[height]->slot_count == 0;
          height++) {
         remove_slot(self, path.nodes[height + 1], path.indexes[height + 1]);
     }

@@ -100,7 +100,7 @@ static struct scored_list unite(struct kv_txn *txn, const struct zset_combinatio
             const struct rowset_row *known = rowset_get(&places, each.member);
 
             each.score = or_zero(each.score * sources[i].weight);
-            if (known != NULL) {
+            if (known != NULL && members.count > 0) {
                 double *total = &members.at[known->mark].score;
                 *total = aggregate(self->aggregate, *total, each.score);
             } else {

@@ -248,28 +248,30 @@ static int64_t score_at(const struct model_value *input, size_t index)
 /* ZUNIONSTORE or ZINTERSTORE destination 2 key key AGGREGATE MAX, and ZDIFFSTORE without that. */
 static struct model_reply run_combine(struct model_txn *txn, struct model_args args)
 {
-    struct model_value inputs[] = {get_zset(txn, args.at[3]), get_zset(txn, args.at[4])};
+    struct model_value first = get_zset(txn, args.at[3]);
+    struct model_value second = get_zset(txn, args.at[4]);
+    const struct model_value *inputs[] = {&first, &second};
     struct model_value result = {.type = MODEL_ZSET};
     bool is_union = model_args_are(args, "ZUNIONSTORE");
 
     for (size_t side = 0; side < 2; side++) {
-        if (inputs[side].type != MODEL_ZSET && inputs[side].type != MODEL_SET) {
+        if (inputs[side]->type != MODEL_ZSET && inputs[side]->type != MODEL_SET) {
             return model_wrong_type();
         }
     }
     for (size_t side = 0; side < (is_union ? 2 : 1); side++) {
-        const struct model_value *other = &inputs[1 - side];
+        const struct model_value *other = inputs[1 - side];
 
-        for (size_t i = 0; i < inputs[side].count; i++) {
-            size_t index = model_find(other, inputs[side].elements[i].name);
+        for (size_t i = 0; i < inputs[side]->count; i++) {
+            size_t index = model_find(other, inputs[side]->elements[i].name);
             bool is_in_both = index < other->count;
-            int64_t score = score_at(&inputs[side], i);
+            int64_t score = score_at(inputs[side], i);
 
             if (is_in_both && score_at(other, index) > score) {
                 score = score_at(other, index);
             }
             if (is_union || is_in_both == model_args_are(args, "ZINTERSTORE")) {
-                put(txn, &result, inputs[side].elements[i].name, score);
+                put(txn, &result, inputs[side]->elements[i].name, score);
             }
         }
     }
