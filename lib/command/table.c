@@ -20,6 +20,7 @@ static const struct command_group groups_on_keys[] = {
     {"bitmap", bitfield_commands},
     {"hyperloglog", hyperloglog_commands},
     {"generic", key_commands},
+    {"generic", sort_commands},
     {"generic", expiry_commands},
     {"generic", keyspace_commands},
     {"generic", object_commands},

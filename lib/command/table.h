@@ -22,7 +22,7 @@ struct command_table {
 
 /* One from each file in handlers/. */
 extern const struct command string_commands[], range_commands[], bit_commands[], key_commands[],
-    expiry_commands[], keyspace_commands[], hash_commands[], list_index_commands[],
+    sort_commands[], expiry_commands[], keyspace_commands[], hash_commands[], list_index_commands[],
     list_end_commands[], set_commands[], publish_commands[], zset_commands[], zset_range_commands[],
     zset_pop_commands[], zset_algebra_commands[], stream_commands[], stream_read_commands[],
     stream_group_commands[], stream_pending_commands[], stream_info_commands[], geo_commands[],

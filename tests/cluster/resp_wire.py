@@ -54,7 +54,7 @@ class Wire:
 
 @contextlib.contextmanager
 def real_redis(directory):
-    """Yields the path of its socket. It has the same limit on values."""
+    """Yields the path of its socket. It has the same limit on values, and sorts by bytes."""
     path = directory / "redis.sock"
     options = ["--port", "0", "--unixsocket", path, "--save", "", "--dir", directory]
     options += ["--proto-max-bulk-len", "16mb"]
@@ -64,7 +64,9 @@ def real_redis(directory):
         with socket.socket(socket.AF_UNIX) as probe:
             return probe.connect_ex(str(path)) == 0
 
-    with subprocess.Popen(["redis-server", *options], stdout=subprocess.DEVNULL) as server:
+    with subprocess.Popen(
+        ["env", "LC_ALL=C", "redis-server", *options], stdout=subprocess.DEVNULL
+    ) as server:
         try:
             wait_until(answers)
             yield str(path)

@@ -44,7 +44,8 @@ static const struct command *take_command(Bytes *input)
     size_t count = 0;
 
     for (size_t i = 0; i < COMMAND_SLOTS; i++) {
-        if (table->slots[i] != NULL && !(table->slots[i]->flags & COMMAND_ALL_KEYS) &&
+        if (table->slots[i] != NULL &&
+            !(table->slots[i]->flags & (COMMAND_ALL_KEYS | COMMAND_SCRIPTING)) &&
             !is_random(table->slots[i])) {
             commands[count++] = table->slots[i];
         }
@@ -56,10 +57,10 @@ static const struct command *take_command(Bytes *input)
 /* One of the keys, an option, a number, or any bytes. */
 static Bytes take_arg(Bytes *input, struct arena *arena)
 {
-    static const char *const words[] = {"",        "k",       "kk",    "nx",    "xx",   "gt",
-                                        "lt",      "get",     "ifeq",  "px",    "pxat", "keepttl",
-                                        "persist", "replace", "bit",   "byte",  "len",  "idx",
-                                        "1.5",     "left",    "right", "after", "count"};
+    static const char *const words[] = {
+        "",      "k",       "kk",      "nx",      "xx",    "gt",    "lt",  "get",  "ifeq", "px",
+        "pxat",  "keepttl", "persist", "replace", "bit",   "byte",  "len", "idx",  "1.5",  "left",
+        "right", "after",   "count",   "by",      "store", "alpha", "k*",  "*->k", "#"};
     uint8_t byte = fuzz_take_byte(input);
 
     if (byte < 0x80) {
@@ -196,7 +197,7 @@ static void run_on_both(struct memory_shard *together, struct memory_shard *apar
     INVARIANT(whole.failure == NULL);
     INVARIANT(ops_write(ops, count) || (whole.changes.n_rows == 0 && !whole.changes.clear));
     for (size_t i = 0; i < count; i++) {
-        if (!op_is_on_whole_shard(ops[i])) {
+        if (!op_is_on_whole_shard(ops[i]) && !(ops[i]->flags & OP__FLAG__FINDS_KEYS)) {
             check_keys_are_declared(apart, ops[i], arena);
         }
 

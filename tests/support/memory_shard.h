@@ -69,6 +69,7 @@ static inline struct kv_source memory_shard_source(struct memory_shard *self)
         .value_max_bytes = VALUE_MAX_BYTES,
         .chunk_bytes = self->chunk_bytes,
         .context = self,
+        .shard_count = 1,
         .key_count = self->key_count,
         .may_have_swapped = self->has_swapped,
         .version = self->version + 1,

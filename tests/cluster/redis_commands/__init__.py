@@ -41,5 +41,9 @@ class Commands:
 
     def burst(self):
         """One command, a pipeline, or a whole transaction."""
-        commands = [self.command() for _ in range(self.random.choice([1, 1, 2, 4, 12]))]
+        commands = []
+        for _ in range(self.random.choice([1, 1, 2, 4, 12])):
+            command = self.command()
+            preamble = FAMILY_OF_COMMAND.get(command[0], Family).PREAMBLE
+            commands += [preamble, command] if preamble else [command]
         return [["MULTI"], *commands, ["EXEC"]] if self.random.random() < 0.3 else commands

@@ -44,6 +44,7 @@ class Family:
     CREATE = ""  # makes a key of the family's type, for the other families to meet
     SHARE = 0.85  # of the commands in this family's own test
     KEEP_WHOLE = ()  # commands whose replies would depend on chance with an argument less
+    PREAMBLE = None  # a command to send right before each of this family's
     NOT_COMPARED = {}  # commands that no template has, each with the reason
 
     def __init__(self, random):

@@ -11,6 +11,7 @@ extern const struct model_command model_list_commands[];
 extern const struct model_command model_set_commands[];
 extern const struct model_command model_zset_commands[];
 extern const struct model_command model_stream_commands[];
+extern const struct model_command model_sort_commands[];
 
 static const struct {
     const struct model_command *commands;
@@ -24,6 +25,7 @@ static const struct {
     {model_set_commands, MODEL_SET},
     {model_zset_commands, MODEL_ZSET},
     {model_stream_commands, MODEL_STREAM},
+    {model_sort_commands, MODEL_LIST},
     /* clang-format on */
 };
 
@@ -32,7 +34,7 @@ static const struct model_command *find(struct model_args args, enum model_type 
     for (size_t i = 0;; i++) {
         INVARIANT(i < COUNT_OF(tables));
         for (const struct model_command *each = tables[i].commands; each->name != NULL; each++) {
-            if (each->name[0] == args.at[0].data[0] && model_args_are(args, each->name)) {
+            if ((uint8_t)each->name[0] == args.at[0].data[0] && model_args_are(args, each->name)) {
                 *type = tables[i].type;
                 return each;
             }

@@ -20,6 +20,7 @@ extern const struct workload_type list_workload;
 extern const struct workload_type set_workload;
 extern const struct workload_type zset_workload;
 extern const struct workload_type stream_workload;
+extern const struct workload_type sort_workload;
 
 /* clang-format off */
 static const struct workload_type *const types[] = {
@@ -28,6 +29,7 @@ static const struct workload_type *const types[] = {
     &set_workload,
     &zset_workload,
     &stream_workload,
+    &sort_workload,
 };
 /* clang-format on */
 

@@ -68,6 +68,8 @@ static const struct rule {
     {RIGHT_READ, NAMED_KEYS,
      "dump a,object encoding a,object refcount a,object idletime a,object freq a"},
     {RIGHT_WRITE, NAMED_KEYS, "restore a 0 x"},
+    {RIGHT_READ, NAMED_KEYS, "sort_ro a"},
+    {RIGHT_WRITE, NAMED_KEYS, "sort a store b"},
     {RIGHT_READ, LISTED_KEYS, "keys *,scan 0,randomkey"},
     {RIGHT_READ, EVERY_KEY, "dbsize"},
     {RIGHT_WRITE, NAMED_KEYS,
@@ -314,6 +316,23 @@ START_TEST(listing_keys_shows_all_of_the_users_own_and_no_others)
 }
 END_TEST
 
+START_TEST(the_patterns_of_sort_reach_only_the_users_own_keys)
+{
+    static const char *const outside[] = {"by b*", "get b*", "get bh*->f",
+                                          "get *", "by c*",  "get b* store a-sorted"};
+
+    connect_as("admin");
+    say("rpush a-list 1\r\nmset a1 own b1 2 1 other a-sorted kept\r\nhset bh1 f other");
+
+    connect_as("only-a");
+    ck_assert_str_eq(say("sort a-list by a* alpha get a*"), "*1\r\n$3\r\nown\r\n");
+    for (size_t i = 0; i < COUNT_OF(outside); i++) {
+        ck_assert(starts_with(say(arena_print(arena, "sort a-list %s", outside[i])), "-NOPERM"));
+    }
+    ck_assert_str_eq(say("get a-sorted"), "$4\r\nkept\r\n");
+}
+END_TEST
+
 START_TEST(exec_runs_nothing_once_a_right_has_been_taken_away)
 {
     connect_as("writer");
@@ -423,6 +442,7 @@ void add_tests(TCase *tests)
     tcase_add_test(tests, each_command_is_refused_below_its_role_and_runs_with_it);
     tcase_add_test(tests, each_command_is_refused_for_any_key_outside_the_prefixes);
     tcase_add_test(tests, listing_keys_shows_all_of_the_users_own_and_no_others);
+    tcase_add_test(tests, the_patterns_of_sort_reach_only_the_users_own_keys);
     tcase_add_test(tests, exec_runs_nothing_once_a_right_has_been_taken_away);
     tcase_add_test(tests, a_connection_does_not_pass_to_a_later_user_of_its_name);
     tcase_add_test(tests, a_client_that_has_not_logged_in_can_make_kvd_hold_little);
