@@ -66,6 +66,13 @@ ringvote txn 'add alice -50 min 0' 'add bob 50'
 ringvote local down
 ```
 
+Run Redis commands, in database 2:
+
+```
+ringvote call --db 2 HSET user:1 name Ada
+ringvote call --db 2 --json HGETALL user:1
+```
+
 # SEE ALSO
 
 *kvd*(8), *ringvote.conf*(5), *libringvote*(3), and the guides in _share/doc/ringvote_ under the

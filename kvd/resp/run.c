@@ -3,6 +3,7 @@
 
 #include "kvd/pubsub/pubsub.h"
 #include "kvd/resp/blocked_piece.h"
+#include "kvd/resp/key_counts.h"
 #include "kvd/resp/output.h"
 #include "kvd/resp/pubsub_piece.h"
 #include "kvd/walk.h"
@@ -196,7 +197,7 @@ void run_submit(struct run *self)
 bool run_next_piece(struct run *self, run_callback *callback)
 {
     self->callback = callback;
-    if (blocked_piece_start(self)) {
+    if (blocked_piece_start(self) || key_counts_start(self)) {
         return true;
     }
 

@@ -14,6 +14,7 @@
 enum {
     PAGE_MAX_BYTES = 256 * 1024,
     PAGE_MAX_ROWS = 4096,
+    EXPIRING_COUNTED_MAX = 256,
 };
 
 /* One operation as it runs. `key` is NULL for one on the whole shard. */
@@ -367,9 +368,24 @@ static Failure__Reason run_count(struct running_op self)
         return FAILURE__REASON__NONE;
     }
 
+    bool with_values = self.op->flags & OP__FLAG__WITH_VALUES;
+    size_t entry_bytes = 2 * sizeof(uint64_t);
+    Bytes counts = bytes_of(arena_allocate(self.txn->arena, DATABASE_COUNT * entry_bytes),
+                            DATABASE_COUNT * entry_bytes);
+
     for (uint32_t database = 0; database < DATABASE_COUNT; database++) {
+        uint8_t *entry = counts.data + database * entry_bytes;
+
         self.txn->database = database;
-        self.result->number += kv_count(self.txn);
+        int64_t count = kv_count(self.txn);
+        self.result->number += count;
+        bytes_write_u64(entry, (uint64_t)count);
+        bytes_write_u64(entry + sizeof(uint64_t),
+                        with_values && count > 0 ? kv_count_expiring(self.txn, EXPIRING_COUNTED_MAX)
+                                                 : 0);
+    }
+    if (with_values && kv_charge(self.txn, COST_RETURNED, counts.len)) {
+        self.result->value = counts;
     }
     return FAILURE__REASON__NONE;
 }

@@ -46,7 +46,8 @@ static const struct op_kind kinds[] = {
     [OP__KIND__CHECK_UNCHANGED] = {"check", .flags = OP__FLAG__IF_ABSENT},
 
     [OP__KIND__SCAN] = {"scan", SCAN_FLAGS, .on_whole_shard = true},
-    [OP__KIND__COUNT] = {"count", OP__FLAG__ALL_DATABASES, .on_whole_shard = true},
+    [OP__KIND__COUNT] = {"count", OP__FLAG__ALL_DATABASES | OP__FLAG__WITH_VALUES,
+                         .on_whole_shard = true},
     [OP__KIND__CLEAR] = {"clear", OP__FLAG__ALL_DATABASES, .writes = true, .on_whole_shard = true},
 
     [OP__KIND__APPEND] = {"append", .writes = true, .has_value = true},

@@ -208,6 +208,22 @@ int64_t kv_count(struct kv_txn *txn)
     return txn->key_surplus[keyspace] + (int64_t)sizes[keyspace] - count_expired(txn);
 }
 
+uint64_t kv_count_expiring(struct kv_txn *txn, uint64_t limit)
+{
+    struct buffer position = {0};
+    struct expired_key key;
+    uint64_t count = 0;
+
+    buffer_append(&position,
+                  expiry_row_key(kv_keyspace(txn), kv_now_ms(txn) + 1, (Bytes){0}, txn->arena));
+    while (count < limit && next_expiring(&txn->source, &position, &key) != 0 &&
+           key.keyspace == kv_keyspace(txn) && kv_charge(txn, COST_WORK, COST_OF_ROW)) {
+        count++;
+    }
+    buffer_release(&position);
+    return count;
+}
+
 size_t kv_expired_keys(const struct kv_source *source, struct expired_key *keys, size_t limit,
                        struct arena *arena, int64_t *next_expiry_ms)
 {

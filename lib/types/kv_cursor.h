@@ -38,6 +38,9 @@ void kv_cursor_release(struct kv_cursor *self);
 /* Expired keys are left out, unless thousands wait to be reclaimed. */
 int64_t kv_count(struct kv_txn *txn);
 
+/* Of the stored keys, those that have an expiry still ahead; it stops at `limit`. */
+uint64_t kv_count_expiring(struct kv_txn *txn, uint64_t limit);
+
 struct expired_key {
     uint32_t keyspace;
     Bytes name;

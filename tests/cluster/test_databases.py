@@ -7,6 +7,7 @@ import pytest
 from backups import FAR_FUTURE_MS
 from divergence import values_read
 from harness import Cluster, wait_until
+from resp_wire import Wire
 
 # The same names in each, and one that looks like a row of another database.
 NAMES = [b"", b"key", b"\x01key", b"k" * 8192]
@@ -88,6 +89,25 @@ def test_the_cli_works_in_the_database_that_it_is_given(empty):
 
     empty.run("put", "t", "1", "--token", "first", "--db", 3)
     assert "token" in empty.run("put", "t", "1", "--token", "first", expect=2).stderr
+
+
+def test_a_connection_and_its_watches_follow_select_and_reset(empty):
+    with Wire(("127.0.0.1", empty.port_of())) as wire:
+        lines = "SELECT 5;SET a five;WATCH a;CLIENT INFO;RESET;SET a zero;SELECT 5;WATCH a;SELECT 0"
+        assert b" db=5 " in wire.pipeline([line.split() for line in lines.split(";")])[3][1]
+        empty.redis(db=5).append("a", "!")
+        assert wire.pipeline([["MULTI"], ["SELECT", 5], ["EXEC"], ["STRLEN", "a"]])[2:] == [
+            (b"*-1", []),
+            b":4",
+        ]
+    assert [empty.redis(db=number).get("a") for number in (0, 5)] == [b"zero", b"five!"]
+    assert empty.redis(db=5).randomkey() == b"a" and empty.redis(db=6).randomkey() is None
+
+
+def test_info_counts_the_keys_of_each_database(source):
+    counts = {"keys": 5, "expires": 1, "avg_ttl": 0}
+    assert source.redis().info("keyspace") == {f"db{number}": counts for number in (0, 1, 15)}
+    assert source.redis().pipeline().info("keyspace").execute() == [{"ringvote_keys": "unknown"}]
 
 
 def test_a_version_does_not_survive_a_swap(empty):

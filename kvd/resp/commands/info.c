@@ -3,10 +3,10 @@
 
 #include "kvd/pubsub/pubsub.h"
 #include "kvd/resp/commands.h"
+#include "kvd/resp/key_counts.h"
 #include "types/number.h"
 
-/* Adds a section's heading, if the call asks for that section. */
-static bool begin_section(const struct call *call, const char *title, struct buffer *text)
+static bool asks_for_section(const struct call *call, const char *title)
 {
     bool wanted = call->args.count == 1;
 
@@ -15,6 +15,14 @@ static bool begin_section(const struct call *call, const char *title, struct buf
         wanted |= arg_is(word, title) || arg_is(word, "all") || arg_is(word, "default") ||
                   arg_is(word, "everything");
     }
+    return wanted;
+}
+
+/* Adds a section's heading, if the call asks for that section. */
+static bool begin_section(const struct call *call, const char *title, struct buffer *text)
+{
+    bool wanted = asks_for_section(call, title);
+
     if (wanted) {
         buffer_print(text, "%s# %s\r\n", text->size > 0 ? "\r\n" : "", title);
     }
@@ -34,7 +42,21 @@ static void describe_listeners(const struct pubsub *pubsub, struct buffer *text)
                  pubsub->tracking.prefixes.count);
 }
 
-static void run_info(struct call *call, struct reply *reply)
+static void describe_keys(const struct key_counts *counts, struct buffer *text)
+{
+    if (counts == NULL) {
+        buffer_print(text, "ringvote_keys:unknown\r\n");
+        return;
+    }
+    for (unsigned database = 0; database < DATABASE_COUNT; database++) {
+        if (counts->keys[database] > 0) {
+            buffer_print(text, "db%u:keys=%" PRIu64 ",expires=%" PRIu64 ",avg_ttl=0\r\n", database,
+                         counts->keys[database], counts->expiring[database]);
+        }
+    }
+}
+
+void info_describe(struct call *call, const struct key_counts *counts, struct reply *reply)
 {
     const struct resp_shared *shared = call->client->shared;
     uint64_t uptime_us = shared->host->now_us(shared->host) - shared->started_us;
@@ -76,12 +98,21 @@ static void run_info(struct call *call, struct reply *reply)
     if (begin_section(call, "Cluster", &text)) {
         buffer_print(&text, "cluster_enabled:0\r\n");
     }
-
-    /* No count of keys: clients send INFO to see if a node is up, so it must not need every shard.
-     */
-    begin_section(call, "Keyspace", &text);
+    if (begin_section(call, "Keyspace", &text)) {
+        describe_keys(counts, &text);
+    }
     reply_verbatim(reply, buffer_bytes(&text));
     buffer_release(&text);
+}
+
+static void run_info(struct call *call, struct reply *reply)
+{
+    info_describe(call, NULL, reply);
+}
+
+bool info_shows_keys(const struct call *call)
+{
+    return call->command->run == run_info && asks_for_section(call, "Keyspace");
 }
 
 static void run_time(struct call *call, struct reply *reply)
@@ -119,7 +150,7 @@ static void run_cluster(struct call *call, struct reply *reply)
 
 /* clang-format off */
 const struct command info_commands[] = {
-    {"info", -1, 0, {0}, run_info, .summary = "Describe this node"},
+    {"info", -1, COMMAND_ALONE, {0}, run_info, .summary = "Describe this node"},
     {"time", 1, 0, {0}, run_time, .summary = "The time by which keys expire"},
     {"wait", 3, 0, {0}, run_wait,
      .summary = "How many followers are sure to have each acknowledged write"},
