@@ -122,11 +122,9 @@ static void answer_read(struct request_job *job, Reply *reply, uint64_t read_ind
     struct shard_leader *leader = job->execution.leader;
 
     stamp(reply, shard_leader_version_at(leader, read_index));
-    for (size_t i = 0; i < reply->n_results; i++) {
-        if (job->request->ops[i]->kind == OP__KIND__PROBE) {
-            waiters_complete_result(shard_leader_waiters(leader), job->request->ops[i],
-                                    reply->results[i]);
-        }
+    if (job->request->ops[0]->kind == OP__KIND__PROBE) {
+        waiters_complete_results(shard_leader_waiters(leader), job->request->ops, reply->results,
+                                 reply->n_results);
     }
     if (job->request->time_ms != 0 && replica_settings(shard_leader_replica(leader))->lease_reads) {
         reply->unchanged_us =

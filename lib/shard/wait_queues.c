@@ -25,23 +25,52 @@ void wait_queues_init(struct wait_queues *self, uint64_t salt)
 
 void wait_queues_release(struct wait_queues *self)
 {
-    INVARIANT(self->by_name_hash.count == 0);
-    table_release(&self->by_name_hash);
+    INVARIANT(wait_queues_are_empty(self));
+    table_release(&self->chains[CHAIN_BY_NAME]);
+    table_release(&self->chains[CHAIN_BY_PROBE]);
 }
 
-static struct wait_queue *first_with_name(const struct wait_queues *self, Bytes name)
+static uint64_t hash_probe(const struct wait_queues *self, const Op *probe)
 {
-    return table_get(&self->by_name_hash, hash_bytes(name, self->salt));
+    return hash_bytes(probe->value, hash_bytes(probe->key, self->salt));
 }
 
 struct wait_queue *wait_queues_find(const struct wait_queues *self, const Op *probe)
 {
-    struct wait_queue *queue = first_with_name(self, probe->key);
+    struct wait_queue *queue = table_get(&self->chains[CHAIN_BY_PROBE], hash_probe(self, probe));
 
     while (queue != NULL && !probes_are_alike(&queue->probe, probe)) {
-        queue = queue->next_with_hash;
+        queue = queue->chains[CHAIN_BY_PROBE].next;
     }
     return queue;
+}
+
+static void chain(struct wait_queues *self, struct wait_queue *queue, enum chain_kind kind,
+                  uint64_t hash)
+{
+    struct wait_queue *next = table_get(&self->chains[kind], hash);
+
+    queue->chains[kind] = (struct queue_chain){hash, NULL, next};
+    if (next != NULL) {
+        next->chains[kind].previous = queue;
+    }
+    table_put(&self->chains[kind], hash, queue);
+}
+
+static void unchain(struct wait_queues *self, const struct wait_queue *queue, enum chain_kind kind)
+{
+    struct queue_chain own = queue->chains[kind];
+
+    if (own.next != NULL) {
+        own.next->chains[kind].previous = own.previous;
+    }
+    if (own.previous != NULL) {
+        own.previous->chains[kind].next = own.next;
+    } else if (own.next != NULL) {
+        table_put(&self->chains[kind], own.hash, own.next);
+    } else {
+        table_remove(&self->chains[kind], own.hash);
+    }
 }
 
 static struct wait_queue *create_queue(struct wait_queues *self, const Op *probe)
@@ -58,24 +87,15 @@ static struct wait_queue *create_queue(struct wait_queues *self, const Op *probe
     queue->probe.value = bytes_of(argument, probe->value.len);
     TAILQ_INIT(&queue->waiters);
 
-    queue->name_hash = hash_bytes(probe->key, self->salt);
-    queue->next_with_hash = table_get(&self->by_name_hash, queue->name_hash);
-    table_put(&self->by_name_hash, queue->name_hash, queue);
+    chain(self, queue, CHAIN_BY_NAME, hash_bytes(probe->key, self->salt));
+    chain(self, queue, CHAIN_BY_PROBE, hash_probe(self, probe));
     return queue;
 }
 
 static void destroy_queue(struct wait_queues *self, struct wait_queue *queue)
 {
-    struct wait_queue *first = table_remove(&self->by_name_hash, queue->name_hash);
-    struct wait_queue **place = &first;
-
-    while (*place != queue) {
-        place = &(*place)->next_with_hash;
-    }
-    *place = queue->next_with_hash;
-    if (first != NULL) {
-        table_put(&self->by_name_hash, queue->name_hash, first);
-    }
+    unchain(self, queue, CHAIN_BY_NAME);
+    unchain(self, queue, CHAIN_BY_PROBE);
     if (queue->is_changed) {
         TAILQ_REMOVE(&self->changed, queue, link);
     }
@@ -147,23 +167,32 @@ void wait_queues_leave(struct wait_queues *self, struct queued_waiter *waiter)
     }
 }
 
+void wait_queues_hurry(struct wait_queues *self, struct wait_queue *queue)
+{
+    queue->turns_in_a_row = SINGLE_TURNS + WINDOW_MAX;
+    queue->empty_since_us = NEVER;
+    mark(self, queue);
+}
+
 static void mark_chain(struct wait_queues *self, struct wait_queue *first)
 {
-    for (struct wait_queue *queue = first; queue != NULL; queue = queue->next_with_hash) {
+    for (struct wait_queue *queue = first; queue != NULL;
+         queue = queue->chains[CHAIN_BY_NAME].next) {
         mark(self, queue);
     }
 }
 
 void wait_queues_note_key(struct wait_queues *self, Bytes name)
 {
-    mark_chain(self, first_with_name(self, name));
+    mark_chain(self, table_get(&self->chains[CHAIN_BY_NAME], hash_bytes(name, self->salt)));
 }
 
 void wait_queues_note_all(struct wait_queues *self)
 {
     size_t position = 0;
 
-    for (struct wait_queue *first; (first = table_next(&self->by_name_hash, &position)) != NULL;) {
+    for (struct wait_queue *first;
+         (first = table_next(&self->chains[CHAIN_BY_NAME], &position)) != NULL;) {
         mark_chain(self, first);
     }
 }

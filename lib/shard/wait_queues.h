@@ -19,6 +19,12 @@ struct queued_waiter {
     } state;
 };
 
+enum chain_kind {
+    CHAIN_BY_NAME,
+    CHAIN_BY_PROBE,
+    CHAIN_KINDS,
+};
+
 struct wait_queue {
     Op probe;
     size_t length;
@@ -29,15 +35,20 @@ struct wait_queue {
     uint64_t turns_in_a_row;
     uint64_t empty_since_us; /* NEVER while the key has something */
 
-    uint64_t name_hash;
-    struct wait_queue *next_with_hash;
+    /* The two chains that it is in, of queues with the same hash. */
+    struct queue_chain {
+        uint64_t hash;
+        struct wait_queue *previous;
+        struct wait_queue *next;
+    } chains[CHAIN_KINDS];
+
     TAILQ_ENTRY(wait_queue) link; /* while it is changed */
     bool is_changed;
     uint8_t room[];
 };
 
 struct wait_queues {
-    struct table by_name_hash;
+    struct table chains[CHAIN_KINDS]; /* the first of each, by its hash */
     TAILQ_HEAD(, wait_queue) changed;
     uint64_t salt;
 };
@@ -47,6 +58,11 @@ void wait_queues_init(struct wait_queues *self, uint64_t salt);
 /* Once all have left. */
 void wait_queues_release(struct wait_queues *self);
 
+static inline bool wait_queues_are_empty(const struct wait_queues *self)
+{
+    return self->chains[CHAIN_BY_NAME].count == 0;
+}
+
 /* NULL if nobody waits for that. */
 struct wait_queue *wait_queues_find(const struct wait_queues *self, const Op *probe);
 
@@ -54,6 +70,9 @@ struct wait_queue *wait_queues_find(const struct wait_queues *self, const Op *pr
 void wait_queues_join(struct wait_queues *self, struct queued_waiter *waiter, const Op *probe);
 void wait_queues_leave(struct wait_queues *self, struct queued_waiter *waiter);
 void wait_queues_end_turn(struct wait_queues *self, struct queued_waiter *waiter, bool is_overdue);
+
+/* Lets its waiters have as many turns at once as any queue does. */
+void wait_queues_hurry(struct wait_queues *self, struct wait_queue *queue);
 
 /* These mark the queues of a key in any database, and all queues. */
 void wait_queues_note_key(struct wait_queues *self, Bytes name);

@@ -10,6 +10,9 @@
 /* A waiter that has not ended its turn by then is passed over, and woken again. */
 #define TURN_US SECOND_US
 
+/* A new leader gives no turns until every kvd has had the time to send its waiters. */
+#define GATHERING_US (200 * MILLISECOND_US)
+
 /* A kvd that has waiters sends something each second. */
 #define SILENCE_MAX_US (3 * SECOND_US)
 
@@ -45,6 +48,7 @@ struct waiters {
     struct wait_queues queues;
     LIST_HEAD(, sender) senders;
     TAILQ_HEAD(, waiter) woken; /* in the order of `woken_us` */
+    uint64_t gathered_us;
     uint64_t last_place_us;
     uint64_t now_us; /* while waking */
 };
@@ -55,6 +59,7 @@ struct waiters *waiters_create(struct shard_leader *leader, const struct cluster
     struct host *host = shard_leader_host(leader);
 
     *self = (struct waiters){.leader = leader, .host = host, .cluster = cluster};
+    self->gathered_us = host->now_us(host) + GATHERING_US;
     wait_queues_init(&self->queues, host->random(host));
     TAILQ_INIT(&self->woken);
     return self;
@@ -178,7 +183,7 @@ void waiters_receive(struct waiters *self, const struct envelope *envelope)
 
 void waiters_note_changes(struct waiters *self, const Changes *changes)
 {
-    if (self->queues.by_name_hash.count == 0) {
+    if (wait_queues_are_empty(&self->queues)) {
         return;
     }
     if (changes_replace_keys(changes)) {
@@ -210,15 +215,36 @@ static uint64_t supply_for(struct waiters *self, const struct wait_queue *queue,
     return kv_is_sound(&txn) ? supply : SUPPLY_FOR_ALL;
 }
 
-void waiters_complete_result(struct waiters *self, const Op *probe, Result *result)
+static bool must_queue(struct waiters *self, const Op *probe)
 {
-    const struct wait_queue *queue = wait_queues_find(&self->queues, probe);
+    struct wait_queue *queue = wait_queues_find(&self->queues, probe);
+    uint64_t due = queue != NULL ? min_u64(queue->length, PLENTY) : 0;
+
+    if (self->host->now_us(self->host) < self->gathered_us ||
+        (queue != NULL && supply_for(self, queue, due + 1) <= due)) {
+        return true;
+    }
+
+    /* Once a newcomer may pass them, the waiters gain nothing from single turns. */
+    if (queue != NULL) {
+        wait_queues_hurry(&self->queues, queue);
+        waiters_wake(self);
+    }
+    return false;
+}
+
+void waiters_complete_results(struct waiters *self, Op *const *probes, Result **results,
+                              size_t count)
+{
+    bool has_found = false;
 
     self->last_place_us = max_u64(self->last_place_us + 1, cluster_view_time_us(self->cluster));
-    result->version = self->last_place_us;
-    if (queue != NULL && result->number > 0) {
-        uint64_t due = min_u64(queue->length, PLENTY);
-        result->more = supply_for(self, queue, due + 1) <= due;
+    for (size_t i = 0; i < count; i++) {
+        results[i]->version = self->last_place_us;
+        if (!has_found && results[i]->number > 0) {
+            has_found = true;
+            results[i]->more = must_queue(self, probes[i]);
+        }
     }
 }
 
@@ -261,6 +287,9 @@ void waiters_wake(struct waiters *self)
     }
 
     self->now_us = self->host->now_us(self->host);
+    if (self->now_us < self->gathered_us) {
+        return;
+    }
     for (size_t i = 0; i < QUEUES_PER_WAKE && !TAILQ_EMPTY(&self->queues.changed); i++) {
         struct wait_queue *queue = wait_queues_take_changed(&self->queues);
         wait_queue_give_turns(queue, supply_for(self, queue, wait_queue_window(queue)),

@@ -20,9 +20,10 @@ void waiters_receive(struct waiters *self, const struct envelope *envelope);
 /* For each entry that joins the log. The keys are looked at in the next waiters_wake(). */
 void waiters_note_changes(struct waiters *self, const Changes *changes);
 
-/* Adds to a probe's result the place that its sender would get, and whether all that the key holds
- * is due to those who wait already. */
-void waiters_complete_result(struct waiters *self, const Op *probe, Result *result);
+/* Adds to the results of a request's probes the place that its sender would get. The first that has
+ * found something also learns whether all of that is due to those who wait already. */
+void waiters_complete_results(struct waiters *self, Op *const *probes, Result **results,
+                              size_t count);
 
 /* Gives out the turns that are due. */
 void waiters_wake(struct waiters *self);

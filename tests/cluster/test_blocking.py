@@ -141,6 +141,13 @@ def test_an_entry_goes_to_every_reader_and_to_the_first_consumer_of_each_group(c
     assert plain(consumers[2].read()) == [["log", [ENTRY]]]
 
 
+def test_a_reader_of_one_stream_at_many_ids_is_served(clients):
+    ids = range(30000, 0, -1)
+    wire = clients.block(f"XREAD BLOCK 0 STREAMS {'log ' * len(ids)} {' '.join(map(str, ids))}")
+    clients.call("XADD log 1-1 f v")
+    assert plain(wire.read()) == [["log", [ENTRY]]]
+
+
 def test_a_client_does_not_take_its_own_push_from_one_that_waits(clients):
     first = clients.block("BLPOP jobs 0", "n2")
     clients.block("RPUSH jobs 1; BLPOP jobs 0")
@@ -183,3 +190,37 @@ def test_client_unblock_ends_a_wait(clients, reason, expected):
     assert clients.call(f"CLIENT UNBLOCK {number} {reason}") == ":1"
     assert plain(wire.read()) == expected
     assert wire.pipeline([["RPUSH", "jobs", 1], ["LLEN", "jobs"]]) == [b":1", b":1"]
+
+
+@pytest.mark.parametrize("out, back", [("backup -", "restore -"), ("export", "import")])
+def test_a_restore_or_an_import_wakes_a_waiter(empty, out, back):
+    with Clients(empty) as clients:
+        clients.call("RPUSH jobs 1")
+        saved = empty.run(*out.split(), text=False).stdout
+        clients.call("DEL jobs")
+
+        wire = clients.block("BLPOP jobs 0")
+        empty.run(*back.split(), input=saved, text=False)
+        assert plain(wire.read()) == ["jobs", "1"]
+
+
+@pytest.mark.soak
+def test_waiters_keep_their_order_through_a_failover_and_a_move(new_cluster):
+    cluster = new_cluster().up(nodes=4, shards=4)
+    with Clients(cluster) as clients:
+        leader = cluster.locate("jobs")["leader"]
+        others = [node for node in cluster.nodes if node != leader]
+        wires = [clients.block("BLPOP jobs 0", others[-i % 3]) for i in range(8)]
+        stranded = clients.block("BLPOP jobs 0", leader)
+        clients.wire = clients.connect(others[1])
+
+        cluster.local("kill", f"{leader}.workerd")
+        clients.call("RPUSH jobs 0 1 2 3")
+        assert [plain(wire.read())[1] for wire in wires[:4]] == list("0123")
+
+        cluster.local("start", f"{leader}.workerd")
+        cluster.wait_for_intended_leaders()
+        cluster.run("node", "remove", leader)
+        assert b"removed from the cluster" in stranded.read()
+        clients.call("RPUSH jobs 4 5 6 7")
+        assert [plain(wire.read())[1] for wire in wires[4:]] == list("4567")

@@ -421,7 +421,9 @@ void job_queues_finish(struct job_queues *self, bool with_coordinators)
     for (size_t i = 0; i < self->consumer_count; i++) {
         struct consumer *consumer = &self->consumers[i];
 
-        if (consumer->session != NULL && job_connection_is_open(consumer->session->connection)) {
+        /* With no coordinator, one that seems asleep may have taken a job and not know it. */
+        if (with_coordinators && consumer->session != NULL &&
+            job_connection_is_open(consumer->session->connection)) {
             self->replies_missing[takings[consumer->taking].way] -= consumer->session->is_taking;
         }
         hang_up_consumer(consumer);
