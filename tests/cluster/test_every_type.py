@@ -170,6 +170,11 @@ def test_a_reply_past_the_limit_is_refused_with_the_command_that_pages(new_clust
         client.smembers("set")
     with pytest.raises(redis.ResponseError, match="210000 elements, and the limit .* use LRANGE"):
         client.lrange("list", 0, -1)
+    for command in ("SORT list", "SORT_RO set", "SUNION set absent", "SDIFF set", "LREM list 0 x"):
+        with pytest.raises(redis.ResponseError, match="210000 .*, and the limit .*is [0-9]+: "):
+            client.execute_command(*command.split())
+    assert client.sort("list", by="nosort", start=209_999, num=5) == [b"209999"]
+    assert client.sinter("set", "absent") == set() and client.sintercard(1, ["set"], limit=9) == 9
     assert client.lrem("list", 1, 150_000) == 1
     assert client.ltrim("list", 149_999, 150_000)
     assert client.lrange("list", 0, -1) == [b"149999", b"150001"]

@@ -156,12 +156,17 @@ static void run_lrem(struct call *call, struct reply *reply)
 {
     int64_t count = 0;
     struct kv_key *key = call_read_integer(call, 2, &count) ? open_list(call) : NULL;
+    enum list_end end = count < 0 ? LIST_RIGHT : LIST_LEFT;
     uint64_t limit = count < 0 ? -(uint64_t)count : (uint64_t)count;
 
-    if (key != NULL) {
-        reply_integer(reply,
-                      (int64_t)list_remove(call->txn, key, count < 0 ? LIST_RIGHT : LIST_LEFT,
-                                           call->args.at[3], count != 0 ? limit : UINT64_MAX));
+    if (key != NULL && count == 0 && elements_size(key) > ELEMENTS_READ_MAX) {
+        call_refuse(call,
+                    "LREM would search %" PRIu64 " elements, and the limit is %d: give a count, "
+                    "so that it stops at the last match",
+                    elements_size(key), ELEMENTS_READ_MAX);
+    } else if (key != NULL) {
+        limit = count != 0 ? limit : UINT64_MAX;
+        reply_integer(reply, (int64_t)list_remove(call->txn, key, end, call->args.at[3], limit));
     }
 }
 

@@ -1,5 +1,6 @@
 /* SORT and SORT_RO. The keys that their patterns name may lie in any shard. */
 #include <errno.h>
+#include <inttypes.h>
 #include <math.h>
 #include <stdlib.h>
 
@@ -11,6 +12,10 @@
 
 enum {
     COST_OF_COMPARISON = 16, /* and the bytes that it may look at */
+
+    /* What the limit on work allows of short elements, and of those with a key each. */
+    SORTED_MAX = 150000,
+    SORTED_BY_KEYS_MAX = 80000,
 };
 
 /* Such as "user:*->name". The element takes the place of the star. */
@@ -259,7 +264,20 @@ static struct items select_items(struct call *call, struct kv_key *key, struct o
         options->by = (struct pattern){0};
     }
     if (options->keeps_order) {
-        return read_items(call, key, limited(options, elements_size(key)));
+        struct rank_range range = limited(options, elements_size(key));
+
+        return call_check_reply_count(call, range.count, "range", "elements", "LIMIT")
+                   ? read_items(call, key, range)
+                   : (struct items){0};
+    }
+
+    uint64_t most = options->by.has_star ? SORTED_BY_KEYS_MAX : SORTED_MAX;
+    if (elements_size(key) > most) {
+        call_refuse(call,
+                    "SORT would order %" PRIu64 " elements, and the limit is %" PRIu64
+                    ": keep them in a sorted set, and page with ZRANGE",
+                    elements_size(key), most);
+        return (struct items){0};
     }
 
     struct items all = read_items(call, key, (struct rank_range){0, elements_size(key)});
