@@ -197,6 +197,7 @@ struct logic *gateway_create(const struct settings *settings, struct host *host)
                                         self->authorizer);
     self->resp = resp_server_create(settings, host, self->router, self->authenticator);
     resp_server_use_blocker(self->resp, self->blocker);
+    resp_server_use_cluster(self->resp, self->cluster);
     self->pubsub = resp_server_pubsub(self->resp);
     self->pubsub->cluster = self->cluster;
     self->admin = relay_create(&admin_relay, settings, host, self->cluster);

@@ -6,6 +6,7 @@
 #include "command/table.h"
 #include "kvd/authenticate.h"
 #include "kvd/blocker.h"
+#include "kvd/resp/sentinel.h"
 #include "kvd/resp/transaction.h"
 
 struct resp_shared {
@@ -16,6 +17,7 @@ struct resp_shared {
     struct authenticator *authenticator;
     struct pubsub *pubsub;
 
+    struct sentinel sentinel;
     struct command_table commands;
     struct table clients;  /* by peer */
     struct buffer output;  /* one client's replies; empty between calls into the server */

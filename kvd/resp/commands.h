@@ -10,7 +10,8 @@
 
 /* One from each file in commands/. */
 extern const struct command transaction_commands[], connection_commands[], info_commands[],
-    caching_commands[], config_commands[], subscription_commands[], help_commands[];
+    caching_commands[], config_commands[], subscription_commands[], failover_commands[],
+    help_commands[];
 
 /* The database that the client will have once this admitted call has run. */
 uint32_t database_after(const struct call *call);

@@ -56,6 +56,7 @@ static const struct command_group own_groups[] = {
     {"pubsub", subscription_commands},
     {"server", info_commands},
     {"server", config_commands},
+    {"server", failover_commands},
     {"server", help_commands},
     {"scripting", scripting_commands},
     {0},
@@ -89,6 +90,11 @@ struct resp_server *resp_server_create(const struct settings *settings, struct h
 void resp_server_use_blocker(struct resp_server *self, struct blocker *blocker)
 {
     self->shared.blocker = blocker;
+}
+
+void resp_server_use_cluster(struct resp_server *self, const struct cluster_view *cluster)
+{
+    self->shared.sentinel.cluster = cluster;
 }
 
 const struct command_table *resp_server_commands(const struct resp_server *self)
@@ -450,6 +456,7 @@ static void resume_while_router_has_room(struct resp_server *self, struct sessio
 uint64_t resp_server_end_turn(struct resp_server *self)
 {
     struct host *host = self->shared.host;
+    uint64_t deadline_us = sentinel_end_turn(&self->shared);
 
     for (struct session *each = TAILQ_FIRST(&self->await_backlog), *next; each != NULL;
          each = next) {
@@ -463,7 +470,7 @@ uint64_t resp_server_end_turn(struct resp_server *self)
     resume_while_router_has_room(self, &self->await_bulk, SUBMISSION_BULK_BYTES);
     if (TAILQ_EMPTY(&self->await_router) && TAILQ_EMPTY(&self->await_bulk) &&
         TAILQ_EMPTY(&self->uploads.waiting)) {
-        return NEVER;
+        return deadline_us;
     }
 
     uint64_t now_us = host->now_us(host);

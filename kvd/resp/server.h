@@ -13,6 +13,9 @@ struct resp_server *resp_server_create(const struct settings *settings, struct h
 /* Without one, no command waits. */
 void resp_server_use_blocker(struct resp_server *self, struct blocker *blocker);
 
+/* Without one, it is never cut off, and SENTINEL names no master. */
+void resp_server_use_cluster(struct resp_server *self, const struct cluster_view *cluster);
+
 /* After router_destroy(), so that no callback is still to come. */
 void resp_server_destroy(struct resp_server *self);
 

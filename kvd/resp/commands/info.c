@@ -93,7 +93,9 @@ void info_describe(struct call *call, const struct key_counts *counts, struct re
         describe_listeners(shared->pubsub, &text);
     }
     if (begin_section(call, "Replication", &text)) {
-        buffer_print(&text, "role:master\r\nconnected_slaves:0\r\n");
+        buffer_print(&text, "role:%s\r\nconnected_slaves:0\r\n",
+                     sentinel_is_cut_off(&shared->sentinel) ? "slave\r\nmaster_link_status:down"
+                                                            : "master");
     }
     if (begin_section(call, "Cluster", &text)) {
         buffer_print(&text, "cluster_enabled:0\r\n");

@@ -10,12 +10,12 @@ class Connection(Family):
         NOTHING values; WATCH keys; WATCH keys; UNWATCH; COMMAND GETKEYS MSET pairs
         COMMAND GETKEYS moving_keys; COMMAND GETKEYS moving_keys; CLIENT UNBLOCK nobody
     """
-    RARE = "MULTI; EXEC; DISCARD; HELLO 4; AUTH value"
+    RARE = "ROLE; MULTI; EXEC; DISCARD; HELLO 4; AUTH value"
     SHARE = 0.3
     KEEP_WHOLE = ("HELLO",)
     NOT_COMPARED = {
         **dict.fromkeys(["INFO", "CONFIG", "ACL", "TIME", "WAIT"], "it describes the server"),
-        **dict.fromkeys(["READONLY", "READWRITE"], "a standalone Redis refuses it"),
+        **dict.fromkeys(["READONLY", "READWRITE", "SENTINEL"], "a standalone Redis refuses it"),
         **dict.fromkeys(["QUIT", "RESET"], "the test of inline input has it"),
     }
 

@@ -56,6 +56,10 @@ static const struct rule {
      "bzpopmin a b x,bzpopmax a b x,bzmpop x 2 a b min,zunionstore a 1 b,zinterstore b 1 a,"
      "zdiffstore a 2 a b,geoadd a 0 0 x,geosearchstore a b frommember x byradius 1 m,"
      "georadius a 0 0 1 m store b,georadiusbymember a x 1 m storedist b"},
+    {RIGHT_READ, NO_KEYS,
+     "role,sentinel get-master-addr-by-name x,sentinel master x,sentinel masters,sentinel myid,"
+     "sentinel replicas x,sentinel slaves x,sentinel sentinels x,sentinel ckquorum x,"
+     "sentinel help"},
     {RIGHT_READ, NO_KEYS, "xgroup help,xinfo help"},
     {RIGHT_READ, NAMED_KEYS,
      "xlen a,xrange a - +,xrevrange a + -,xread count 1 streams a b 0 0,xpending a g,"
@@ -130,6 +134,7 @@ static void set_up(void)
     world.host.certificate = show_certificate;
     world.host.set_logged_in = ignore_login;
     settings = settings_default();
+    settings.cluster_name = "test";
     settings.login_required = true;
     arena = arena_create();
     map = sample_access_map(arena);
