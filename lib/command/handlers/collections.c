@@ -74,10 +74,9 @@ bool call_check_reply_count(struct call *call, uint64_t count, const char *type,
                        type, count, elements, ELEMENTS_READ_MAX, instead);
 }
 
-/* A stream packs its entries, so its size does not tell how many rows it has. */
 bool call_check_copy(struct call *call, const struct kv_key *key)
 {
-    return elements_size(key) <= ELEMENTS_COPIED_MAX || key->record.type == KEY_TYPE__STREAM ||
+    return elements_size(key) <= ELEMENTS_COPIED_MAX ||
            call_refuse(call,
                        "the %s has %" PRIu64
                        " elements, and the limit for a copy is %d: copy it in "

@@ -1,6 +1,7 @@
 /* The arguments and replies that the commands on streams have in common. */
 #include <inttypes.h>
 
+#include "command/handlers/collections.h"
 #include "command/handlers/streams.h"
 
 #define ERROR_INVALID_ID "ERR Invalid stream ID specified as stream command argument"
@@ -38,24 +39,19 @@ bool call_open_group(struct call *call, struct stream_head *stream, struct strea
 bool call_check_stream_name(struct call *call, Bytes name)
 {
     return name.len <= KEY_MAX_BYTES ||
-           call_fail(call,
-                     "ERR the name has %zu bytes, and the limit for a group or a consumer is "
-                     "%" PRIu64 " KiB",
-                     name.len, KEY_MAX_BYTES / KIB);
+           call_refuse(call,
+                       "the name has %zu bytes, and the limit for a group or a consumer is "
+                       "%" PRIu64 " KiB",
+                       name.len, KEY_MAX_BYTES / KIB);
 }
 
 bool call_check_range_size(struct call *call, const struct stream_head *stream,
                            struct stream_range ids, uint64_t count)
 {
-    const uint64_t limit = COST_WORK_MAX / COST_OF_ROW;
-
-    return stream->length <= limit || (count > 0 && count <= limit) ||
-           stream_id_is_before(stream->first_id, ids.first) ||
+    return stream_id_is_before(stream->first_id, ids.first) ||
            stream_id_is_before(ids.last, stream->last_id) ||
-           call_fail(call,
-                     "ERR the stream has %" PRIu64
-                     " entries, and the limit for one reply is %" PRIu64 ": page with COUNT",
-                     stream->length, limit);
+           call_check_reply_count(call, count > 0 ? min_u64(count, stream->length) : stream->length,
+                                  "range", "entries", "COUNT");
 }
 
 bool call_fail_subcommand(struct call *call, const char *command)

@@ -1,6 +1,7 @@
 /* XGROUP, which manages the consumer groups of a stream. */
 #include <inttypes.h>
 
+#include "command/handlers/collections.h"
 #include "command/handlers/streams.h"
 #include "command/table.h"
 
@@ -9,7 +10,7 @@ enum {
     SETID_MAX_ARGS = 7,
 
     /* Each is read and deleted. */
-    DELETED_PENDING_MAX = COST_WORK_MAX / COST_OF_ROW / 3,
+    DELETED_PENDING_MAX = ELEMENTS_COPIED_MAX,
 };
 
 struct group_options {
@@ -143,10 +144,10 @@ static void run_delconsumer(struct call *call, struct reply *reply)
     struct stream_consumer consumer = stream_consumer_find(&group, call->args.at[4]);
     if (consumer.pending_count > DELETED_PENDING_MAX &&
         consumer.pending_count < group.pending_count) {
-        call_fail(call,
-                  "ERR the consumer has %" PRIu64 " pending entries, and the limit for deleting "
-                  "one is %d: use XAUTOCLAIM or XACK first",
-                  consumer.pending_count, DELETED_PENDING_MAX);
+        call_refuse(call,
+                    "the consumer has %" PRIu64 " pending entries, and the limit for deleting "
+                    "one is %d: use XAUTOCLAIM or XACK first",
+                    consumer.pending_count, DELETED_PENDING_MAX);
     } else if (consumer.exists) {
         stream_consumer_delete(&group, &consumer);
     }

@@ -82,7 +82,7 @@ bool xread_parse(struct call *call, struct xread_options *out)
     if (call->command->variant == WITH_GROUP && !out->has_group) {
         return call_fail(call, "ERR Missing GROUP option for XREADGROUP");
     }
-    return call_check_stream_name(call, out->consumer);
+    return true;
 }
 
 /* The id after which to read. For a group, the greatest id stands for ">". */
@@ -245,7 +245,7 @@ static void run_xread(struct call *call, struct reply *reply)
     struct delivery delivery = {.options = &options, .reply = reply};
     size_t served = 0;
 
-    if (!xread_parse(call, &options)) {
+    if (!xread_parse(call, &options) || !call_check_stream_name(call, options.consumer)) {
         return;
     }
 

@@ -1,6 +1,7 @@
 /* The commands on the entries of a stream. */
 #include "command/handlers/streams.h"
 
+#include "command/handlers/collections.h"
 #include "command/table.h"
 
 enum {
@@ -142,8 +143,8 @@ static bool read_fields(struct call *call, size_t first, Bytes *out)
     }
     *out = args_pack((struct args){call->args.at + first, call->args.count - first}, call->arena);
     return out->len <= call->txn->source.value_max_bytes ||
-           call_fail(call, "ERR the entry takes %zu bytes, and the limit is %zu", out->len,
-                     call->txn->source.value_max_bytes);
+           call_refuse(call, "the entry takes %zu bytes, and the limit is %zu", out->len,
+                       call->txn->source.value_max_bytes);
 }
 
 /* XADD key [NOMKSTREAM] [MAXLEN|MINID [=|~] threshold [LIMIT count]] id field value... */

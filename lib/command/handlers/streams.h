@@ -5,7 +5,7 @@
 #include "command/command.h"
 #include "types/stream_group.h"
 
-/* All of these return false after setting the call's error. */
+/* All of these return false after setting the call's error, or refusing the request. */
 
 /* An absent key opens as an empty stream. */
 bool call_open_stream(struct call *call, size_t position, struct stream_head *out);

@@ -233,11 +233,10 @@ END_TEST
 
 static struct shard_outcome outcome;
 
-/* Returns the reply's first element. The line is split at its spaces. */
-static struct reply_element run(const char *line)
+/* The line is split at its spaces. */
+static void submit(const char *line)
 {
     struct args args = {0};
-    struct reply_element first = {0};
 
     for (const char *at = line; *at != '\0'; at += strspn(at, " ")) {
         ARENA_APPEND(arena, args.at, args.count, bytes_of(at, strcspn(at, " ")));
@@ -248,6 +247,14 @@ static struct reply_element run(const char *line)
     op->flags = OP__FLAG__WRITES;
     op->value = args_pack(args, arena);
     outcome = memory_shard_run(&shard, &op, 1, arena);
+}
+
+/* Returns the reply's first element. */
+static struct reply_element run(const char *line)
+{
+    struct reply_element first = {0};
+
+    submit(line);
     ck_assert_ptr_null(outcome.failure);
 
     Bytes reply = outcome.results[0]->value;
@@ -260,6 +267,13 @@ static void expect_text(const char *line, const char *part)
     Bytes text = run(line).bytes;
 
     ck_assert_ptr_nonnull(strstr(arena_print(arena, "%.*s", (int)text.len, text.data), part));
+}
+
+static void expect_refusal(const char *line, const char *part)
+{
+    submit(line);
+    ck_assert_ptr_nonnull(outcome.failure);
+    ck_assert_ptr_nonnull(strstr(failure_describe(outcome.failure, arena), part));
 }
 
 START_TEST(ids_use_the_time_of_the_transaction_and_grow_when_it_goes_back)
@@ -326,17 +340,17 @@ START_TEST(what_is_past_a_limit_is_refused_with_that_limit)
     fill(1);
     run("XGROUP CREATE s g 0");
     memset(large, 'x', KEY_MAX_BYTES + 1);
-    expect_text(arena_print(arena, "XGROUP CREATE s %s 0", large), "is 8 KiB");
-    expect_text(arena_print(arena, "XREADGROUP GROUP g %s STREAMS s >", large), "is 8 KiB");
+    expect_refusal(arena_print(arena, "XGROUP CREATE s %s 0", large), "is 8 KiB");
+    expect_refusal(arena_print(arena, "XREADGROUP GROUP g %s STREAMS s >", large), "is 8 KiB");
     memset(large, 'x', VALUE_MAX_BYTES - 1);
-    expect_text(arena_print(arena, "XADD s * f %s", large), "the limit is 16777216");
+    expect_refusal(arena_print(arena, "XADD s * f %s", large), "the limit is 16777216");
 
     begin();
     stream.length = 10000000;
     stream_save(&stream);
     commit();
-    expect_text("XRANGE s - +", "page with COUNT");
-    expect_text("XREAD STREAMS s 0", "page with COUNT");
+    expect_refusal("XRANGE s - +", "use COUNT");
+    expect_refusal("XREAD STREAMS s 0", "use COUNT");
     ck_assert_int_eq(run("XRANGE s - + COUNT 5").number, 1);
 }
 END_TEST
