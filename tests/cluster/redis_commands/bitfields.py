@@ -54,7 +54,9 @@ class Bitfields(Family):
         return self.pick([-(2**63) + 1, -(2**62), 2**63 - 1])
 
     def overflow(self):
-        return ["OVERFLOW", *self.mostly(["WRAP", "sat", "SAT", "FAIL"], ["x"])]
+        """A write goes before FAIL: if all fail, Redis's WATCH misses that the string has grown."""
+        mode = self.mostly(["WRAP", "sat", "SAT", "FAIL"], ["x"])
+        return (["INCRBY", "u8", 200, 1] if mode == ["FAIL"] else []) + ["OVERFLOW", *mode]
 
     def fields(self):
         words = []
