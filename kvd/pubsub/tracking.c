@@ -289,10 +289,10 @@ static void note_key(struct tracking *self, struct tracker *tracker, Bytes key, 
     }
 }
 
-static void note_keys(struct tracking *self, struct tracker *tracker, const struct call *call)
+static void note_keys(struct tracking *self, struct tracker *tracker, const struct call *call,
+                      bool writes)
 {
     struct call_keys keys = call_keys(call);
-    bool writes = call->command->flags & COMMAND_WRITES;
 
     for (size_t i = 0; i < keys.count; i++) {
         Bytes key = call->args.at[call_keys_position(&keys, i)];
@@ -316,10 +316,16 @@ void tracking_note_call(struct tracking *self, const struct call *call, bool has
     struct tracker *tracker = call->client->tracker;
     unsigned flags = call->command != NULL ? call->command->flags : 0;
 
-    if (has_run && (flags & COMMAND_UPDATES) && !(flags & COMMAND_WATCHES) &&
-        ((flags & COMMAND_WRITES) || tracks_reads(tracker->flags))) {
-        note_keys(self, tracker, call);
-        self->flush_is_due |= (flags & COMMAND_WRITES) && (flags & COMMAND_ALL_KEYS);
+    /* A script may do both with the keys that it declares. */
+    bool writes = flags & COMMAND_WRITES;
+    bool reads = (flags & COMMAND_RUNS_SCRIPT) ||
+                 (flags & (COMMAND_UPDATES | COMMAND_WATCHES)) == COMMAND_READS;
+    if (has_run && writes) {
+        note_keys(self, tracker, call, true);
+        self->flush_is_due |= (flags & COMMAND_ALL_KEYS) != 0;
+    }
+    if (has_run && reads && tracks_reads(tracker->flags)) {
+        note_keys(self, tracker, call, false);
     }
 
     bool is_client = call->command != NULL &&

@@ -219,7 +219,8 @@ void key_events_note_call(const struct call *call)
 {
     struct kv_txn *txn = call->txn;
 
-    if ((txn->source.event_classes & EVENTS_MISS) && !(call->command->flags & COMMAND_WRITES)) {
+    if ((txn->source.event_classes & EVENTS_MISS) &&
+        !(call->command->flags & (COMMAND_WRITES | COMMAND_SCRIPTING))) {
         add_misses(call);
     }
     if (txn->events->written_count == 0) {

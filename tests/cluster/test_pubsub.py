@@ -134,6 +134,42 @@ def test_subscribers_on_three_nodes_get_what_those_of_redis_get(connect, seed):
     assert messages > 120
 
 
+PUBLISHING_SCRIPTS = [
+    "return redis.call('publish', 'a', 'alone')",
+    "redis.call('set', KEYS[1], 1) return {redis.call('publish', 'a', 1), redis.call('get', 'b')}",
+    "for i = 1, 5 do redis.call('incr', 'k' .. i) end return redis.call('spublish', 'a', 'far')",
+    "return redis.call('publish', 'a' .. redis.call('incr', KEYS[1]), 'named by a key')",
+    "local n = 0 for i = 1, 300 do n = n + redis.call('publish', 'a' .. i, i) end return n",
+    "redis.call('publish', 'a', 'before the error') return redis.error_reply('ERR stop')",
+    "return redis.call('get', KEYS[1])",
+]
+
+
+@pytest.mark.parametrize("in_multi", [False, True])
+def test_scripts_publish_once_and_in_order_with_the_counts_of_redis(connect, in_multi):
+    publisher, listener = connect("n1"), connect("n2")
+    same_output(listener, [["SUBSCRIBE", "a"], ["PSUBSCRIBE", "a*"], ["SSUBSCRIBE", "a"]])
+    calls = [["EVAL", script, 1, "a"] for script in PUBLISHING_SCRIPTS]
+    calls.insert(2, ["PUBLISH", "a", "between"])
+
+    bursts = [calls[:4], calls[4:]]
+    for burst in bursts + [[call] for call in calls]:
+        burst = [["MULTI"], *burst, ["EXEC"]] if in_multi else burst
+        assert publisher[1].pipeline(burst) == publisher[0].pipeline(burst)
+        expected, actual = same_output(listener)
+        assert actual == expected
+
+
+def test_a_script_that_passes_its_limit_of_memory_publishes_nothing(connect):
+    publisher, listener = connect("n1")[1], connect("n2")[1]
+    listener.call("SUBSCRIBE", "a")
+    script = "redis.call('publish', 'a', 'lost') return string.rep('x', 2^30)"
+
+    assert publisher.call("EVAL", script, 1, "a").startswith(b"-")
+    assert publisher.call("PUBLISH", "a", "next") == b":1"
+    assert listener.read()[1][2] == (b"$4", b"next")
+
+
 def test_reset_ends_subscriptions_and_tracking(connect):
     script = "CLIENT TRACKING ON; SUBSCRIBE a; PSUBSCRIBE b; RESET; PUBLISH a 1; CLIENT GETREDIR"
     expected, actual = same_output(connect("n2"), [each.split() for each in script.split(";")])
@@ -211,6 +247,9 @@ TRACKING_SCRIPTS = {
     "optin": """CLIENT TRACKING ON OPTIN; GET a; CLIENT CACHING YES; CLIENT TRACKINGINFO; GET b
         GET c; >SET a 1; >SET c 1; >SET b 1; CLIENT CACHING YES; MULTI; GET a; GET b; EXEC; GET c
         >DEL c; >DEL a; >DEL b; CLIENT CACHING NO; CLIENT CACHING X; CLIENT TRACKING ON OPTOUT""",
+    "script": """CLIENT TRACKING ON; EVAL return(redis.call('get',KEYS[1])) 1 a; >SET a 1
+        EVAL_RO return(redis.call('get',KEYS[1])) 1 b; >EVAL redis.call('del','a','b') 0
+        >EVAL redis.call('mset','a',1,'b',1) 0""",
     "optout": """CLIENT TRACKING ON OPTOUT; GET a; CLIENT CACHING NO; GET b; >SET b 1; >SET a 1
         CLIENT CACHING YES; CLIENT TRACKING ON BCAST; CLIENT GETREDIR""",
     "bcast": """CLIENT TRACKING ON BCAST PREFIX a NOLOOP; >SET b 1; >SET a 1; >SET ab 1; SET a 2

@@ -194,15 +194,27 @@ static void add_multi(struct pubsub_clients *self, struct push_wire *wire, struc
     push_wire_add(wire, on_published, message, "EXEC");
 }
 
+/* One that also writes a key which it has not declared may need the third route. */
+static void add_script(struct pubsub_clients *self, struct push_wire *wire, struct message *message)
+{
+    push_wire_add(wire, on_published, message,
+                  "EVAL \"local n = redis.call('publish', ARGV[1], ARGV[2]) "
+                  "redis.call('set', KEYS[1], 1) %s return n\" 1 marker:%u channel:%u message:%u "
+                  "cached:%u",
+                  timeline_one_in(self->timeline, 2) ? "redis.call('incr', ARGV[3])" : "",
+                  message->id, message->channel, message->id,
+                  timeline_pick(self->timeline, CACHED_KEYS));
+}
+
 static void publish(struct pubsub_clients *self, struct push_wire *wire)
 {
     struct message *message = add_message(self, wire);
-    unsigned choice = timeline_pick(self->timeline, 4);
+    unsigned choice = timeline_pick(self->timeline, 5);
 
     message->has_marker = choice > 0;
     message->is_in_transaction = choice > 1;
     if (message->is_in_transaction) {
-        add_multi(self, wire, message);
+        (choice > 3 ? add_script : add_multi)(self, wire, message);
         return;
     }
     if (message->has_marker) {
