@@ -39,6 +39,11 @@ void cluster_clock_inherit(struct cluster_clock *self, uint64_t cluster_us, uint
     }
 }
 
+void cluster_clock_forget(struct cluster_clock *self, uint32_t node)
+{
+    free(table_remove(&self->samples, node));
+}
+
 static int compare_offsets(const void *a, const void *b)
 {
     int64_t left = *(const int64_t *)a;

@@ -24,6 +24,9 @@ void cluster_clock_hear(struct cluster_clock *self, uint32_t node, uint64_t wall
  * of two clocks is right. */
 void cluster_clock_inherit(struct cluster_clock *self, uint64_t cluster_us, uint64_t now_us);
 
+/* For a node that has left the cluster. */
+void cluster_clock_forget(struct cluster_clock *self, uint32_t node);
+
 /* Weighs what was heard lately, in a cluster of `node_count` nodes. */
 void cluster_clock_update(struct cluster_clock *self, size_t node_count, uint64_t now_us);
 

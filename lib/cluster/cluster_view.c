@@ -11,6 +11,7 @@
 #include "cluster/partition_detector.h"
 #include "cluster/peers.h"
 #include "cluster/versions.h"
+#include "ring/map.h"
 
 /* Ample for reading what the sockets took in while the daemon was frozen. */
 #define THAW_US (2 * SECOND_US)
@@ -55,6 +56,18 @@ static void gossip_soon(struct cluster_view *self)
     self->gossip_at_us = 0;
 }
 
+/* Their last readings would drift with this daemon's monotonic clock, and outvote the rest. */
+static void forget_clocks_of_removed(struct cluster_view *self)
+{
+    for (size_t i = 0; i < self->peers.count; i++) {
+        uint32_t node = peer_node(self->peers.all[i]->id);
+
+        if (map_node(cluster_view_map(self), node) == NULL) {
+            cluster_clock_forget(&self->clock, node);
+        }
+    }
+}
+
 void cluster_view_adopt(struct cluster_view *self, const Map *map)
 {
     if (!map_cache_adopt(self->map_cache, map)) {
@@ -63,6 +76,7 @@ void cluster_view_adopt(struct cluster_view *self, const Map *map)
 
     const Node *node = map_cache_own_node(self->map_cache);
     self->own = node != NULL ? peer_of(self->role, node->id) : PEER_NONE;
+    forget_clocks_of_removed(self);
     peers_follow_map(&self->peers, cluster_view_map(self), self->own,
                      self->host->now_us(self->host));
     self->map_is_new = true;

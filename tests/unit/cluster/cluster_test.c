@@ -99,6 +99,19 @@ START_TEST(a_clock_that_is_left_alone_by_the_others_cannot_move_the_time)
 }
 END_TEST
 
+START_TEST(the_clocks_of_removed_nodes_outvote_nobody)
+{
+    for (uint32_t node = 1; node <= NODES; node++) {
+        hear_clock(node, 0, NODES);
+    }
+
+    cluster_clock_forget(&cluster_time, 2);
+    cluster_clock_forget(&cluster_time, 3);
+    hear_clock(1, SECOND_US, 1);
+    ck_assert_uint_eq(cluster_ahead_us(), SECOND_US);
+}
+END_TEST
+
 START_TEST(the_only_clock_is_believed_once_its_jump_has_lasted)
 {
     hear_clock(1, 0, 1);
@@ -349,6 +362,7 @@ void add_tests(TCase *tests)
     tcase_add_test(tests, one_clock_that_jumps_is_outvoted_and_two_are_followed);
     tcase_add_test(tests, between_two_clocks_the_one_that_did_not_jump_wins);
     tcase_add_test(tests, a_clock_that_is_left_alone_by_the_others_cannot_move_the_time);
+    tcase_add_test(tests, the_clocks_of_removed_nodes_outvote_nobody);
     tcase_add_test(tests, the_only_clock_is_believed_once_its_jump_has_lasted);
     tcase_add_test(tests, a_newcomer_with_a_wrong_clock_takes_the_time_from_the_first_who_knows_it);
     tcase_add_test(tests, a_clock_at_the_far_end_of_the_numbers_is_outvoted_too);
