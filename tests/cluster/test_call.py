@@ -141,3 +141,14 @@ def test_the_wait_of_a_blocking_call_comes_on_top_of_the_timeout(empty):
         assert "nil" in call(empty, "BLPOP other 7", "--timeout", 3, expect=1).stderr
         empty.redis().rpush("jobs", "a")
         assert process.communicate(timeout=PATIENCE_S)[0] == b"jobs\na\n"
+
+
+def test_a_script_runs_once_for_its_token_wherever_its_keys_turn_out_to_be(empty):
+    first, second = empty.keys_in_distinct_shards(2)
+    script = "return {redis.call('incr', KEYS[1]), redis.call('incr', ARGV[1])}"
+    sha = empty.json("call", "SCRIPT", "LOAD", script)["reply"]
+
+    for _ in range(2):
+        assert reply(empty, f"EVALSHA {sha} 1 {first} {first}", "--token", "near") == [1, 2]
+        assert reply(empty, f"EVALSHA {sha} 1 {first} {second}", "--token", "far") == [3, 1]
+    assert empty.redis().mget(first, second) == [b"3", b"1"] and empty.redis().dbsize() == 2

@@ -12,6 +12,7 @@ from resp_wire import Wire
 # The same names in each, and one that looks like a row of another database.
 NAMES = [b"", b"key", b"\x01key", b"k" * 8192]
 FIELDS = {b"%d" % n: b"." * 200 for n in range(3000)}
+LIBRARY = "#!lua name=saved\nredis.register_function('seven', function() return 7 end)"
 
 
 def contents(cluster):
@@ -37,6 +38,7 @@ def source():
             client.mset({name: f"first in {database}" for name in NAMES})
             client.hset(f"hash{database}", mapping=FIELDS)
             client.pexpireat("key", FAR_FUTURE_MS + database)
+        client.execute_command("FUNCTION", "LOAD", LIBRARY)
         assert client.swapdb(0, 1) and client.swapdb(1, 15)
         yield cluster
 
@@ -52,6 +54,8 @@ def test_every_database_comes_back_in_another_cluster(source, empty, out, back):
     assert restored == contents(source) and len(restored) == 15
     assert restored[15, b"key"] == (b"first in 0", FAR_FUTURE_MS)
     assert restored[1, b"hash15"] == (FIELDS, -1)
+    if back.startswith("restore"):
+        assert empty.run("call", "FCALL", "seven", 0).stdout == "7\n"
 
 
 def test_a_restore_refuses_a_cluster_with_keys_in_any_database(source, empty):

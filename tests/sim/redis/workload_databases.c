@@ -34,10 +34,29 @@ static void move(struct redis_workload *self, const char *key)
     }
 }
 
+/* On the third route, the copies in kvd must change places too. */
+static void swap_in_transaction(struct redis_workload *self, const char *key)
+{
+    const char *target = any_key(self);
+
+    if (one_in(self, 3)) {
+        add(self, "WATCH %s", key);
+        add(self, "SWAPDB 0 1");
+    }
+    add(self, "MULTI");
+    add(self, "SET %s %s", key, new_value(self));
+    add(self, "COPY %s %s REPLACE", key, target);
+    add(self, "SWAPDB 0 1");
+    add(self, "MSETNX %s %s %s 1", key, new_value(self), target);
+    add(self, "EXEC");
+}
+
 /* The keys of native jobs are in database 0, and must stay there. */
 static void swap(struct redis_workload *self, const char *key)
 {
-    if (self->shape->redis_only) {
+    if (self->shape->redis_only && !self->in_multi && one_in(self, 2)) {
+        swap_in_transaction(self, key);
+    } else if (self->shape->redis_only) {
         add(self, "SWAPDB %s", one_of(self, "0 1|1 0"));
     } else if (self->database != 0) {
         add(self, "FLUSHDB");
@@ -59,6 +78,6 @@ static void read_all(struct redis_workload *self, const char *key)
     add(self, "SELECT 0");
 }
 
-static const struct command_kind kinds[] = {{visit_other, 16}, {move, 6}, {swap, 3}, {0}};
+static const struct command_kind kinds[] = {{visit_other, 16}, {move, 6}, {swap, 6}, {0}};
 
 const struct workload_type database_workload = {kinds, read_all};
