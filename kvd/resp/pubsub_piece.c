@@ -238,7 +238,6 @@ bool pubsub_piece_start(struct run *run)
     return run->piece.error == NULL && !has_ops && start_exchange(run, NULL, NULL);
 }
 
-/* A pipeline is cut, so that each of its scripts has all the tries for itself. */
 static void note_channels(struct run *run, const Failure *failure)
 {
     struct batch_call *step = run->steps;
@@ -251,9 +250,6 @@ static void note_channels(struct run *run, const Failure *failure)
                      message_copy(failure->channels[i], run->arena));
     }
     run->announcements++;
-    if (run->piece.call_count > 1) {
-        piece_note_failed(run->client);
-    }
 }
 
 bool pubsub_piece_take_reply(struct run *run, Reply *reply, struct arena *arena)
@@ -266,7 +262,9 @@ bool pubsub_piece_take_reply(struct run *run, Reply *reply, struct arena *arena)
 
     end_hold(run, reply->status == REPLY__STATUS__UNKNOWN ? FEED_ITEM__KIND__ABANDON
                                                           : FEED_ITEM__KIND__RELEASE);
-    if (reply->status == REPLY__STATUS__FAILED &&
+
+    /* A pipeline is cut first, as for any failure, so that its other commands need no broker. */
+    if (reply->status == REPLY__STATUS__FAILED && run->piece.call_count == 1 &&
         reply->failure->reason == FAILURE__REASON__UNANNOUNCED &&
         run->announcements < ANNOUNCEMENTS_MAX) {
         note_channels(run, reply->failure);
