@@ -69,6 +69,7 @@ static User *user_without_secrets(const User *user, struct arena *arena)
     shown.role = user->role;
     shown.prefixes = user->prefixes;
     shown.n_prefixes = user->n_prefixes;
+    shown.no_scripts = user->no_scripts;
     shown.only_listed_certificates = user->only_listed_certificates;
     shown.certificates = user->certificates;
     shown.n_certificates = user->n_certificates;

@@ -216,6 +216,9 @@ static bool set_user(const struct change *change)
         user->prefixes = wanted->prefixes;
         user->n_prefixes = wanted->n_prefixes;
     }
+    if (change->request->sets_scripts) {
+        user->no_scripts = wanted->no_scripts;
+    }
     if (change->request->sets_certificates) {
         user->only_listed_certificates = wanted->only_listed_certificates;
         user->certificates = wanted->certificates;

@@ -283,8 +283,9 @@ const char *failure_text(Failure__Reason reason)
         [FAILURE__REASON__WRONG_TYPE] = "the key holds a collection, and not a string",
         [FAILURE__REASON__ELSEWHERE] = "the command cannot run within one shard",
         [FAILURE__REASON__SCRIPT_UNSENT] = "the shard's leader does not have the script",
-        [FAILURE__REASON__SCRIPT_TIME] = "the script ran for longer than script_time_ms",
-        [FAILURE__REASON__SCRIPT_MEMORY] = "the script needed more than script_memory_bytes",
+        [FAILURE__REASON__SCRIPT_TIME] = "the script passed its limit of time, script_time_ms",
+        [FAILURE__REASON__SCRIPT_MEMORY] =
+            "the script passed its limit of memory, script_memory_bytes",
         [FAILURE__REASON__SCRIPT_KILLED] = "the script was killed",
         [FAILURE__REASON__UNANNOUNCED] = "only a Redis client can run a script that publishes",
         [FAILURE__REASON__BAD_PIECE] = "the piece of a collection is malformed",

@@ -167,6 +167,7 @@ static void draw_redis_clients(struct shape *self, struct timeline *timeline, un
     if (timeline_one_in(timeline, 2)) {
         settings->request_timeout_us = timeline_spread(timeline, 300 * MILLISECOND_US, SECOND_US);
     }
+    settings->script_time_us = 2 * MILLISECOND_US;
     self->with_small_limits = timeline_one_in(timeline, 3);
     if (self->with_small_limits) {
         settings->value_max_bytes = timeline_between(timeline, KIB, 2 * KIB);

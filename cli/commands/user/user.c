@@ -100,11 +100,23 @@ static bool read_certificates(const struct invocation *invocation, AdminRequest 
            list_certificates(text, request->user, invocation->arena, error);
 }
 
+static bool read_scripts(const struct invocation *invocation, AdminRequest *request,
+                         struct error *error)
+{
+    const char *text = option_text(invocation, "scripts");
+
+    request->sets_scripts = text != NULL;
+    request->user->no_scripts = text != NULL && strcasecmp(text, "no") == 0;
+    return text == NULL || request->user->no_scripts || strcasecmp(text, "yes") == 0 ||
+           error_set(error, "--scripts takes yes or no, not %s",
+                     output_quote(bytes_of_text(text), invocation->arena));
+}
+
 static bool read_rights(const struct invocation *invocation, AdminRequest *request,
                         struct error *error)
 {
     return read_role(invocation, request->user, error) &&
-           read_prefixes(invocation, request, error) &&
+           read_prefixes(invocation, request, error) && read_scripts(invocation, request, error) &&
            read_certificates(invocation, request, error);
 }
 
@@ -191,7 +203,7 @@ static enum exit_code run_set(const struct invocation *invocation)
     if (!read_rights(invocation, request, &error)) {
         return refuse(&error);
     }
-    if (!option_given(invocation, "role") && !request->sets_prefixes &&
+    if (!option_given(invocation, "role") && !request->sets_prefixes && !request->sets_scripts &&
         !request->sets_certificates) {
         return complain(EXIT_USAGE, "say what to change.\nSee `ringvote user set --help`.");
     }
@@ -217,6 +229,7 @@ static enum exit_code run_remove(const struct invocation *invocation)
 static const struct command_option add_options[] = {
     {"role", "ROLE", "read, write or admin"},
     {"prefix", "PREFIX", "only keys that start with this; may be repeated"},
+    {"scripts", "yes|no", "whether it may run Lua scripts and functions (default: yes)"},
     {"accept-cert", "WHICH", "any that names the user, none, or those in the file WHICH"},
     {"new-password-file", "F", "read the new password from F"},
     {"no-password", NULL, "no password logs in as this user"},
@@ -241,6 +254,7 @@ static const struct command_option set_options[] = {
     {"role", "ROLE", "read, write or admin"},
     {"prefix", "PREFIX", "only keys that start with this; may be repeated"},
     {"all-keys", NULL, "take the prefixes away"},
+    {"scripts", "yes|no", "whether it may run Lua scripts and functions"},
     {"accept-cert", "WHICH", "any that names the user, none, or those in the file WHICH"},
     {0},
 };
@@ -248,7 +262,7 @@ static const struct command_option set_options[] = {
 static const struct command set_command = {
     .name = "user set",
     .arguments = "NAME",
-    .summary = "Change a user's role, prefixes or certificates",
+    .summary = "Change a user's rights or certificates",
     .details =
         "The prefixes given replace the old ones. The change holds for open connections too.",
     .min_arguments = 1,

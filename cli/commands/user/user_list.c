@@ -57,9 +57,10 @@ static json_t *user_json(const User *user)
     for (size_t i = 0; i < user->n_certificates; i++) {
         json_array_append_new(fingerprints, fingerprint_json(user->certificates[i]));
     }
-    return json_pack("{ss ss so sb ss so}", "name", user->name, "role", user_role_name(user->role),
-                     "prefixes", prefixes, "password", user->password != NULL, "certificates",
-                     certificates_word(user), "fingerprints", fingerprints);
+    return json_pack("{ss ss so sb ss so sb}", "name", user->name, "role",
+                     user_role_name(user->role), "prefixes", prefixes, "password",
+                     user->password != NULL, "certificates", certificates_word(user),
+                     "fingerprints", fingerprints, "scripts", !user->no_scripts);
 }
 
 static void print_json(const Access *access)
@@ -91,7 +92,7 @@ static void print_table(const Access *access)
             fputs(each > 0 ? "\t" : "", stdout);
             output_field(user->prefixes[each]);
         }
-        putchar('\n');
+        puts(user->no_scripts ? "\t(no scripts)" : "");
     }
 }
 

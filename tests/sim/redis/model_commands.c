@@ -7,6 +7,7 @@
 extern const struct model_command model_string_commands[];
 extern const struct model_command model_key_commands[];
 extern const struct model_command model_hash_commands[];
+extern const struct model_command model_script_commands[];
 extern const struct model_command model_list_commands[];
 extern const struct model_command model_set_commands[];
 extern const struct model_command model_zset_commands[];
@@ -20,6 +21,7 @@ static const struct {
     /* clang-format off */
     {model_string_commands, MODEL_STRING},
     {model_key_commands, MODEL_STRING},
+    {model_script_commands, MODEL_STRING},
     {model_hash_commands, MODEL_HASH},
     {model_list_commands, MODEL_LIST},
     {model_set_commands, MODEL_SET},
@@ -64,6 +66,11 @@ static bool is_key(const struct model_command *command, struct model_args args, 
         return true;
     }
     return command->is_key != NULL && command->is_key(args, position);
+}
+
+bool model_is_key(struct model_args args, size_t position)
+{
+    return is_key(model_command_of(args), args, position);
 }
 
 size_t model_key_count(struct model_args args)

@@ -40,6 +40,7 @@ struct model_reply model_run(struct model_txn *txn, struct model_args args);
 /* The command must be in a table, and have the arguments that it needs. */
 const struct model_command *model_command_of(struct model_args args);
 
+bool model_is_key(struct model_args args, size_t position);
 size_t model_key_count(struct model_args args);
 
 /* Gives each of its keys a number, and returns them. */

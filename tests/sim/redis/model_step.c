@@ -89,7 +89,8 @@ static struct model_reply run_within_limits(const struct model_step *self, struc
     struct size size = size_of(self, txn, &before, &reply);
     size_t limit = txn->rules->transaction_max_bytes;
 
-    if (size.least > limit || ((size.most > limit || txn->met_value_limit) && model_choose(txn))) {
+    if (size.least > limit || txn->has_hung ||
+        ((size.most > limit || txn->met_value_limit) && model_choose(txn))) {
         txn->state = before;
         return (struct model_reply){.type = MODEL_LIMIT_ERROR};
     }

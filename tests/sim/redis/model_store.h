@@ -111,6 +111,7 @@ struct model_txn {
 
     size_t written_bytes_max; /* by the most generous count */
     bool met_value_limit;
+    bool has_hung; /* in a script, which then passes its limit of time */
     bool has_swapped;
 };
 

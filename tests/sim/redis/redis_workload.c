@@ -216,6 +216,10 @@ static void choose_commands(struct redis_workload *self)
         add_kinds(self, database_workload.kinds, 1);
     }
 
+    if (one_in(self, 3)) {
+        add_kinds(self, script_command_kinds, one_in(self, 2) ? 8 : 1);
+    }
+
     self->command_weights = arena_zeroed(self->arena, self->kind_count, sizeof(unsigned));
     for (size_t kind = 0; kind < self->kind_count; kind++) {
         self->command_weights[kind] = self->kinds[kind].usual_weight * (one_in(self, 4) ? 8 : 1);

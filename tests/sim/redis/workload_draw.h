@@ -23,6 +23,9 @@ struct workload_type {
 /* On strings, and on keys of any type. Every run has these. */
 extern const struct command_kind common_command_kinds[];
 
+/* Lua scripts, which are made of the others. */
+extern const struct command_kind script_command_kinds[];
+
 struct redis_workload {
     struct timeline *timeline;
     const struct shape *shape;
@@ -48,6 +51,7 @@ struct redis_workload {
     bool may_write;
     bool next_waits;
     bool in_multi;
+    bool is_in_script; /* of Lua */
 };
 
 bool one_in(struct redis_workload *self, unsigned odds);

@@ -84,6 +84,15 @@ static const struct rule {
     {RIGHT_WRITE, NAMED_KEYS,
      "hset a f 1,hmset a f 1,hsetnx a f 1,hdel a f,hincrby a f 1,hincrbyfloat a f 1"},
     {RIGHT_WRITE, EVERY_KEY, "flushdb,flushall,swapdb 0 1"},
+    {RIGHT_READ, NAMED_KEYS,
+     "eval x 2 a b,eval_ro x 2 a b,evalsha x 2 a b,evalsha_ro x 2 a b,fcall x 2 a b,"
+     "fcall_ro x 2 a b"},
+    {RIGHT_READ, NO_KEYS,
+     "script load x,script exists x,script help,function list,function stats,function dump,"
+     "function help"},
+    {RIGHT_WRITE, EVERY_KEY,
+     "script flush,function load x,function delete x,function flush,function restore x"},
+    {RIGHT_ADMIN, NO_KEYS, "script kill,function kill"},
     {RIGHT_WRITE, NAMED_KEYS, "move a 1"},
     {RIGHT_ADMIN, NO_KEYS, "client unblock 1,client list"},
     {RIGHT_ADMIN, NO_KEYS, "config set notify-keyspace-events KEA"},
@@ -165,6 +174,19 @@ static void connect_as(const char *user)
     certified = user;
 }
 
+/* One that finds keys is checked as it runs, by the rights that it carries. */
+static bool may_leave(const User *user, Op *op, struct error *error)
+{
+    bool is_scripting = (op->flags & OP__FLAG__RUNS_SCRIPT) || op->database == DATABASE_SYSTEM;
+
+    if (op->flags & OP__FLAG__FINDS_KEYS) {
+        ck_assert_uint_eq(op->scope->n_prefixes, user->n_prefixes);
+        ck_assert(op->scope->may_not_write == (user->role == USER__ROLE__READ));
+    }
+    return is_scripting ? !user->no_scripts || error_set(error, "it may run no scripts")
+                        : user_may_run(user, &op, 1, error);
+}
+
 /* Whatever a command's flags say, no operation may leave that a native client would be refused. */
 static const char *say(const char *lines)
 {
@@ -177,8 +199,9 @@ static const char *say(const char *lines)
         const Request *request = world.pending[0].request;
         const User *user = user_named(map->access, bytes_of_text(certified ? certified : ""));
 
-        ck_assert_msg(user_may_run(user, request->ops, request->n_ops, &error), "%s: %s", lines,
-                      error.text);
+        for (size_t i = 0; i < request->n_ops; i++) {
+            ck_assert_msg(may_leave(user, request->ops[i], &error), "%s: %s", lines, error.text);
+        }
         world_reply(&world, REPLY__STATUS__DONE);
     }
     return arena_print(arena, "%.*s", (int)output->size, (const char *)output->data);
