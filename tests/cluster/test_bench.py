@@ -54,6 +54,14 @@ def test_each_counted_tally_is_in_the_shared_counter(shared_cluster, workload):
     assert int(counter) == row["operations"] > 0
 
 
+def test_the_workloads_with_scripts_lose_no_job_and_leave_no_key(shared_cluster):
+    before = shared_cluster.redis().dbsize()
+    rows = bench(shared_cluster, "limit", "queue", "queue-tagged", "--protocol", "resp")
+
+    assert [(row["operations"] > 0, row["errors"]) for row in rows] == [(True, 0)] * 3
+    assert shared_cluster.redis().dbsize() == before
+
+
 @pytest.mark.parametrize("workload, key, count", COLLECTIONS)
 def test_each_counted_addition_is_an_element(shared_cluster, workload, key, count):
     options = ["--dataset", workload, "--protocol", "resp", "--pipeline", 2, "--wait"]

@@ -249,6 +249,8 @@ static const struct command bench_command = {
         "  tally, tally-multi   over RESP: SET, and INCR of one shared key; or both in MULTI\n"
         "  hset, lpush, sadd, zadd, xadd   over RESP: add an element to a key drawn evenly\n"
         "  hset-hot, lpush-hot, ...        the same, always to one key\n"
+        "  limit            over RESP: a rate limiter's script, on a key drawn evenly\n"
+        "  queue, queue-tagged   over RESP: add, take and finish a job, with three scripts\n"
         "  ycsb-a, ycsb-b   50% or 95% gets, and the rest puts, on Zipfian keys\n"
         "  ycsb-c, ycsb-f   only gets; or half gets, and half a get and then a put\n"
         "  load, erase, erase-counters   with --dataset: write or delete each key once\n"

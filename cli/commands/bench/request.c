@@ -75,12 +75,13 @@ static bool add_workload(struct bench_request *self, const char *name, struct ar
     if (workload == NULL) {
         return error_set(error, "%s is not a workload", output_quote(bytes_of_text(name), arena));
     }
-    if (self->pipeline > 1 && task_has_two_steps(workload->kind)) {
+    if (self->pipeline > 1 && (task_has_two_steps(workload->kind) || task_is_job(workload->kind))) {
         return error_set(error, "%s writes what it has read, so it cannot be pipelined",
                          workload->name);
     }
     if (self->protocol == PROTOCOL_NATIVE &&
-        (task_is_tally(workload->kind) || workload->kind == TASK_ADD)) {
+        (task_is_tally(workload->kind) || workload->kind == TASK_ADD ||
+         workload->kind == TASK_LIMIT || task_is_job(workload->kind))) {
         return error_set(error, "%s needs --protocol resp or redis", workload->name);
     }
     if ((size_t)self->keys < task_key_count(workload->kind)) {

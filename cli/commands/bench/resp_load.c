@@ -157,7 +157,7 @@ static void dial(struct resp_load *self, struct caller *caller)
     if (caller->awaits_login) {
         resp_task_write_login(login->name, login->password, &caller->output);
     }
-    resp_task_write_greeting(self->plan->read, &caller->output);
+    resp_task_write_greeting(self->plan->read, self->plan->workload->kind, &caller->output);
 }
 
 /* WAIT holds up the commands behind it, so only the last write of a pipeline has one. */

@@ -5,6 +5,7 @@
 
 #include "base/memory.h"
 #include "base/units.h"
+#include "cli/commands/bench/bench_scripts.h"
 #include "types/number.h"
 
 #define MEMBER_NUMBERS UINT64_C(1000000000000000)
@@ -107,6 +108,19 @@ static void write_add(const struct task *task, struct dataset *dataset, struct b
     }
 }
 
+static void write_script_call(const struct task *task, struct dataset *dataset,
+                              struct buffer *output)
+{
+    struct arena *arena = arena_create();
+    struct args args = bench_script_call(task, dataset, arena);
+
+    write_header(RESP_ARRAY, args.count, output);
+    for (size_t i = 0; i < args.count; i++) {
+        write_argument(args.at[i], output);
+    }
+    arena_release(arena);
+}
+
 void resp_task_write_login(Bytes name, Bytes password, struct buffer *output)
 {
     write_name("AUTH", 2, output);
@@ -114,8 +128,14 @@ void resp_task_write_login(Bytes name, Bytes password, struct buffer *output)
     write_argument(password, output);
 }
 
-void resp_task_write_greeting(enum rv_read read, struct buffer *output)
+void resp_task_write_greeting(enum rv_read read, enum task_kind kind, struct buffer *output)
 {
+    if (bench_script_source(kind) != NULL) {
+        write_name("SCRIPT", 2, output);
+        write_argument(bytes_of_text("LOAD"), output);
+        write_argument(bytes_of_text(bench_script_source(kind)), output);
+        return;
+    }
     write_name(read == RV_READ_STALE ? "READONLY" : "PING", 0, output);
 }
 
@@ -138,6 +158,8 @@ void resp_task_write(const struct task *task, struct dataset *dataset, bool wait
         write_name("MULTI", 0, output);
         write_tally(task, dataset, output);
         write_name("EXEC", 0, output);
+    } else if (bench_script_source(task->kind) != NULL) {
+        write_script_call(task, dataset, output);
     } else if (task->kind == TASK_ADD) {
         write_add(task, dataset, output);
     } else if (task->kind == TASK_DEL || task->kind == TASK_INCR) {
@@ -171,6 +193,9 @@ static const enum expectation *expectations_of(const struct task *task)
     }
     if (task_is_tally(task->kind)) {
         return task->kind == TASK_TALLY ? tally : multi;
+    }
+    if (bench_script_source(task->kind) != NULL) {
+        return count;
     }
     if (task->kind == TASK_ADD) {
         return task->family == KEY_STREAM ? id : count;
@@ -227,6 +252,7 @@ static const char *meet(enum expectation expectation, const struct resp_reply *r
     case EXPECT_REPLICA:
         return head->type == RESP_INTEGER && head->number >= 1 ? NULL : "WAIT found no replica";
     case EXPECT_INTEGER:
+        task->numbers[1] = (uint64_t)head->number; /* a job's id, for its next step */
         return head->type == RESP_INTEGER ? NULL : WRONG_TYPE;
     case EXPECT_BULK:
         return head->type == RESP_BULK ? NULL : WRONG_TYPE;

@@ -13,7 +13,7 @@ struct resp_step {
 };
 
 /* Appends the command that opens a connection. It has one reply. */
-void resp_task_write_greeting(enum rv_read read, struct buffer *output);
+void resp_task_write_greeting(enum rv_read read, enum task_kind kind, struct buffer *output);
 
 /* Appends the commands of the task's present step. With `waits`, WAIT 1 follows a write. */
 void resp_task_write(const struct task *task, struct dataset *dataset, bool waits,

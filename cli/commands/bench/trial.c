@@ -147,6 +147,10 @@ bool trial_end_step(struct trial *self, struct task *task, struct step_outcome o
         return true;
     }
 
+    if (task_is_job(task->kind) && ++task->job_step < JOB_STEP_COUNT) {
+        return true;
+    }
+
     count_success(self, task);
     return false;
 }

@@ -89,6 +89,23 @@ TYPE_ROWS = [
     for suffix in ("", "-hot")
 ]
 
+
+def script_row(name: str, title: str, peer: Series, target: float) -> Row:
+    judged = Series("Ringvote, RESP", "ringvote-types", Work(name, 64), is_judged=True)
+    return Row(name, f"{title}, 64 clients", RATE, [judged, peer], {peer.label: target})
+
+
+def queue_row(name: str, title: str, target: float) -> Row:
+    peer = Series("Redis", "redis-types", Work(name, 64))
+    return script_row(name, f"a job's add, take and finish, {title}", peer, target)
+
+
+SCRIPT_ROWS = [
+    script_row("limit", "a rate limiter", Series("SET", "ringvote-types", Work("put", 64)), 0.7),
+    queue_row("queue-tagged", "with a hash tag", 0.7),
+    queue_row("queue", "without a hash tag", 0.3),
+]
+
 # The row that kills a node comes last, so that no other runs on a cluster that is recovering.
 ROWS = [
     shared_row("put-1", "put, 1 client", Redis=0.9),
@@ -103,6 +120,7 @@ ROWS = [
     resp_row("hot-pipeline", "SET and INCR of a hot key in a pipeline, 64 clients", Redis=0.5),
     resp_row("hot-multi", "SET and INCR of a hot key in MULTI, 64 clients", Redis=0.5),
     *TYPE_ROWS,
+    *SCRIPT_ROWS,
     Row(
         "hot-incr",
         "INCR, 64 clients",
@@ -152,4 +170,8 @@ ROWS = [
     ),
 ]
 
-OTHER_NAMES = {"pipelined": ["pipelined-put"], "types": [row.name for row in TYPE_ROWS]}
+OTHER_NAMES = {
+    "pipelined": ["pipelined-put"],
+    "types": [row.name for row in TYPE_ROWS],
+    "scripts": [row.name for row in SCRIPT_ROWS],
+}
