@@ -23,3 +23,9 @@ test-apps: apps-build
 	@$(PYTEST) $(APPS_TESTS)
 
 SOAK_TARGETS += test-apps
+
+.PHONY: run-queue
+run-queue:
+	@scripts/install-packages.sh build examples
+	@$(MAKE) $(QUIETLY) $(PARALLEL) all
+	@PATH="$(abspath $(BUILD)/bin):$$PATH" /usr/bin/python3 examples/job_queue.py $(PORT)
