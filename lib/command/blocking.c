@@ -9,6 +9,8 @@
 #include "command/op.h"
 #include "types/number.h"
 
+#define MILLISECONDS_PER_SECOND 1000.0L
+
 enum shape {
     SHAPE_POP,     /* key... timeout */
     SHAPE_COUNTED, /* timeout numkeys key... options */
@@ -35,7 +37,7 @@ bool call_read_timeout(struct call *call, size_t position, int64_t *timeout_ms)
     }
 
     /* Redis has the same words for one that is too large. */
-    long double rounded_ms = ceill(seconds * (SECOND_US / MILLISECOND_US));
+    long double rounded_ms = ceill(seconds * MILLISECONDS_PER_SECOND);
     if (rounded_ms < 0 || rounded_ms > (long double)INT64_MAX) {
         return call_fail(call, "ERR timeout is negative");
     }

@@ -141,6 +141,7 @@ def test_an_entry_goes_to_every_reader_and_to_the_first_consumer_of_each_group(c
     assert plain(consumers[2].read()) == [["log", [ENTRY]]]
 
 
+@pytest.mark.soak
 def test_a_reader_of_one_stream_at_many_ids_is_served(clients):
     ids = range(30000, 0, -1)
     wire = clients.block(f"XREAD BLOCK 0 STREAMS {'log ' * len(ids)} {' '.join(map(str, ids))}")
