@@ -122,11 +122,13 @@ bool batch_add(struct batch *self, struct args args)
     bool is_queued = transaction->open && !(flags & COMMAND_NOT_QUEUED);
     step->may_wait =
         (flags & COMMAND_BLOCKS) && !is_queued && call->error == NULL && blocking_may_wait(call);
-    bool alone = !is_queued && ((flags & COMMAND_ALONE) || step->may_wait);
+    bool alone = (!is_queued && ((flags & COMMAND_ALONE) || step->may_wait)) ||
+                 self->run.client->replies == REPLIES_SKIP_THIS;
     if (alone && !batch_is_empty(self)) {
         return false;
     }
     self->alone = alone;
+    self->run.client->last_command = call->command;
 
     if (is_queued) {
         queue_step(step);

@@ -8,6 +8,20 @@
 
 #define OUTPUT_KEPT_BYTES (256 * KIB)
 
+void client_init(struct resp_client *self, struct resp_shared *shared, peer_id peer)
+{
+    struct host *host = shared->host;
+
+    self->shared = shared;
+    self->peer = peer;
+    self->caller = caller_create(shared->authenticator, peer);
+    self->connected_us = host->now_us(host);
+    self->active_us = self->connected_us;
+    if (host->client_socket != NULL) {
+        host->client_socket(host, peer, &self->socket);
+    }
+}
+
 void client_send_output(struct resp_client *self)
 {
     struct host *host = self->shared->host;
@@ -39,4 +53,14 @@ void client_reset(struct resp_client *self)
     self->database = 0;
     self->resp3 = false;
     self->stale_reads = false;
+    self->no_evict = false;
+    self->replies = REPLIES_ON;
+}
+
+void client_release(struct resp_client *self)
+{
+    client_reset(self);
+    caller_destroy(self->caller);
+    free(self->library_name);
+    free(self->library_version);
 }

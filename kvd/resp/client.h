@@ -33,8 +33,13 @@ struct resp_client {
     struct resp_shared *shared;
     peer_id peer;
     struct caller *caller;
+    struct client_socket socket;
     uint64_t connected_us;
-    char *name; /* NULL if it has none */
+    uint64_t active_us;                 /* when a piece of its commands last began or ended */
+    const struct command *last_command; /* NULL if it has sent none, or an unknown one */
+    char *name;                         /* each NULL if it has none */
+    char *library_name;
+    char *library_version;
     uint32_t database;
     struct transaction transaction;
     struct blocked *blocked;       /* while its command is one that may wait */
@@ -52,11 +57,22 @@ struct resp_client {
         PASSWORD_JUDGED
     } password; /* in its next command */
 
+    enum {
+        REPLIES_ON,
+        REPLIES_OFF,
+        REPLIES_SKIP_NEXT, /* while CLIENT REPLY SKIP itself is answered */
+        REPLIES_SKIP_THIS,
+    } replies;
+
     bool resp3;
+    bool no_evict;
     bool stale_reads;
     bool finished; /* none of its further commands will run */
     bool closed;   /* nothing more can be sent to it */
 };
+
+/* Fills in a zeroed struct. */
+void client_init(struct resp_client *self, struct resp_shared *shared, peer_id peer);
 
 /* Sends the shared output. */
 void client_send_output(struct resp_client *self);
@@ -64,7 +80,23 @@ void client_send_output(struct resp_client *self);
 /* The error is its last reply. */
 void client_finish_with_error(struct resp_client *self, const char *text);
 
-/* Back to the state of a new connection, but for its login. Frees all that the client holds. */
+/* Back to the state of a new connection, but for its login and its library. */
 void client_reset(struct resp_client *self);
+
+/* Frees all that the client holds. */
+void client_release(struct resp_client *self);
+
+struct session_usage {
+    size_t input_bytes; /* that have not been run */
+    size_t input_free_bytes;
+    size_t batch_bytes;
+    size_t total_bytes; /* of these, and of the session itself */
+    bool is_read;
+};
+
+/* In server.c. The second is for another client than the one whose command runs: it ends any wait
+ * at once, and sends no further reply. */
+struct session_usage session_usage(const struct resp_client *client);
+void session_close(struct resp_client *client);
 
 #endif

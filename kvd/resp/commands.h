@@ -11,7 +11,12 @@
 /* One from each file in commands/. */
 extern const struct command transaction_commands[], connection_commands[], info_commands[],
     caching_commands[], config_commands[], subscription_commands[], failover_commands[],
-    help_commands[];
+    help_commands[], client_commands[], scripting_commands[];
+extern const struct command_group own_command_groups[];
+
+/* The first returns false after setting the error. An empty name is none. */
+bool check_client_name(struct call *call, Bytes name);
+void set_client_name(struct call *call, Bytes name);
 
 /* The database that the client will have once this admitted call has run. */
 uint32_t database_after(const struct call *call);
@@ -23,7 +28,6 @@ bool check_channels(const User *user, struct call *call);
  */
 bool is_in_subscribed_mode(const struct resp_client *client);
 void check_subscribed_mode(struct call *call);
-extern const struct command scripting_commands[];
 
 /* HELP, for any command that has subcommands. */
 void run_help(struct call *call, struct reply *reply);

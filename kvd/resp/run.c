@@ -41,6 +41,20 @@ static Bytes reply_of(const struct run *self, struct batch_call *step, const Rep
                         piece->fanout.shard_count);
 }
 
+/* The command after CLIENT REPLY SKIP is alone in its batch. */
+static void send_replies(struct resp_client *client)
+{
+    struct host *host = client->shared->host;
+
+    client_send_output(client);
+    client->active_us = host->now_us(host);
+    if (client->replies == REPLIES_SKIP_THIS) {
+        client->replies = REPLIES_ON;
+    } else if (client->replies == REPLIES_SKIP_NEXT) {
+        client->replies = REPLIES_SKIP_THIS;
+    }
+}
+
 void run_answer(struct run *self, const Reply *reply)
 {
     struct resp_client *client = self->client;
@@ -48,10 +62,10 @@ void run_answer(struct run *self, const Reply *reply)
     bool is_transaction = self->transaction != NULL;
 
     self->announcements = 0;
-    if (is_transaction) {
+    if (is_transaction && client->replies == REPLIES_ON) {
         output_array(out, self->transaction->queue_count);
-        self->transaction = NULL;
     }
+    self->transaction = NULL;
     for (; self->steps != self->piece.end; self->steps = self->steps->next) {
         struct call *call = &self->steps->call;
 
@@ -63,7 +77,9 @@ void run_answer(struct run *self, const Reply *reply)
         /* What a reply takes is freed with it. It is rendered as a HELLO leaves the client. */
         call->arena = arena_create();
         Bytes bytes = reply_of(self, self->steps, reply);
-        output_reply(out, bytes, client->resp3);
+        if (client->replies == REPLIES_ON) {
+            output_reply(out, bytes, client->resp3);
+        }
         arena_release(call->arena);
         if (client->tracker != NULL) {
             tracking_note_call(&client->shared->pubsub->tracking, call,
@@ -71,7 +87,7 @@ void run_answer(struct run *self, const Reply *reply)
                                is_transaction && self->steps->next != NULL);
         }
     }
-    client_send_output(client);
+    send_replies(client);
     if (client->tracker != NULL) {
         tracking_end_piece(&client->shared->pubsub->tracking, client->tracker);
     }
@@ -79,8 +95,10 @@ void run_answer(struct run *self, const Reply *reply)
 
 void run_answer_whole(struct run *self, Bytes reply)
 {
-    output_reply(&self->client->shared->output, reply, self->client->resp3);
-    client_send_output(self->client);
+    if (self->client->replies == REPLIES_ON) {
+        output_reply(&self->client->shared->output, reply, self->client->resp3);
+    }
+    send_replies(self->client);
     if (self->client->tracker != NULL) {
         tracking_end_command(self->client->tracker);
     }
@@ -196,7 +214,10 @@ void run_submit(struct run *self)
 
 bool run_next_piece(struct run *self, run_callback *callback)
 {
+    struct host *host = self->client->shared->host;
+
     self->callback = callback;
+    self->client->active_us = host->now_us(host);
     if (blocked_piece_start(self) || key_counts_start(self)) {
         return true;
     }

@@ -49,19 +49,6 @@ struct resp_server {
     size_t held_bytes;
 };
 
-static const struct command_group own_groups[] = {
-    {"transactions", transaction_commands},
-    {"connection", connection_commands},
-    {"connection", caching_commands},
-    {"pubsub", subscription_commands},
-    {"server", info_commands},
-    {"server", config_commands},
-    {"server", failover_commands},
-    {"server", help_commands},
-    {"scripting", scripting_commands},
-    {0},
-};
-
 static struct resp_server *server_of(const struct session *session)
 {
     return (struct resp_server *)session->client.shared;
@@ -79,7 +66,7 @@ struct resp_server *resp_server_create(const struct settings *settings, struct h
                                         .started_us = host->now_us(host)};
     self->shared.pubsub = pubsub_create(settings, host);
     self->shared.commands = *command_table();
-    command_table_add(&self->shared.commands, own_groups);
+    command_table_add(&self->shared.commands, own_command_groups);
     TAILQ_INIT(&self->await_router);
     TAILQ_INIT(&self->await_bulk);
     TAILQ_INIT(&self->await_backlog);
@@ -115,8 +102,7 @@ static void session_free(struct session *self)
     if (self->batch != NULL) {
         batch_destroy(self->batch);
     }
-    client_reset(&self->client);
-    caller_destroy(self->client.caller);
+    client_release(&self->client);
     buffer_release(&self->input);
     free(self);
 }
@@ -282,6 +268,29 @@ static void stop_waiting_if_gone(struct session *self)
     }
 }
 
+void session_close(struct resp_client *client)
+{
+    if (!client->closed) {
+        client->closed = true;
+        client->shared->host->close(client->shared->host, client->peer);
+        stop_waiting_if_gone((struct session *)client);
+    }
+}
+
+struct session_usage session_usage(const struct resp_client *client)
+{
+    const struct session *self = (const struct session *)client;
+    size_t batch_bytes = self->batch != NULL ? arena_size(batch_run(self->batch)->arena) : 0;
+
+    return (struct session_usage){
+        .input_bytes = self->input.size - self->input_used,
+        .input_free_bytes = self->input.capacity - self->input.size,
+        .batch_bytes = batch_bytes,
+        .total_bytes = sizeof(*self) + self->input.capacity + batch_bytes,
+        .is_read = !self->paused,
+    };
+}
+
 /* Draws the consequences of whatever has happened to the session. May free it. */
 static void settle(struct session *self)
 {
@@ -301,9 +310,8 @@ static void settle(struct session *self)
         batch_destroy(self->batch);
         self->batch = NULL;
     }
-    if (client->finished && !client->closed) {
-        client->closed = true;
-        server->shared.host->close(server->shared.host, client->peer);
+    if (client->finished) {
+        session_close(client);
     }
     if (client->closed || pending_bytes(self) < UPLOAD_MIN_BYTES || is_waiting(self)) {
         upload_queue_leave(&server->uploads, &self->upload);
@@ -351,8 +359,9 @@ static void on_password_checked(void *context)
 static size_t eviction_rank(const struct session *self)
 {
     bool is_stranger = self->held_bytes > 0 && caller_user(self->client.caller) == NULL;
+    bool goes_last = self->held_bytes == 0 || self->client.no_evict;
 
-    return self->held_bytes + (is_stranger ? HELD_MAX_BYTES : 0);
+    return self->held_bytes + (is_stranger ? 2 : !goes_last) * HELD_MAX_BYTES;
 }
 
 /* Clients that never finish their commands fill the memory even by turns. */
@@ -384,10 +393,7 @@ static struct session *open_session(struct resp_server *self, peer_id client)
 
     if (session == NULL) {
         session = memory_zeroed(1, sizeof(*session));
-        session->client.shared = &self->shared;
-        session->client.peer = client;
-        session->client.caller = caller_create(self->shared.authenticator, client);
-        session->client.connected_us = self->shared.host->now_us(self->shared.host);
+        client_init(&session->client, &self->shared, client);
         session->upload.client = session;
         session->intake.client = &session->client;
         session->intake.on_password_checked = on_password_checked;

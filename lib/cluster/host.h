@@ -7,6 +7,7 @@
 
 #include "access/credentials.h"
 #include "base/durations.h"
+#include "base/process_usage.h"
 #include "cluster/counters.h"
 #include "cluster/peer.h"
 #include "cluster/settings.h"
@@ -39,6 +40,18 @@ struct client_memory {
     size_t used_bytes;
 };
 
+enum {
+    CLIENT_ADDRESS_BYTES = 56 /* enough for [IPv6]:port */
+};
+
+/* The two ends of a client's connection, in numbers. An address is empty if it is not known. */
+struct client_socket {
+    char address[CLIENT_ADDRESS_BYTES];
+    char local_address[CLIENT_ADDRESS_BYTES];
+    uint16_t local_port;
+    int descriptor;
+};
+
 struct host {
     /* Packs the message at once; it leaves when the turn ends. It may be lost, for instance if the
      * link is down or far behind, and between daemons also late, overtaken or delivered twice. A
@@ -65,6 +78,10 @@ struct host {
     /* NULL in a host that has no such limit. */
     struct client_memory (*client_memory)(struct host *self);
 
+    /* Both NULL in a host without real sockets and a process of its own. */
+    void (*client_socket)(struct host *self, peer_id client, struct client_socket *out);
+    struct process_usage (*process_usage)(struct host *self);
+
     /* For logins, and called only if there are users or a login is required. Whether the client has
      * shown a valid client certificate; lifting or restoring the limits on one that has not logged
      * in; and a check off the event loop, as transport/password_checker.h describes. */
@@ -88,6 +105,7 @@ struct host {
 
     Expiry *expiry;           /* NULL without TLS */
     const char *page_address; /* NULL unless others can open a status page here */
+    size_t max_clients;       /* 0 in a host that has no such limit */
     uint64_t counters[COUNTER_COUNT];
     struct durations latencies[LATENCY_COUNT];
 };

@@ -5,16 +5,11 @@
 #include <inttypes.h>
 #include <stdio.h>
 #include <stdlib.h>
-#include <sys/resource.h>
-#include <unistd.h>
 
+#include "base/process_usage.h"
 #include "cluster/cluster_view.h"
 #include "ring/map.h"
 #include "ring/moves.h"
-
-enum {
-    STATM_LINE_BYTES = 128
-};
 
 #define DISK_STUCK_US (10 * SECOND_US)
 
@@ -243,26 +238,9 @@ static void write_expiry(struct buffer *text, struct tls_expiry expiry)
                 "When the authority that signed it runs out.", expiry.authority_s);
 }
 
-/* The second number in /proc/self/statm counts the resident pages. */
-static void write_resident_memory(struct buffer *text)
-{
-    char line[STATM_LINE_BYTES];
-    FILE *file = fopen("/proc/self/statm", "re");
-    if (file == NULL) {
-        return;
-    }
-
-    if (fgets(line, sizeof(line), file) != NULL) {
-        uint64_t pages = strtoull(line + strcspn(line, " "), NULL, 10);
-        write_gauge(text, "process_resident_memory_bytes", "Memory in use, mapped files included.",
-                    pages * (uint64_t)sysconf(_SC_PAGESIZE));
-    }
-    fclose(file);
-}
-
 static void write_process(struct buffer *text, const struct monitored *daemon)
 {
-    struct rusage usage = {0};
+    struct process_usage usage = process_usage_read();
 
     /* A name has no character that a label would have to escape. */
     buffer_print(text,
@@ -271,13 +249,14 @@ static void write_process(struct buffer *text, const struct monitored *daemon)
                  daemon->config->settings.cluster_name, daemon->config->settings.node.name,
                  peer_kind_name(daemon->role), RINGVOTE_VERSION);
 
-    getrusage(RUSAGE_SELF, &usage);
     write_value(text, "counter", "process_cpu_seconds_total", "Processor time used.",
-                seconds((uint64_t)(usage.ru_utime.tv_sec + usage.ru_stime.tv_sec) * SECOND_US +
-                        (uint64_t)(usage.ru_utime.tv_usec + usage.ru_stime.tv_usec)));
+                seconds(usage.user_us + usage.system_us));
     write_value(text, "gauge", "process_start_time_seconds", "When it started, since 1970.",
                 seconds(daemon->started_wall_us));
-    write_resident_memory(text);
+    if (usage.resident_bytes > 0) {
+        write_gauge(text, "process_resident_memory_bytes", "Memory in use, mapped files included.",
+                    usage.resident_bytes);
+    }
 }
 
 void metrics_write(const struct monitored *daemon, struct buffer *text)

@@ -1,6 +1,7 @@
 /* The `struct host` of cluster/host.h, on real sockets and clocks. */
 #include "transport/socket_host.h"
 
+#include <stdio.h>
 #include <sys/random.h>
 #include <sys/time.h>
 
@@ -193,6 +194,36 @@ static struct client_memory host_client_memory(struct host *host)
     return (struct client_memory){budget->limit_bytes, budget_moving_bytes(budget, loop_now_us())};
 }
 
+static void format_address(const struct sockaddr_storage *address, char out[CLIENT_ADDRESS_BYTES])
+{
+    snprintf(out, CLIENT_ADDRESS_BYTES, "%.*s", CLIENT_ADDRESS_BYTES - 1,
+             address_of_socket((const struct sockaddr *)address).text);
+}
+
+static void host_client_socket(struct host *host, peer_id client, struct client_socket *out)
+{
+    const struct connection *connection = connection_of(from_interface(host), client);
+    int descriptor = connection != NULL ? connection_stream(connection)->descriptor : -1;
+    struct sockaddr_storage address = {0};
+
+    *out = (struct client_socket){.descriptor = descriptor};
+    if (getpeername(descriptor, (struct sockaddr *)&address, &(socklen_t){sizeof(address)}) == 0) {
+        format_address(&address, out->address);
+    }
+    if (getsockname(descriptor, (struct sockaddr *)&address, &(socklen_t){sizeof(address)}) == 0) {
+        format_address(&address, out->local_address);
+        out->local_port =
+            ntohs(address.ss_family == AF_INET6 ? ((struct sockaddr_in6 *)&address)->sin6_port
+                                                : ((struct sockaddr_in *)&address)->sin_port);
+    }
+}
+
+static struct process_usage host_process_usage(struct host *host)
+{
+    (void)host;
+    return process_usage_read();
+}
+
 static bool host_certificate(struct host *host, peer_id client, struct client_certificate *out)
 {
     const struct connection *connection = connection_of(from_interface(host), client);
@@ -262,6 +293,8 @@ static const struct host interface = {
     .set_reading = host_set_reading,
     .close = host_close,
     .client_memory = host_client_memory,
+    .client_socket = host_client_socket,
+    .process_usage = host_process_usage,
     .certificate = host_certificate,
     .set_logged_in = host_set_logged_in,
     .check_password = host_check_password,
@@ -323,6 +356,8 @@ struct socket_host *socket_host_create(const struct socket_host_options *options
     if (options->tls != NULL) {
         note_expiry(self);
     }
+    self->host.max_clients =
+        min_u64(options->max_clients, descriptors_for_inbound(options->max_descriptors));
     self->passwords = password_checker_create(options->loop, PASSWORD_WAIT_MAX_US);
     self->mesh = mesh_create(&self->shared);
     self->inbound_table = inbound_table_create(&self->shared, self->mesh, options->max_clients,

@@ -1,15 +1,9 @@
 /* The commands that concern a client's own connection. */
-#include <inttypes.h>
-#include <stdlib.h>
-
-#include "base/memory.h"
-#include "kvd/pubsub/subscribers.h"
 #include "kvd/resp/commands.h"
 #include "kvd/resp/permission.h"
 #include "types/number.h"
 
 enum {
-    CLIENT_NAME_MAX_BYTES = 1024,
     HELLO_FIELD_COUNT = 7,
     GREETS = COMMAND_ALONE | COMMAND_NO_AUTH,
     STALE = 1,
@@ -85,26 +79,6 @@ static void run_auth(struct call *call, struct reply *reply)
     reply_ok(reply);
 }
 
-static bool check_name(struct call *call, Bytes name)
-{
-    for (size_t i = 0; i < name.len; i++) {
-        if (name.data[i] < '!' || name.data[i] > '~') {
-            return call_fail(
-                call, "ERR Client names cannot contain spaces, newlines or special characters.");
-        }
-    }
-    return name.len <= CLIENT_NAME_MAX_BYTES ||
-           call_fail(call, "ERR the name is past the limit of %d bytes", CLIENT_NAME_MAX_BYTES);
-}
-
-static void set_name(struct call *call, Bytes name)
-{
-    const char *text = arena_print(call->arena, "%.*s", (int)name.len, name.data);
-
-    free(call->client->name);
-    call->client->name = name.len > 0 ? memory_copy_text(text) : NULL;
-}
-
 static bool apply_hello_options(struct call *call)
 {
     const Bytes *args = call->args.at;
@@ -117,7 +91,7 @@ static bool apply_hello_options(struct call *call)
             i += 2;
         } else if (arg_is(args[i], "setname") && i + 1 < call->args.count) {
             name = &args[++i];
-            if (!check_name(call, *name)) {
+            if (!check_client_name(call, *name)) {
                 return false;
             }
         } else {
@@ -136,7 +110,7 @@ static bool apply_hello_options(struct call *call)
                                "the same time");
     }
     if (name != NULL) {
-        set_name(call, *name);
+        set_client_name(call, *name);
     }
     return true;
 }
@@ -174,105 +148,6 @@ static void run_hello(struct call *call, struct reply *reply)
     reply_array(reply, 0);
 }
 
-static void run_client_id(struct call *call, struct reply *reply)
-{
-    reply_integer(reply, (int64_t)peer_number(call->client->peer));
-}
-
-static void run_getname(struct call *call, struct reply *reply)
-{
-    if (call->client->name != NULL) {
-        reply_text(reply, call->client->name);
-    } else {
-        reply_null(reply);
-    }
-}
-
-static void run_setname(struct call *call, struct reply *reply)
-{
-    if (check_name(call, call->args.at[2])) {
-        set_name(call, call->args.at[2]);
-    }
-    reply_ok(reply);
-}
-
-static bool is_blocked(const struct resp_client *client)
-{
-    return client->blocked != NULL && !client->closed && blocked_is_waiting(client->blocked);
-}
-
-static void describe_client(const struct resp_client *client, struct buffer *text)
-{
-    struct host *host = client->shared->host;
-    const struct transaction *transaction = &client->transaction;
-
-    buffer_print(text,
-                 "id=%" PRIu64 " name=%s age=%" PRIu64 " flags=%s db=%" PRIu32
-                 " sub=%zu psub=%zu ssub=%zu multi=%" PRId64 " omem=%zu user=%s resp=%d\n",
-                 peer_number(client->peer), client->name != NULL ? client->name : "",
-                 (host->now_us(host) - client->connected_us) / SECOND_US,
-                 transaction->open              ? "x"
-                 : is_blocked(client)           ? "b"
-                 : subscriber_is_active(client) ? "P"
-                 : client->tracker != NULL      ? "t"
-                                                : "N",
-                 client->database, subscriber_count(client, TOPIC_KIND__CHANNEL),
-                 subscriber_count(client, TOPIC_KIND__PATTERN),
-                 subscriber_count(client, TOPIC_KIND__SHARD_CHANNEL),
-                 transaction->open ? (int64_t)transaction->queue_count : -1,
-                 host->backlog(host, client->peer), caller_name(client->caller),
-                 client->resp3 ? 3 : 2);
-}
-
-static void run_client_info(struct call *call, struct reply *reply)
-{
-    struct buffer text = {0};
-
-    describe_client(call->client, &text);
-    reply_verbatim(reply, buffer_bytes(&text));
-    buffer_release(&text);
-}
-
-static void run_client_list(struct call *call, struct reply *reply)
-{
-    const struct table *clients = &call->client->shared->clients;
-    struct buffer text = {0};
-    size_t position = 0;
-
-    for (const struct resp_client *each; (each = table_next(clients, &position)) != NULL;) {
-        if (!each->closed) {
-            describe_client(each, &text);
-        }
-    }
-    reply_verbatim(reply, buffer_bytes(&text));
-    buffer_release(&text);
-}
-
-/* CLIENT UNBLOCK id [TIMEOUT|ERROR] */
-static void run_unblock(struct call *call, struct reply *reply)
-{
-    bool is_error = call->args.count == 4 && arg_is(call->args.at[3], "error");
-    int64_t id = 0;
-
-    if (call->args.count > 4) {
-        call_fail(call, "ERR unknown subcommand or wrong number of arguments for 'unblock'. Try "
-                        "CLIENT HELP.");
-    } else if (call->args.count == 4 && !is_error && !arg_is(call->args.at[3], "timeout")) {
-        call_fail(call, "ERR CLIENT UNBLOCK reason should be TIMEOUT or ERROR");
-    }
-    if (call->error != NULL || !call_read_integer(call, 2, &id)) {
-        return;
-    }
-
-    const struct resp_client *other =
-        table_get(&call->client->shared->clients, peer_of(PEER_CLIENT, (uint64_t)id));
-    bool is_found = other != NULL && peer_number(other->peer) == (uint64_t)id && is_blocked(other);
-    if (is_found) {
-        blocked_unblock(other->blocked, is_error);
-    }
-    reply_integer(reply, is_found);
-}
-
 static void run_whoami(struct call *call, struct reply *reply)
 {
     reply_text(reply, caller_name(call->client->caller));
@@ -293,21 +168,6 @@ const struct command connection_commands[] = {
      .summary = "Allow stale reads, from any replica", .variant = STALE},
     {"readwrite", 1, COMMAND_ALONE, {0}, run_read_mode,
      .summary = "Go back to strong reads"},
-
-    {"client", -2, COMMAND_HAS_SUBCOMMANDS, {0}, .summary = "Commands on connections"},
-    {"client|id", 2, COMMAND_IS_SUBCOMMAND, {0}, run_client_id,
-     .summary = "This connection's number"},
-    {"client|getname", 2, COMMAND_IS_SUBCOMMAND, {0}, run_getname,
-     .summary = "This connection's name"},
-    {"client|setname", 3, COMMAND_IS_SUBCOMMAND, {0}, run_setname,
-     .summary = "Name this connection"},
-    {"client|info", 2, COMMAND_IS_SUBCOMMAND, {0}, run_client_info,
-     .summary = "Describe this connection"},
-    {"client|list", 2, COMMAND_IS_SUBCOMMAND | COMMAND_ALONE | COMMAND_ADMINISTERS, {0}, run_client_list, .summary = "Describe this node's Redis connections"},
-    {"client|unblock", -3, COMMAND_IS_SUBCOMMAND | COMMAND_ADMINISTERS, {0}, run_unblock,
-     .summary = "End the wait of a blocked client of this node"},
-    {"client|help", 2, COMMAND_IS_SUBCOMMAND, {0}, run_help,
-     .summary = "List the subcommands"},
 
     {"acl", -2, COMMAND_HAS_SUBCOMMANDS, {0}, .summary = "Commands on users"},
     {"acl|whoami", 2, COMMAND_IS_SUBCOMMAND, {0}, run_whoami,
