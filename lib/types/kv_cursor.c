@@ -196,6 +196,20 @@ static int64_t count_expired(struct kv_txn *txn)
     return count;
 }
 
+/* Of the open keys: those present, less those stored. */
+static int64_t count_surplus(struct kv_txn *txn, uint32_t keyspace)
+{
+    int64_t surplus = 0;
+
+    kv_charge(txn, COST_WORK, txn->key_count * sizeof(*txn->keys));
+    for (size_t i = 0; i < txn->key_count && kv_is_sound(txn); i++) {
+        const struct kv_key *key = txn->keys[i];
+
+        surplus += key->keyspace == keyspace ? key->present - key->stored : 0;
+    }
+    return surplus;
+}
+
 int64_t kv_count(struct kv_txn *txn)
 {
     uint32_t keyspace = kv_keyspace(txn);
@@ -203,9 +217,9 @@ int64_t kv_count(struct kv_txn *txn)
 
     keyspace_read_sizes(&txn->source, sizes);
     if (kv_is_cleared(txn, keyspace) || sizes[keyspace] == 0) {
-        return txn->key_surplus[keyspace];
+        return count_surplus(txn, keyspace);
     }
-    return txn->key_surplus[keyspace] + (int64_t)sizes[keyspace] - count_expired(txn);
+    return count_surplus(txn, keyspace) + (int64_t)sizes[keyspace] - count_expired(txn);
 }
 
 uint64_t kv_count_expiring(struct kv_txn *txn, uint64_t limit)

@@ -10,7 +10,6 @@ static void clear_keyspaces(struct kv_txn *self, uint32_t keyspaces)
     for (size_t i = 0; i < self->key_count; i++) {
         struct kv_key *key = self->keys[i];
         if (keyspaces >> key->keyspace & 1) {
-            self->key_surplus[key->keyspace] = 0;
             *key = (struct kv_key){
                 .name = key->name,
                 .keyspace = key->keyspace,

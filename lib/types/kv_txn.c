@@ -145,7 +145,6 @@ static void note_stored(struct kv_txn *self, struct kv_key *key, const struct re
         return;
     }
 
-    self->key_surplus[key->keyspace]--;
     self->expired_ms = record->expiry_ms > self->expired_ms ? record->expiry_ms : self->expired_ms;
     kv_changes_add_key(self, &self->expired, key);
 }
@@ -259,7 +258,6 @@ static void note_write(struct kv_txn *self, struct kv_key *key)
 static void mark_written(struct kv_txn *self, struct kv_key *key, bool present)
 {
     note_write(self, key);
-    self->key_surplus[key->keyspace] += present - key->present;
     key->present = present;
     key->written = true;
     key->dirty = true;

@@ -63,9 +63,6 @@ struct kv_txn {
     bool has_swapped;
     uint32_t cleared; /* a bit for each keyspace */
 
-    /* By keyspace, of the open keys: those present, less those stored. */
-    int64_t key_surplus[KEYSPACE_COUNT];
-
     /* Deletes the stored keys that it saw as expired, the last of them at `expired_ms`. A leader
      * must replicate this and start again, or a successor with a slower clock could bring them
      * back. */
