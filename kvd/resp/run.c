@@ -84,7 +84,7 @@ void run_answer(struct run *self, const Reply *reply)
         if (client->tracker != NULL) {
             tracking_note_call(&client->shared->pubsub->tracking, call,
                                self->steps->op_count > 0 && reply != NULL,
-                               is_transaction && self->steps->next != NULL);
+                               is_transaction && self->steps->next != self->piece.end);
         }
     }
     send_replies(client);
