@@ -5,6 +5,7 @@ import redis
 
 from harness import wait_until
 from resp_wire import Wire
+from test_addresses import has_ipv6
 
 
 def test_each_node_names_itself_and_lists_the_others(shared_cluster):
@@ -25,6 +26,36 @@ def test_each_node_names_itself_and_lists_the_others(shared_cluster):
     assert client.sentinel_get_master_addr_by_name("other") is None
     with pytest.raises(redis.ResponseError, match="No such master.*mymaster"):
         client.sentinel_master("other")
+
+
+@pytest.mark.skipif(not has_ipv6(), reason="no IPv6")
+def test_an_ipv6_address_is_named_without_its_brackets(custom_cluster):
+    custom_cluster.hosts = {"n1": "::1"}
+    custom_cluster.configure(nodes=1, shards=1)
+    custom_cluster.local("start", "n1")
+    client = custom_cluster.redis(decode_responses=True)
+
+    custom_cluster.wait_healthy()
+    named = wait_until(lambda: client.sentinel_get_master_addr_by_name("mymaster"), "a master")
+    assert named == ("::1", custom_cluster.port_of("n1"))
+
+
+def test_a_node_names_itself_until_most_shards_have_lost_their_majority(new_cluster):
+    cluster = new_cluster().up(nodes=5, shards=32)
+    client = cluster.redis("n1", decode_responses=True)
+
+    def down():
+        return [each["name"] for each in client.sentinel_sentinels("mymaster") if each["is_sdown"]]
+
+    wait_until(lambda: not down(), "n1 to hear the others")
+    cluster.local("kill", "n4")
+    cluster.local("kill", "n5")
+    wait_until(lambda: sorted(down()) == ["n4", "n5"], "n1 to miss two nodes")
+    wait_until(lambda: client.sentinel_get_master_addr_by_name("mymaster"), "n1 to name itself")
+
+    cluster.local("kill", "n3")
+    wait_until(lambda: len(down()) == 3, "n1 to miss three nodes")
+    assert client.sentinel_get_master_addr_by_name("mymaster") is None
 
 
 @pytest.mark.soak

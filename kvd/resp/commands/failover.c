@@ -4,7 +4,6 @@
 #include "base/checksum.h"
 #include "base/memory.h"
 #include "kvd/resp/commands.h"
-#include "net/address.h"
 
 /* The name in Sentinel's own examples, and so in most clients' configurations. */
 #define USUAL_NAME "mymaster"
@@ -45,13 +44,25 @@ static bool check_name(struct call *call)
                      call->client->shared->settings->cluster_name);
 }
 
-static struct address address_of(const Node *node)
-{
-    struct address address = {0};
-    struct error error;
+struct endpoint {
+    const char *host; /* an IPv6 address has no brackets */
+    const char *port;
+};
 
-    address_parse(node->client_address, &address, &error);
-    return address;
+static struct endpoint endpoint_of(struct call *call, const Node *node)
+{
+    const char *address = node->client_address;
+    const char *colon = strrchr(address, ':');
+    int bracket = address[0] == '[';
+
+    if (colon == NULL) {
+        return (struct endpoint){address, "0"};
+    }
+    return (struct endpoint){
+        .host = arena_print(call->arena, "%.*s", (int)(colon - address) - 2 * bracket,
+                            address + bracket),
+        .port = colon + 1,
+    };
 }
 
 /* Forty digits, as Redis's ids have. */
@@ -74,11 +85,11 @@ static void reply_fields(struct reply *reply, const struct field *fields, size_t
 static void reply_node(struct call *call, struct reply *reply, const char *name, const Node *node,
                        const struct field *more, size_t more_count)
 {
-    struct address address = address_of(node);
+    struct endpoint address = endpoint_of(call, node);
     const struct field fields[] = {
         {"name", name},
         {"ip", address.host},
-        {"port", arena_print(call->arena, "%d", address.port)},
+        {"port", address.port},
         {"runid", run_id(call, node)},
     };
 
@@ -111,10 +122,10 @@ static void run_get_master_addr(struct call *call, struct reply *reply)
         return;
     }
 
-    struct address address = address_of(node);
+    struct endpoint address = endpoint_of(call, node);
     reply_array(reply, 2);
     reply_text(reply, address.host);
-    reply_text(reply, arena_print(call->arena, "%d", address.port));
+    reply_text(reply, address.port);
 }
 
 static void run_masters(struct call *call, struct reply *reply)

@@ -40,6 +40,7 @@ class Streams(Family):
         XREADGROUP GROUP group consumer count STREAMS stream 0
         XACK stream group ids; XPENDING stream group; XPENDING stream group pending_query
         XCLAIM stream group consumer min_idle ids claim_options
+        XCLAIM stream group consumer min_idle many_ids claim_options; XACK stream group many_ids
         XAUTOCLAIM stream group consumer min_idle bound autoclaim_options
         XINFO STREAM stream; XINFO STREAM stream FULL count; XINFO GROUPS stream
         XINFO CONSUMERS stream group; XGROUP deletion
@@ -90,6 +91,11 @@ class Streams(Family):
 
     def ids(self):
         return [self.id()[0] for _ in range(self.random.randint(1, 6))]
+
+    def many_ids(self):
+        """So that some are pending."""
+        times = self.random.choices(range(max(1, self.time - 20), self.time + 1), k=12)
+        return [f"{time}-{self.random.choice([0, 0, 1])}" for time in times]
 
     def bound(self):
         return self.pick(["-", "-", "+", *self.id() * 2, f"({self.id()[0]}"])
