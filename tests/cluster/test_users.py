@@ -225,6 +225,20 @@ def test_a_change_of_role_applies_at_once_and_removal_ends_connections(guarded):
     guarded.run("get", "t", env=by_password("temp"), expect=2)
 
 
+def test_a_blocked_client_takes_nothing_that_it_has_lost_the_right_to(guarded):
+    add_user(guarded, "waiter", "write")
+
+    with SecureWire(guarded, "n2", "waiter") as wire, SecureWire(guarded, "n2", "shop") as shop:
+        wire.socket.sendall(encode("BLPOP", "order:jobs", 0))
+        wait_until(lambda: b"blocked_clients:1" in shop.call("INFO", "clients")[1], "the wait")
+        guarded.run("user", "set", "waiter", "--prefix", "cart:")
+
+        assert shop.call("RPUSH", "order:jobs", "x") == b":1"
+        assert wire.read().startswith(b"-NOPERM")
+        assert shop.call("LPOP", "order:jobs") == (b"$1", b"x")
+    guarded.run("user", "remove", "waiter")
+
+
 def test_a_user_changes_its_own_password_and_the_old_one_stops_working(guarded, tmp_path):
     add_user(guarded, "ann", "read")
     new = tmp_path / "new"
