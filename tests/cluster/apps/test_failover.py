@@ -135,6 +135,17 @@ def test_clients_go_on_when_their_node_is_killed(new_cluster, languages, secure)
             cluster.local("start", node)
 
 
+@pytest.mark.soak
+@pytest.mark.parametrize("languages", KINDS)
+def test_clients_go_on_when_their_node_hangs(cluster, languages):
+    with contextlib.ExitStack() as stack:
+        applications = [Application(stack, language, cluster) for language in languages]
+        node = nodes_of(applications)[0]
+        cluster.local("pause", node)
+        stack.callback(cluster.local, "resume", node)
+        assert node not in nodes_of(applications)
+
+
 @pytest.mark.root
 @pytest.mark.soak
 @pytest.mark.parametrize("languages", KINDS)
