@@ -16,6 +16,9 @@
 /* A script most often reads the collections that it opens. So many get a first page unasked. */
 #define EAGER_PAGES_MAX 1024
 
+/* Of seeing whether an open key has been written. */
+#define KEY_VISIT_WORK 8
+
 /* The copies start with each database in the keyspace of its own number. A fetch comes before all
  * of the request, its swaps included, so its database is the copy's keyspace. */
 static Op *fetch_for(struct remote_txn *self, uint32_t database, Bytes key)
@@ -202,14 +205,38 @@ static Op *write_for(struct kv_txn *txn, const struct kv_key *key)
     return put;
 }
 
+/* A key may be sent several times, each time with all its changes, and the handlers paid for those
+ * only once. So what is sent has the same limits again. Returns kv_is_sound(). */
+static bool charge_sent(struct kv_txn *txn, struct remote_run *run, enum cost_kind kind,
+                        uint64_t amount)
+{
+    run->sent.of[kind] += amount;
+    if (kv_is_sound(txn) && !cost_is_within(run->sent, txn->budget)) {
+        txn->trouble = FAILURE__REASON__TRANSACTION_TOO_LARGE;
+    }
+    return kv_is_sound(txn);
+}
+
+static size_t changed_rows(const struct kv_key *key)
+{
+    const struct rowset *changes = key->collection != NULL ? &key->collection->changes : NULL;
+
+    if (changes == NULL) {
+        return 0;
+    }
+    return changes->count + (changes->ranges != NULL ? changes->ranges->count : 0);
+}
+
 /* Adds an operation for each key that has been written since the last call. */
 static void add_writes(struct kv_txn *txn, struct remote_run *run)
 {
-    for (size_t i = 0; i < txn->key_count; i++) {
+    for (size_t i = 0; i < txn->key_count && charge_sent(txn, run, COST_WORK, KEY_VISIT_WORK);
+         i++) {
         struct kv_key *key = txn->keys[i];
-        if (key->dirty) {
+        if (key->dirty && charge_sent(txn, run, COST_WORK, changed_rows(key) * COST_OF_STEP)) {
             Op *write = write_for(txn, key);
 
+            charge_sent(txn, run, COST_WRITTEN, write->key.len + write->value.len);
             key->dirty = false;
             write->database = kv_database_of(txn, key);
             write->notes = key_events_take(txn, key, run->writer);
@@ -302,6 +329,7 @@ bool remote_txn_run(struct remote_txn *self, Result *const *fetched, struct kv_s
         keep_checks_only(out);
     }
     out->cost = txn.cost;
+    out->cost.of[COST_WORK] = max_u64(txn.cost.of[COST_WORK], out->sent.of[COST_WORK]);
     kv_txn_release(&txn);
 
     for (size_t i = 0; i < self->elements.new_fetch_count; i++) {

@@ -40,7 +40,8 @@ struct remote_run {
     Failure *failure; /* if not NULL, the outcome once that request has succeeded */
     Result **results; /* by original position; NULL for the operations that were passed on */
     struct cost cost;
-    uint64_t writer; /* see OpNotes */
+    struct cost sent; /* of making the writes into operations */
+    uint64_t writer;  /* see OpNotes */
     struct arena *arena;
 };
 

@@ -310,11 +310,22 @@ static int compare_distances_backward(const void *a, const void *b)
                                                  : compare_distances(a, b);
 }
 
+/* Places at the same distance are compared by their names. */
+static uint64_t sort_work(struct place_list places)
+{
+    uint64_t work = places.count * ZSET_MEMBER_WORK;
+
+    for (size_t i = 0; i < places.count; i++) {
+        work += places.at[i].element.member.len;
+    }
+    return work;
+}
+
 /* COUNT without ANY means the nearest. */
 static void sort_and_cut(struct kv_txn *txn, const struct search *search, struct place_list *places)
 {
     if ((search->order != UNSORTED || (search->count > 0 && !search->takes_any)) &&
-        places->count > 1 && kv_charge(txn, COST_WORK, places->count * ZSET_MEMBER_WORK)) {
+        places->count > 1 && kv_charge(txn, COST_WORK, sort_work(*places))) {
         qsort(places->at, places->count, sizeof(*places->at),
               search->order == FARTHEST_FIRST ? compare_distances_backward : compare_distances);
     }

@@ -109,6 +109,7 @@ static bool read_start(struct call *call, const struct xread_options *options, s
     return call_read_id(call, position, ID_STRICT, out);
 }
 
+/* It leaves an earlier error as it is: the text may take 16 KiB. */
 static bool check_group(struct call *call, struct stream_head *stream, Bytes name)
 {
     struct stream_group group;
@@ -116,10 +117,12 @@ static bool check_group(struct call *call, struct stream_head *stream, Bytes nam
     if (stream_group_find(stream, name, &group)) {
         return true;
     }
-    call->error = arena_print(
-        call->arena,
-        "NOGROUP No such key '%s' or consumer group '%s' in XREADGROUP with GROUP option",
-        call_quote(call, stream->key->name), call_quote(call, name));
+    if (call->error == NULL) {
+        call->error = arena_print(
+            call->arena,
+            "NOGROUP No such key '%s' or consumer group '%s' in XREADGROUP with GROUP option",
+            call_quote(call, stream->key->name), call_quote(call, name));
+    }
     return false;
 }
 
@@ -255,7 +258,7 @@ static void run_xread(struct call *call, struct reply *reply)
     }
 
     size_t head = reply_open(reply, REPLY_KEYED);
-    for (size_t i = 0; i < options.keys.count; i++) {
+    for (size_t i = 0; i < options.keys.count && kv_is_sound(call->txn); i++) {
         size_t place = reply->bytes.len;
         struct stream_head stream;
 
