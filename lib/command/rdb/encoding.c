@@ -62,6 +62,18 @@ bool rdb_open(struct kv_txn *txn, Bytes payload, struct rdb_reader *out)
                crc_of(bytes_of(payload.data, payload.len - CRC_BYTES));
 }
 
+bool rdb_require_size(struct rdb_reader *self, const char *what, uint64_t size_bytes,
+                      uint64_t limit_bytes)
+{
+    if (rdb_is_sound(self) && size_bytes > limit_bytes) {
+        self->txn->trouble = FAILURE__REASON__TOO_MANY_ELEMENTS;
+        self->txn->trouble_detail =
+            arena_print(self->txn->arena, "the payload has %s of %ju bytes, and the limit is %ju",
+                        what, (uintmax_t)size_bytes, (uintmax_t)limit_bytes);
+    }
+    return rdb_is_sound(self);
+}
+
 Bytes rdb_read_bytes(struct rdb_reader *self, uint64_t size_bytes)
 {
     if (!rdb_require(self, size_bytes <= self->rest.len) || size_bytes == 0) {

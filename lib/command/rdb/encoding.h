@@ -32,6 +32,11 @@ static inline bool rdb_require(struct rdb_reader *self, bool condition)
     return rdb_is_sound(self);
 }
 
+/* What is well formed, but past one of Ringvote's own limits, fails the whole transaction. Returns
+ * rdb_is_sound(). */
+bool rdb_require_size(struct rdb_reader *self, const char *what, uint64_t size_bytes,
+                      uint64_t limit_bytes);
+
 Bytes rdb_read_bytes(struct rdb_reader *self, uint64_t size_bytes);
 uint64_t rdb_read_little(struct rdb_reader *self, size_t size_bytes);
 uint64_t rdb_read_big(struct rdb_reader *self, size_t size_bytes);

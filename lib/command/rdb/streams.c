@@ -106,7 +106,7 @@ static Bytes take_fields(struct rdb_reader *reader, struct rdb_items *rest,
         fields.at[i] = names == NULL ? items[i] : i % 2 == 0 ? names->at[i / 2] : items[i / 2];
         size_bytes += sizeof(uint32_t) + fields.at[i].len;
     }
-    return rdb_require(reader, size_bytes <= reader->txn->source.value_max_bytes) &&
+    return rdb_require_size(reader, "an entry", size_bytes, reader->txn->source.value_max_bytes) &&
                    kv_charge(reader->txn, COST_WORK, size_bytes)
                ? args_pack(fields, arena)
                : (Bytes){0};
@@ -149,8 +149,8 @@ static Bytes read_name(struct rdb_reader *reader, const Bytes *before)
 {
     Bytes name = rdb_read_string(reader);
 
-    rdb_require(reader,
-                name.len <= KEY_MAX_BYTES && (before == NULL || bytes_compare(*before, name) < 0));
+    rdb_require(reader, before == NULL || bytes_compare(*before, name) < 0);
+    rdb_require_size(reader, "a name", name.len, KEY_MAX_BYTES);
     kv_charge(reader->txn, COST_WORK, COST_OF_ROW);
     return name;
 }

@@ -102,7 +102,8 @@ static void read_items(struct rdb_reader *reader, enum form form, struct rdb_val
     bool has_pairs = out->type == KEY_TYPE__HASH || out->type == KEY_TYPE__ZSET;
     rdb_require(reader, out->items.count > 0 && !(has_pairs && out->items.count % 2 != 0));
     for (size_t i = 0; i < out->items.count; i++) {
-        rdb_require(reader, out->items.at[i].len <= reader->txn->source.value_max_bytes);
+        rdb_require_size(reader, "a value", out->items.at[i].len,
+                         reader->txn->source.value_max_bytes);
     }
     if (out->type == KEY_TYPE__ZSET) {
         decode_scores(reader, form == FORM_ZSET, out);
