@@ -28,7 +28,10 @@ void elements_set_size(struct kv_txn *txn, struct kv_key *key, uint64_t size)
 {
     struct collection *collection = change(txn, key, 0);
 
-    if (collection != NULL) {
+    /* Only an imported size comes so far. A backup that had it could not be restored. */
+    if (collection != NULL && size > INT64_MAX) {
+        txn->trouble = FAILURE__REASON__DAMAGED_RECORD;
+    } else if (collection != NULL) {
         collection->size = size;
     }
 }

@@ -63,6 +63,9 @@ static bool decode(struct kv_txn *txn, Bytes stored, uint64_t total, struct list
 {
     size_t count = stored.len / ENTRY_BYTES;
 
+    if (count > NODE_ENTRIES_MAX) {
+        return fail_as_damaged(txn);
+    }
     *out = (struct list_runs){arena_allocate(txn->arena, count * sizeof(*out->at)), count};
     for (size_t i = 0; i < count; i++) {
         const uint8_t *at = stored.data + i * ENTRY_BYTES;

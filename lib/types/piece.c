@@ -149,7 +149,9 @@ static void write_rows(struct kv_txn *txn, struct kv_key *key, const Collection 
     }
     elements_set_size(txn, key, size);
     elements_set_state(txn, key, self->state);
-    if (counts && size == 0) {
+
+    /* Handlers rely on it that only a stream is ever empty. */
+    if (size == 0 && self->type != KEY_TYPE__STREAM) {
         kv_delete(txn, key);
     }
 }

@@ -111,7 +111,7 @@ static void put_run(struct run *self, size_t key, size_t from, size_t to)
     struct kv_key *open = open_key(&self->txn, key_names[key]);
 
     if (!self->model.exists[key]) {
-        kv_create(&self->txn, open, KEY_TYPE__LIST);
+        kv_create(&self->txn, open, KEY_TYPE__STREAM);
         self->model.exists[key] = true;
     }
     for (size_t name = from; name <= to; name++) {
