@@ -10,6 +10,9 @@ static void visit_other(struct redis_workload *self, const char *key)
 {
     unsigned before = self->database;
 
+    if (self->is_in_script) { /* which takes no SELECT */
+        return;
+    }
     self->database = 1 - before;
     add(self, "SELECT %u", self->database);
     if (!self->in_multi && one_in(self, 6)) {
