@@ -317,6 +317,9 @@ static void on_fetched(void *context, Reply *reply, struct arena *arena)
         return;
     }
 
+    if (self->fetches == 1 && self->txn.runs_scripts && self->is_queued) {
+        self->on_first_fetch(self);
+    }
     self->fetched = reply->results;
     self->fetched_arena = arena_retain(arena);
     if (self->is_long) {

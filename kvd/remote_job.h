@@ -32,7 +32,8 @@ struct remote_job {
     const bool *is_abandoned; /* as in struct submission */
 
     bool (*is_unwanted)(const struct remote_job *self);
-    void (*on_long)(struct remote_job *self); /* its scripts begin a long run */
+    void (*on_first_fetch)(struct remote_job *self); /* of scripts; it may extend `txn` */
+    void (*on_long)(struct remote_job *self);        /* its scripts begin a long run */
 
     /* With several requests, the failure ELSEWHERE names an operation that needs a long run. */
     void (*on_end)(struct remote_job *self, const Reply *reply, struct arena *arena);

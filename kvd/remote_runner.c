@@ -186,6 +186,52 @@ static void let_others_pass(struct remote_job *job)
     job->is_queued = false;
 }
 
+/* Counts in the members that the job does not have yet, and returns the operations of them all. */
+static Op **take_members(struct group *group, size_t *op_count)
+{
+    struct remote_job *job = &group->job;
+    Op **ops = NULL;
+    size_t count = 0;
+
+    for (const struct member *each = group->first; each != NULL; each = next_member(each)) {
+        const Request *request = each->submission.request;
+        for (size_t i = 0; i < request->n_ops; i++) {
+            ARENA_APPEND(job->arena, ops, *op_count, request->ops[i]);
+        }
+        if (++count > job->request_count) {
+            arena_depend_on(job->arena, each->submission.arena);
+            job->deadline_us = min_u64(job->deadline_us, each->deadline_us);
+        }
+    }
+
+    job->context->host->counters[COUNTER_COMBINED_REQUESTS] +=
+        count > 1 ? count - (job->request_count > 1 ? job->request_count : 0) : 0;
+    job->request_count = count;
+    job->is_abandoned = count == 1 ? group->first->submission.is_abandoned : NULL;
+    return ops;
+}
+
+/* A group is formed when the one before it ends, so that one's clients only just miss it. And its
+ * first fetch may have waited for other nodes. The checks at its end make it safe to add them. */
+static void take_latecomers(struct remote_job *job)
+{
+    struct group *group = (struct group *)job;
+    size_t op_count = 0;
+
+    key_queue_extend(&group->owner->queue, &group->first->entry);
+
+    Op **ops = take_members(group, &op_count);
+    remote_txn_extend(&job->txn, ops, op_count);
+}
+
+static void start_group(struct group *group)
+{
+    size_t op_count = 0;
+    Op **ops = take_members(group, &op_count);
+
+    remote_job_start(&group->job, ops, op_count);
+}
+
 static struct group *create_group(struct remote_runner *self, struct member *first)
 {
     struct arena *arena = arena_create();
@@ -199,8 +245,8 @@ static struct group *create_group(struct remote_runner *self, struct member *fir
                 .limit = first->submission.limit,
                 .deadline_us = NEVER,
                 .is_queued = is_queued(first),
-                .is_abandoned = next_member(first) == NULL ? first->submission.is_abandoned : NULL,
                 .is_unwanted = has_abandoned_member,
+                .on_first_fetch = take_latecomers,
                 .on_long = let_others_pass,
                 .on_end = end_group,
             },
@@ -209,27 +255,6 @@ static struct group *create_group(struct remote_runner *self, struct member *fir
     };
     LIST_INSERT_HEAD(&self->groups, group, link);
     return group;
-}
-
-static void start_group(struct group *group)
-{
-    struct remote_job *job = &group->job;
-    Op **ops = NULL;
-    size_t op_count = 0;
-
-    for (const struct member *each = group->first; each != NULL; each = next_member(each)) {
-        const Request *request = each->submission.request;
-        for (size_t i = 0; i < request->n_ops; i++) {
-            ARENA_APPEND(job->arena, ops, op_count, request->ops[i]);
-        }
-        arena_depend_on(job->arena, each->submission.arena);
-        job->deadline_us = min_u64(job->deadline_us, each->deadline_us);
-        job->request_count++;
-    }
-    if (job->request_count > 1) {
-        job->context->host->counters[COUNTER_COMBINED_REQUESTS] += job->request_count;
-    }
-    remote_job_start(job, ops, op_count);
 }
 
 static bool has_leaders(const struct remote_runner *self, const Request *request)

@@ -106,6 +106,17 @@ static bool is_sociable(const struct piece *self, const struct batch_call *step)
     return split_is_possible(ops, step->op_count, shard_count);
 }
 
+/* Scripts that begin with the same key would wait for each other anyway, as when many jobs are
+ * added to a queue. So they go together, even on the third route. */
+static bool continues_scripts(const struct piece *self, const struct batch_call *step)
+{
+    const Op *first = self->fanout.ops[0];
+    const Op *op = self->fanout.ops[step->first_op];
+
+    return (first->flags & op->flags & OP__FLAG__RUNS_SCRIPT) && bytes_equal(first->key, op->key) &&
+           self->fanout.op_count <= PIECE_MAX_OPS;
+}
+
 /* Only a request that just reads gets stamps, and one that writes to several shards needs a
  * coordinator. */
 static bool fits_with_others(const struct piece *self, const struct batch_call *step,
@@ -138,6 +149,7 @@ static void take_pipeline(struct piece *self, struct resp_client *client, size_t
 {
     const struct batch_call *first_call = NULL;
     bool has_coordinator = false;
+    bool takes_only_scripts = false;
 
     for (; self->end != NULL; self->end = self->end->next) {
         struct batch_call *step = self->end;
@@ -153,7 +165,9 @@ static void take_pipeline(struct piece *self, struct resp_client *client, size_t
             self->needs_pubsub |= step_needs_pubsub(step);
             continue;
         }
-        if (self->call_count == most || (self->call_count == 1 && !is_sociable(self, first_call))) {
+        takes_only_scripts |= self->call_count == 1 && !is_sociable(self, first_call);
+        if (self->call_count == most ||
+            (takes_only_scripts && !(step->call.command->flags & COMMAND_RUNS_SCRIPT))) {
             return;
         }
 
@@ -165,7 +179,9 @@ static void take_pipeline(struct piece *self, struct resp_client *client, size_t
         if (self->call_count == 1) {
             has_coordinator = router_has_coordinator(client->shared->router);
         }
-        if (self->call_count > 0 && !fits_with_others(self, step, has_coordinator)) {
+        if (self->call_count > 0 &&
+            !(takes_only_scripts ? continues_scripts(self, step)
+                                 : fits_with_others(self, step, has_coordinator))) {
             self->fanout.op_count = step->first_op;
             return;
         }

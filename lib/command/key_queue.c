@@ -97,11 +97,19 @@ static bool is_behind_group(const struct key_queue *self, struct queue_entry *en
     return ++entry->places_behind_group == entry->blocked_places;
 }
 
-static void gather_group(struct key_queue *self, struct queue_entry *first)
+void key_queue_extend(struct key_queue *self, struct queue_entry *first)
 {
     struct queue_entry *last = first;
     size_t count = 1;
     size_t size_bytes = first->size_bytes;
+
+    if (first->is_solo) {
+        return;
+    }
+    for (; last->next != NULL; count++) {
+        last = last->next;
+        size_bytes += last->size_bytes;
+    }
 
     self->last_group++;
     for (const struct queue_entry *member = first; member != NULL; member = member->next) {
@@ -134,9 +142,7 @@ struct queue_entry *key_queue_take(struct key_queue *self)
     TAILQ_REMOVE(&self->ready, entry, link);
     entry->state = ENTRY_TAKEN;
     entry->next = NULL;
-    if (!entry->is_solo) {
-        gather_group(self, entry);
-    }
+    key_queue_extend(self, entry);
     return entry;
 }
 

@@ -53,6 +53,9 @@ void key_queue_join(struct key_queue *self, struct queue_entry *entry);
  * with it, in their order. Each keeps its places until it leaves. */
 struct queue_entry *key_queue_take(struct key_queue *self);
 
+/* Adds to a group that was taken those that have since come to wait only for it. */
+void key_queue_extend(struct key_queue *self, struct queue_entry *first);
+
 /* In any state. */
 void key_queue_leave(struct key_queue *self, struct queue_entry *entry);
 

@@ -80,6 +80,19 @@ void remote_txn_begin(struct remote_txn *self, Op *const *ops, size_t op_count, 
     }
 }
 
+void remote_txn_extend(struct remote_txn *self, Op *const *ops, size_t op_count)
+{
+    bool *runs_here = arena_allocate(self->arena, op_count * sizeof(*runs_here));
+
+    INVARIANT(self->runs_scripts);
+    for (size_t i = 0; i < op_count; i++) {
+        runs_here[i] = ops[i]->kind == OP__KIND__COMMAND && op_key_count(ops[i]) > 0;
+    }
+    self->ops = ops;
+    self->op_count = op_count;
+    self->runs_here = runs_here;
+}
+
 void remote_txn_release(struct remote_txn *self)
 {
     rowset_release(&self->keys);

@@ -50,6 +50,10 @@ void remote_txn_begin(struct remote_txn *self, Op *const *ops, size_t op_count,
                       struct arena *arena);
 void remote_txn_release(struct remote_txn *self);
 
+/* For one that runs scripts: takes its operations again, with further commands after them. The next
+ * run finds out which keys those need. */
+void remote_txn_extend(struct remote_txn *self, Op *const *ops, size_t op_count);
+
 /* Takes a result for each fetch, and a source with no functions. Returns false if the commands need
  * more than that: `fetches` then asks for it. The run lives in the arena, and points into the
  * fetched results. */

@@ -24,8 +24,7 @@ SCRIPTS = [
 LIBRARY = """#!lua name=ONE
 redis.register_function('add', function(keys, args) return redis.call('incrby', args[1], %d) end)
 redis.register_function{function_name = 'peek', flags = {'no-writes'},
-    callback = function(keys, args) return {keys, redis.pcall('get', args[1])} end}
-"""
+    callback = function(keys, args) return {keys, redis.pcall('get', args[1])} end}"""
 
 
 class Scripts(Family):
