@@ -285,6 +285,7 @@ void native_call_start(struct native_call *self, const struct submission *submis
         Reply done = REPLY__INIT;
 
         done.status = REPLY__STATUS__DONE;
+        done.results = arena_allocate(own.arena, 0);
         on_reply(self, &done, own.arena);
     } else if (self->walks) {
         own.request = NULL;

@@ -8,9 +8,6 @@
 #include "command/op.h"
 #include "ring/map.h"
 
-/* Longer than is promised, by a margin for a request's time on its way. */
-#define RECEIPT_KEPT_MS (REPLY_KEPT_MS + 2 * QUEUED_MAX_MS)
-
 /* Op.expected is the sequence, the fingerprint, and a byte for `is_last_try`. A receipt is the
  * first two, and the reply. */
 enum {
@@ -24,9 +21,9 @@ enum {
 static Bytes name_in_shard(Bytes session, uint32_t shard, uint32_t shard_count, struct arena *arena)
 {
     char *name = arena_allocate(arena, NAME_BYTES);
-    int length =
-        snprintf(name, NAME_BYTES, "call:%016jx%016jx:", (uintmax_t)bytes_read_u64(session.data),
-                 (uintmax_t)bytes_read_u64(session.data + sizeof(uint64_t)));
+    int length = snprintf(name, NAME_BYTES,
+                          RECEIPT_PREFIX "%016jx%016jx:", (uintmax_t)bytes_read_u64(session.data),
+                          (uintmax_t)bytes_read_u64(session.data + sizeof(uint64_t)));
 
     for (unsigned number = 0;; number++) {
         snprintf(name + length, NAME_BYTES - (size_t)length, "%u", number);
@@ -87,7 +84,7 @@ static void save(struct call *call, struct kv_key *key, Bytes reply)
     Bytes receipt =
         bytes_of(arena_allocate(call->arena, HEAD_BYTES + reply.len), HEAD_BYTES + reply.len);
     bytes_write(bytes_write(receipt.data, bytes_of(call->op->expected.data, HEAD_BYTES)), reply);
-    kv_put(call->txn, key, receipt, checksum_of(receipt), kv_now_ms(call->txn) + RECEIPT_KEPT_MS);
+    kv_put(call->txn, key, receipt, checksum_of(receipt), 0);
 }
 
 Failure__Reason receipt_run(struct call *call)

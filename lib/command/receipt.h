@@ -1,12 +1,15 @@
 /* Runs a client's command only once, where the shards' saved replies cannot see to that.
  *
  * Those know a request by its operations. But on the third route each try sends other operations,
- * and a command that waits is tried many times. So the command leaves a receipt with its reply: an
- * expiring key of DATABASE_SYSTEM, which commits with its writes, and which every try reads. */
+ * and a command that waits is tried many times. So the command leaves a receipt with its reply: a
+ * key of DATABASE_SYSTEM, which commits with its writes, and which every try reads. The shard's
+ * sweeper deletes it. */
 #ifndef COMMAND_RECEIPT_H
 #define COMMAND_RECEIPT_H
 
 #include "command/command.h"
+
+#define RECEIPT_PREFIX "call:"
 
 struct receipt {
     Bytes name;

@@ -1,7 +1,8 @@
-/* Deletes the keys and saved replies of a shard whose time is up. */
+/* Deletes the keys, saved replies and receipts of a shard whose time is up. */
 #include "shard/sweeper.h"
 
 #include "command/op.h"
+#include "command/receipt.h"
 #include "shard/saved_replies.h"
 #include "types/kv_cursor.h"
 
@@ -104,6 +105,55 @@ static void sweep_replies(struct sweeper *self, size_t limit)
     arena_release(arena);
 }
 
+/* Returns whether the pass has ended. */
+static bool delete_old_receipts(struct sweeper *self, struct kv_txn *txn, size_t limit)
+{
+    struct kv_cursor cursor =
+        kv_cursor_begin(txn, bytes_of_text(RECEIPT_PREFIX), buffer_bytes(&self->receipt_position));
+    size_t seen = 0;
+
+    for (; seen < limit && kv_cursor_next(&cursor); seen++) {
+        key_range_of_key(cursor.name, &self->receipt_position);
+        if (cursor.record.version < self->old_version &&
+            is_unlocked(self->leader, cursor.name, txn->arena)) {
+            kv_delete(txn, kv_open(txn, arena_copy_bytes(txn->arena, cursor.name), NEED_LENGTH));
+        }
+    }
+    kv_cursor_release(&cursor);
+    return seen < limit;
+}
+
+/* An expiry would let a wall clock that jumps take a receipt too soon. So each pass deletes those
+ * that were there at the end of the pass before, by the shard's own uptime. */
+static void sweep_receipts(struct sweeper *self, size_t limit)
+{
+    uint64_t uptime_ms = replica_uptime_ms(shard_leader_replica(self->leader));
+
+    if (uptime_ms < self->receipts_due_ms) {
+        return;
+    }
+
+    struct arena *arena = arena_create();
+    struct view_source rows;
+    struct kv_source source = shard_leader_source(self->leader, &rows);
+    struct kv_txn txn;
+
+    kv_txn_begin(&txn, &source, shard_leader_limit(self->leader), arena);
+    txn.database = DATABASE_SYSTEM;
+    if (self->old_version == 0 || delete_old_receipts(self, &txn, limit)) {
+        self->receipt_position.size = 0;
+        self->receipts_due_ms = uptime_ms + REPLY_KEPT_MS + REPLY_MARGIN_MS;
+        self->old_version = source.version;
+    }
+    if (txn.key_count > 0 && kv_is_sound(&txn)) {
+        Changes changes = kv_txn_changes(&txn);
+        shard_leader_replicate(self->leader, (struct proposal){.changes = &changes},
+                               STEP_JOURNAL_FORGET);
+    }
+    kv_txn_release(&txn);
+    arena_release(arena);
+}
+
 /* By now the session's next request has often replaced the reply, and then this costs nothing. */
 void sweeper_drop_released(struct sweeper *self)
 {
@@ -128,9 +178,11 @@ void sweeper_tick(struct sweeper *self, size_t limit)
 {
     sweep_keys(self, limit);
     sweep_replies(self, limit);
+    sweep_receipts(self, limit);
 }
 
 void sweeper_release(struct sweeper *self)
 {
     buffer_release(&self->reply_position);
+    buffer_release(&self->receipt_position);
 }

@@ -1,4 +1,4 @@
-/* Deletes, a little at a time, the keys and saved replies of a shard whose time is up. */
+/* Deletes, a little at a time, the keys, saved replies and receipts of a shard whose time is up. */
 #ifndef SHARD_SWEEPER_H
 #define SHARD_SWEEPER_H
 
@@ -13,6 +13,10 @@ struct sweeper {
 
     struct buffer reply_position;
     uint64_t replies_due_ms; /* on the shard's uptime */
+
+    struct buffer receipt_position;
+    uint64_t receipts_due_ms;
+    uint64_t old_version; /* the next pass deletes the receipts below it */
 };
 
 /* Looks at about `limit` rows of each kind. */

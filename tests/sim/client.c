@@ -3,6 +3,8 @@
 
 #include "base/invariant.h"
 #include "base/memory.h"
+#include "base/table.h"
+#include "tests/sim/script_calls.h"
 #include "tests/sim/timer.h"
 
 struct connection {
@@ -20,6 +22,7 @@ struct client {
     struct connection **connections;
     size_t connection_count;
     struct timer timer;
+    struct table script_calls; /* by their numbers */
     bool halted;
 };
 
@@ -47,8 +50,12 @@ static void receive(void *context, struct packet *packet)
         struct arena *arena = arena_create();
 
         INVARIANT(packet->kind == PACKET_MESSAGE);
-        client_core_on_message(self->core, connection->link, packet->type,
-                               packet_unpack(packet, arena), arena);
+        void *message = packet_unpack(packet, arena);
+        if (packet->type == MESSAGE_REPLY &&
+            table_get(&self->script_calls, ((Reply *)message)->call) != NULL) {
+            script_call_undo(message, arena);
+        }
+        client_core_on_message(self->core, connection->link, packet->type, message, arena);
         arena_release(arena);
     }
     free(packet);
@@ -79,7 +86,17 @@ static void send_packet(struct client *self, link_id link, struct packet *packet
 static void send_message(struct client_host *host, link_id link, enum message_type type,
                          const void *message)
 {
-    send_packet((struct client *)host, link, packet_of_message(type, message));
+    struct client *self = (struct client *)host;
+    struct arena *arena = arena_create();
+    const Request *call = type == MESSAGE_REQUEST
+                              ? script_call_for(message, self->around.timeline->seed, arena)
+                              : NULL;
+
+    if (call != NULL) {
+        table_put(&self->script_calls, call->call, self);
+    }
+    send_packet(self, link, packet_of_message(type, call != NULL ? call : message));
+    arena_release(arena);
 }
 
 static void hang_up(struct client_host *host, link_id link)
@@ -129,6 +146,7 @@ struct client *client_create(const struct surroundings *surroundings)
 void client_destroy(struct client *self)
 {
     client_core_destroy(self->core);
+    table_release(&self->script_calls);
     arena_release(self->arena);
     free(self);
 }

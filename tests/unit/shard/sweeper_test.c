@@ -1,4 +1,6 @@
 /* How long a worker keeps keys and saved replies, and that no copy of a request outlives those. */
+#include "base/checksum.h"
+#include "command/args.h"
 #include "tests/support/stage_requests.h"
 #include "tests/support/suite.h"
 
@@ -63,6 +65,29 @@ START_TEST(a_reply_is_kept_for_ten_minutes_and_then_dropped)
     stage_run(REPLY_GONE_US - REPLY_KEPT_US);
     submit(request);
     ck_assert_int_eq(number_in(0), 10);
+}
+END_TEST
+
+START_TEST(a_receipt_is_kept_for_ten_minutes_whenever_it_was_left_and_then_dropped)
+{
+    Op *call = op_on(0, OP__KIND__CALL);
+    Bytes words[] = {bytes_of_text("EVAL"), bytes_of_text("return redis.call('incr', KEYS[1])"),
+                     bytes_of_text("1"), call->key};
+
+    call->value = args_pack((struct args){words, 4}, stage_arena());
+    call->checksum = checksum_of(call->value);
+    const Request *request = request_of(call, NULL);
+
+    stage_run(REPLY_KEPT_US);
+    submit(request);
+    stage_run(REPLY_KEPT_US);
+    submit(request);
+    ck_assert_int_eq(number_in(0), 1);
+    ck_assert_uint_eq(report_of(0)->key_count, 1);
+
+    stage_run(REPLY_GONE_US - REPLY_KEPT_US);
+    submit(request);
+    ck_assert_int_eq(number_in(0), 2);
 }
 END_TEST
 
@@ -141,6 +166,7 @@ void add_tests(TCase *tests)
     tcase_add_test(tests, a_key_that_is_written_again_loses_its_old_expiry);
     tcase_add_test(tests, a_new_leader_deletes_what_expired_under_none);
     tcase_add_test(tests, a_reply_is_kept_for_ten_minutes_and_then_dropped);
+    tcase_add_test(tests, a_receipt_is_kept_for_ten_minutes_whenever_it_was_left_and_then_dropped);
     tcase_add_test(tests, time_without_a_leader_does_not_age_a_reply);
     tcase_add_test(tests, a_copy_that_a_stuck_worker_held_back_does_not_outlive_the_reply);
     tcase_add_test(tests, a_copy_that_waited_for_a_frozen_daemon_does_not_outlive_the_reply);
