@@ -87,8 +87,12 @@ static struct model_reply run_copy(struct model_txn *txn, struct model_args args
 
 static struct model_reply run_move(struct model_txn *txn, struct model_args args)
 {
-    return model_integer(copy_to(txn, args, (unsigned)model_integer_at(args, 2), args.at[1]) &&
-                         model_delete(txn, args.at[1]));
+    unsigned database = (unsigned)model_integer_at(args, 2);
+
+    if (database == txn->database) {
+        return model_error("ERR source and destination objects are the same");
+    }
+    return model_integer(copy_to(txn, args, database, args.at[1]) && model_delete(txn, args.at[1]));
 }
 
 static struct model_reply run_swapdb(struct model_txn *txn, struct model_args args)
