@@ -32,6 +32,9 @@ static void send_try(void *context, const struct blocked_try *try)
 {
     struct run *run = context;
     struct call *call = &run->steps->call;
+    struct host *host = run->client->shared->host;
+
+    run->started_us = host->now_us(host);
 
     /* Its user's rights may have changed while it waited. */
     call->args = try->args;

@@ -28,6 +28,7 @@ void client_send_output(struct resp_client *self)
     struct buffer *buffer = &self->shared->output;
 
     if (buffer->size > 0 && !self->closed) {
+        self->shared->output_bytes += buffer->size;
         host->write(host, self->peer, buffer_bytes(buffer));
     }
 

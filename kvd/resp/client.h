@@ -6,8 +6,11 @@
 #include "command/table.h"
 #include "kvd/authenticate.h"
 #include "kvd/blocker.h"
+#include "kvd/latency_history.h"
+#include "kvd/resp/key_counts.h"
 #include "kvd/resp/sentinel.h"
 #include "kvd/resp/transaction.h"
+#include "kvd/slowlog.h"
 
 struct resp_shared {
     const struct settings *settings;
@@ -23,10 +26,17 @@ struct resp_shared {
     struct buffer output;  /* one client's replies; empty between calls into the server */
     size_t gathered_bytes; /* see walk.h */
 
+    struct key_count_cache key_counts;
+    struct slowlog slowlog;
+    struct latency_history command_latency;
+    int64_t latency_threshold_ms; /* 0: that is not kept */
+
     uint64_t started_us;
     uint64_t connections_received;
     uint64_t commands_processed;
     uint64_t clients_evicted;
+    uint64_t input_bytes;
+    uint64_t output_bytes;
 };
 
 struct resp_client {

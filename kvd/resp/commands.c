@@ -9,6 +9,7 @@ const struct command_group own_command_groups[] = {
     {"pubsub", subscription_commands},
     {"server", info_commands},
     {"server", config_commands},
+    {"server", slowness_commands},
     {"server", failover_commands},
     {"server", help_commands},
     {"scripting", scripting_commands},

@@ -11,7 +11,7 @@
 /* One from each file in commands/. */
 extern const struct command transaction_commands[], connection_commands[], info_commands[],
     caching_commands[], config_commands[], subscription_commands[], failover_commands[],
-    help_commands[], client_commands[], scripting_commands[];
+    help_commands[], client_commands[], slowness_commands[], scripting_commands[];
 extern const struct command_group own_command_groups[];
 
 /* The first returns false after setting the error. An empty name is none. */

@@ -6,6 +6,7 @@
 #include "kvd/resp/key_counts.h"
 #include "kvd/resp/output.h"
 #include "kvd/resp/pubsub_piece.h"
+#include "kvd/resp/timing.h"
 #include "kvd/walk.h"
 
 /* The budgets bound what the cluster returns; this bounds what kvd adds, such as COMMAND's. */
@@ -41,13 +42,18 @@ static Bytes reply_of(const struct run *self, struct batch_call *step, const Rep
                         piece->fanout.shard_count);
 }
 
-/* The command after CLIENT REPLY SKIP is alone in its batch. */
-static void send_replies(struct resp_client *client)
+/* For the steps from `first` up to those that are left. */
+static void send_replies(struct run *self, const struct batch_call *first)
 {
+    struct resp_client *client = self->client;
     struct host *host = client->shared->host;
 
     client_send_output(client);
     client->active_us = host->now_us(host);
+    timing_note(first, self->steps, client->active_us - self->started_us);
+    self->started_us = 0;
+
+    /* The command after CLIENT REPLY SKIP is alone in its batch. */
     if (client->replies == REPLIES_SKIP_THIS) {
         client->replies = REPLIES_ON;
     } else if (client->replies == REPLIES_SKIP_NEXT) {
@@ -59,6 +65,7 @@ void run_answer(struct run *self, const Reply *reply)
 {
     struct resp_client *client = self->client;
     struct buffer *out = &client->shared->output;
+    const struct batch_call *first = self->steps;
     bool is_transaction = self->transaction != NULL;
 
     self->announcements = 0;
@@ -87,7 +94,7 @@ void run_answer(struct run *self, const Reply *reply)
                                is_transaction && self->steps->next != self->piece.end);
         }
     }
-    send_replies(client);
+    send_replies(self, first);
     if (client->tracker != NULL) {
         tracking_end_piece(&client->shared->pubsub->tracking, client->tracker);
     }
@@ -95,15 +102,19 @@ void run_answer(struct run *self, const Reply *reply)
 
 void run_answer_whole(struct run *self, Bytes reply)
 {
+    /* The time of a blocked command that no try has answered is all waiting. */
+    const struct batch_call *timed =
+        self->steps != NULL && !self->steps->may_wait ? self->steps : NULL;
+
+    self->transaction = NULL;
+    self->steps = NULL;
     if (self->client->replies == REPLIES_ON) {
         output_reply(&self->client->shared->output, reply, self->client->resp3);
     }
-    send_replies(self->client);
+    send_replies(self, timed);
     if (self->client->tracker != NULL) {
         tracking_end_command(self->client->tracker);
     }
-    self->transaction = NULL;
-    self->steps = NULL;
 }
 
 void run_fail(struct run *self, const char *text)
@@ -218,6 +229,9 @@ bool run_next_piece(struct run *self, run_callback *callback)
 
     self->callback = callback;
     self->client->active_us = host->now_us(host);
+    if (self->started_us == 0) {
+        self->started_us = self->client->active_us;
+    }
     if (blocked_piece_start(self) || key_counts_start(self)) {
         return true;
     }

@@ -15,7 +15,8 @@ struct run {
     const struct transaction *transaction; /* if they are those of an EXEC that is not answered */
 
     run_callback *callback;
-    struct piece piece; /* under way */
+    struct piece piece;  /* under way */
+    uint64_t started_us; /* of that, or of the first that it was cut from; otherwise 0 */
 
     /* See pubsub_piece.h. */
     uint64_t hold; /* the session with the broker in which it has one, or 0 */

@@ -70,6 +70,7 @@ struct resp_server *resp_server_create(const struct settings *settings, struct h
     TAILQ_INIT(&self->await_router);
     TAILQ_INIT(&self->await_bulk);
     TAILQ_INIT(&self->await_backlog);
+    slowlog_init(&self->shared.slowlog);
     upload_queue_init(&self->uploads);
     return self;
 }
@@ -115,6 +116,7 @@ void resp_server_destroy(struct resp_server *self)
         session_free(each);
     }
     pubsub_destroy(self->shared.pubsub);
+    slowlog_trim(&self->shared.slowlog, 0);
     table_release(&self->shared.clients);
     buffer_release(&self->shared.output);
     free(self);
@@ -412,6 +414,7 @@ void resp_server_receive(struct resp_server *self, peer_id client, Bytes bytes)
 {
     struct session *session = open_session(self, client);
 
+    self->shared.input_bytes += bytes.len;
     session->input_ended |= bytes.len == 0;
     if (session->input.size > 0) {
         buffer_append(&session->input, bytes);

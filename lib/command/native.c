@@ -14,7 +14,6 @@
 enum {
     PAGE_MAX_BYTES = 256 * 1024,
     PAGE_MAX_ROWS = 4096,
-    EXPIRING_COUNTED_MAX = 256,
 };
 
 /* One operation as it runs. `key` is NULL for one on the whole shard. */

@@ -24,6 +24,7 @@ static const struct command_group groups_on_keys[] = {
     {"generic", expiry_commands},
     {"generic", keyspace_commands},
     {"generic", object_commands},
+    {"server", memory_commands},
     {"hash", hash_commands},
     {"list", list_index_commands},
     {"list", list_end_commands},

@@ -27,7 +27,7 @@ extern const struct command string_commands[], range_commands[], bit_commands[],
     zset_pop_commands[], zset_algebra_commands[], stream_commands[], stream_read_commands[],
     stream_group_commands[], stream_pending_commands[], stream_info_commands[], geo_commands[],
     geo_search_commands[], bitfield_commands[], hyperloglog_commands[], object_commands[];
-extern const struct command script_commands[], function_commands[];
+extern const struct command script_commands[], function_commands[], memory_commands[];
 
 /* The commands on keys, which any daemon can run. kvd adds its own to a copy. */
 const struct command_table *command_table(void);

@@ -41,6 +41,10 @@ int64_t kv_count(struct kv_txn *txn);
 /* Of the stored keys, those that have an expiry still ahead; it stops at `limit`. */
 uint64_t kv_count_expiring(struct kv_txn *txn, uint64_t limit);
 
+enum {
+    EXPIRING_COUNTED_MAX = 256 /* by a COUNT, in each database of its shard */
+};
+
 struct expired_key {
     uint32_t keyspace;
     Bytes name;

@@ -109,7 +109,7 @@ def test_a_connection_and_its_watches_follow_select_and_reset(empty):
 
 
 def test_info_counts_the_keys_of_each_database(source):
-    counts = {"keys": 5, "expires": 1, "avg_ttl": 0}
+    counts = {"keys": 5, "expires": 1}
     assert source.redis().info("keyspace") == {f"db{number}": counts for number in (0, 1, 15)}
     assert source.redis().pipeline().info("keyspace").execute() == [{"ringvote_keys": "unknown"}]
 

@@ -194,6 +194,7 @@ const struct command help_commands[] = {
     {"command|getkeys", -4, DESCRIBES, {0}, run_getkeys,
      .summary = "Pick out the keys of a command"},
     {"command|help", 2, DESCRIBES, {0}, run_help, .summary = "List the subcommands"},
+    {"memory|help", 2, DESCRIBES, {0}, run_help, .summary = "List the subcommands"},
     {"object|help", 2, DESCRIBES, {0}, run_help, .summary = "List the subcommands"},
     {"xgroup|help", 2, DESCRIBES, {0}, run_help, .summary = "List the subcommands"},
     {"xinfo|help", 2, DESCRIBES, {0}, run_help, .summary = "List the subcommands"},
