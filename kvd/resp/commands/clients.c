@@ -260,8 +260,10 @@ static void run_unblock(struct call *call, struct reply *reply)
     int64_t id = 0;
 
     if (call->args.count > 4) {
-        call_fail(call, "ERR unknown subcommand or wrong number of arguments for 'unblock'. Try "
-                        "CLIENT HELP.");
+        call_fail(
+            call,
+            "ERR unknown subcommand or wrong number of arguments for '%.*s'. Try CLIENT HELP.",
+            (int)call->args.at[1].len, call->args.at[1].data);
     } else if (call->args.count == 4 && !is_error && !arg_is(call->args.at[3], "timeout")) {
         call_fail(call, "ERR CLIENT UNBLOCK reason should be TIMEOUT or ERROR");
     }

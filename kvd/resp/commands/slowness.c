@@ -39,8 +39,10 @@ static void run_slowlog_get(struct call *call, struct reply *reply)
     int64_t wanted = SLOWLOG_GET_DEFAULT;
 
     if (call->args.count > 3) {
-        call_fail(call, "ERR unknown subcommand or wrong number of arguments for 'get'. Try "
-                        "SLOWLOG HELP.");
+        call_fail(
+            call,
+            "ERR unknown subcommand or wrong number of arguments for '%.*s'. Try SLOWLOG HELP.",
+            (int)call->args.at[1].len, call->args.at[1].data);
         return;
     }
     if (call->args.count == 3 &&
