@@ -42,14 +42,9 @@ static bool has_events(const struct pubsub *self)
     return event_setting_classes(pubsub_event_setting(self)) != 0;
 }
 
-/* The worker's map may be ahead of this one, so the item says which channels it is for. */
 static void on_events(void *context, const FeedItem *item)
 {
-    struct pubsub *self = context;
-
-    for (size_t i = 0; i < item->n_events; i++) {
-        subscribers_deliver_event(&self->subscribers, item->events[i], (uint32_t)item->number);
-    }
+    event_queue_add(&((struct pubsub *)context)->event_queue, item);
 }
 
 static void on_events_gap(void *context)
@@ -94,6 +89,7 @@ struct pubsub *pubsub_create(const struct settings *settings, struct host *host)
     };
     broker_client_init(&self->broker, host, hooks, settings->request_timeout_us);
     subscribers_init(&self->subscribers, &self->broker, host->random(host));
+    event_queue_init(&self->event_queue, &self->subscribers);
     tracking_init(&self->tracking, host->random(host));
     TAILQ_INIT(&self->waiting);
     return self;
@@ -107,6 +103,7 @@ void pubsub_destroy(struct pubsub *self)
     }
     broker_client_release(&self->broker);
     change_client_release(&self->events);
+    event_queue_clear(&self->event_queue);
     change_client_release(&self->keys);
     free(self);
 }
@@ -231,6 +228,9 @@ uint64_t pubsub_end_turn(struct pubsub *self)
                                                               self->subscribers.for_events > 0));
     if (!self->events.is_complete) {
         on_events_gap(self);
+    }
+    if (event_queue_end_turn(&self->event_queue)) {
+        deadline_us = self->host->now_us(self->host);
     }
     subscribers_sweep(&self->subscribers);
     return min_u64(deadline_us, broker_client_flush(&self->broker, self->cluster));

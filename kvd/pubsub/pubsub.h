@@ -4,6 +4,7 @@
 
 #include "kvd/pubsub/broker_client.h"
 #include "kvd/pubsub/change_client.h"
+#include "kvd/pubsub/event_queue.h"
 #include "kvd/pubsub/setting_change.h"
 #include "kvd/pubsub/subscribers.h"
 #include "kvd/pubsub/tracking.h"
@@ -37,6 +38,7 @@ struct pubsub {
     struct broker_client broker;
     struct subscribers subscribers;
     struct change_client events;
+    struct event_queue event_queue;
     struct tracking tracking;
     struct change_client keys;
 

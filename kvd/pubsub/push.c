@@ -33,12 +33,7 @@ void push_send(struct resp_client *client)
 
 void push_disconnect(struct resp_client *client, enum counter reason)
 {
-    struct host *host = client->shared->host;
-
     client->finished = true;
-    if (!client->closed) {
-        client->closed = true;
-        host->counters[reason]++;
-        host->close(host, client->peer);
-    }
+    client->shared->host->counters[reason] += !client->closed;
+    session_close(client);
 }

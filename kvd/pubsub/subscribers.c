@@ -12,6 +12,10 @@
 
 #define SUBSCRIPTIONS_MAX_BYTES (64 * MIB)
 
+enum {
+    WORK_OF_DELIVERY = 256
+};
+
 void subscribers_init(struct subscribers *self, struct broker_client *broker, uint64_t seed)
 {
     *self = (struct subscribers){.broker = broker};
@@ -162,10 +166,11 @@ static bool is_allowed(struct resp_client *client, TopicKind kind, Bytes name, B
     return false;
 }
 
-static void deliver_to_topic(struct subscribers *self, TopicKind kind, const struct topic *topic,
-                             Bytes channel, Bytes payload)
+static uint64_t deliver_to_topic(struct subscribers *self, TopicKind kind,
+                                 const struct topic *topic, Bytes channel, Bytes payload)
 {
     static const char *const words[SUBSCRIPTION_KINDS] = {"message", "pmessage", "smessage"};
+    uint64_t work = 0;
 
     for (const struct subscription *each = LIST_FIRST(&topic->subscriptions); each != NULL;
          each = LIST_NEXT(each, in_topic)) {
@@ -184,45 +189,53 @@ static void deliver_to_topic(struct subscribers *self, TopicKind kind, const str
             client->shared->host->counters[COUNTER_MESSAGES_DELIVERED] += !client->closed;
         }
         self->has_closed |= client->closed;
+        work += WORK_OF_DELIVERY + channel.len + payload.len;
     }
+    return work;
 }
 
-void subscribers_deliver(struct subscribers *self, TopicKind kind, Bytes channel, Bytes payload)
+uint64_t subscribers_deliver(struct subscribers *self, TopicKind kind, Bytes channel, Bytes payload)
 {
     const struct topics *patterns = &self->topics[TOPIC_KIND__PATTERN];
     const struct topic *topic = topics_find(&self->topics[kind], channel);
-    uint64_t work = 0;
+    uint64_t work = WORK_OF_DELIVERY;
 
     if (topic != NULL) {
-        deliver_to_topic(self, kind, topic, channel, payload);
+        work += deliver_to_topic(self, kind, topic, channel, payload);
     }
     for (topic = NULL; kind == TOPIC_KIND__CHANNEL &&
                        (topic = topics_next_match(patterns, topic, channel, &work)) != NULL;) {
-        deliver_to_topic(self, TOPIC_KIND__PATTERN, topic, channel, payload);
+        work += deliver_to_topic(self, TOPIC_KIND__PATTERN, topic, channel, payload);
     }
+    return work;
 }
 
-static void deliver_in_database(struct subscribers *self, const char *start, uint32_t database,
-                                Bytes end, Bytes payload)
+static uint64_t deliver_in_database(struct subscribers *self, const char *start, uint32_t database,
+                                    Bytes end, Bytes payload)
 {
     struct buffer channel = {0};
 
     buffer_print(&channel, "%s%" PRIu32 "__:", start, database);
     buffer_append(&channel, end);
-    subscribers_deliver(self, TOPIC_KIND__CHANNEL, buffer_bytes(&channel), payload);
+
+    uint64_t work = subscribers_deliver(self, TOPIC_KIND__CHANNEL, buffer_bytes(&channel), payload);
     buffer_release(&channel);
+    return work;
 }
 
-void subscribers_deliver_event(struct subscribers *self, const KeyEvent *event, uint32_t setting)
+uint64_t subscribers_deliver_event(struct subscribers *self, const KeyEvent *event,
+                                   uint32_t setting)
 {
     Bytes name = bytes_of_text(event->name);
+    uint64_t work = 0;
 
     if (setting & EVENTS_BY_KEY) {
-        deliver_in_database(self, KEYSPACE_CHANNEL, event->database, event->key, name);
+        work += deliver_in_database(self, KEYSPACE_CHANNEL, event->database, event->key, name);
     }
     if (setting & EVENTS_BY_NAME) {
-        deliver_in_database(self, KEYEVENT_CHANNEL, event->database, name, event->key);
+        work += deliver_in_database(self, KEYEVENT_CHANNEL, event->database, name, event->key);
     }
+    return work;
 }
 
 void subscribers_disconnect(struct subscribers *self, bool only_for_events)

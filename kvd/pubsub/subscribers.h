@@ -52,11 +52,13 @@ void subscribers_remove(struct subscribers *self, TopicKind kind,
 void subscribers_remove_inactive(struct subscribers *self, struct resp_client *client);
 void subscribers_remove_client(struct subscribers *self, struct resp_client *client);
 
-/* `kind` is CHANNEL or SHARD_CHANNEL. */
-void subscribers_deliver(struct subscribers *self, TopicKind kind, Bytes channel, Bytes payload);
+/* `kind` is CHANNEL or SHARD_CHANNEL. Returns the work, in steps of matching or bytes copied. */
+uint64_t subscribers_deliver(struct subscribers *self, TopicKind kind, Bytes channel,
+                             Bytes payload);
 
-/* `setting` is that of types/event_classes.h. */
-void subscribers_deliver_event(struct subscribers *self, const KeyEvent *event, uint32_t setting);
+/* The same for an event. `setting` is that of types/event_classes.h. */
+uint64_t subscribers_deliver_event(struct subscribers *self, const KeyEvent *event,
+                                   uint32_t setting);
 
 /* Disconnects those with an active subscription, or only those that have one for events. */
 void subscribers_disconnect(struct subscribers *self, bool only_for_events);

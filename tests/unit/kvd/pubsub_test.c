@@ -124,6 +124,70 @@ START_TEST(a_subscriber_is_disconnected_when_the_broker_only_gossips)
 }
 END_TEST
 
+/* A close is reported only once the client's output has gone, which may take long. */
+START_TEST(nothing_is_taken_for_a_blocked_subscriber_that_has_been_disconnected)
+{
+    redis_call(LISTENER, "HELLO 3; SUBSCRIBE c; BLPOP jobs 0");
+    stage_set_fate(MESSAGE_FEED, ANY_SHARD, FATE_LOST);
+    stage_run(4 * SECOND_US);
+    ck_assert_str_eq(redis_replies(LISTENER), STAGE_CLOSED);
+
+    redis_call(WRITER, "RPUSH jobs 1");
+    ck_assert_str_eq(redis_call(WRITER, "LLEN jobs"), ":1");
+}
+END_TEST
+
+/* Each of the patterns has to be tried on every event. */
+static void listen_with_many_patterns(size_t count)
+{
+    struct buffer line = {0};
+
+    redis_send(WRITER, "CONFIG SET notify-keyspace-events KA");
+    stage_run(SECOND_US);
+    ck_assert_str_eq(redis_replies(WRITER), "+OK");
+
+    buffer_print(&line, "PSUBSCRIBE *:end*");
+    for (size_t i = 1; i < count; i++) {
+        buffer_print(&line, " *:user%zu", i);
+    }
+    redis_call(LISTENER, (const char *)line.data);
+    buffer_release(&line);
+}
+
+static const char *write_many_keys_and_then(const char *commands)
+{
+    struct buffer line = {0};
+
+    buffer_print(&line, "MSET");
+    for (size_t i = 0; i < 2000; i++) {
+        buffer_print(&line, " {k}%zu 1", i);
+    }
+    buffer_print(&line, " {k}:end1 1; %s", commands);
+
+    redis_send(WRITER, (const char *)line.data);
+    stage_run(SECOND_US);
+    buffer_release(&line);
+    return redis_replies(WRITER);
+}
+
+START_TEST(events_that_take_many_turns_to_match_all_arrive_in_their_order)
+{
+    listen_with_many_patterns(1000);
+    ck_assert_str_eq(write_many_keys_and_then("SET {k}:end2 1"), "+OK +OK");
+    ck_assert_str_eq(redis_replies(LISTENER), "*4 pmessage *:end* __keyspace@0__:{k}:end1 set "
+                                              "*4 pmessage *:end* __keyspace@0__:{k}:end2 set");
+}
+END_TEST
+
+/* The last command shows that it ran before the last event was matched. */
+START_TEST(other_clients_are_served_while_events_are_matched)
+{
+    listen_with_many_patterns(1000);
+    ck_assert_str_eq(write_many_keys_and_then("PUBLISH c m; CLIENT KILL TYPE pubsub"), "+OK :0 :1");
+    ck_assert_str_eq(redis_replies(LISTENER), STAGE_CLOSED);
+}
+END_TEST
+
 START_TEST(a_key_that_changes_while_it_is_read_is_invalidated_after_the_reply)
 {
     redis_call(WRITER, "SET a old");
@@ -263,6 +327,9 @@ void add_tests(TCase *tests)
     tcase_add_test(tests, a_transaction_whose_outcome_is_unknown_disconnects_the_subscribers);
     tcase_add_test(tests, without_a_broker_a_transaction_that_publishes_writes_nothing);
     tcase_add_test(tests, a_subscriber_is_disconnected_when_the_broker_only_gossips);
+    tcase_add_test(tests, nothing_is_taken_for_a_blocked_subscriber_that_has_been_disconnected);
+    tcase_add_test(tests, events_that_take_many_turns_to_match_all_arrive_in_their_order);
+    tcase_add_test(tests, other_clients_are_served_while_events_are_matched);
     tcase_add_loop_test(tests, a_key_that_changes_while_it_is_read_is_invalidated_after_the_reply,
                         0, 2);
     tcase_add_test(tests, a_clients_own_write_invalidates_its_cache_even_if_the_feed_is_late);
