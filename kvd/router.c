@@ -301,6 +301,7 @@ static void review_unstarted(struct router *self)
 
 void router_end_turn(struct router *self)
 {
+    script_engine_end_turn(self->host->scripts);
     if (!TAILQ_EMPTY(&self->unstarted)) {
         review_unstarted(self);
     }

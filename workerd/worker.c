@@ -404,6 +404,7 @@ static uint64_t end_turn(struct logic *logic)
     uint64_t deadline_us = pins_end_turn(self->pins);
     bool was_paused = self->is_paused;
 
+    script_engine_end_turn(self->host->scripts);
     self->is_paused = pins_hold_requests(self->pins);
     if (has_beaten && !self->is_paused) {
         tick_shards(self);

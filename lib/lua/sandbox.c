@@ -67,12 +67,13 @@ static void note_end(struct sandbox *self, enum sandbox_end end)
     }
 }
 
+/* It goes on after a stop, so that the meter can pause a function that has yet to notice. */
 static void add_steps(struct sandbox *self, uint64_t steps)
 {
     uint64_t due = self->interval == HOOK_INTERVAL ? SPEND_INTERVAL : (uint64_t)self->interval;
 
     self->unspent_steps += steps;
-    if (self->unspent_steps >= due && self->end == SANDBOX_DONE) {
+    if (self->unspent_steps >= due) {
         if (!self->meter->spend(self->meter, self->unspent_steps)) {
             note_end(self, SANDBOX_STOPPED);
         }

@@ -20,6 +20,7 @@ struct script_engine {
     struct script_sources sources;
     struct sandbox *idle; /* with the scripts that it has compiled; or NULL */
     uint64_t logs_again_at_us;
+    uint64_t turn_used_us; /* by all scripts on the event loop, in this turn of it */
 
     uint32_t long_run_count;
     uint64_t kills; /* raising it ends the long runs */
@@ -37,6 +38,12 @@ struct script_engine *script_engine_create(uint64_t time_us, size_t memory_bytes
                                            uint64_t (*now_us)(struct host *host),
                                            struct host *host);
 void script_engine_destroy(struct script_engine *self);
+
+/* The daemon calls it once in each turn of its event loop. */
+static inline void script_engine_end_turn(struct script_engine *self)
+{
+    self->turn_used_us = 0;
+}
 
 /* For one script. */
 struct sandbox *script_engine_borrow(struct script_engine *self);

@@ -10,6 +10,10 @@
 #define ALLOWED_BYTES (4 * MIB)
 #define ALLOWED_US (25 * MILLISECOND_US)
 
+/* For all the scripts of a turn, far below an election's timeout. A request's work does not show
+ * the time of many short ones, nor that of making an interpreter. */
+#define TURN_US (150 * MILLISECOND_US)
+
 #define SLICE_US MILLISECOND_US
 
 /* Less time than this is not held against a request's work. */
@@ -68,7 +72,7 @@ static bool spend_slice(struct script_run *self, uint64_t steps, uint64_t took_u
     struct long_run *long_run = self->long_run;
 
     long_run->used_us += max_u64(took_us, steps / STEPS_PER_US);
-    if (long_run->used_us >= long_run->pauses_at_us && long_run->kills == engine_of(self)->kills) {
+    if (long_run->used_us >= long_run->pauses_at_us) {
         fiber_pause(long_run->fiber);
         long_run->pauses_at_us = long_run->used_us + SLICE_US;
         self->checked_us = now_us(self);
@@ -107,24 +111,26 @@ void script_run_execute(struct script_run *self, lua_CFunction body)
 {
     struct script_engine *engine = engine_of(self);
 
-    if (engine == NULL) {
+    self->long_run = remote_txn_long_run(self->call->txn);
+    if (engine == NULL || (self->long_run == NULL && engine->turn_used_us > TURN_US)) {
         fail(self, FAILURE__REASON__ELSEWHERE);
     }
     if (engine == NULL || !kv_is_sound(self->call->txn)) {
         return;
     }
 
+    uint64_t began_us = now_us(self);
     struct sandbox *sandbox = script_engine_borrow(engine);
-    self->long_run = remote_txn_long_run(self->call->txn);
     self->meter = (struct meter){
         .spend = spend,
         .memory_bytes = min_u64(engine->memory_bytes, self->long_run ? SIZE_MAX : ALLOWED_BYTES),
     };
-    self->checked_us = now_us(self);
+    self->checked_us = began_us;
     self->arena_bytes = arena_size(self->call->txn->arena);
 
     if (sandbox_run(sandbox, &self->meter, body) == SANDBOX_OUT_OF_MEMORY) {
         fail_for_memory(self);
     }
     script_engine_return(engine, sandbox);
+    engine->turn_used_us += self->long_run == NULL ? now_us(self) - began_us : 0;
 }
