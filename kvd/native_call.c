@@ -218,7 +218,7 @@ static void explain_failure(const struct native_call *self, Reply *reply, struct
         reply->status = REPLY__STATUS__BAD_REQUEST;
         reply->message = reason == FAILURE__REASON__UNANNOUNCED
                              ? "a script that publishes needs a Redis client"
-                             : (char *)failure_text(reason);
+                             : (char *)failure_describe(failure, arena);
         reply->failure = NULL;
     }
 }

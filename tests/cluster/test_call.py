@@ -69,6 +69,12 @@ def test_what_goes_wrong_has_its_exit_code_and_changes_nothing(empty, words, cod
     assert empty.run("export").stdout == '{"key": "text", "value": "kept"}\n'
 
 
+def test_a_refusal_names_its_limit_also_for_a_command_that_leaves_a_receipt(empty):
+    empty.redis().zadd("z", {"a": 1})
+    script = "return redis.call('zrandmember', 'z', -500001)"
+    assert "is 500000: ask for fewer" in empty.run("call", "EVAL", script, 0, expect=2).stderr
+
+
 def test_a_token_makes_a_command_apply_once_on_every_route(empty):
     client = empty.redis()
     source, target, other = empty.keys_in_distinct_shards(3)
