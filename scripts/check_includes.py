@@ -30,7 +30,8 @@ LAYERS = [
 # What may use sockets, clocks, threads and files. The rest is pure, so the simulator can run it.
 IMPURE = """
     cli lib/client lib/config lib/daemon lib/net lib/pki lib/store lib/transport
-    lib/base/durable lib/base/fiber.c lib/base/text_file lib/base/unsupported.c
+    lib/base/durable lib/base/fiber.c lib/base/process_usage.c lib/base/text_file
+    lib/base/unsupported.c
     lib/status/http_auth lib/status/metrics lib/status/monitor lib/status/monitored
     kvd/main workerd/main coordinatord/main coordinatord/page
 """.split()

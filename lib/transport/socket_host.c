@@ -194,27 +194,31 @@ static struct client_memory host_client_memory(struct host *host)
     return (struct client_memory){budget->limit_bytes, budget_moving_bytes(budget, loop_now_us())};
 }
 
-static void format_address(const struct sockaddr_storage *address, char out[CLIENT_ADDRESS_BYTES])
+static void format_address(const struct sockaddr *address, char out[CLIENT_ADDRESS_BYTES])
 {
     snprintf(out, CLIENT_ADDRESS_BYTES, "%.*s", CLIENT_ADDRESS_BYTES - 1,
-             address_of_socket((const struct sockaddr *)address).text);
+             address_of_socket(address).text);
 }
 
 static void host_client_socket(struct host *host, peer_id client, struct client_socket *out)
 {
     const struct connection *connection = connection_of(from_interface(host), client);
     int descriptor = connection != NULL ? connection_stream(connection)->descriptor : -1;
-    struct sockaddr_storage address = {0};
+    union {
+        struct sockaddr_in6 ipv6;
+        struct sockaddr_in ipv4;
+        struct sockaddr any;
+    } address;
 
+    memset(&address, 0, sizeof(address));
     *out = (struct client_socket){.descriptor = descriptor};
-    if (getpeername(descriptor, (struct sockaddr *)&address, &(socklen_t){sizeof(address)}) == 0) {
-        format_address(&address, out->address);
+    if (getpeername(descriptor, &address.any, &(socklen_t){sizeof(address)}) == 0) {
+        format_address(&address.any, out->address);
     }
-    if (getsockname(descriptor, (struct sockaddr *)&address, &(socklen_t){sizeof(address)}) == 0) {
-        format_address(&address, out->local_address);
-        out->local_port =
-            ntohs(address.ss_family == AF_INET6 ? ((struct sockaddr_in6 *)&address)->sin6_port
-                                                : ((struct sockaddr_in *)&address)->sin_port);
+    if (getsockname(descriptor, &address.any, &(socklen_t){sizeof(address)}) == 0) {
+        format_address(&address.any, out->local_address);
+        out->local_port = ntohs(address.any.sa_family == AF_INET6 ? address.ipv6.sin6_port
+                                                                  : address.ipv4.sin_port);
     }
 }
 

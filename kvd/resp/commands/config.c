@@ -2,6 +2,7 @@
 #include <ctype.h>
 #include <inttypes.h>
 
+#include "base/invariant.h"
 #include "command/glob.h"
 #include "kvd/pubsub/pubsub.h"
 #include "kvd/resp/commands.h"
@@ -185,9 +186,11 @@ static void run_config_set(struct call *call, struct reply *reply)
     struct resp_shared *shared = call->client->shared;
 
     for (size_t i = 2; i < call->args.count; i += 2) {
-        int64_t *number = number_of(parameter_named(call->args.at[i]), shared);
-        if (number != NULL) {
-            number_parse_integer(call->args.at[i + 1], number);
+        const struct parameter *parameter = parameter_named(call->args.at[i]);
+
+        INVARIANT(parameter != NULL);
+        if (parameter->kind != FIXED && parameter->kind != EVENTS) {
+            number_parse_integer(call->args.at[i + 1], number_of(parameter, shared));
         }
     }
     slowlog_trim(&shared->slowlog, (size_t)shared->slowlog.max_length);
