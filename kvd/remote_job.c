@@ -186,7 +186,7 @@ static void commit(struct remote_job *self, struct arena *arena)
 
     request.ops = self->run.ops;
     request.n_ops = self->run.op_count;
-    if (self->late_tries < LATE_TRIES_MAX && now_us(self) - self->run_began_us < TIMED_RUN_MAX_US) {
+    if (self->late_tries < LATE_TRIES_MAX && now_us(self) - self->timed_at_us < TIMED_RUN_MAX_US) {
         request.time_ms = self->time_ms;
     }
     limit.of[COST_RETURNED] -= min_u64(self->run.cost.of[COST_RETURNED], limit.of[COST_RETURNED]);
@@ -194,13 +194,23 @@ static void commit(struct remote_job *self, struct arena *arena)
            (struct submission){.arena = arena, .callback = on_committed, .limit = limit});
 }
 
+/* A script may name a key after the time, and would then lack another in each run. So the time
+ * stands still from the first run on reserved keys, until a run has all that it needs. */
+static void choose_time(struct remote_job *self)
+{
+    int64_t now_ms = (int64_t)(cluster_view_time_us(self->context->cluster) / MILLISECOND_US);
+
+    if (self->is_complete || self->fetches <= UNRESERVED_FETCHES_MAX + 1) {
+        self->time_ms = now_ms > self->not_before_ms ? now_ms : self->not_before_ms;
+        self->timed_at_us = now_us(self);
+    }
+}
+
 static struct kv_source source_for(struct remote_job *self)
 {
     struct remote_context *context = self->context;
     const Map *map = cluster_view_map(context->cluster);
-    int64_t now_ms = (int64_t)(cluster_view_time_us(context->cluster) / MILLISECOND_US);
 
-    self->time_ms = now_ms > self->not_before_ms ? now_ms : self->not_before_ms;
     return (struct kv_source){
         .shard_count = (uint32_t)map->n_shards,
         .scripts = context->host->scripts,
@@ -222,6 +232,7 @@ static void run_commands(struct remote_job *self, uint64_t most_work)
     }
     budget.of[COST_WORK] = min_u64(budget.of[COST_WORK], most_work);
     self->run_began_us = now_us(self);
+    choose_time(self);
     self->is_complete = remote_txn_run(&self->txn, self->fetched, source_for(self), budget,
                                        self->run_arena, &self->run);
 }

@@ -55,6 +55,7 @@ struct remote_job {
     struct heavy_run heavy_run;
     struct arena *run_arena;
     int64_t time_ms;
+    uint64_t timed_at_us; /* when that was chosen */
     uint64_t run_began_us;
     bool is_complete;
 

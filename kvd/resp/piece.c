@@ -289,6 +289,16 @@ struct cost piece_limit(const struct piece *self, const struct resp_client *clie
     return limit;
 }
 
+struct batch_call *piece_find_failed(const struct piece *self, const Failure *failure)
+{
+    struct batch_call *step = self->first;
+
+    while (step->next != self->end && step->first_op + step->op_count <= failure->op) {
+        step = step->next;
+    }
+    return step;
+}
+
 void piece_note_done(const struct piece *self, struct resp_client *client, const Reply *reply)
 {
     struct cost doubled = budgets_sum(reply->costs, reply->n_costs);

@@ -58,6 +58,9 @@ struct piece piece_build(struct resp_client *client, struct batch_call *first,
 /* Zeroed for a transaction or a single call, which have the full limit. */
 struct cost piece_limit(const struct piece *self, const struct resp_client *client);
 
+/* The call that the failure of the piece's request names. */
+struct batch_call *piece_find_failed(const struct piece *self, const Failure *failure);
+
 /* These adapt the size of the client's next pieces. */
 void piece_note_done(const struct piece *self, struct resp_client *client, const Reply *reply);
 void piece_note_failed(struct resp_client *client);

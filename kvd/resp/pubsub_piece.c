@@ -240,11 +240,8 @@ bool pubsub_piece_start(struct run *run)
 
 static void note_channels(struct run *run, const Failure *failure)
 {
-    struct batch_call *step = run->steps;
+    struct batch_call *step = piece_find_failed(&run->piece, failure);
 
-    while (step->next != run->piece.end && step->first_op + step->op_count <= failure->op) {
-        step = step->next;
-    }
     for (size_t i = 0; i < failure->n_channels; i++) {
         ARENA_APPEND(run->arena, step->announced, step->announced_count,
                      message_copy(failure->channels[i], run->arena));

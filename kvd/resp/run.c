@@ -170,6 +170,11 @@ static void on_reply(void *context, Reply *reply, struct arena *arena)
         run_answer_whole(self, null.bytes);
     } else if (reply->status == REPLY__STATUS__UNKNOWN) {
         run_fail(self, submission_error(reply, arena));
+    } else if (reply->status == REPLY__STATUS__FAILED && self->piece.call_count > 1 &&
+               reply->failure->reason == FAILURE__REASON__SCRIPT_KILLED) {
+        /* Only its neighbours are sent again. */
+        piece_find_failed(&self->piece, reply->failure)->call.error =
+            arena_print(self->arena, "%s", submission_error(reply, arena));
     } else {
         answer_error_or_cut(self, submission_error(reply, arena));
     }

@@ -149,6 +149,30 @@ def test_a_killed_script_takes_its_transaction_with_it(nodes, client):
     assert client.get("a") is None
 
 
+def test_a_killed_script_in_a_pipeline_does_not_run_again_and_its_neighbours_do(nodes, client):
+    before = counted(nodes, "long_scripts")
+    pipeline = nodes.redis().pipeline(transaction=False)
+    pipeline.incr("a").eval("while true do end", 1, "a").incr("a")
+
+    with ThreadPoolExecutor() as pool:
+        running = pool.submit(pipeline.execute, raise_on_error=False)
+        wait_until(lambda: counted(nodes, "long_scripts") > before, interval=0.005)
+        client.script_kill()
+        first, killed, last = running.result()
+    assert (first, last) == (1, 2) and "killed; nothing was written" in str(killed)
+    assert counted(nodes, "long_scripts") == before + 1
+
+
+def test_a_script_that_names_a_key_after_the_time_gets_to_commit(client):
+    """Its loop makes each run begin in a later millisecond."""
+    script = """
+        for i = 1, 5e5 do end
+        local name = 'log:' .. table.concat(redis.call('time'), '.')
+        redis.call('set', name, 1) return name"""
+
+    assert [client.eval(script, 0)] == client.keys()
+
+
 def test_a_long_script_within_its_limits_commits(client):
     script = "local n = 0 for i = 1, 1e6 do n = n + i end return redis.call('incrby', KEYS[1], n)"
 
