@@ -185,7 +185,7 @@ def test_client_unblock_ends_a_wait(clients, reason, expected):
     assert clients.call(f"CLIENT UNBLOCK {number}") == ":0"
 
     clients.block("BLMOVE jobs done LEFT LEFT 0", wire=wire)
-    assert f"id={number} name= " in next(
+    assert f"id={number} addr=" in next(
         line for line in clients.call("CLIENT LIST").splitlines() if "flags=b" in line
     )
     assert clients.call(f"CLIENT UNBLOCK {number} {reason}") == ":1"
