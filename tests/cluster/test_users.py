@@ -239,6 +239,15 @@ def test_a_blocked_client_takes_nothing_that_it_has_lost_the_right_to(guarded):
     guarded.run("user", "remove", "waiter")
 
 
+def test_client_list_shows_a_user_who_is_no_administrator_only_its_own_connection(guarded):
+    with SecureWire(guarded, "n2", "shop") as own, SecureWire(guarded, "n2", "shop") as other:
+        own_id, other_id = (wire.call("CLIENT", "ID")[1:] for wire in (own, other))
+
+        for words in ([], ["ID", other_id, own_id]):
+            (line,) = own.call("CLIENT", "LIST", *words)[1].splitlines()
+            assert line.startswith(b"id=%s " % own_id)
+
+
 def test_a_user_changes_its_own_password_and_the_old_one_stops_working(guarded, tmp_path):
     add_user(guarded, "ann", "read")
     new = tmp_path / "new"

@@ -102,6 +102,14 @@ static bool read_type(struct call *call, Bytes name, enum client_type *out)
     return client_type_parse(name, out) || fail_quoting(call, "ERR Unknown client type", name);
 }
 
+/* Libraries such as RQ look for their own connection in the list, so anyone may see that. */
+static bool may_see(const struct resp_client *self, const struct resp_client *other)
+{
+    const User *user = caller_user(self->caller);
+
+    return other == self || (user != NULL && user_has_right(user, RIGHT_ADMIN));
+}
+
 /* Each is shown once, so that the reply is never longer than the whole list. */
 static void list_by_id(struct call *call, struct buffer *text)
 {
@@ -115,7 +123,8 @@ static void list_by_id(struct call *call, struct buffer *text)
         }
 
         struct resp_client *found = client_with_id(call->client->shared, id);
-        if (found != NULL && table_get(&shown, found->peer) == NULL) {
+        if (found != NULL && may_see(call->client, found) &&
+            table_get(&shown, found->peer) == NULL) {
             table_put(&shown, found->peer, found);
             client_describe(found, text);
         }
@@ -130,7 +139,7 @@ static void list_matching(const struct call *call, const struct client_filter *f
     size_t position = 0;
 
     for (const struct resp_client *each; (each = table_next(clients, &position)) != NULL;) {
-        if (client_matches(each, filter)) {
+        if (may_see(call->client, each) && client_matches(each, filter)) {
             client_describe(each, text);
         }
     }
@@ -318,7 +327,7 @@ const struct command client_commands[] = {
     {"client|info", 2, OWN | COMMAND_ALONE, {0}, run_info, .summary = "Describe this connection"},
     {"client|reply", 3, OWN | COMMAND_ALONE | COMMAND_NO_MULTI, {0}, run_reply,
      .summary = "Switch replies on or off, or skip the next"},
-    {"client|list", -2, ADMIN | COMMAND_ALONE, {0}, run_list,
+    {"client|list", -2, COMMAND_IS_SUBCOMMAND | COMMAND_ALONE, {0}, run_list,
      .summary = "Describe this node's Redis connections"},
     {"client|kill", -3, ADMIN | COMMAND_ALONE, {0}, run_kill,
      .summary = "Close Redis connections of this node"},
