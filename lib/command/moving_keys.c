@@ -35,8 +35,7 @@ static struct arg_range find_streams(struct args args)
 {
     for (size_t i = 1; i < args.count; i += option_length(args.at[i])) {
         if (arg_is(args.at[i], "streams")) {
-            size_t rest = args.count - i - 1;
-            return (struct arg_range){i + 1, rest % 2 == 0 ? rest / 2 : 0};
+            return (struct arg_range){i + 1, (args.count - i - 1) / 2};
         }
     }
     return (struct arg_range){0};

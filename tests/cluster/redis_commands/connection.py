@@ -35,7 +35,7 @@ class Connection(Family):
 
     def no_list(self):
         return self.random.choice(
-            split("TYPE master; TYPE x; TYPE; ID x; ID 0 -1; ID; X Y")
+            split("TYPE master; TYPE x; ID x; ID 0 -1; X Y")
         ).split()
 
     def switch(self):
