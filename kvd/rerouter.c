@@ -126,7 +126,7 @@ static void attach_source(struct job *job, size_t position)
 {
     Op *op = job->submission.request->ops[position];
 
-    if (op->flags & OP__FLAG__RUNS_SCRIPT) {
+    if (job->resolution.sources != NULL && (op->flags & OP__FLAG__RUNS_SCRIPT)) {
         op->scope->source = job->resolution.sources[position];
     }
 }

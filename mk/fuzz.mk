@@ -29,6 +29,9 @@ $(BUILD)/%_fuzz: $(BUILD)/obj/tests/fuzz/%_fuzz.o $(BUILD)/fuzzed.a
 # Each of its runs starts three threads.
 run-fuzz/map_file: FUZZ_RUNS = 300
 
+# Each of their runs is a script or two.
+run-fuzz/lua run-fuzz/lua_pattern: FUZZ_RUNS = 1000
+
 run-fuzz/%: $(BUILD)/%_fuzz always
 	@tests/fuzz/run.sh $< $(FUZZ_OPTIONS)
 

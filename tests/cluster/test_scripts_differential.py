@@ -1,5 +1,6 @@
 """The same scripts go to Debian's redis-server and to a cluster, and the replies must match."""
 
+import os
 import random
 from pathlib import Path
 
@@ -50,6 +51,36 @@ def test_good_and_bad_scripts_get_the_replies_of_redis(wires):
     assert not differences(wires, keys + [["EVAL", source, 0] for source in sources])
 
 
+PATTERN_PARTS = (
+    "a b . %a %d %S %z %% % [ab] [^a] [a-c] []] [%d-] [ ( ) () * + - ? ^ $ %1 %2 %b() %f[%a]"
+)
+FORMAT_PARTS = "b B h H i3 I2 l T f d x s c2 c0 < > !4 !"
+MATCH_ALL_WAYS = """
+    local text, pattern = ARGV[1], ARGV[2]
+    return cjson.encode{{pcall(string.find, text, pattern, ARGV[3])},
+        {pcall(string.match, text, pattern)}, {pcall(string.gsub, text, pattern, '<%1>')},
+        {pcall(string.gmatch(text, pattern))}}"""
+PACK_AND_UNPACK = """
+    local packed = struct.pack(ARGV[1], unpack(ARGV, 2))
+    return {packed, cmsgpack.pack(pcall(struct.unpack, ARGV[1], packed))}"""
+
+
+def test_random_patterns_and_formats_give_what_they_give_in_redis(wires):
+    chance = random.Random(0)
+
+    def some(parts, most):
+        return "".join(chance.choices(parts.split(), k=chance.randint(0, most)))
+
+    commands = []
+    for _ in range(int(os.environ.get("RESP_SEEDS", 1)) * 150):
+        text, start = some("a a b c 1 ( ) ] -", 9), chance.randint(-4, 11)
+        commands.append(["EVAL", MATCH_ALL_WAYS, 0, text, some(PATTERN_PARTS, 6), start])
+        numbers = chance.choices([0, 2, -1, 300, -70000, 2.5, 2**40], k=4)
+        commands.append(["EVAL", PACK_AND_UNPACK, 0, some(FORMAT_PARTS, 5), *numbers])
+
+    assert not differences(wires, commands)
+
+
 def test_bad_libraries_and_arguments_get_the_errors_of_redis(wires):
     lines = """SCRIPT FLUSH x; SCRIPT LOAD (; SCRIPT x; FUNCTION KILL; FUNCTION FLUSH x;
         FUNCTION FLUSH a b; FUNCTION DELETE x; FCALL x -1; FUNCTION LIST x; FUNCTION LOAD x y;
@@ -66,7 +97,8 @@ def test_bad_libraries_and_arguments_get_the_errors_of_redis(wires):
 )
 def test_a_function_is_called_and_listed_as_in_redis(wires, callback):
     library = f"""{HEAD}redis.register_function{{function_name = 'f', description = 'Does it',
-        flags = {{'allow-oom', 'no-writes'}}, callback = function(keys, arguments) {callback} end}}"""
+        flags = {{'allow-oom', 'no-writes'}},
+        callback = function(keys, arguments) {callback} end}}"""
     loads = [["FUNCTION", "LOAD", each] for each in (library, library, library.replace("=l", "=m"))]
     lines = """FCALL f 1 a b; FCALL_RO F 0; FCALL f x; FCALL f 1; FUNCTION STATS; FUNCTION LIST;
         FUNCTION LIST WITHCODE LIBRARYNAME L*; FUNCTION LIST LIBRARYNAME x; FUNCTION DELETE l;

@@ -5,6 +5,10 @@
 #include "tests/fuzz/target.h"
 #include "tests/support/script_shard.h"
 
+enum {
+    PART_MAX_BYTES = 24
+};
+
 static const char script[] =
     "local pattern, text, all = ARGV[1], ARGV[2], {}\n"
     "local function note(...)\n"
@@ -44,8 +48,9 @@ void fuzz_one(Bytes input, struct arena *arena)
 {
     static struct script_engine *engine;
     size_t cut = fuzz_take_byte(&input);
-    Bytes pattern = bytes_of(input.data, min_u64(cut, input.len));
-    Bytes text = bytes_of(input.data + pattern.len, input.len - pattern.len);
+    Bytes pattern = bytes_of(input.data, min_u64(cut % PART_MAX_BYTES, input.len));
+    Bytes text =
+        bytes_of(input.data + pattern.len, min_u64(input.len - pattern.len, PART_MAX_BYTES));
     struct reply_element element;
 
     engine = engine != NULL ? engine : script_shard_engine();

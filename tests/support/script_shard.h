@@ -3,6 +3,7 @@
 #ifndef TESTS_SUPPORT_SCRIPT_SHARD_H
 #define TESTS_SUPPORT_SCRIPT_SHARD_H
 
+#include "command/args.h"
 #include "command/op.h"
 #include "command/reply.h"
 #include "command/scripts/engine.h"

@@ -10,7 +10,7 @@ SCRIPTS = [
     "return redis.pcall('incr', ARGV[1])",
     "for i, key in ipairs(KEYS) do redis.call('append', key, i) end return #KEYS",
     "for i, key in ipairs(ARGV) do redis.call('incrby', key, i) end return redis.call('get', 'a')",
-    "local found = redis.pcall('getrange', ARGV[1], 0, 1) return {found, redis.pcall('type', found)}",
+    "local name = redis.pcall('getrange', ARGV[1], 0, 0) return {name, redis.pcall('type', name)}",
     "redis.call('set', ARGV[1], 'kept') redis.call('hset', ARGV[#ARGV], 'f', 1) error('too late')",
     "redis.call('rpush', ARGV[1], unpack(ARGV)) return redis.call('rpoplpush', ARGV[1], 'c')",
     "redis.setresp(3) return {redis.pcall('zscore', ARGV[1], 'f'), redis.pcall('hlen', 'b') == 0}",

@@ -60,11 +60,10 @@ static const char *const endless[] = {
     "for _ in string.gmatch(('('):rep(1e5), '%b()') do end",
     "table.insert({}, -2^31 + 1, 1)",
     "local t = {} for i = 1, 2e4 do t[i] = -i end table.sort(t)",
-    "local t = {} for i = 1, 1e4 do t[i] = i end for i = 1, 999 do table.foreach(t, "
-    "math.randomseed) end",
+    "local t = {} for i = 1, 1e4 do t[i] = 1 end while 1 do table.foreach(t, redis.debug) end",
     "local t = {} for i = 1, 1e4 do t[i] = i end for i = 1, 999 do table.remove(t, 1) end",
     "cjson.decode('[' .. ('1,'):rep(1e5) .. '1]')",
-    DOUBLING "return t",
+    "local t = {} for i = 1, 15 do t = {t, t, t, t, t, t, t, t} end return t",
     "for i = 1, 999 do collectgarbage() end",
 };
 
