@@ -23,6 +23,7 @@ struct group {
     struct remote_runner *owner;
     struct member *first;
     struct group *next_to_start;
+    bool takes_no_latecomers;
 };
 
 struct remote_runner {
@@ -94,13 +95,12 @@ static void stay_out_of_queue(struct member *member)
     member->entry.place_count = 0;
 }
 
-/* A failure of these kinds names the operation that caused it. */
+/* The failure ELSEWHERE names the operation that caused it. */
 static bool is_blameless(const struct group *group, const struct member *member, const Reply *reply)
 {
     size_t first_op = 0;
 
-    if (reply->failure == NULL || (reply->failure->reason != FAILURE__REASON__ELSEWHERE &&
-                                   reply->failure->reason != FAILURE__REASON__UNANNOUNCED)) {
+    if (reply->failure == NULL || reply->failure->reason != FAILURE__REASON__ELSEWHERE) {
         return false;
     }
     for (const struct member *each = group->first; each != member; each = next_member(each)) {
@@ -126,12 +126,68 @@ static bool deserves_own_try(const struct group *group, struct member *member, c
     return false;
 }
 
+static struct group *create_group(struct remote_runner *self, struct member *first);
+static void start_group(struct group *group);
+
+/* The first failure among a member's operations, numbered as in its own request; or NULL. */
+static Failure *find_unannounced(Failure *const *by_op, const struct member *member)
+{
+    for (uint32_t i = 0; i < member->submission.request->n_ops; i++) {
+        if (by_op[i] != NULL) {
+            by_op[i]->op = i;
+            return by_op[i];
+        }
+    }
+    return NULL;
+}
+
+/* All the members that must announce channels go to do so. The others run again at once, and alone:
+ * each newcomer might spoil that run in the same way. */
+static void end_unannounced(struct group *group, const Reply *reply, struct arena *arena)
+{
+    Failure *const *by_op = group->job.run.unannounced;
+    struct queue_entry *others = NULL;
+    struct queue_entry **end = &others;
+
+    for (struct member *each = group->first, *next; each != NULL; each = next) {
+        Failure *failure = find_unannounced(by_op, each);
+
+        next = next_member(each);
+        by_op += each->submission.request->n_ops;
+        if (failure == NULL) {
+            *end = &each->entry;
+            end = &each->entry.next;
+            continue;
+        }
+
+        Reply *own = arena_copy(arena, reply, sizeof(*reply));
+        own->failure = failure;
+        key_queue_leave(&group->owner->queue, &each->entry);
+        each->submission.callback(each->submission.context, own, arena);
+        free_member(each);
+    }
+
+    *end = NULL;
+    if (others != NULL) {
+        struct group *rest = create_group(group->owner, (struct member *)others);
+
+        rest->takes_no_latecomers = true;
+        start_group(rest);
+    }
+    free_group(group);
+}
+
 /* Gives each member its own part of the reply. */
 static void end_group(struct remote_job *job, const Reply *reply, struct arena *arena)
 {
     struct group *group = (struct group *)job;
     struct key_queue *queue = &group->owner->queue;
     size_t first_op = 0;
+
+    if (reply->failure != NULL && reply->failure->reason == FAILURE__REASON__UNANNOUNCED) {
+        end_unannounced(group, reply, arena);
+        return;
+    }
 
     /* All leave first: whatever joins meanwhile must not be taken for a part of this group. */
     struct member **members = NULL;
@@ -218,6 +274,9 @@ static void take_latecomers(struct remote_job *job)
     struct group *group = (struct group *)job;
     size_t op_count = 0;
 
+    if (group->takes_no_latecomers) {
+        return;
+    }
     key_queue_extend(&group->owner->queue, &group->first->entry);
 
     Op **ops = take_members(group, &op_count);

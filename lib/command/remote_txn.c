@@ -258,7 +258,31 @@ static void add_writes(struct kv_txn *txn, struct remote_run *run)
     }
 }
 
-/* After a miss it goes on, to find out all that it lacks. */
+static void note_unannounced(const struct remote_txn *self, size_t position, Failure *failure,
+                             struct remote_run *run)
+{
+    if (run->unannounced == NULL) {
+        run->unannounced = arena_zeroed(run->arena, self->op_count, sizeof(Failure *));
+    }
+    failure->op = (uint32_t)position;
+    run->unannounced[position] = failure;
+}
+
+/* What came after it ran with a count of receivers that was only a guess. */
+static void fail_for_first_unannounced(struct remote_run *run)
+{
+    Failure **first = run->unannounced;
+
+    if (first != NULL &&
+        (run->failure == NULL || run->failure->reason != FAILURE__REASON__SCRIPT_KILLED)) {
+        while (*first == NULL) {
+            first++;
+        }
+        run->failure = *first;
+    }
+}
+
+/* After a miss or an unannounced channel it goes on, to find out all that it lacks. */
 static void run_here(struct remote_txn *self, struct kv_txn *txn, size_t position,
                      struct remote_run *run)
 {
@@ -269,11 +293,11 @@ static void run_here(struct remote_txn *self, struct kv_txn *txn, size_t positio
     } else if (has_missed(self) && txn->trouble != FAILURE__REASON__TRANSACTION_TOO_LARGE &&
                txn->trouble != FAILURE__REASON__SCRIPT_KILLED) {
         txn->trouble = FAILURE__REASON__NONE;
+    } else if (evaluation.failure->reason == FAILURE__REASON__UNANNOUNCED) {
+        note_unannounced(self, position, evaluation.failure, run);
     } else {
         run->failure = failure_create(evaluation.failure->reason, (uint32_t)position, txn->arena);
         run->failure->detail = evaluation.failure->detail;
-        run->failure->channels = evaluation.failure->channels;
-        run->failure->n_channels = evaluation.failure->n_channels;
     }
 }
 
@@ -335,6 +359,7 @@ bool remote_txn_run(struct remote_txn *self, Result *const *fetched, struct kv_s
     preload_all(self, &txn, fetched, out);
 
     run_all(self, &txn, out);
+    fail_for_first_unannounced(out);
     if (out->failure == NULL && (!kv_is_sound(&txn) || out->op_count > TRANSACTION_MAX_OPS)) {
         out->failure = failure_create(FAILURE__REASON__TRANSACTION_TOO_LARGE, 0, arena);
     }

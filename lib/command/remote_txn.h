@@ -37,8 +37,9 @@ struct remote_run {
     size_t check_count;
     size_t *origins; /* of each: its position in the original request, or SIZE_MAX */
 
-    Failure *failure; /* if not NULL, the outcome once that request has succeeded */
-    Result **results; /* by original position; NULL for the operations that were passed on */
+    Failure *failure;      /* if not NULL, the outcome once that request has succeeded */
+    Result **results;      /* by original position; NULL for the operations that were passed on */
+    Failure **unannounced; /* likewise, of all that failed for that reason; NULL if none did */
     struct cost cost;
     struct cost sent; /* of making the writes into operations */
     uint64_t writer;  /* see OpNotes */

@@ -110,6 +110,32 @@ START_TEST(a_script_past_its_time_fails_no_other_that_ran_with_it)
 }
 END_TEST
 
+/* One run names the channels of all, one is for the script that names none, and one publishes. */
+START_TEST(scripts_that_publish_are_still_combined_on_their_key)
+{
+    const char *publish = "EVAL \"redis.call('publish', ARGV[1], 'm') "
+                          "return redis.call('incr', KEYS[1])\" 2 a@0 b@1";
+
+    redis_call(0, arena_print(stage_arena(), "%s warm", publish));
+    redis_call(0, "EVAL " INCR_BOTH " 2 a@0 b@1 b@1");
+    uint64_t runs_before = stage_counter(STAGE_KVD, COUNTER_REMOTE_RUNS);
+
+    stage_set_fate(MESSAGE_REQUEST, 1, FATE_DELAYED);
+    for (unsigned client = 0; client < 3; client++) {
+        redis_send(client, arena_print(stage_arena(), "%s channel%u", publish, client));
+    }
+    redis_send(3, "EVAL " INCR_BOTH " 2 a@0 b@1 b@1");
+    deliver(MESSAGE_REQUEST, 1);
+
+    ck_assert_uint_eq(stage_counter(STAGE_KVD, COUNTER_REMOTE_RUNS) - runs_before, 3);
+    ck_assert_str_eq(redis_replies(3), ":2");
+    for (unsigned client = 0; client < 3; client++) {
+        ck_assert_str_eq(redis_replies(client), arena_print(stage_arena(), ":%u", 4 + client));
+    }
+    ck_assert_uint_eq(stage_counter(STAGE_KVD, COUNTER_MESSAGES_PUBLISHED), 4);
+}
+END_TEST
+
 void add_tests(TCase *tests)
 {
     tcase_add_checked_fixture(tests, stage_open, stage_close);
@@ -123,4 +149,5 @@ void add_tests(TCase *tests)
     tcase_add_test(tests,
                    a_key_that_appears_after_a_script_has_listed_the_keys_makes_it_start_again);
     tcase_add_test(tests, a_script_past_its_time_fails_no_other_that_ran_with_it);
+    tcase_add_test(tests, scripts_that_publish_are_still_combined_on_their_key);
 }
