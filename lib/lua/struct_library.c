@@ -193,9 +193,9 @@ static size_t pop_length(lua_State *lua, size_t most)
         luaL_error(lua, "format 'c0' needs a previous size");
     }
 
-    lua_Number length = lua_tonumber(lua, -1);
+    int64_t length = sandbox_integer_of(lua_tonumber(lua, -1));
     lua_pop(lua, 1);
-    luaL_argcheck(lua, length >= 0 && length <= (lua_Number)most, 2, "data string too short");
+    luaL_argcheck(lua, length >= 0 && (uint64_t)length <= most, 2, "data string too short");
     return (size_t)length;
 }
 

@@ -54,7 +54,7 @@ def test_good_and_bad_scripts_get_the_replies_of_redis(wires):
 PATTERN_PARTS = (
     "a b . %a %d %S %z %% % [ab] [^a] [a-c] []] [%d-] [ ( ) () * + - ? ^ $ %1 %2 %b() %f[%a]"
 )
-FORMAT_PARTS = "b B h H i3 I2 l T f d x s c2 c0 < > !4 !"
+FORMAT_PARTS = "b B h H i3 I2 l f d x s c2 Bc0 < > !4 !"
 MATCH_ALL_WAYS = """
     local text, pattern = ARGV[1], ARGV[2]
     return cjson.encode{{pcall(string.find, text, pattern, ARGV[3])},

@@ -148,6 +148,30 @@ def test_roles_and_prefixes_hold_for_calls_in_any_database(guarded):
     assert guarded.run("del", "private", "cart:1", "--db", 9, "--json").stdout == '{"deleted": 2}\n'
 
 
+def test_scripts_keep_to_a_users_rights_on_any_route_and_can_be_withheld(guarded):
+    script = "redis.call('set', 'cart:a', 1) return redis.call('get', ARGV[1])"
+    add_user(guarded, "coder", "write", "--prefix", "cart:", "--scripts", "no")
+
+    def allowed():
+        return {user["name"]: user["scripts"] for user in guarded.json("user", "list")["users"]}
+
+    with SecureWire(guarded, user="coder") as coder, SecureWire(guarded, user="reader") as reader:
+        for command in ["EVAL", script, 0, "cart:a"], ["SCRIPT", "LOAD", script], ["FCALL", "f", 0]:
+            assert coder.call(*command).startswith(b"-NOPERM")
+        assert (allowed()["coder"], allowed()["reader"]) == (False, True)
+
+        guarded.run("user", "set", "coder", "--scripts", "YES")
+        for keys in [0], [1, "cart:a"]:
+            assert coder.call("EVAL", script, *keys, "cart:a") == (b"$1", b"1")
+            assert b"can't access" in coder.call("EVAL", script, *keys, "{cart:a}secret")
+            assert b"can't run this command" in reader.call("EVAL", script, *keys, "cart:a")
+        assert coder.call("DEL", "cart:a") == b":1"
+
+    refusal = guarded.run("user", "set", "coder", "--scripts", "maybe", expect=2)
+    assert "--scripts takes yes or no" in refusal.stderr
+    guarded.run("user", "remove", "coder")
+
+
 def test_scans_show_each_of_a_users_keys_once_and_no_others(guarded):
     keys = [f"{group}{n:03}" for group in ("k:a", "k:b", "k:c", "k:d", "k:e") for n in range(150)]
     guarded.run("txn", input="".join(f"put {key} x\n" for key in keys))
