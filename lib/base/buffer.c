@@ -14,12 +14,14 @@ enum {
 
 static void grow(struct buffer *self, size_t extra)
 {
-    Bytes borrowed = self->is_borrowed ? buffer_bytes(self) : (Bytes){0};
+    uint8_t *old = self->data;
 
     self->capacity = max_u64(self->size + extra, max_u64(2 * self->capacity, FIRST_CAPACITY));
-    self->data = memory_resize(self->is_borrowed ? NULL : self->data, self->capacity, 1);
+    self->data = memory_resize(self->is_borrowed ? NULL : old, self->capacity, 1);
+    if (self->is_borrowed && old != NULL) {
+        memcpy(self->data, old, self->size);
+    }
     self->is_borrowed = false;
-    bytes_write(self->data, borrowed);
 }
 
 uint8_t *buffer_reserve(struct buffer *self, size_t extra)

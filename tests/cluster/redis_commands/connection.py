@@ -34,9 +34,7 @@ class Connection(Family):
         return self.random.choice(split(choices)).split()
 
     def no_list(self):
-        return self.random.choice(
-            split("TYPE master; TYPE x; ID x; ID 0 -1; X Y")
-        ).split()
+        return self.random.choice(split("TYPE master; TYPE x; ID x; ID 0 -1; X Y")).split()
 
     def switch(self):
         return self.pick(["on", "OFF", "x"])
