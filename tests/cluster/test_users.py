@@ -196,7 +196,7 @@ def test_redis_clients_get_the_replies_that_redis_gives(guarded, tmp_path):
         *[("AUTH", "guess"), ("AUTH", "a", "b", "c"), ("HELLO", 2, "AUTH", "shop", "guess")],
         *[("HELLO", 4, "AUTH", "shop", PASSWORD), ("ACL", "WHOAMI"), ("AUTH", "shop", PASSWORD)],
         *[("ACL", "WHOAMI"), ("SET", "cart:9", 1), ("MGET", "cart:9", "x"), ("WATCH", "x")],
-        *[("MULTI",), ("DEL", "cart:9"), ("DEL", "x"), ("EXEC",), ("CLIENT", "LIST")],
+        *[("MULTI",), ("DEL", "cart:9"), ("DEL", "x"), ("EXEC",), ("CLIENT", "KILL", "x")],
         *[("AUTH", "nobody", PASSWORD), ("GET", "cart:9"), ("AUTH", "reader", PASSWORD)],
         *[("GET", "cart:9"), ("INCR", "cart:9"), ("FLUSHALL",), ("RESET",), ("GET", "cart:9")],
     ]
