@@ -165,17 +165,21 @@ void overlay_put(struct overlay *self, const Row *row)
     self->tree->row_count += rows->count;
 }
 
-void overlay_delete(struct overlay *self, struct deletions deletions)
+static void delete_rows(struct overlay *self, struct deletions deletions)
 {
-    if (deletions_are_empty(deletions)) {
-        return;
-    }
-
     self->tree->size_bytes -= layer_size_bytes(&self->active);
     self->tree->row_count -= layer_row_count(&self->active);
     layer_delete(&self->active, deletions, 0);
     self->tree->size_bytes += layer_size_bytes(&self->active);
     self->tree->row_count += layer_row_count(&self->active);
+}
+
+void overlay_delete(struct overlay *self, struct deletions deletions)
+{
+    if (deletions_are_empty(deletions)) {
+        return;
+    }
+    delete_rows(self, deletions);
 
     /* Whoever clears a shard or a database expects the room back. */
     self->tree->requested |= deletions.clear;
@@ -192,7 +196,7 @@ static void close_gap(void *context, Row__Space space, struct key_range gap)
     range.space = space;
     range.from = gap.from;
     range.to = gap.to;
-    overlay_delete(context, (struct deletions){.ranges = ranges, .range_count = 1});
+    delete_rows(context, (struct deletions){.ranges = ranges, .range_count = 1});
 }
 
 const struct layer *overlay_layer(const struct overlay *self)

@@ -151,8 +151,8 @@ static Row draw_change(struct model *model)
 /* Valid until the next call. */
 static struct deletions draw_deletions(struct model *model)
 {
-    static const Row__Space spaces[] = {ROW__SPACE__KEYS, ROW__SPACE__EXPIRIES,
-                                        ROW__SPACE__ELEMENTS};
+    static const Row__Space spaces[] = {ROW__SPACE__KEYS, ROW__SPACE__OTHER_KEYS,
+                                        ROW__SPACE__EXPIRIES, ROW__SPACE__ELEMENTS};
     static RowRange range = ROW_RANGE__INIT;
     static RowRange *const ranges[] = {&range};
     bool clear = prng_below(&prng, 8) == 0;
@@ -376,6 +376,22 @@ START_TEST(popping_a_queue_row_by_row_takes_a_few_seeks_for_each_however_many_we
 }
 END_TEST
 
+START_TEST(stepping_over_the_rows_of_expired_keys_asks_for_no_checkpoint)
+{
+    struct view view = overlay_view(overlay, NULL);
+    Bytes key;
+    Bytes value;
+
+    for (size_t i = 0; i < KEYS; i++) {
+        Row deletion = row_of(ROW__SPACE__EXPIRIES, key_of(i), bytes_of(NULL, 0));
+        overlay_put(overlay, &deletion);
+    }
+    ck_assert(!view_seek(&view, ROW__SPACE__EXPIRIES, key_of(0), &key, &value));
+    ck_assert_uint_lt(tree_row_count(tree), KEYS);
+    ck_assert(!tree_checkpoint_is_requested(tree));
+}
+END_TEST
+
 START_TEST(a_checkpoint_that_is_already_running_does_not_count_for_a_request)
 {
     ck_assert_uint_eq(tree_request_checkpoint(tree), 1);
@@ -415,6 +431,7 @@ void add_tests(TCase *tests)
         tests, popping_a_queue_row_by_row_takes_a_few_seeks_for_each_however_many_went_before,
         FORWARD, BACKWARD + 1);
     tcase_add_test(tests, a_view_remembers_the_newest_pending_change_that_it_has_relied_on);
+    tcase_add_test(tests, stepping_over_the_rows_of_expired_keys_asks_for_no_checkpoint);
     tcase_add_test(tests, a_checkpoint_that_is_already_running_does_not_count_for_a_request);
     tcase_add_test(tests,
                    a_table_that_nothing_names_after_a_crash_is_dropped_and_its_number_not_reused);
