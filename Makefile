@@ -5,8 +5,8 @@ VERSION := 2.0.0
 # FLAVOR=asan or FLAVOR=tsan builds the same targets, instrumented, under build/$(FLAVOR).
 FLAVOR ?=
 BUILD := build$(if $(FLAVOR),/$(FLAVOR))
-FLAGS_asan := -O1 -fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer
-FLAGS_tsan := -O1 -fsanitize=thread
+FLAGS_asan := -O1 -g1 -fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer
+FLAGS_tsan := -O1 -g1 -fsanitize=thread
 FLAGS_fuzz := $(FLAGS_asan) -fsanitize=fuzzer-no-link
 
 PACKAGES := libevent_core libevent_extra libevent_openssl libprotobuf-c lmdb libxxhash openssl inih jansson \

@@ -29,7 +29,8 @@ soak-cluster: all
 # unit tests, the simulator, and the cluster tests of what those two do not reach: real sockets,
 # clients' bytes, the store and the CLI.
 SANITIZED_TESTS := $(addprefix tests/cluster/test_,bad_input.py cli_data.py collections.py \
-                       library.py recovery.py redis_clients.py redis_differential.py tls.py)
+                       library.py recovery.py redis_differential.py tls.py blocking.py \
+                       pubsub.py scripts.py)
 
 .PHONY: test-memory test-sanitized-cluster soak-memory
 test-memory:
@@ -44,14 +45,20 @@ soak-memory:
 
 SOAK_TARGETS += soak-memory
 
-# What ThreadSanitizer should see: the store's own tests, and daemons that flush and checkpoint.
+# What ThreadSanitizer should see: the store's own tests, and daemons that flush, checkpoint and
+# run long scripts.
 THREADED_PROGRAMS = $(filter $(BUILD)/tests/store% $(BUILD)/tests/journal%,$(UNIT_PROGRAMS))
 
 # By default it sleeps for a second whenever a process ends while it has other threads.
 test-threads: export TSAN_OPTIONS := atexit_sleep_ms=0 $(TSAN_OPTIONS)
 
-.PHONY: test-threads
+.PHONY: test-threads soak-threads
 test-threads:
 	@$(MAKE) $(QUIETLY) $(PARALLEL) all $(THREADED_PROGRAMS)
 	@for program in $(THREADED_PROGRAMS); do $$program || exit 1; done
-	@$(PYTEST) -m 'not soak' tests/cluster/test_recovery.py
+	@$(PYTEST) -m 'not soak' tests/cluster/test_recovery.py tests/cluster/test_scripts.py
+
+soak-threads:
+	@$(MAKE) $(QUIETLY) test-threads FLAVOR=tsan
+
+SOAK_TARGETS += soak-threads

@@ -12,15 +12,15 @@ HAS_HISTORY = git cat-file -e '$(RELEASE_COMMIT)^{commit}' 2>/dev/null
 
 .PHONY: release-tree later-build upgrade-builds test-upgrade soak-upgrade
 
-# With none of this make's flags, and unoptimised, which is quicker. The tree gets its name only
-# when it is complete. Without the history there is none, and the tests that need it are skipped.
+# With none of this make's flags. The tree gets its name only when it is complete. Without the
+# history there is none, and the tests that need it are skipped.
 release-tree:
 	@if ! $(HAS_RELEASE) && $(HAS_HISTORY); then \
 	    echo "Building release $(RELEASE_COMMIT) into $(RELEASE_TREE)" && \
 	    rm -rf $(RELEASE_TREE).part && mkdir -p $(RELEASE_TREE).part && \
 	    git archive $(RELEASE_COMMIT) | tar -x -C $(RELEASE_TREE).part && \
 	    env -u MAKEFLAGS -u FLAVOR -u WERROR \
-	        make --silent -j$$(nproc) -C $(RELEASE_TREE).part CFLAGS=-O0 && \
+	        make --silent -j$$(nproc) -C $(RELEASE_TREE).part CFLAGS=-O2 && \
 	    mv -T $(RELEASE_TREE).part $(RELEASE_TREE); \
 	fi
 
