@@ -33,6 +33,7 @@ enum state {
 /* A read under way. It outlives a wait that ends meanwhile. */
 struct look {
     struct blocked *blocked; /* NULL once that has ended */
+    struct arena *arena;     /* holds this; the wait and the router each retain it */
     bool is_abandoned;
 };
 
@@ -122,8 +123,11 @@ static void leave_queues(struct blocked *self)
 static void abandon_look(struct blocked *self)
 {
     if (self->look != NULL) {
+        struct arena *arena = self->look->arena;
+
         *self->look = (struct look){.is_abandoned = true};
         self->look = NULL;
+        arena_release(arena);
     }
 }
 
@@ -251,6 +255,7 @@ static void on_looked(void *context, Reply *reply, struct arena *arena)
         return;
     }
 
+    arena_release(self->look->arena);
     self->look = NULL;
     if (reply->status == REPLY__STATUS__DONE) {
         on_seen(self, reply->results);
@@ -268,7 +273,7 @@ static void start_look(struct blocked *self)
     Request *request = message_create(&request__descriptor, arena);
 
     self->look = arena_allocate(arena, sizeof(*self->look));
-    *self->look = (struct look){.blocked = self};
+    *self->look = (struct look){.blocked = self, .arena = arena_retain(arena)};
     request->ops = self->plan.probes;
     request->n_ops = self->plan.key_count;
     arena_depend_on(arena, self->plan.arena);
