@@ -8,6 +8,9 @@
 #define RETRY_US (200 * MILLISECOND_US)
 #define DRAIN_PATIENCE_US (15 * SECOND_US)
 
+/* By then kvd has asked again for any reply that the faults lost. */
+#define RESENT_US (3 * SECOND_US)
+
 enum {
     JOBS_MAX = 80,
     JOBS_PER_STIR = 3,
@@ -409,6 +412,7 @@ void job_queues_finish(struct job_queues *self, bool with_coordinators)
     }
 
     await_drained(self, with_coordinators);
+    calm_let_pass(&self->calm, RESENT_US);
     check_abandoned(self);
     calm_check_races(&self->calm);
     calm_check_order(&self->calm);

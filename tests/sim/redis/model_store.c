@@ -106,6 +106,11 @@ static void store(struct model_txn *self, unsigned place, const struct model_val
             copy->hash = hash_bytes(element->value, copy->hash);
         }
     }
+
+    const struct model_value *old = self->state.values[place];
+    self->is_unexpired[place] &= old != NULL && copy != NULL &&
+                                 old->expiry.earliest_ms == copy->expiry.earliest_ms &&
+                                 old->expiry.latest_ms == copy->expiry.latest_ms;
     self->state.values[place] = copy;
 
     for (size_t i = 0; i < self->state.observer_count; i++) {
@@ -153,11 +158,13 @@ const struct model_value *model_get(struct model_txn *self, Bytes key)
         note_past(self, value->expiry);
         return NULL;
     }
-    if (value != NULL && value->expires && is_past(self, value->expiry)) {
+    if (value != NULL && value->expires && !self->is_unexpired[place] &&
+        is_past(self, value->expiry)) {
         store(self, place, &(struct model_value){.expiry = value->expiry, .has_expired = true});
         self->written_bytes_max += key.len + MODEL_OVERHEAD_BYTES;
         return NULL;
     }
+    self->is_unexpired[place] = value != NULL && value->expires;
     return value;
 }
 

@@ -109,6 +109,9 @@ struct model_txn {
     struct model_time time;
     unsigned database; /* of the keys that the functions below are given */
 
+    /* By place: its expiry was found to lie ahead. The times are ranges, so they cannot show it. */
+    bool is_unexpired[MODEL_PLACES];
+
     size_t written_bytes_max; /* by the most generous count */
     bool met_value_limit;
     bool has_hung; /* in a script, which then passes its limit of time */
