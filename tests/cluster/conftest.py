@@ -7,8 +7,12 @@ import signal
 import pytest
 
 from distance import DistantCluster
-from harness import Cluster
+from harness import PATIENCE_S, Cluster
 from machines import CustomCluster
+
+
+# For clusters without faults: their requests must not time out on a slow machine.
+UNHURRIED_MS = PATIENCE_S * 1000 // 2
 
 
 def pytest_configure():
@@ -78,14 +82,14 @@ def distant_cluster():
 def shared_cluster():
     """Three nodes for all the tests of a file that leave the daemons alone."""
     with Cluster() as cluster:
-        yield cluster.up()
+        yield cluster.up(request_timeout_ms=UNHURRIED_MS)
 
 
 @pytest.fixture(scope="module")
 def one_node():
     """One node for all the tests of a file."""
     with Cluster() as cluster:
-        yield cluster.up(nodes=1, shards=4)
+        yield cluster.up(nodes=1, shards=4, request_timeout_ms=UNHURRIED_MS)
 
 
 @pytest.fixture
